@@ -1,0 +1,63 @@
+"""Child processes that cannot outlive their parent, even if it is killed."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import IO
+
+_GRACE = 10  # seconds
+
+
+class Child:
+    def __init__(self, process: subprocess.Popen[bytes], log: IO[bytes]) -> None:
+        self._process, self._log = process, log
+
+    @property
+    def alive(self) -> bool:
+        return self._process.poll() is None
+
+    def last_words(self) -> str:
+        self._log.seek(0)
+        said = self._log.read().decode(errors="replace").strip().splitlines()[-3:]
+        return " / ".join([f"exit status {self._process.poll()}", *said])
+
+
+@contextmanager
+def child(module: str, *arguments: str, environment: Mapping[str, str]) -> Iterator[Child]:
+    """Run one of our modules. Unlike multiprocessing, this never runs the user's own script a second time."""
+    with tempfile.TemporaryFile() as log:
+        # Its own session keeps Ctrl-C for us; -P keeps the user's folder from shadowing our packages.
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", module, *arguments],
+            stdin=subprocess.PIPE,
+            stdout=log,
+            stderr=log,
+            env=os.environ | environment,
+            start_new_session=True,
+        )
+        try:
+            yield Child(process, log)
+        finally:
+            try:
+                process.communicate(timeout=_GRACE)  # closes the pipe that the child is watching
+            except subprocess.TimeoutExpired:
+                pass
+            finally:
+                process.kill()
+                process.wait()
+
+
+def follow_parent(stop: Callable[[], object] = lambda: os._exit(0)) -> None:
+    """In a child: call `stop` when the parent closes our input or dies, and leave regardless soon after."""
+
+    def watch() -> None:
+        os.read(0, 1)
+        stop()
+        threading.Event().wait(_GRACE)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

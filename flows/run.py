@@ -1,0 +1,59 @@
+"""The quarterly run: its stages, in order."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import xarray as xr
+
+from flows.hedging import hedge, hedge_jobs
+from flows.jobs import Job
+from flows.provenance import provenance
+from flows.publishing import Computation
+from flows.session import Session
+from flows.valuation import value, value_jobs
+from models.management_costs import CostCorrection
+from models.results.hedging import hedging_results
+from models.results.management_costs import management_cost_results
+from models.results.value import book_results, value_results
+from models.run import Run
+from storage.reports.run import report
+
+
+def computation(run: Run) -> Computation:
+    work = sum(job.work for jobs in planned(run).values() for job in jobs)
+    names = "thiele-run", f"{run.name} at {run.settings.valuation_date}"
+    return Computation(names, attributes(run), work, lambda session: _compute(session, run), report)
+
+
+def planned(run: Run) -> dict[str, Sequence[Job[Any]]]:
+    """The jobs of each stage that needs workers."""
+    stages: dict[str, Sequence[Job[Any]]] = {"value": value_jobs(run.book, run.assumptions)}
+    if run.settings.hedging:
+        stages["hedge"] = hedge_jobs(run.book, run.assumptions, run.settings.hedging)
+    return stages
+
+
+def attributes(run: Run) -> dict[str, Any]:
+    settings = run.settings
+    return provenance(run.name, settings, run.checksums) | {
+        "valuation_date": settings.valuation_date.isoformat(),
+        "seed": settings.simulation.seed,
+        "excluded": json.dumps(run.excluded, ensure_ascii=False),
+        "warnings": list(run.warnings),
+        "notes": list(run.assumptions.market.notes),
+    }
+
+
+def _compute(session: Session, run: Run) -> xr.Dataset:
+    settings, market = run.settings, run.assumptions.market
+    valuation = session.stage("value", lambda: value(session, run.book, run.assumptions))
+    parts = [book_results(run), value_results(valuation)]
+    if hedging := settings.hedging:
+        parts.append(session.stage("hedge", lambda: hedging_results(hedging, *hedge(session, valuation, hedging))))
+    if rates := settings.management_costs:
+        costs = session.stage(
+            "management costs", lambda: CostCorrection.of(rates, market, valuation.time_weighted_by_fund)
+        )
+        parts.append(management_cost_results(rates, market, costs))
+    return xr.Dataset({name: variable for part in parts for name, variable in part.variables.items()})

@@ -1,0 +1,136 @@
+"""Thiele's equation for plain contracts, solved backwards on a grid of fund levels.
+
+Tables are [node, row]. All rows share the nodes and are innermost, so every loop is contiguous. Rows are sorted by
+falling term, so those in force at a step are the first `rows`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels.arrays import Floats, Integers
+from kernels.jit import inlined, kernel
+
+BAND_MULTIPLE = 4  # `roll_back` takes this many neighbours in one pass
+
+
+class Benefits(NamedTuple):
+    """What one life may be paid at each step's end, in savings units: [step, row]."""
+
+    units: Floats  # the account, per unit of the fund's price
+    cap: Floats
+    death_floor: Floats
+    maturity_floor: Floats
+    surrender_units: Floats
+
+
+class Chances(NamedTuple):
+    """How a step ends for one life that starts it, counting only ends that are paid: [step, row]."""
+
+    death: Floats
+    maturity: Floats
+    surrender: Floats
+    staying: Floats
+
+
+@inlined
+def benefit(account: float, floor: float, cap: float) -> float:
+    return min(max(account, floor), cap)
+
+
+@inlined
+def expected_benefit(benefits: Benefits, chances: Chances, step: int, row: int, fund: float) -> float:
+    account, cap = benefits.units[step, row] * fund, benefits.cap[step, row]
+    total: float = (
+        chances.death[step, row] * benefit(account, benefits.death_floor[step, row], cap)
+        + chances.maturity[step, row] * benefit(account, benefits.maturity_floor[step, row], cap)
+        + chances.surrender[step, row] * benefits.surrender_units[step, row] * fund
+    )
+    return total
+
+
+@kernel
+def add_benefits(
+    later: Floats, nodes: Floats, benefits: Benefits, chances: Chances, step: int, rows: int, out: Floats
+) -> None:
+    """The value just before a step's end: its benefits, and the `later` value for those who stay."""
+    for node in range(len(nodes)):
+        fund, before, after = nodes[node], out[node], later[node]
+        for row in range(rows):
+            before[row] = chances.staying[step, row] * after[row] + expected_benefit(benefits, chances, step, row, fund)
+    for row in range(rows):
+        units, cap = benefits.units[step, row], benefits.cap[step, row]
+        _mend_kinks(out, nodes, row, chances.death[step, row], units, benefits.death_floor[step, row], cap)
+        _mend_kinks(out, nodes, row, chances.maturity[step, row], units, benefits.maturity_floor[step, row], cap)
+
+
+@inlined
+def _mend_kinks(table: Floats, nodes: Floats, row: int, chance: float, units: float, floor: float, cap: float) -> None:
+    if chance > 0 and units > 0 and floor < cap:
+        _mend_kink(table, nodes, row, floor / units, chance * units)
+        _mend_kink(table, nodes, row, cap / units, -chance * units)
+
+
+@inlined
+def _mend_kink(table: Floats, nodes: Floats, row: int, level: float, change_of_slope: float) -> None:
+    """A sum over nodes misses a kink between them by a known amount (Euler-Maclaurin): put it back."""
+    if not nodes[0] < level < nodes[-1]:
+        return
+    below = np.searchsorted(nodes, level) - 1
+    width = nodes[below + 1] - nodes[below]
+    part = (level - nodes[below]) / width
+    missed = change_of_slope * width * (part * part - part + 1 / 6) / 2
+    table[below, row] += (1 - part) * missed
+    table[below + 1, row] += part * missed
+
+
+@kernel
+def roll_back(later: Floats, nodes: Floats, first: Integers, weights: Floats, expense: Floats, out: Floats) -> None:
+    """The value at a step's start: `out[node] = expense + Σ weights[node, j] × later[first[node] + j]`.
+
+    Near an edge, where the band of neighbours does not fit in `later`, values continue in a straight line.
+    """
+    rows, band = len(expense), weights.shape[1]
+    lowest, highest = len(nodes), -1
+    for node in range(len(nodes)):
+        if first[node] < 0 or first[node] + band > len(later):
+            continue
+        lowest, highest = min(lowest, node), node
+        value = out[node]
+        for row in range(rows):
+            value[row] = expense[row]
+        for j in range(0, band, BAND_MULTIPLE):
+            at = first[node] + j
+            a, b, c, d = later[at], later[at + 1], later[at + 2], later[at + 3]
+            wa, wb, wc, wd = weights[node, j], weights[node, j + 1], weights[node, j + 2], weights[node, j + 3]
+            for row in range(rows):
+                value[row] += wa * a[row] + wb * b[row] + wc * c[row] + wd * d[row]
+    for node in range(lowest):
+        _extend(out, nodes, rows, node, lowest, lowest + 1)
+    for node in range(highest + 1, len(nodes)):
+        _extend(out, nodes, rows, node, highest, highest - 1)
+
+
+@inlined
+def _extend(table: Floats, nodes: Floats, rows: int, node: int, edge: int, inner: int) -> None:
+    reach = (nodes[node] - nodes[edge]) / (nodes[edge] - nodes[inner])
+    for row in range(rows):
+        table[node, row] = table[edge, row] + reach * (table[edge, row] - table[inner, row])
+
+
+@kernel
+def differentiate(values: Floats, nodes: Floats, per_value: Floats, per_slope: Floats, rows: int, out: Floats) -> None:
+    """`out = per_value × value + per_slope × ∂value/∂(fund level)`, to fourth order away from the edges.
+
+    Values and levels are differenced by the same rule, so a straight line is exact however the nodes are spaced.
+    """
+    last = len(nodes) - 1
+    for node in range(len(nodes)):
+        down, up = max(node - 1, 0), min(node + 1, last)
+        far_down, far_up = (node - 2, node + 2) if 2 <= node <= last - 2 else (node, node)
+        run = 8 * (nodes[up] - nodes[down]) - (nodes[far_up] - nodes[far_down])
+        of_value, of_rise = per_value[node], per_slope[node] / run
+        here, position = values[node], out[node]
+        a, b, c, d = values[far_down], values[down], values[up], values[far_up]
+        for row in range(rows):
+            position[row] = of_value * here[row] + of_rise * (8 * (c[row] - b[row]) - (d[row] - a[row]))

@@ -1,0 +1,40 @@
+"""The one place that says how kernels are compiled and cached."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from platformdirs import user_cache_path
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered, which is what lets them vectorise. Infinities keep their meaning: "no cap" is one.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+
+
+def _cache_folder() -> str:
+    """Numba misses a change to a callee in another file, so each state of the source gets its own folder."""
+    source = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
+    root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("thiele"))
+    return str(root / f"kernels-{hashlib.sha256(source).hexdigest()[:16]}")
+
+
+_CACHE_FOLDER = _cache_folder()
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and keep the machine code for later runs."""
+    # Numba reads the folder when it decorates, so the user's own kernels keep theirs.
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = theirs
+
+
+def inlined(function: Function) -> Function:
+    """A small step of a kernel, compiled into its caller."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))

@@ -1,0 +1,68 @@
+"""Everything that a value depends on, apart from the policies."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from kernels.arrays import Flags, Floats, Integers
+from models.bases.behaviour import ProductBasis
+from models.bases.curve import Curve
+from models.bases.mortality import Mortality
+from models.book import Book
+from models.markets.base import Market
+from models.section import Section
+from models.time import ROUNDING
+
+MOST_PATHS = 100_000_000
+MOST_YEARS = 200
+
+
+class Simulation(Section):
+    """`[simulation]`."""
+
+    paths: Annotated[int, Field(ge=2, le=MOST_PATHS)] = 10_000
+    seed: Annotated[int, Field(ge=0)] = 1
+    steps_per_year: Annotated[int, Field(ge=1, le=366)] = 12
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """A stress or a sensitivity is a changed copy, revalued on the same random numbers."""
+
+    simulation: Simulation
+    mortality: Mortality
+    curve: Curve
+    products: tuple[ProductBasis, ...]
+    market: Market
+
+    def term_in_steps(self, book: Book) -> Integers:
+        rounded: Floats = np.floor(book.term * self.simulation.steps_per_year + 0.5 + ROUNDING)
+        return np.maximum(rounded, 1).astype(np.int64)
+
+    def steps(self, book: Book) -> Integers:
+        """How long each row is projected: to its term, or through the step that leaves nobody alive."""
+        years_left = np.maximum(self.mortality.end_age(book.sex) - book.age, 0)
+        last_death = np.floor((years_left + ROUNDING) * self.simulation.steps_per_year) + 1
+        steps: Floats = np.minimum(self.term_in_steps(book), last_death)
+        return steps.astype(np.int64)
+
+    def accounts(self, book: Book) -> Floats:
+        """One life's account today, after any shock to the market."""
+        prices: Floats = np.array([fund.opening_price for fund in self.market.funds])[book.fund]
+        return book.fund_value * prices
+
+    def riders(self, book: Book) -> dict[str, Flags]:
+        """The rows that have each of the terms which make a contract's value depend on the fund's path."""
+        dynamic = np.array([basis.lapse.dynamic is not None and any(basis.lapse.rate) for basis in self.products])
+        return {
+            "a regular premium": (book.premium > 0) & (book.premium_term > 0),
+            "withdrawals": (book.withdrawal > 0) & (book.withdrawal_balance > 0),
+            "a ratchet": book.ratchet & ((book.death_guarantee > 0) | (book.maturity_guarantee > 0)),
+            "dynamic lapses": dynamic[book.product],
+        }
+
+    def plain(self, book: Book) -> Flags:
+        has_rider: Flags = np.logical_or.reduce(list(self.riders(book).values()))
+        return ~has_rider

@@ -1,0 +1,1 @@
+"""What is assumed about lives, interest, lapses and expenses."""

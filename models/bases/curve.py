@@ -1,0 +1,61 @@
+"""The risk-free curve."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from kernels.arrays import Floats
+from models.section import Name, Rate, Section, fault
+
+LAST_MATURITY = 150  # as in EIOPA's curves
+
+
+class Rates(Section):
+    """`[rates]`."""
+
+    flat: Rate | None = None
+    curve: Name | None = None
+    country: Name | None = None
+    volatility_adjustment: bool = False
+    shift: Rate = 0.0
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        self.exactly_one("flat", "curve")
+        if self.flat is not None and (self.country or self.volatility_adjustment):
+            raise fault("country and volatility_adjustment pick a curve from an EIOPA workbook; remove them or flat")
+        return self
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Annual effective spot rates. `basic` is what the regulation stresses; `adjustment` is added to it."""
+
+    maturities: Floats
+    basic: Floats
+    adjustment: Floats | float = 0.0
+
+    @classmethod
+    def flat(cls, rate: float) -> Self:
+        # Every year is a maturity, because stresses differ by maturity.
+        return cls(np.arange(1.0, LAST_MATURITY + 1), np.full(LAST_MATURITY, rate))
+
+    @property
+    def spots(self) -> Floats:
+        return self.basic + self.adjustment
+
+    def shifted(self, shift: Floats | float) -> "Curve":
+        return Curve(self.maturities, self.basic + shift, self.adjustment)
+
+    def without_adjustment(self) -> "Curve":
+        return Curve(self.maturities, self.basic)
+
+    def discount(self, times: Floats) -> Floats:
+        """Log-linear between maturities and from 1 today, at the last forward rate beyond."""
+        known = np.append(0.0, self.maturities)
+        logs = np.append(0.0, -self.maturities * np.log1p(self.spots))
+        last_forward = (logs[-2] - logs[-1]) / (known[-1] - known[-2])
+        factors: Floats = np.exp(np.interp(times, known, logs) - last_forward * np.maximum(times - known[-1], 0))
+        return factors

@@ -1,0 +1,1 @@
+"""From positions and payments to the distribution of hedging costs."""

@@ -1,0 +1,42 @@
+"""Risk measures of a sample of costs, each with its standard error."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels.arrays import Floats
+
+LEVEL = 0.995
+
+
+class Measured(NamedTuple):
+    value: float
+    error: float
+
+
+def measures(cost: Floats, level: float = LEVEL) -> dict[str, Measured]:
+    """Errors are the usual large-sample ones, so they are rough when few paths lie in the tail."""
+    paths, deviation = len(cost), float(cost.std(ddof=1))
+    value_at_risk = float(np.quantile(cost, level))
+    one_error = np.sqrt(level * (1 - level) / paths)
+    low, high = np.quantile(cost, np.clip([level - one_error, level + one_error], 0, 1))
+    excess = np.maximum(cost - value_at_risk, 0)
+    variance_error = np.std((cost - cost.mean()) ** 2) / np.sqrt(paths)
+    return {
+        "mean": Measured(float(cost.mean()), deviation / np.sqrt(paths)),
+        "std": Measured(deviation, variance_error / (2 * deviation) if deviation else 0.0),
+        "value_at_risk": Measured(value_at_risk, (high - low) / 2),
+        "expected_shortfall": Measured(
+            float(cost[cost >= value_at_risk].mean()), excess.std(ddof=1) / np.sqrt(paths) / (1 - level)
+        ),
+    }
+
+
+def euler_shares(cost_by_line: Floats, level: float = LEVEL) -> tuple[Floats, Floats]:
+    """Each line's mean cost over the book's tail paths, and its error. They add up to the expected shortfall."""
+    total = cost_by_line.sum(axis=0)
+    tail = cost_by_line[:, total >= np.quantile(total, level)]
+    # Which paths fall in the tail is random too; the path at its edge shows what each line stands to lose by that.
+    edge = np.argsort(total)[-2 * tail.shape[1] :][tail.shape[1] // 2 : tail.shape[1] * 3 // 2 + 1]
+    gap = tail.mean(axis=1) - cost_by_line[:, edge].mean(axis=1)
+    return tail.mean(axis=1), np.sqrt((tail.var(axis=1) + level * gap**2) / tail.shape[1])

@@ -1,0 +1,31 @@
+"""How a run file asks for hedging."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from models.errors import suggest
+from models.hedging.ledger import STRATEGIES
+from models.section import Section, Share, fault
+
+
+class Hedging(Section):
+    """`[hedging]`."""
+
+    strategies: Annotated[list[str], Field(min_length=1)] = list(STRATEGIES)
+    lives: Literal["random", "expected"] = "random"
+    rebalances_per_year: Annotated[int, Field(ge=1)] | None = None  # every step
+    transaction_cost: Share = 0.0
+
+    @field_validator("strategies")
+    @classmethod
+    def _known(cls, strategies: list[str]) -> list[str]:
+        for name in strategies:
+            if name not in STRATEGIES:
+                raise fault(f"there is no strategy {name!r}; {suggest(name, STRATEGIES)}")
+            if strategies.count(name) > 1:
+                raise fault(f"{name!r} is listed twice; remove one")
+        return strategies
+
+    def steps_between_trades(self, steps_per_year: int) -> int:
+        return steps_per_year // (self.rebalances_per_year or steps_per_year)

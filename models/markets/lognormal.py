@@ -1,0 +1,124 @@
+"""A fund that keeps fixed weights in lognormal assets, and so is lognormal itself."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from kernels.arrays import Floats, Integers
+from models.markets.base import Hedgeable, Priced, Prices, RealPaths, ValuationPaths
+from models.markets.lattice import BAND_REACH, GRID_REACH, SPACING, Lattice, Transition, band_width, tilted
+from models.randomness import Draws
+from models.time import Timeline
+
+_WIDEST_SPACING = 0.05  # of the log level, so that yearly steps still get a fine grid
+_NARROWEST_SPACING = 1e-5
+_MOST_NODES = 4000
+
+
+@dataclass(frozen=True)
+class Black:
+    """Black's formula, given the variance of the log price up to each step's end."""
+
+    variance: Floats
+
+    @property
+    def bond(self) -> Floats:
+        return np.ones_like(self.variance)
+
+    def call(self, strike: Floats, step: Integers) -> Floats:
+        deviation = np.sqrt(np.maximum(self.variance, 1e-200))[step]
+        upper = deviation / 2 - np.log(strike) / deviation
+        price: Floats = ndtr(upper) - strike * ndtr(upper - deviation)
+        return price
+
+
+@dataclass(frozen=True, kw_only=True)
+class LognormalFund(Priced, Hedgeable):
+    """Loadings are volatilities on independent Brownian motions, which all the market's funds share."""
+
+    excess_return: float
+    real_loadings: Floats
+    implied_loadings: Floats
+
+    def prices(self, timeline: Timeline) -> dict[str, Prices]:
+        return {"value": Black(self.implied_loadings @ self.implied_loadings * timeline.dates[1:])}
+
+    def valuation_paths(self, timeline: Timeline, draws: Draws) -> ValuationPaths:
+        growth = np.exp(_log_returns(0.0, self.implied_loadings, timeline, draws))
+        return ValuationPaths(growth, {"value": np.ones((timeline.steps + 1, 1))})
+
+    def real_paths(self, timeline: Timeline, draws: Draws) -> RealPaths:
+        return paths_in_savings_units(_log_returns(self.excess_return, self.real_loadings, timeline, draws))
+
+    def lattice(self, timeline: Timeline) -> Lattice:
+        implied, real = np.linalg.norm([self.implied_loadings, self.real_loadings], axis=1)
+        grid = LogGrid.covering(timeline, (implied, implied), max(implied, real), self.excess_return)
+        return Lattice(grid.nodes, grid.transitions(np.full(timeline.steps, implied**2 * timeline.step_length)))
+
+
+def _log_returns(drift: float, loadings: Floats, timeline: Timeline, draws: Draws) -> Floats:
+    h = timeline.step_length
+    returns = np.full((timeline.steps, len(draws.paths)), (drift - loadings @ loadings / 2) * h)
+    for factor in np.flatnonzero(loadings):
+        returns += loadings[factor] * math.sqrt(h) * draws.normals(factor, timeline.steps)
+    return returns
+
+
+def paths_in_savings_units(log_returns: Floats) -> RealPaths:
+    """Paths on which the savings account is the numéraire and the fund is what is traded."""
+    fund = np.ones((len(log_returns) + 1, log_returns.shape[1]))
+    np.exp(np.cumsum(log_returns, axis=0), out=fund[1:])
+    return RealPaths(fund, np.ones((len(fund), 1)), fund)
+
+
+@dataclass(frozen=True)
+class LogGrid:
+    """Levels e^(i × spacing), for i from `lowest` to `highest` at each date."""
+
+    spacing: float
+    band: int
+    lowest: Integers
+    highest: Integers
+
+    @classmethod
+    def covering(cls, timeline: Timeline, implied: tuple[float, float], volatility: float, drift: float) -> "LogGrid":
+        """Fine enough for the range of `implied` volatilities, and wide enough for the real world's paths too."""
+        dates = timeline.dates
+        reach = GRID_REACH * volatility * np.sqrt(dates)
+        low = (min(drift, 0) - volatility**2 / 2) * dates - reach
+        high = max(drift, 0) * dates + reach
+        least, most = (math.sqrt(timeline.step_length) * bound for bound in implied)
+        spacing = max(min(SPACING * least, _WIDEST_SPACING), (high[-1] - low[-1]) / _MOST_NODES, _NARROWEST_SPACING)
+        band = band_width(max(BAND_REACH * most + most**2 / 2, spacing) / spacing)
+        margin = band // 2 + 3  # today's level needs a whole band, and so do the neighbours that give its slope
+        lowest, highest = np.floor(low / spacing).astype(np.int64), np.ceil(high / spacing).astype(np.int64)
+        return cls(spacing, band, lowest - margin, highest + margin)
+
+    @property
+    def nodes(self) -> list[Floats]:
+        origin = self.lowest.min()
+        levels = np.exp(self.spacing * np.arange(origin, self.highest.max() + 1))
+        return [levels[low - origin : high - origin + 1] for low, high in zip(self.lowest, self.highest, strict=True)]
+
+    def transitions(self, variances: Floats) -> list[Transition]:
+        """For steps whose log returns have these variances."""
+        sizes = self.highest - self.lowest + 1
+        weights = {variance: np.tile(self._weights(variance), (sizes.max(), 1)) for variance in set(variances)}
+        shifts = self.lowest[:-1] - self.lowest[1:] - self.band // 2
+        return [
+            Transition(np.arange(size) + shift, weights[variance][:size])
+            for size, shift, variance in zip(sizes, shifts, variances, strict=False)
+        ]
+
+    def _weights(self, variance: float) -> Floats:
+        moves = self.spacing * (np.arange(self.band) - self.band // 2)
+        if variance >= (0.9 * self.spacing) ** 2:
+            return tilted(np.exp(-((moves + variance / 2) ** 2) / (2 * variance)), np.exp(moves))
+        # The nodes are too far apart to sample so narrow a bell: match its mean and variance with three.
+        middle, weights = self.band // 2, np.zeros(self.band)
+        down, up = np.expm1(moves[[middle - 1, middle + 1]])
+        weights[[middle - 1, middle + 1]] = math.expm1(variance) / (up - down) / np.array([-down, up])
+        weights[middle] = 1 - weights.sum()
+        return weights

@@ -1,0 +1,125 @@
+"""`model = "stocks"`: correlated lognormal assets, and funds that hold them."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from kernels.arrays import Floats
+from models.markets.base import Asset, AssetClass, Fund, Market
+from models.markets.funds import FundSettings, by_asset
+from models.markets.lognormal import LognormalFund
+from models.section import Amount, Name, Rate, Section, Share, fault
+
+_TOLERANCE = 1e-9
+
+
+def _plausible(volatility: float) -> float:
+    if volatility > 2:
+        raise fault(f"{volatility:g} is more than 200%; for {volatility:g}% write {volatility / 100:g}")
+    return volatility
+
+
+Volatility = Annotated[float, Field(ge=0), AfterValidator(_plausible)]
+Shock = Annotated[float, Field(gt=-1)]
+
+
+class AssetSettings(Section):
+    """`[[market.assets]]`."""
+
+    name: Name
+    excess_return: Rate
+    volatility: Volatility
+    implied_volatility: Volatility | None = None
+    asset_class: AssetClass = Field("equity_type_1", alias="class")
+    duration: Amount | None = None
+    spread_stress: Share | None = None
+
+    @model_validator(mode="after")
+    def _only_bonds_have_bond_terms(self) -> Self:
+        if self.asset_class != "bond" and (self.duration is not None or self.spread_stress is not None):
+            raise fault('duration and spread_stress describe a bond; add class = "bond" or remove them')
+        return self
+
+
+class Stocks(Section):
+    """`[market]`."""
+
+    model: Literal["stocks"]
+    assets: Annotated[list[AssetSettings], Field(min_length=1)]
+    correlation: list[list[float]] | None = None
+    shock: Shock | dict[str, Shock] = 0.0
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if repeated := [name for name in self.names if self.names.count(name) > 1]:
+            raise fault(f"two assets are named {repeated[0]!r}; rename one")
+        if self.correlation is not None:
+            _check_correlation(self.correlation, self.names)
+        elif len(self.assets) > 1:
+            raise fault("several assets need a correlation matrix, with one row for each, in their order")
+        return self
+
+    @property
+    def names(self) -> list[str]:
+        return [asset.name for asset in self.assets]
+
+    @property
+    def excess_returns(self) -> Floats:
+        return np.array([asset.excess_return for asset in self.assets])
+
+    @property
+    def covariance(self) -> Floats:
+        loadings = self.loadings()
+        return loadings @ loadings.T
+
+    def loadings(self, *, implied: bool = False) -> Floats:
+        """Each asset's volatility on independent Brownian motions, as [asset, factor]."""
+        volatilities = [
+            asset.implied_volatility if implied and asset.implied_volatility is not None else asset.volatility
+            for asset in self.assets
+        ]
+        # The nudge lets perfectly correlated assets through.
+        factors = np.linalg.cholesky(np.array(self.correlation or [[1.0]]) + 2 * _TOLERANCE * np.eye(len(self.assets)))
+        scaled: Floats = factors * (volatilities / np.linalg.norm(factors, axis=1))[:, None]
+        return scaled
+
+    def build(self, funds: dict[str, FundSettings]) -> Market:
+        funds = funds or {name: FundSettings(weights={name: 1.0}) for name in self.names}
+        market = Market(
+            tuple(Asset(asset.name, asset.asset_class, asset.duration, asset.spread_stress) for asset in self.assets),
+            tuple(self._fund(name, settings) for name, settings in funds.items()),
+        )
+        return market.moved(market.weights @ by_asset(self.shock, self.names, "market.shock"))
+
+    def _fund(self, name: str, settings: FundSettings) -> Fund:
+        weights = by_asset(settings.weights, self.names, f"funds.{name}.weights")
+        return LognormalFund(
+            name=name,
+            fee=settings.fee,
+            weights=weights,
+            excess_return=float(weights @ self.excess_returns),
+            real_loadings=weights @ self.loadings(),
+            implied_loadings=weights @ self.loadings(implied=True),
+        )
+
+
+def _check_correlation(rows: list[list[float]], names: list[str]) -> None:
+    if len(rows) != len(names) or any(len(row) != len(names) for row in rows):
+        raise fault(f"correlation must have {len(names)} rows of {len(names)} numbers, one for each asset")
+    matrix = np.array(rows)
+    rules = {
+        "must lie between -1 and 1": np.abs(matrix) > 1 + _TOLERANCE,
+        "must be 1, on the diagonal": np.diag(np.abs(np.diag(matrix) - 1) > _TOLERANCE),
+        "must equal its mirror image across the diagonal": np.abs(matrix - matrix.T) > _TOLERANCE,
+    }
+    for rule, broken in rules.items():
+        for i, j in np.argwhere(broken):
+            place = f"row {i + 1} ({names[i]}), column {j + 1} ({names[j]})"
+            raise fault(f"correlation at {place} is {matrix[i, j]:g}, but {rule}")
+    if np.linalg.eigvalsh(matrix)[0] < -_TOLERANCE:
+        size = next(n for n in range(2, len(names) + 1) if np.linalg.eigvalsh(matrix[:n, :n])[0] < -_TOLERANCE)
+        raise fault(
+            f"correlation is not positive semi-definite: row {size} ({names[size - 1]}) contradicts the rows above it,"
+            " so some portfolio would have a negative variance"
+        )

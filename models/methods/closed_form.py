@@ -1,0 +1,81 @@
+"""Value plain contracts exactly, where the fund's calls have a formula."""
+
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from kernels.arrays import Floats
+from models.estimates import AT_STEP_START, FLOWS, BlockValue, Tally
+from models.markets.base import Priced, Prices
+from models.methods.plain import PlainContracts
+from models.schedule import Schedule
+from models.time import Timeline
+
+
+class PresentValues(NamedTuple):
+    """For whole rows, as [row, step]."""
+
+    flows: dict[str, Floats]
+    guarantee_cost: Floats
+
+    def figures(self, timeline: Timeline) -> dict[str, Floats]:
+        """What each step adds to each figure."""
+        when = {
+            flow: timeline.dates[:-1] if early else timeline.dates[1:]
+            for flow, early in zip(FLOWS, AT_STEP_START, strict=True)
+        }
+        return {
+            "value": np.sum(list(self.flows.values()), axis=0),
+            "guarantee_cost": self.guarantee_cost,
+            "time_weighted_value": np.sum([amounts * when[flow] for flow, amounts in self.flows.items()], axis=0),
+        }
+
+    def book_flows(self) -> Floats:
+        """As [flow, step]."""
+        nothing = np.zeros_like(self.guarantee_cost[:1])
+        return np.array([self.flows.get(flow, nothing).sum(axis=0) for flow in FLOWS])
+
+
+def value(schedule: Schedule, paths: range) -> BlockValue:
+    contracts, timeline = PlainContracts(schedule), schedule.timeline
+    priced = {
+        name: present_values(contracts, law) for name, law in cast(Priced, schedule.fund).prices(timeline).items()
+    }
+    main = priced.pop("value")
+    figures = main.figures(timeline) | {name: other.figures(timeline)["value"] for name, other in priced.items()}
+    return BlockValue({name: Tally.exact(steps.sum(axis=1)) for name, steps in figures.items()}, main.book_flows())
+
+
+def present_values(contracts: PlainContracts, prices: Prices) -> PresentValues:
+    lives = contracts.schedule.book.count[:, None] * contracts.in_force
+    deaths, death_top_ups = _benefit(contracts, contracts.death_floor, lives * contracts.paid_death, prices)
+    maturities, maturity_top_ups = _benefit(
+        contracts, contracts.maturity_floor, lives * contracts.paid_maturity, prices
+    )
+    flows = {
+        "deaths": deaths,
+        "maturities": maturities,
+        "surrenders": lives * contracts.lapsing * contracts.surrender_units,
+        "expenses": lives * contracts.expense * np.append(1.0, prices.bond[:-1]),
+    }
+    return PresentValues(flows, death_top_ups + maturity_top_ups)
+
+
+def _benefit(contracts: PlainContracts, floor: Floats, claims: Floats, prices: Prices) -> tuple[Floats, Floats]:
+    """Present values of min(max(account, floor), cap) and of max(floor - account, 0), on so many claims."""
+    paid, top_ups = np.zeros_like(claims), np.zeros_like(claims)
+    due = claims > 0
+    step = np.nonzero(due)[1]
+    units, floor, cap = contracts.units[due], floor[due], contracts.cap[due]
+    bond = prices.bond[step]
+
+    def call(strike: Floats) -> Floats:
+        price = np.where(strike == 0, units, 0.0)
+        live = (strike > 0) & np.isfinite(strike) & (units > 0)
+        price[live] = units[live] * prices.call(strike[live] / units[live], step[live])
+        return price
+
+    floored = floor * bond + call(floor)
+    paid[due] = claims[due] * np.where(floor < cap, floored - call(cap), np.minimum(floor, cap) * bond)
+    top_ups[due] = claims[due] * np.maximum(floored - units, 0)
+    return paid, top_ups

@@ -1,0 +1,57 @@
+"""How a result gets its name, meaning and place in the summary."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from kernels.arrays import Floats
+from models.estimates import jackknife_error
+
+MONEY = "currency"  # that of the policy file
+NUMBER = "1"
+Dimensions = str | tuple[str, ...]
+
+
+class Results:
+    """A dataset under construction."""
+
+    def __init__(self) -> None:
+        self._variables: dict[str, xr.Variable] = {}
+
+    def add(
+        self, name: str, dims: Dimensions, data: ArrayLike, meaning: str, units: str = MONEY, summary: str = ""
+    ) -> None:
+        """`summary` is the variable's dotted key in summary.json, with `{dimension}` where each label goes."""
+        attributes = {"long_name": meaning, "units": units} | ({"summary": summary} if summary else {})
+        self._variables[name] = xr.Variable(dims, np.asarray(data), attributes)
+
+    def texts(self, name: str, dims: Dimensions, texts: Iterable[str] | str, meaning: str, summary: str = "") -> None:
+        listed = texts if isinstance(texts, str | np.ndarray) else list(texts)
+        self.add(name, dims, np.asarray(listed, dtype=np.dtypes.StringDType()), meaning, NUMBER, summary)
+
+    def axis(self, name: str, labels: Iterable[str], meaning: str) -> None:
+        self.texts(name, name, labels, meaning)
+
+    def estimate(
+        self,
+        name: str,
+        dims: Dimensions,
+        figure: tuple[ArrayLike, ArrayLike],
+        meaning: str,
+        units: str = MONEY,
+        summary: str = "",
+    ) -> None:
+        """A figure and its standard error. A summary has `x.error` beside `x.total`, and `x.y_error` beside `x.y`."""
+        error_key = summary.removesuffix("total") + "error" if summary.endswith(".total") else f"{summary}_error"
+        self.add(name, dims, figure[0], meaning, units, summary)
+        self.add(f"{name}_error", dims, figure[1], f"standard error of {name}", units, summary and error_key)
+
+    def dataset(self, attributes: Mapping[str, object] | None = None) -> xr.Dataset:
+        return xr.Dataset(self._variables, attrs=attributes)
+
+
+def from_replicates(replicates: Floats) -> tuple[Floats, Floats]:
+    """A figure and its error, from an array whose last axis is as in `Tally.replicates`."""
+    return replicates[..., 0], jackknife_error(replicates)

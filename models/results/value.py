@@ -1,0 +1,62 @@
+"""The book and its value."""
+
+import numpy as np
+import xarray as xr
+
+from models import methods
+from models.estimates import FLOWS
+from models.results.labels import NUMBER, Results
+from models.run import Run
+from models.valuation import Valuation
+
+MEANINGS = {
+    "value": "best-estimate liability: present value of benefits and expenses less premiums",
+    "guarantee_cost": "present value of what guarantees pay beyond the account",
+}
+
+
+def book_results(run: Run) -> xr.Dataset:
+    """Control totals, which need no valuation."""
+    book, results = run.book, Results()
+    accounts = book.count * book.fund_value
+    results.axis("policy", book.policy_id, "policy id")
+    results.axis("line", run.lines, "line of business")
+    results.texts("policy_line", "policy", np.array(run.lines, np.dtypes.StringDType())[book.line], "the row's line")
+    results.add("rows", (), len(book), "rows valued", NUMBER, "policies.rows")
+    results.add("excluded", (), sum(run.excluded.values()), "rows of excluded products", NUMBER, "policies.excluded")
+    results.add("lives", (), book.count.sum(), "lives valued", NUMBER, "policies.lives")
+    results.add("fund_value", (), accounts.sum(), "accounts, as in the policy file", summary="policies.fund_value")
+    results.add("line_rows", "line", np.bincount(book.line), "rows valued", NUMBER)
+    results.add("line_lives", "line", np.bincount(book.line, book.count), "lives valued", NUMBER)
+    results.add("line_fund_value", "line", np.bincount(book.line, accounts), "accounts, as in the policy file")
+
+    market = run.assumptions.market
+    results.axis("fund", (fund.name for fund in market.funds), "fund")
+    results.axis("asset", (asset.name for asset in market.assets), "asset")
+    meaning = "today's share of the fund in the asset; the rest is in savings"
+    results.add("fund_weight", ("fund", "asset"), market.weights, meaning, NUMBER, "funds.{fund}.weights.{asset}")
+    results.add("maturity", "maturity", run.assumptions.curve.maturities, "maturity", "years")
+    results.add("spot_rate", "maturity", run.assumptions.curve.spots, "annual effective spot rate", "1/year")
+    return results.dataset()
+
+
+def value_results(valuation: Valuation) -> xr.Dataset:
+    results, lines = Results(), range(len(valuation.flows))
+    for name, figure in valuation.figures.items():
+        if meaning := MEANINGS.get(name):
+            by_line = valuation.by_line(figure.mean), [figure.line_error(line) for line in lines]
+            total = figure.mean.sum(), figure.total_error
+            results.estimate(name, "policy", (figure.mean, figure.error), meaning)
+            results.estimate(f"line_{name}", "line", by_line, meaning)
+            results.estimate(f"total_{name}", (), total, meaning, summary=f"{name}.total")
+    chosen = methods.choose(methods.VALUATION, valuation.book, valuation.assumptions)
+    names = np.array([method.name for method in methods.VALUATION], np.dtypes.StringDType())
+    results.texts("valuation_method", "policy", names[chosen], "how the row was valued")
+
+    timeline = valuation.timeline
+    by_year = np.add.reduceat(valuation.flows, np.arange(0, timeline.steps, timeline.steps_per_year), axis=2)
+    results.axis("flow", FLOWS, "kind of cash flow")
+    results.add("year", "year", np.arange(1, by_year.shape[2] + 1), "projection year; the first is 1", "years")
+    meaning = "present value of the year's cash flows, outgo positive"
+    results.add("present_value", ("line", "year", "flow"), by_year.transpose(0, 2, 1), meaning)
+    return results.dataset()

@@ -1,0 +1,24 @@
+"""A run: the run file and all that it names, read and checked."""
+
+from dataclasses import dataclass, field
+
+from models.assumptions import Assumptions
+from models.book import Book
+from models.settings import Settings
+
+
+@dataclass(frozen=True, repr=False)
+class Run:
+    """Made by `thiele.read_run` and given to `thiele.run`. Its attributes are not part of the public interface."""
+
+    name: str
+    settings: Settings
+    assumptions: Assumptions
+    book: Book
+    lines: tuple[str, ...]
+    excluded: dict[str, int] = field(default_factory=dict)  # rows, by product
+    checksums: dict[str, str] = field(default_factory=dict)  # SHA-256, by each file's name in the run file
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Run {self.name!r} at {self.settings.valuation_date}: {len(self.book):,} rows>"

@@ -1,0 +1,57 @@
+"""What every section of a settings file has in common."""
+
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic_core import PydanticCustomError
+
+from models.errors import suggest
+
+Item = TypeVar("Item")
+
+
+class Section(BaseModel):
+    """Immutable, and strict: `true` is not a number, and an unknown key is an error."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_the_nearest_key(cls, data: Any) -> Any:
+        """Pydantic reports each unknown key with its value, so put the advice in the value's place."""
+        if not isinstance(data, dict):
+            return data
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        return {key: value if key in known else suggest(key, known) for key, value in data.items()}
+
+    def changed(self, **changes: Any) -> Self:
+        return self.model_copy(update=changes)
+
+    def exactly_one(self, *keys: str) -> None:
+        given = [key for key in keys if getattr(self, key) is not None]
+        if len(given) != 1:
+            raise fault(f"give exactly one of {', '.join(keys)}; found {' and '.join(given) or 'none'}")
+
+
+def fault(message: str) -> PydanticCustomError:
+    """What a validator raises. The reader adds the file and the key."""
+    return PydanticCustomError("thiele", "{message}", {"message": message})
+
+
+def _not_a_percentage(rate: float) -> float:
+    if abs(rate) > 1:
+        raise fault(f"{rate:g} is more than 100%; for {rate:g}% write {rate / 100:g}")
+    return rate
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+Amount = Annotated[float, Field(ge=0)]
+Positive = Annotated[float, Field(gt=0)]
+Share = Annotated[float, Field(ge=0), AfterValidator(_not_a_percentage)]
+Rate = Annotated[float, Field(gt=-1), AfterValidator(_not_a_percentage)]
+Name = Annotated[str, Field(min_length=1)]
+ByYear = Annotated[list[Item], Field(min_length=1), BeforeValidator(_as_list)]
+"""One number, or a list by year whose last entry repeats."""

@@ -1,0 +1,60 @@
+"""The run file, checked but with none of its files read."""
+
+import datetime
+from typing import Self
+
+from pydantic import model_validator
+
+from models.assumptions import Simulation
+from models.bases.behaviour import Expenses, Lapse, ProductBasis
+from models.bases.curve import Rates
+from models.bases.mortality import MortalitySettings
+from models.book import KINDS
+from models.hedging.settings import Hedging
+from models.management_costs import ManagementCosts
+from models.markets import MarketSettings
+from models.markets.funds import FundSettings
+from models.products import Columns, Product
+from models.section import Name, Section, fault
+
+
+class Settings(Section):
+    valuation_date: datetime.date
+    policies: Name
+    date_format: Name | None = None
+    columns: Columns | None = None
+    products: dict[str, Product] = {}
+
+    simulation: Simulation = Simulation()
+    mortality: MortalitySettings
+    rates: Rates
+    lapse: Lapse = Lapse(rate=[0.0])
+    expenses: Expenses = Expenses()
+    market: MarketSettings
+    funds: dict[str, FundSettings] = {}
+
+    hedging: Hedging | None = None
+    management_costs: ManagementCosts | None = None
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
+        for name, product in self.products.items():
+            if not (product.kind or product.exclude or name in KINDS):
+                raise fault(f"products.{name}: give its kind ({', '.join(KINDS)}), or exclude = true")
+        steps = self.simulation.steps_per_year
+        if self.hedging and steps % (self.hedging.rebalances_per_year or 1):
+            divisors = ", ".join(str(n) for n in range(1, steps + 1) if steps % n == 0)
+            raise fault(f"hedging.rebalances_per_year must divide simulation.steps_per_year; choose from {divisors}")
+        return self
+
+    @property
+    def all_products(self) -> dict[str, Product]:
+        """The user's products, and then each kind of contract as a product of its own name."""
+        named = self.products | {kind: self.products.get(kind, Product()) for kind in KINDS}
+        return {name: product.changed(kind=product.kind or name) for name, product in named.items()}
+
+    def product_bases(self) -> tuple[ProductBasis, ...]:
+        return tuple(
+            ProductBasis(p.lapse or self.lapse, p.expenses or self.expenses, tuple(p.surrender_charge or [0.0]))
+            for p in self.all_products.values()
+        )

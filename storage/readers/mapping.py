@@ -1,0 +1,85 @@
+"""Which of the policy file's columns feeds each of ours, product by product."""
+
+import difflib
+import re
+
+from models.columns import COLUMNS, DATES, NUMBERS
+from models.errors import Findings, InputError
+from models.settings import Settings
+from storage.readers.arithmetic import Formula, Header, parse
+from storage.readers.table import Table, simplified
+
+Mapping = dict[str, Formula]
+_SAME_THING = {date: years for date, (years, _) in DATES.items()} | {years: date for date, (years, _) in DATES.items()}
+_NEARLY = 0.8
+
+
+def expected_headers(settings: Settings) -> list[str]:
+    """The words by which the header row is known."""
+    if settings.columns is None:
+        return list(COLUMNS)
+    sources = settings.columns.values()
+    return [
+        *sources,
+        *(word for source in sources for word in re.split(r"[-+*/()]", source) if re.search(r"[^\d\s.]", word)),
+    ]
+
+
+def read_mappings(table: Table, settings: Settings, findings: Findings) -> tuple[Mapping, list[Mapping]]:
+    """The mapping for all rows, and that of each of `settings.all_products`."""
+    own = Findings()
+    if settings.columns is None:
+        common = {
+            name: Formula(column.header, (Header(column.header),)) for name in COLUMNS if (column := table.find(name))
+        }
+    else:
+        common = _parse_all(settings.columns, table, "columns", own)
+    by_product = []
+    for name, product in settings.all_products.items():
+        overrides = _parse_all(product.columns, table, f"products.{name}.columns", own)
+        if fixed := {"policy_id", "product"} & set(overrides):
+            own.add(f"products.{name}.columns: {fixed.pop()} is the same for all products; move it to [columns]")
+        by_product.append({key: common[key] for key in common if _SAME_THING.get(key) not in overrides} | overrides)
+    own.stop_if_faulty()
+
+    used = {simplified(header) for mapping in by_product for formula in mapping.values() for header in formula.headers}
+    _check_unused([header for header in table.headers if simplified(header) not in used], table, settings, findings)
+    if missing := [name for name in ("policy_id", "product") if name not in common]:
+        raise InputError(*(no_column(table, name) for name in missing))
+    return common, by_product
+
+
+def no_column(table: Table, name: str) -> str:
+    either = f"{name} or {_SAME_THING[name]}" if name in _SAME_THING else name
+    return (
+        f"{table.name}: has no {either} column; add one, or name it under [columns]. Its headers:"
+        f" {', '.join(table.headers[:60])}"
+    )
+
+
+def _parse_all(columns: dict[str, str], table: Table, key: str, findings: Findings) -> Mapping:
+    mapping = {}
+    for name, source in columns.items():
+        with findings.collecting(f"{table.name}, for {key}.{name}: "):
+            mapping[name] = parse(source, table.headers)
+            if name not in NUMBERS and not mapping[name].is_one_header:
+                raise InputError(f"{name} is not a number, so it takes one header and no arithmetic")
+    return mapping
+
+
+def _check_unused(headers: list[str], table: Table, settings: Settings, findings: Findings) -> None:
+    if settings.columns is not None:
+        if ours := [header for header in headers if simplified(header) in set(COLUMNS) - set(settings.columns)]:
+            findings.warn(f"{table.name}: not read, because [columns] does not list them: {', '.join(ours)}")
+        return
+    absent, ignored = [name for name in COLUMNS if not table.find(name)], []
+    for header in headers:
+        if near := difflib.get_close_matches(simplified(header), absent, n=1, cutoff=_NEARLY):
+            findings.add(
+                f"{table.name}, column {header}: is nearly our column {near[0]!r}; "
+                "rename it, or list the columns to be read under [columns]"
+            )
+        else:
+            ignored.append(header or "(no header)")
+    if ignored:
+        findings.warn(f"{table.name}: these columns are not ours, and were not read: {', '.join(ignored)}")

@@ -1,0 +1,126 @@
+"""Death rates and improvement scales, from XTbML or from a table by age."""
+
+import datetime
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow.compute as pc
+
+from models.bases import mortality
+from models.bases.mortality import AgeRates, Mortality, MortalitySettings
+from models.errors import Findings
+from models.time import DAYS_PER_YEAR
+from storage.readers import xtbml
+from storage.readers.files import File, Inputs
+from storage.readers.numbers import read_numbers
+from storage.readers.table import Column, Table
+from storage.readers.tables import read_table
+
+_AGE = ("age", "x")
+_RATE = ("qx", "q(x)", "q_x", "q", "rate", "death_rate", "mortality", "mortality_rate", "improvement", "scale")
+_SEXES = {"male": ("male", "males", "m"), "female": ("female", "females", "f"), "table": ()}
+_LARGEST_IMPROVEMENT = 0.2
+
+
+def read_mortality(settings: MortalitySettings, today: datetime.date, inputs: Inputs, findings: Findings) -> Mortality:
+    if settings.makeham:
+        return Mortality((settings.makeham,), settings.multiplier)
+    own, tables, scales = Findings(), [], []
+    for key, name in settings.files.items():
+        with own.collecting():
+            tables.append(_death_rates(inputs.read(name), key, settings.year, findings))
+    for key, name in settings.improvement.files.items() if settings.improvement else ():
+        with own.collecting():
+            scales.append(_improvement(inputs.read(name), key))
+    own.stop_if_faulty()
+    if settings.improvement:
+        years = decimal_year(today) - settings.improvement.base_year
+        sexes = range(max(len(tables), len(scales)))
+        tables = [tables[sex % len(tables)].improved(scales[sex % len(scales)], years) for sex in sexes]
+    return Mortality(tuple(tables), settings.multiplier)
+
+
+def decimal_year(date: datetime.date) -> float:
+    return date.year + (date - datetime.date(date.year, 1, 1)).days / DAYS_PER_YEAR
+
+
+def _death_rates(file: File, key: str, year: int | None, findings: Findings) -> mortality.Table:
+    select = None
+    if xtbml.is_xml(file):
+        stored = xtbml.read(file)
+        if "projection scale" in stored.content_type.lower():
+            raise file.fault(
+                f"holds improvement rates ({stored.title}), not death rates; name it under [mortality.improvement]"
+            )
+        ultimate, select, title = stored.ultimate, stored.select, stored.title
+    else:
+        ultimate, title = _rates_by_age(file, key, year)
+    for rates in filter(None, (ultimate, select)):
+        for place in np.argwhere((rates.rates < 0) | (rates.rates > 1)):
+            raise file.fault(
+                f"the rate at age {rates.first_age + place[0]} is {rates.rates[tuple(place)]:g}; "
+                "death rates lie between 0 and 1, so divide any that are per hundred or per thousand"
+            )
+    last_age = ultimate.first_age + len(ultimate.rates) - 1
+    if last_age >= 100 and ultimate.rates[-1] < ultimate.rates.max() / 2:
+        raise file.fault(
+            "its rates fall at the oldest ages, like an improvement scale's; name that under [mortality.improvement]"
+        )
+    if last_age < 100 and ultimate.rates[-1] < 1:
+        findings.warn(f"{file.name}: ends at age {last_age}, so everybody is taken to die on turning {last_age + 1}")
+    named = {sex for sex in ("male", "female") if {sex, f"{sex}s"} & set(re.findall(r"[a-z]+", title.lower()))}
+    if key != "table" and len(named) == 1 and key not in named:
+        findings.warn(f"{file.name}: is given as mortality.{key}, but its title says {named.pop()}")
+    return mortality.Table(ultimate, select)
+
+
+def _improvement(file: File, key: str) -> AgeRates:
+    scale = xtbml.read(file).ultimate if xtbml.is_xml(file) else _rates_by_age(file, key, None)[0]
+    if np.abs(scale.rates).max() > _LARGEST_IMPROVEMENT:
+        raise file.fault(
+            f"has rates up to {np.abs(scale.rates).max():g}, which are death rates or percentages; "
+            "an improvement of 1% a year is written 0.01"
+        )
+    return scale
+
+
+def _rates_by_age(file: File, key: str, year: int | None) -> tuple[AgeRates, str]:
+    table = _one_year(read_table(file, (*_AGE, *_RATE, *_SEXES[key], "year")), year)
+    ages = table.require(*_AGE)
+    others = [column for column in table.columns if column is not ages]
+    rates = table.find(*_SEXES[key], *_RATE) or (others[0] if len(others) == 1 else None)
+    if rates is None and key == "table" and table.find(*_SEXES["male"]):
+        raise file.fault("has a column for each sex; name the file twice, as male and as female")
+    rates = rates or table.require(*_RATE[:2])
+    age, rate = read_numbers(table, replace(ages, cells=pc.utf8_rtrim(ages.text, "+")), rates)  # the last may be 110+
+
+    order, findings = np.argsort(age, kind="stable"), Findings()
+    gap = np.ones(len(age))
+    gap[order[1:]] = np.diff(age[order])
+    odd = (age % 1 != 0) | (age < 0) | (age > 200)
+    table.report(findings, odd, ages.header, lambda row: f"{age[row]:g} is not a whole age from 0 to 200")
+    table.report(findings, gap == 0, ages.header, lambda row: f"age {age[row]:g} appears twice; remove one")
+    table.report(findings, gap > 1, ages.header, lambda row: f"age {age[row] - 1:g} is missing; every age needs a rate")
+    _check_chances(table, rates, rate, findings)
+    findings.stop_if_faulty()
+    return AgeRates(int(age.min()), rate[order]), " ".join(table.titles)
+
+
+def _check_chances(table: Table, column: Column, rate: np.ndarray, findings: Findings) -> None:
+    advice = "is above 1; divide rates that are per hundred or per thousand"
+    table.report(findings, rate > 1, column.header, lambda row: f"{rate[row]:g} {advice}")
+
+
+def _one_year(table: Table, year: int | None) -> Table:
+    column = table.find("year")
+    if column is None:
+        if year is not None:
+            raise table.fault("has no column of years to pick from; remove mortality.year")
+        return table
+    (years,) = read_numbers(table, column)
+    if year is None and len(set(years)) == 1:
+        return table
+    if year not in years:
+        raise table.fault(f"holds life tables for {years.min():g} to {years.max():g}; pick one with mortality.year")
+    return table.take(years == year)

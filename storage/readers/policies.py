@@ -1,0 +1,135 @@
+"""The policy file, as a `Book`."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kernels.arrays import Integers
+from models.book import KINDS, Book
+from models.columns import NUMBERS
+from models.errors import Findings, suggest
+from models.settings import Settings
+from storage.readers.files import File
+from storage.readers.mapping import expected_headers, read_mappings
+from storage.readers.policy_cells import UNKNOWN, PolicyCells
+from storage.readers.table import Column, Table, simplified
+from storage.readers.tables import read_table
+
+_SEXES = {"M": 0, "F": 1, "male": 0, "female": 1}
+_ANSWERS = dict.fromkeys(("true", "yes", "y", "t", "1"), 1) | dict.fromkeys(("false", "no", "n", "f", "0"), 0)
+_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|totaal|totale)\b.{0,12}", re.IGNORECASE)
+_MANGLED_ID = r"^\d([.,]\d+)?E\+\d+$"
+
+
+@dataclass(frozen=True)
+class Policies:
+    """Faulty cells are NaN in the book, so that checks against other files can still be made."""
+
+    book: Book
+    lines: tuple[str, ...]
+    excluded: dict[str, int]
+    cells: PolicyCells
+
+
+def read_policies(file: File, settings: Settings, funds: Sequence[str], findings: Findings) -> Policies:
+    table = read_table(file, expected_headers(settings))
+    common, mappings = read_mappings(table, settings, findings)
+    id_header, products = common["policy_id"].headers[0], settings.all_products
+    product = _products(
+        table, table.require(common["product"].headers[0]), table.require(id_header), settings, findings
+    )
+    left_out = np.array([product.exclude for product in products.values()])[product] & (product != UNKNOWN)
+    excluded = dict(zip(products, np.bincount(product[left_out]).tolist(), strict=False))
+    kept = (product != UNKNOWN) & ~left_out
+    if not kept.any():
+        findings.stop_if_faulty()
+        raise table.fault("every row belongs to an excluded product, so there is nothing to value")
+
+    table, product = table.take(kept), product[kept]
+    cells = PolicyCells(table, product, mappings, settings, findings)
+    ids = table.require(id_header)
+    _check_ids(table, ids, findings)
+    numbers = {name: cells.number(name) for name in NUMBERS}
+    guarantee = numbers.pop("guarantee")
+    for name in ("death_guarantee", "maturity_guarantee"):
+        numbers[name] = np.where(np.isnan(numbers[name]), guarantee, numbers[name])
+    lines, line = _lines(cells, list(products))
+    book = Book(
+        policy_id=np.array(ids.text.to_pylist(), dtype=np.dtypes.StringDType()),
+        line=line,
+        fund=_funds(cells, funds),
+        product=product,
+        kind=np.array([KINDS.index(p.kind) if p.kind in KINDS else 0 for p in products.values()])[product],
+        sex=_sexes(cells, settings),
+        ratchet=cells.word("ratchet", _ANSWERS, ["true", "false"])[0] == 1,
+        **numbers,
+    )
+    return Policies(book, lines, {name: rows for name, rows in excluded.items() if rows}, cells)
+
+
+def _products(table: Table, column: Column, ids: Column, settings: Settings, findings: Findings) -> Integers:
+    names = list(settings.all_products)
+    codes = {simplified(name): code for code, name in enumerate(names)} | {
+        name: code for code, name in enumerate(names)
+    }
+    words, which = column.words()
+    product: Integers = np.array([codes.get(word, codes.get(simplified(word), UNKNOWN)) for word in words])[which]
+
+    def explain(row: int) -> str:
+        word = column.cell(row)
+        if _TOTAL.fullmatch(word) or _TOTAL.fullmatch(ids.cell(row)) or not (word or ids.cell(row)):
+            return "this looks like a row of totals or a note, not a policy; remove it"
+        if not word:
+            return "is empty; fill it in"
+        return f"there is no product {word!r}; describe it under [products]; {suggest(word, names)}"
+
+    table.report(findings, product == UNKNOWN, column.header, explain)
+    return product
+
+
+def _check_ids(table: Table, ids: Column, findings: Findings) -> None:
+    table.report(findings, ids.empty, ids.header, lambda _: "is empty; every row needs an id of its own")
+    table.report(
+        findings,
+        ids.matches(_MANGLED_ID),
+        ids.header,
+        lambda row: f"{ids.cell(row)!r} has been rounded by a spreadsheet; export the ids as text",
+    )
+    total = ids.matches(r"(?i)^(grand |sub)?totals?:?$")
+    table.report(findings, total, ids.header, lambda _: "this looks like a row of totals, not a policy; remove it")
+    which = ids.text.dictionary_encode().indices.to_numpy()
+    if which.max() + 1 < len(which):
+        first = np.unique(which, return_index=True)[1][which]
+        table.report(
+            findings,
+            (first != np.arange(len(which))) & ~ids.empty,
+            ids.header,
+            lambda row: f"{ids.cell(row)!r} is also the id of row {table.rows[first[row]]}; give each row its own",
+        )
+
+
+def _lines(cells: PolicyCells, products: list[str]) -> tuple[tuple[str, ...], Integers]:
+    texts, which = cells.text("line")
+    texts[: len(products)] = [default or product for default, product in zip(texts, products, strict=False)]
+    lines = sorted({texts[place] for place in np.flatnonzero(np.bincount(which))})
+    places = {line: place for place, line in enumerate(lines)}
+    return tuple(lines), np.array([places.get(text, UNKNOWN) for text in texts])[which]
+
+
+def _funds(cells: PolicyCells, funds: Sequence[str]) -> Integers:
+    if not funds:  # the market is faulty, and has said so
+        return np.zeros(len(cells.table), dtype=np.int64)
+    fund, empty = cells.word("fund", {name: code for code, name in enumerate(funds)})
+    if len(funds) > 1:
+        cells.require("fund", empty)
+    return np.maximum(fund, 0)
+
+
+def _sexes(cells: PolicyCells, settings: Settings) -> Integers:
+    sex, empty = cells.word("sex", _SEXES, ["M", "F"])
+    mortality = settings.mortality
+    if mortality.male or (mortality.improvement and mortality.improvement.male):
+        cells.require("sex", empty)
+    return np.maximum(sex, 0)

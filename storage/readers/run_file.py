@@ -1,0 +1,107 @@
+"""Read a run file and everything that it names, finding every fault in one pass."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from models import methods
+from models.assumptions import MOST_YEARS, Assumptions
+from models.bases.mortality import Mortality
+from models.errors import Findings, InputError
+from models.hedging.risk import LEVEL
+from models.run import Run
+from models.settings import Settings
+from storage.readers import toml
+from storage.readers.curves import read_curve
+from storage.readers.files import File, Inputs
+from storage.readers.mortality import read_mortality
+from storage.readers.policies import Policies, read_policies
+
+# Without these, the policy file would be misread, and its faults would mislead.
+_NEEDED_FOR_POLICIES = {"date_format", "columns", "products", "funds"}
+_FEWEST_IN_TAIL = 10
+
+
+def read_run(path: Path, overrides: Mapping[str, Any] | None = None) -> Run:
+    document = toml.overridden(toml.parse(File.read(path)), overrides or {})
+    findings, inputs = Findings(), Inputs(path.parent)
+    settings = _settings(document, str(path), findings)
+
+    mortality = curve = market = policies = None
+    with findings.collecting():
+        mortality = read_mortality(settings.mortality, settings.valuation_date, inputs, findings)
+    with findings.collecting():
+        curve = read_curve(settings.rates, settings.valuation_date, inputs, findings)
+    with findings.collecting(f"{path}: "):
+        market = settings.market.build(settings.funds)
+        if settings.management_costs:
+            settings.management_costs.rates(market)
+    with findings.collecting():
+        funds = [fund.name for fund in market.funds] if market else []
+        policies = read_policies(inputs.read(settings.policies), settings, funds, findings)
+    if policies and mortality:
+        _check_ages(policies, mortality)
+    if not (mortality and curve and market and policies):
+        raise findings.error()
+
+    assumptions = Assumptions(settings.simulation, mortality, curve, settings.product_bases(), market)
+    if settings.hedging:
+        _check_hedgeable(policies, assumptions, findings)
+        if (tail := settings.simulation.paths * (1 - LEVEL)) < _FEWEST_IN_TAIL:
+            findings.warn(
+                f"Value at risk and expected shortfall rest on the worst {tail:.2g} paths; use more paths for them."
+            )
+    findings.stop_if_faulty()
+    name = path.resolve().parent.name if path.stem == "run" else path.stem
+    warnings = tuple(findings.warnings)
+    return Run(
+        name, settings, assumptions, policies.book, policies.lines, policies.excluded, inputs.checksums, warnings
+    )
+
+
+def _settings(document: toml.Document, name: str, findings: Findings) -> Settings:
+    """The settings, less any faulty section that the other files can be checked without."""
+    try:
+        return Settings.model_validate(document)
+    except ValidationError as error:
+        findings.add(*toml.faults(error, document, name))
+        faulty = {detail["loc"][0] for detail in error.errors() if detail["loc"]}
+    if faulty & _NEEDED_FOR_POLICIES:
+        raise findings.error()
+    try:
+        return toml.validated(Settings, {key: value for key, value in document.items() if key not in faulty}, name)
+    except InputError:
+        raise findings.error() from None
+
+
+def _check_ages(policies: Policies, mortality: Mortality) -> None:
+    book, report = policies.book, policies.cells.report
+    first, end = mortality.first_age(book.sex), mortality.end_age(book.sex)
+    report(
+        "age",
+        book.age < first,
+        lambda row: f"age {book.age[row]:.6g} is below the mortality table's first, {first[row]:g}; extend the table",
+    )
+    report(
+        "term",
+        np.minimum(book.term, end - book.age) > MOST_YEARS,
+        lambda row: f"{book.term[row]:g} years is more than the {MOST_YEARS} that can be projected; shorten it",
+    )
+    if beyond := int((book.age >= end).sum()):
+        message = f"{beyond:,} rows are older than the mortality basis allows, and are taken to die in the first step"
+        policies.cells.findings.warn(f"{policies.cells.table.name}: {message}")
+
+
+def _check_hedgeable(policies: Policies, assumptions: Assumptions, findings: Findings) -> None:
+    book, table = policies.book, policies.cells.table
+    uncovered = methods.choose(methods.HEDGING, book, assumptions) == methods.NONE
+    for rider, has_it in assumptions.riders(book).items():
+        if (rows := np.flatnonzero(uncovered & has_it)).size:
+            others = f", and {rows.size - 1:,} more rows," if rows.size > 1 else ""
+            findings.add(
+                f"{table.name}, row {table.rows[rows[0]]}: policy {book.policy_id[rows[0]]!r}{others} cannot be hedged"
+                f" with {rider}: only plain contracts can. Remove [hedging], or exclude those products from this run"
+            )

@@ -1,0 +1,111 @@
+"""A table of cells that remembers where each came from."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kernels.arrays import Flags, Floats, Integers
+from models.errors import FAULTS_SHOWN, Findings, InputError, suggest
+
+
+def simplified(word: str) -> str:
+    """Headers and words match in any case, with spaces or hyphens for underscores."""
+    return re.sub(r"[\s_-]+", "_", word.strip().casefold())
+
+
+@dataclass(frozen=True)
+class Column:
+    """Cells as text. Where the file stored true numbers, `numbers` holds them, and NaN for other cells."""
+
+    header: str
+    cells: pa.Array
+    numbers: Floats | None = None
+
+    @cached_property
+    def text(self) -> pa.Array:
+        """Trimmed, and never null."""
+        return pc.utf8_trim(self.cells.cast(pa.string()).fill_null(""), " \t\r\n\u00a0\u202f\u200b\ufeff")
+
+    @cached_property
+    def empty(self) -> Flags:
+        return as_flags(pc.equal(self.text, ""))
+
+    def cell(self, row: int) -> str:
+        return str(self.text[row].as_py())
+
+    def matches(self, pattern: str) -> Flags:
+        return as_flags(pc.match_substring_regex(self.text, pattern))
+
+    def words(self) -> tuple[list[str], Integers]:
+        """The distinct cells in order of first appearance, and each row's place among them."""
+        encoded = self.text.dictionary_encode()
+        return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64)
+
+    def take(self, rows: Flags) -> "Column":
+        return Column(self.header, self.cells.filter(rows), None if self.numbers is None else self.numbers[rows])
+
+
+def as_flags(mask: pa.Array) -> Flags:
+    return np.asarray(mask.to_numpy(zero_copy_only=False), dtype=bool)
+
+
+@dataclass(frozen=True)
+class Table:
+    """`rows` are numbered as a spreadsheet or an editor would show them."""
+
+    name: str
+    columns: tuple[Column, ...]
+    rows: Integers
+    separator: str = ""
+    titles: tuple[str, ...] = ()  # the lines above the header
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def headers(self) -> list[str]:
+        return [column.header for column in self.columns]
+
+    def find(self, *names: str) -> Column | None:
+        """The column with the first of these headers that the table has."""
+        for name in names:
+            found = [column for column in self.columns if simplified(column.header) == simplified(name)]
+            if len(found) > 1:
+                found = [column for column in found if column.header == name] or found
+            if len(found) > 1:
+                raise self.fault(f"{len(found)} columns are headed {name!r}; rename or remove all but one")
+            if found:
+                return found[0]
+        return None
+
+    def require(self, *names: str) -> Column:
+        if column := self.find(*names):
+            return column
+        raise self.fault(f"no column is headed {' or '.join(map(repr, names))}; {suggest(names[0], self.headers)}")
+
+    def take(self, rows: Flags) -> "Table":
+        if rows.all():
+            return self
+        return replace(self, columns=tuple(column.take(rows) for column in self.columns), rows=self.rows[rows])
+
+    def fault(self, message: str) -> InputError:
+        return InputError(f"{self.name}: {message}")
+
+    def place(self, row: int, header: str) -> str:
+        return f"{self.name}, row {self.rows[row]}, column {header}"
+
+    def report(self, findings: Findings, wrong: Flags, header: str, explain: Callable[[int], str]) -> None:
+        """Record a fault for each `wrong` row."""
+        rows = np.flatnonzero(wrong)
+        findings.add(*(f"{self.place(row, header)}: {explain(row)}" for row in rows[:FAULTS_SHOWN]), count=len(rows))
+
+
+def header_score(cells: Iterable[str], expected: Sequence[str]) -> tuple[int, int]:
+    """How much a row looks like the header: the expected names that it has, then the cells that it fills."""
+    filled = [simplified(cell) for cell in cells if cell.strip()]
+    return len(set(filled) & set(map(simplified, expected))), len(filled)

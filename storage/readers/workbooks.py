@@ -1,0 +1,80 @@
+"""Tables in Excel and OpenDocument workbooks."""
+
+import datetime
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+import pyarrow as pa
+from python_calamine import CalamineError, CalamineWorkbook
+
+from storage.readers.delimited import HEADER_WITHIN
+from storage.readers.files import File
+from storage.readers.table import Column, Table, header_score
+
+Rows = Sequence[Sequence[object]]
+
+
+def is_workbook(file: File) -> bool:
+    return file.content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+class Workbook:
+    def __init__(self, file: File) -> None:
+        self._file = file
+        with self._reading():
+            self._book = CalamineWorkbook.from_filelike(io.BytesIO(file.content))
+        self.sheets = self._book.sheet_names
+
+    def rows(self, sheet: str) -> Rows:
+        """From cell A1, so that places in the list are places in the sheet."""
+        with self._reading():
+            return self._book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except (CalamineError, OSError) as error:
+            raise self._file.fault(f"cannot be opened as a workbook ({error}); save it again, unprotected") from None
+
+
+def read(file: File, expected: Sequence[str]) -> Table:
+    workbook = Workbook(file)
+    found = []
+    for sheet in workbook.sheets:
+        rows = workbook.rows(sheet)
+        scores = [header_score(map(as_text, row), expected) for row in rows[:HEADER_WITHIN]]
+        if any(filled for _, filled in scores):
+            start = max(range(len(scores)), key=lambda row: (scores[row][0], 0 if scores[row][0] else scores[row][1]))
+            found.append((scores[start][0], sheet, rows, start))
+    if not found:
+        raise file.fault("is empty")
+    best, sheet, rows, start = max(found, key=lambda candidate: candidate[0])
+    if best and len(rivals := [name for score, name, _, _ in found if score == best]) > 1:
+        raise file.fault(
+            f"the sheets {', '.join(rivals)} could each be the table; keep one, or put their rows together"
+        )
+    return Table(
+        f"{file.name}, sheet {sheet}" if len(found) > 1 else file.name,
+        tuple(_column(as_text(header), cells) for header, *cells in zip(*rows[start:], strict=True)),
+        np.arange(start + 2, len(rows) + 1),
+        titles=tuple(" ".join(map(as_text, row)).strip() for row in rows[:start]),
+    )
+
+
+def _column(header: str, cells: list[object]) -> Column:
+    numbers = np.array([cell if type(cell) in (int, float) else np.nan for cell in cells], dtype=float)
+    return Column(header.strip(), pa.array(map(as_text, cells), pa.string(), size=len(cells)), numbers)
+
+
+def as_text(cell: object) -> str:
+    """As the sheet shows it: the id 7 is not 7.0."""
+    match cell:
+        case float() if cell.is_integer():
+            return str(int(cell))
+        case datetime.datetime():
+            return cell.date().isoformat()
+        case _:
+            return str(cell)

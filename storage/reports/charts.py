@@ -1,0 +1,115 @@
+"""The look of every picture, and the shapes that several share."""
+
+import io
+import re
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from storage.reports.document import Picture
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's palette, which stays distinct under colour blindness.
+BLUE, ORANGE, GREEN, RED, SKY, PURPLE, YELLOW = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#56B4E9",
+    "#CC79A7",
+    "#F0E442",
+)
+COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE, YELLOW)
+INK, GREY, PALE = "#1c2733", "#66727f", "#dfe4e9"
+
+_STYLE = {
+    "svg.fonttype": "none",
+    "text.parse_math": False,  # a dollar sign in a user's label is not a formula
+    "font.size": 9,
+    "text.color": INK,
+    "axes.labelcolor": GREY,
+    "axes.edgecolor": PALE,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.axisbelow": True,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.formatter.useoffset": False,
+    "grid.color": "#edf0f3",
+    "legend.frameon": False,
+    "lines.linewidth": 1.8,
+    "xtick.color": PALE,
+    "ytick.color": PALE,
+    "xtick.labelcolor": GREY,
+    "ytick.labelcolor": GREY,
+}
+
+
+def svg(picture: Picture) -> str:
+    import matplotlib.style
+    from cycler import cycler
+    from matplotlib.figure import Figure
+
+    # The salt keeps ids apart between the pictures of one page, and the same from run to run.
+    own = {"svg.hashsalt": picture.title, "axes.prop_cycle": cycler(color=COLOURS)}
+    with matplotlib.style.context(["default", _STYLE | own]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the reader's browser draws the text, in its own fonts
+        figure = Figure(figsize=(9, picture.height), layout="constrained")
+        picture.draw(figure)
+        drawn = io.StringIO()
+        figure.savefig(
+            drawn, format="svg", transparent=True, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        )
+    text = drawn.getvalue()
+    return re.sub(r'<g id="[^"]*"', "<g", text[text.index("<svg") :])
+
+
+def with_commas(axes: "Axes", which: str = "y") -> None:
+    getattr(axes, f"{which}axis").set_major_formatter(lambda value, _: f"{round(value, 10):z,.10g}".replace("-", "−"))
+
+
+def sideways(axes: "Axes") -> None:
+    """For names down the side and amounts along the bottom."""
+    axes.grid(axis="x")
+    axes.grid(axis="y", visible=False)
+    axes.tick_params(axis="y", labelcolor=INK, length=0)
+    with_commas(axes, "x")
+
+
+def in_percent(axes: "Axes", which: str = "y") -> None:
+    getattr(axes, f"{which}axis").set_major_formatter(
+        lambda value, _: f"{round(100 * value, 8):z,.6g}%".replace("-", "−")
+    )
+
+
+def legend_above(axes: "Axes", columns: int = 6) -> None:
+    axes.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, handlelength=1.2, borderaxespad=0.2, borderpad=0.1
+    )
+
+
+def label(users_text: str, longest: int = 28) -> str:
+    """Short enough to fit, and not starting with the underscore that would hide it from a legend."""
+    shown = "".join(character if character.isprintable() else " " for character in users_text)
+    return re.sub("^_", " _", shown if len(shown) <= longest else shown[: longest - 1] + "…")
+
+
+def waterfall(axes: "Axes", steps: Sequence[tuple[str, float, str, bool]]) -> None:
+    """Steps are (name, amount, text, is a total). A total stands on zero; others start where the last ended."""
+    level = 0.0
+    for row, (_, amount, text, is_total) in enumerate(steps):
+        start = 0.0 if is_total else level
+        level = start + amount
+        axes.barh(row, amount, left=start, height=0.68, color=INK if is_total else BLUE if amount >= 0 else ORANGE)
+        axes.annotate(text, (max(start, level), row), (4, 0), textcoords="offset points", va="center", fontsize=8.5)
+    axes.set_yticks(range(len(steps)), [step[0] for step in steps])
+    axes.invert_yaxis()
+    axes.use_sticky_edges = False
+    axes.margins(x=0.1, y=0.02)
+    axes.set_xlim(left=min(axes.dataLim.x0, 0))
+    sideways(axes)

@@ -1,0 +1,30 @@
+"""The report of a run."""
+
+import datetime
+
+import xarray as xr
+
+from storage.reports.document import Document
+from storage.reports.formats import Money, counted
+from storage.reports.sections import basis, hedging, management_costs, value
+
+# In the order of the report. Each gives nothing if its stage did not run.
+_SECTIONS = (value.section, hedging.section, management_costs.section, basis.section)
+
+
+def report(results: xr.Dataset) -> Document:
+    money = Money.suited_to(max(float(results["fund_value"]), abs(float(results["total_value"]))))
+    date = datetime.date.fromisoformat(results.attrs["valuation_date"])
+    size = [
+        counted(results["rows"], "row"),
+        counted(results["lives"], "life", "lives"),
+        counted(results.sizes["line"], "line"),
+    ]
+    if results["excluded"]:
+        size.append(f"{counted(results['excluded'], 'more row')} excluded")
+    return Document(
+        f"Valuation at {date.day} {date:%B %Y}",
+        " · ".join([results.attrs["name"], *size]),
+        [section for make in _SECTIONS if (section := make(results, money))],
+        results.attrs["warnings"],
+    )

@@ -1,0 +1,127 @@
+"""What each strategy may cost."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from kernels.arrays import Floats
+from models.hedging.risk import LEVEL
+from storage.reports import charts
+from storage.reports.document import Cell, Headline, Part, Picture, Section, Table, Text
+from storage.reports.formats import Money, count, figure, labels
+from storage.reports.sections.lines import grouped_lines, over_lines
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_HOLDS = {
+    "none": "nothing at risk",
+    "units": "the policyholders' units",
+    "static": "today's hedge, never changed",
+    "dynamic": "the risk-minimising hedge",
+}
+_COLOURS = {"none": charts.GREY, "units": charts.ORANGE, "static": charts.SKY, "dynamic": charts.BLUE}
+_MEASURES = {
+    "mean": "Mean",
+    "std": "Standard deviation",
+    "value_at_risk": "Value at risk",
+    "expected_shortfall": "Expected shortfall",
+}
+
+
+def section(results: xr.Dataset, money: Money) -> Section | None:
+    if "cost" not in results:
+        return None
+    shortfall = {
+        name: figure(results, "cost_expected_shortfall", strategy=name) for name in labels(results, "strategy")
+    }
+    best = min(shortfall, key=shortfall.__getitem__)
+    lead = (
+        "A strategy's cost is all that the book pays out, less what the strategy gains and less today's value,"
+        " discounted."
+        f" A loss is positive. Over {count(results.sizes['path'])} real-world paths, the worst 0.5% cost"
+        f" {money.short(shortfall[best][0])} on average under the {best} strategy"
+    )
+    note = "over the book's whole life"
+    if best != "units" and "units" in shortfall:
+        note = f"{money.short(shortfall['units'][0])} holding only the units"
+        lead += f", against {note}"
+    distributions = Picture(
+        "The distribution of cost under each strategy",
+        lambda canvas: _draw_distributions(canvas, results, money),
+        "Above, each strategy has its own scale; the solid line is the mean and the dashed line the value at risk."
+        " Below, they share one: the bars cover the middle 50%, 90% and 99% of paths, and end at the value at risk."
+        " The shorter the bar, the surer the cost.",
+        height=3.1 + 0.28 * len(shortfall),
+    )
+    parts: list[Part] = [Text(f"{lead}."), distributions, _measures(results, money)]
+    return Section(
+        "Hedging",
+        [*parts, _euler_shares(results, money)] if results.sizes["line"] > 1 else parts,
+        [Headline(f"Expected shortfall, {best} strategy", money.short(shortfall[best][0]).text, note)],
+    )
+
+
+def _measures(results: xr.Dataset, money: Money) -> Table:
+    columns = {f"cost_{name}": header for name, header in _MEASURES.items()}
+    if results["trading_cost"].any():
+        columns["trading_cost"] = "Trading costs"
+    names = labels(results, "strategy")
+    return Table(
+        f"Hedging cost, in {money.unit}",
+        ["Strategy", *columns.values()],
+        [[name, *(money.of(results, column, strategy=name) for column in columns)] for name in names],
+        "Value at risk is the 99.5% quantile, and expected shortfall the mean beyond it; both cover the book's whole"
+        " life,"
+        " not one year. A negative mean is the risk premium on assets held beyond the hedge. What each strategy holds: "
+        + "; ".join(f"{name}, {_HOLDS[name]}" for name in names)
+        + ".",
+        in_terminal=True,
+    )
+
+
+def _euler_shares(results: xr.Dataset, money: Money) -> Table:
+    names = labels(results, "strategy")
+    by_strategy = [
+        results[["euler_share", "euler_share_error", "cost_expected_shortfall"]].sel(strategy=n) for n in names
+    ]
+    rows: list[list[Cell]] = []
+    for line, places in grouped_lines(results).items():
+        rows.append([line, *(money(*over_lines(one, "euler_share", places)) for one in by_strategy)])
+    rows.append(["Book", *(money.of(results, "cost_expected_shortfall", strategy=name) for name in names)])
+    note = (
+        "A line's Euler share is its mean cost on the book's worst 0.5% of paths. A negative share offsets the others."
+    )
+    return Table(f"Expected shortfall by line, in {money.unit}", ["Line", *names], rows, note, totals=[-1])
+
+
+def _draw_distributions(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
+    names, costs = labels(results, "strategy"), results["cost"].sum("line").values / money.scale
+    upper, lower = canvas.subfigures(2, 1, height_ratios=[2.3, 0.7 + 0.28 * len(names)])
+    for axes, name, cost in zip(upper.subplots(1, len(names), squeeze=False)[0], names, costs, strict=True):
+        _draw_histogram(axes, name, cost)
+
+    axes, colours = lower.subplots(), [_COLOURS.get(name, charts.GREEN) for name in names]
+    for tail, width in ((1 - LEVEL, 1.5), (0.05, 6), (0.25, 12)):
+        axes.hlines(names, *np.quantile(costs, [tail, 1 - tail], axis=1), colors=colours, linewidth=width)
+    for name, value_at_risk in zip(names, results["cost_value_at_risk"].values, strict=True):
+        place = value_at_risk / money.scale, names.index(name)
+        axes.annotate(money(value_at_risk).text, place, (5, 0), textcoords="offset points", va="center", fontsize=8.5)
+    axes.axvline(0, color=charts.GREY, linewidth=0.6, zorder=0)
+    axes.set(xlabel=f"Cost on one scale, in {money.unit}", ylim=(len(names) - 0.5, -0.5), xmargin=0.08)
+    charts.sideways(axes)
+
+
+def _draw_histogram(axes: "Axes", name: str, cost: Floats) -> None:
+    low, value_at_risk, high = np.quantile(cost, [0.002, LEVEL, 0.998])
+    margin = 0.05 * (high - low) or max(1e-6 * abs(high), 1e-9)
+    heights, edges = np.histogram(cost, int(np.clip(len(cost) // 80, 10, 60)), (low - margin, high + margin))
+    axes.stairs(heights, edges, fill=True, color=_COLOURS.get(name, charts.GREEN))
+    axes.axvline(cost.mean(), color=charts.INK, linewidth=0.9)
+    axes.axvline(value_at_risk, color=charts.INK, linewidth=0.9, linestyle="--")
+    axes.set(title=name, yticks=[])
+    axes.spines["left"].set_visible(False)
+    axes.locator_params(axis="x", nbins=3)
+    charts.with_commas(axes, "x")

@@ -1,0 +1,88 @@
+"""What the book is worth, and when it is paid."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from storage.reports import charts
+from storage.reports.document import Cell, Headline, Picture, Section, Table, Text
+from storage.reports.formats import Money, count, figure, labels, share
+from storage.reports.sections.lines import grouped_lines, over_lines
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FLOW_COLOURS = {
+    "maturities": charts.BLUE,
+    "surrenders": charts.SKY,
+    "deaths": charts.ORANGE,
+    "withdrawals": charts.PURPLE,
+    "expenses": charts.RED,
+    "premiums": charts.GREEN,
+}
+
+
+def section(results: xr.Dataset, money: Money) -> Section:
+    value, guarantees = (money.short(*figure(results, f"total_{name}")) for name in ("value", "guarantee_cost"))
+    accounts = float(results["fund_value"])
+    gap = value.value - accounts
+    lead = (
+        f"The best-estimate liability is {value}, which is {money.short(abs(gap))} {'more' if gap > 0 else 'less'} than"
+        f" the {money.short(accounts)} in policyholders' accounts. Guarantees ({guarantees}) and expenses raise it;"
+        " fees,"
+        " charges and accounts that are not paid out lower it."
+    )
+    run_off = Picture(
+        "When the liability is paid",
+        lambda canvas: _draw_run_off(canvas, results, money),
+        "Each bar is the present value of one year's cash flows. Together they add up to the liability.",
+    )
+    return Section(
+        "Value",
+        [Text(lead), _by_line(results, money), run_off],
+        [
+            Headline("Best-estimate liability", value.text, precision(value.error)),
+            Headline("Cost of guarantees", guarantees.text, f"within the liability; {precision(guarantees.error)}"),
+        ],
+    )
+
+
+def precision(error: str) -> str:
+    return f"standard error {error}" if error else "no sampling error"
+
+
+def _by_line(results: xr.Dataset, money: Money) -> Table:
+    def row(name: str, rows: float, lives: float, accounts: float, *valued: tuple[float, float]) -> list[Cell]:
+        figures = [money(*estimate) for estimate in valued]
+        return [name, count(rows), count(lives), money(accounts), *figures, share(valued[1][0], accounts)]
+
+    sizes, figures = ("rows", "lives", "fund_value"), ("value", "guarantee_cost")
+    rows = []
+    for name, places in grouped_lines(results).items():
+        n, lives, accounts = (over_lines(results, f"line_{size}", places)[0] for size in sizes)
+        rows.append(row(name, n, lives, accounts, *(over_lines(results, f"line_{f}", places) for f in figures)))
+    n, lives, accounts = (float(results[size]) for size in sizes)
+    rows.append(row("Book", n, lives, accounts, *(figure(results, f"total_{f}") for f in figures)))
+    headers = ["Line", "Rows", "Lives", "Accounts", "Value", "Guarantees", "% of accounts"]
+    return Table(f"Value by line, in {money.unit}", headers, rows, totals=[-1], in_terminal=True)
+
+
+def _draw_run_off(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
+    flows = results["present_value"].sum("line") / money.scale
+    size = abs(flows).sum("flow").values
+    years = int(np.searchsorted(size.cumsum(), 0.9995 * size.sum())) + 1
+    edges = np.arange(min(years, len(size)) + 1)
+    axes, top = canvas.subplots(), np.zeros(len(edges) - 1)
+    for flow, colour in _FLOW_COLOURS.items():
+        if flow in labels(results, "flow") and (amounts := flows.sel(flow=flow).values[:years]).any():
+            base = np.zeros_like(top) if flow == "premiums" else top
+            axes.stairs(base + amounts, edges, baseline=base, fill=True, color=colour, label=flow.capitalize())
+            top = np.maximum(top, base + amounts)
+    axes.vlines(edges[1:-1], 0, 1, color="white", linewidth=min(50 / years, 4), transform=axes.get_xaxis_transform())
+    axes.axhline(0, color=charts.GREY, linewidth=0.8)
+    axes.set(xlabel="Years from the valuation date", ylabel=money.unit.capitalize(), xlim=(0, edges[-1]))
+    axes.locator_params(axis="x", integer=True)
+    charts.with_commas(axes)
+    if size.any():
+        charts.legend_above(axes)

@@ -1,0 +1,5 @@
+import sys
+
+from thiele._cli import main
+
+sys.exit(main())

@@ -1,0 +1,25 @@
+"""`thiele example`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def example(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Leave out to list the examples.")] = None,
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="[DIR]", help="By default, a folder of the example's name.")
+    ] = None,
+) -> None:
+    """Copy a worked example out of the package, or list them."""
+    from storage.reports.document import Table
+    from thiele import _examples
+    from thiele._cli import terminal
+
+    if name is None:
+        rows = [[name, example.description] for name, example in _examples.EXAMPLES.items()]
+        terminal.show([Table("Examples: thiele example NAME DIR", ["Name", "What it shows"], rows)])
+        return
+    folder = folder or Path(name)
+    terminal.say(f"Copied to {folder}. Next:", *(f"  {command}" for command in _examples.copy(name, folder)))

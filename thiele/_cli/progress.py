@@ -1,0 +1,55 @@
+"""Progress on standard error: a bar in a terminal, and a line now and then in a log."""
+
+import datetime
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+from flows.session import Watcher
+from thiele._cli.terminal import console, printable
+
+_SECONDS_BETWEEN_LINES = 10
+
+
+class _Bar(Watcher):
+    def __init__(self, progress: Progress) -> None:
+        self._progress, self._last_line = progress, time.monotonic()
+
+    def begin(self, activity: str, work: int | None = None) -> None:
+        for task in self._progress.task_ids:
+            self._progress.remove_task(task)
+        self._progress.add_task(activity, total=work)
+
+    def advance(self, work: int) -> None:
+        task = self._progress.tasks[-1]
+        self._progress.advance(task.id, work)
+        if (
+            self._progress.disable
+            and time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES
+            and task.time_remaining
+        ):
+            self._last_line = time.monotonic()
+            self.tell(
+                f"{task.description}: {task.percentage:.0f}%, {datetime.timedelta(seconds=task.time_remaining)} left"
+            )
+
+    def tell(self, message: str) -> None:
+        self._progress.console.print(printable(message), soft_wrap=True)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Watcher]:
+    screen = console(stderr=True)
+    columns = (
+        SpinnerColumn(),
+        TextColumn("{task.description}"),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeRemainingColumn(),
+    )
+    with Progress(
+        *columns, console=screen, transient=True, disable=not screen.is_terminal, speed_estimate_period=300
+    ) as bar:
+        yield _Bar(bar)
