@@ -14,8 +14,8 @@ from dask.system import CPU_COUNT
 from distributed import Client, Future, KilledWorker, LocalCluster
 
 from flows.children import Child, child
+from flows.identity import code_identity
 from flows.jobs import Job, Result, execute
-from flows.provenance import code_identity
 from models.errors import InputError, RunError
 
 LOOPBACK = "127.0.0.1"

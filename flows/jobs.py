@@ -8,8 +8,8 @@ from typing import Generic, Self, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from flows.identity import code_identity
 from flows.plan import Block
-from flows.provenance import code_identity
 from models import methods
 from models.assumptions import Assumptions
 from models.book import Book

@@ -1,26 +1,17 @@
 """Draw when and how lives leave.
 
-An *exit* is numbered 2 × step for a death and 2 × step + 1 for a lapse. A *cell* is path × rows + row.
+An *exit* is numbered 2 × step for a death and 2 × step + 1 for a lapse; the number after the last is survival.
+A *cell* packs a path and a row into one number.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from numpy.typing import NDArray
 
-from kernels.arrays import Floats, Integers, Keys
+from kernels.arrays import Floats, Integers, Keys, Words
 from kernels.jit import inlined, kernel
 
-_GUIDE = 1024
+ROW_BITS = 8
+GUIDE_SLOTS = 4096
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-
-
-class Departures(NamedTuple):
-    """A list of events: `number` lives of a `cell` leave by an `exit`."""
-
-    exit: NDArray[np.int32]
-    cell: NDArray[np.int32]
-    number: NDArray[np.int32]
 
 
 @inlined
@@ -32,52 +23,67 @@ def _scramble(bits: np.uint64) -> np.uint64:
 
 
 @kernel
-def draw_each_life(gone_by: Floats, lives: Integers, keys: Keys, first_path: int, paths: int, out: Departures) -> int:
-    """Set one uniform number for each life against `gone_by[row, exit]`, the chance of leaving by that exit or sooner.
+def draw_fates(
+    gone_by: Floats, lives: Integers, keys: Keys, first_path: int, scratch: tuple[Words, Floats], fates: Words
+) -> None:
+    """Fill `fates[life, path]` with exits, for the lives of one row after another.
 
-    A life's number depends only on its row's key, its path and its place in the row. Returns the events written.
+    `gone_by[row, exit]` is the chance of leaving by that exit or sooner, and ends above 1. Each life's uniform number
+    depends only on its row's key, its place in the row and its path.
     """
-    rows, written = len(lives), 0
-    guide = np.empty(_GUIDE, np.int32)
-    for row in range(rows):
-        if lives[row] == 0:
-            continue
+    guide, uniforms = scratch
+    life = 0
+    for row in range(len(lives)):
         gone = gone_by[row]
-        _fill_guide(gone, guide)
-        for path in range(paths):
-            counter = _scramble(keys[row] + np.uint64(first_path + path) * _GOLDEN)
-            for _ in range(lives[row]):
-                counter += _GOLDEN
-                uniform = np.int64(_scramble(counter) >> np.uint64(11)) * 2.0**-53
-                if uniform < gone[-1]:
-                    way_out = guide[int(uniform * _GUIDE)]
-                    while gone[way_out] <= uniform:
-                        way_out += 1
-                    out.exit[written], out.cell[written], out.number[written] = way_out, path * rows + row, 1
-                    written += 1
-    return written
+        if lives[row]:
+            _fill_guide(gone, guide)
+        for place in range(lives[row]):
+            stream, fate = _scramble(keys[row] + np.uint64(place) * _GOLDEN), fates[life]
+            for path in range(len(uniforms)):
+                bits = _scramble(stream + np.uint64(first_path + path) * _GOLDEN)
+                uniforms[path] = np.int64(bits >> np.uint64(11)) * 2.0**-53
+            for path in range(len(uniforms)):
+                uniform = uniforms[path]
+                way_out = np.uint64(guide[np.uint64(uniform * GUIDE_SLOTS)])
+                way_out += np.uint64(gone[way_out] <= uniform)  # settles nearly all, with no branch to mispredict
+                while gone[way_out] <= uniform:
+                    way_out += np.uint64(1)
+                fate[path] = way_out
+            life += 1
 
 
 @inlined
-def _fill_guide(gone: Floats, guide: NDArray[np.int32]) -> None:
+def _fill_guide(gone: Floats, guide: Words) -> None:
     """Where to start searching for a uniform number in each slice of [0, 1)."""
     way_out = 0
-    for slot in range(_GUIDE):
-        while way_out < len(gone) - 1 and gone[way_out] <= slot / _GUIDE:
+    for slot in range(GUIDE_SLOTS):
+        while gone[way_out] <= slot / GUIDE_SLOTS:
             way_out += 1
         guide[slot] = way_out
 
 
 @kernel
-def sort_by_exit(events: Departures, exits: int) -> tuple[NDArray[np.int32], NDArray[np.int32], Integers]:
-    """The events' cells and numbers in order of exit, and where each exit's events start."""
-    starts = np.zeros(exits + 1, np.int64)
-    for way_out in events.exit:
-        starts[way_out + 1] += 1
-    starts = np.cumsum(starts)
-    free = starts.copy()
-    cell, number = np.empty_like(events.cell), np.empty_like(events.number)
-    for event, way_out in enumerate(events.exit):
-        cell[free[way_out]], number[free[way_out]] = events.cell[event], events.number[event]
-        free[way_out] += 1
-    return cell, number, starts
+def count_fates(fates: Words, survival: int, totals: Integers) -> None:
+    """Count the lives that take each exit but `survival`."""
+    for fate in fates:
+        for path in range(len(fate)):
+            totals[np.uint64(fate[path])] += 1
+    totals[survival] = 0
+
+
+@kernel
+def list_by_exit(fates: Words, rows: Integers, free: Integers, cells: Words, survivors: Words) -> None:
+    """Write each leaver's cell at `free[exit]`, which then moves on, and count `survivors[row, path]`.
+
+    `rows[life]` is the life's row. Survivors are written too, all to one spare place, which saves a branch.
+    """
+    survival = len(free) - 1
+    for life, row in enumerate(rows):
+        fate, left = fates[life], survivors[row]
+        for path in range(len(fate)):
+            way_out = np.uint64(fate[path])
+            place = free[way_out]
+            cells[np.uint64(place)] = (path << ROW_BITS) | row
+            free[way_out] = place + (fate[path] != survival)
+        for path in range(len(fate)):
+            left[path] += fate[path] == survival

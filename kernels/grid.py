@@ -6,12 +6,13 @@ falling term, so those in force at a step are the first `rows`.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from kernels.arrays import Floats, Integers
 from kernels.jit import inlined, kernel
 
 BAND_MULTIPLE = 4  # `roll_back` takes this many neighbours in one pass
+# The weight of near neighbours against far ones in a slope. The first is of fourth order at the nodes. The second
+# errs there by just enough that straight lines between nodes are right on average.
+AT_NODES, BETWEEN_NODES = 8.0, 6.0
 
 
 class Benefits(NamedTuple):
@@ -76,7 +77,10 @@ def _mend_kink(table: Floats, nodes: Floats, row: int, level: float, change_of_s
     """A sum over nodes misses a kink between them by a known amount (Euler-Maclaurin): put it back."""
     if not nodes[0] < level < nodes[-1]:
         return
-    below = np.searchsorted(nodes, level) - 1
+    below, span = 0, len(nodes) - 1
+    while span > 1:
+        half = span // 2
+        below, span = below + half * (nodes[below + half] <= level), span - half
     width = nodes[below + 1] - nodes[below]
     part = (level - nodes[below]) / width
     missed = change_of_slope * width * (part * part - part + 1 / 6) / 2
@@ -119,18 +123,21 @@ def _extend(table: Floats, nodes: Floats, rows: int, node: int, edge: int, inner
 
 
 @kernel
-def differentiate(values: Floats, nodes: Floats, per_value: Floats, per_slope: Floats, rows: int, out: Floats) -> None:
-    """`out = per_value × value + per_slope × ∂value/∂(fund level)`, to fourth order away from the edges.
+def differentiate(
+    values: Floats, nodes: Floats, rule: tuple[Floats, Floats], rows: int, near: float, out: Floats
+) -> None:
+    """With `rule` = (a, b) at each node, `out = a × value + b × ∂value/∂(fund level)`.
 
-    Values and levels are differenced by the same rule, so a straight line is exact however the nodes are spaced.
+    `near` is `AT_NODES` or `BETWEEN_NODES`. Values and levels are differenced alike, so a straight line is exact
+    however the nodes are spaced.
     """
     last = len(nodes) - 1
     for node in range(len(nodes)):
         down, up = max(node - 1, 0), min(node + 1, last)
         far_down, far_up = (node - 2, node + 2) if 2 <= node <= last - 2 else (node, node)
-        run = 8 * (nodes[up] - nodes[down]) - (nodes[far_up] - nodes[far_down])
-        of_value, of_rise = per_value[node], per_slope[node] / run
+        run = near * (nodes[up] - nodes[down]) - (nodes[far_up] - nodes[far_down])
+        of_value, of_rise = rule[0][node], rule[1][node] / run
         here, position = values[node], out[node]
         a, b, c, d = values[far_down], values[down], values[up], values[far_up]
         for row in range(rows):
-            position[row] = of_value * here[row] + of_rise * (8 * (c[row] - b[row]) - (d[row] - a[row]))
+            position[row] = of_value * here[row] + of_rise * (near * (c[row] - b[row]) - (d[row] - a[row]))

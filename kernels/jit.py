@@ -12,7 +12,8 @@ from platformdirs import user_cache_path
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, which is what lets them vectorise. Infinities keep their meaning: "no cap" is one.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+# Kernels allocate nothing, so they run without reference counting, which would cost more than a short loop.
+_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
 
 
 def _cache_folder() -> str:

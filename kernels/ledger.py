@@ -6,9 +6,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from kernels.arrays import Floats
+from kernels.arrays import Floats, Words
+from kernels.exits import ROW_BITS
 from kernels.grid import Benefits, Chances, benefit, expected_benefit
 from kernels.jit import kernel
 
@@ -16,13 +16,13 @@ from kernels.jit import kernel
 class Places(NamedTuple):
     """Where each path lies on the grid: the node below it, and how far it is towards the next."""
 
-    node: NDArray[np.int32]
+    node: Words
     part: Floats
 
 
 @kernel
 def add_up(
-    lives: Floats, table: Floats, places: Places, units: Floats, expense: Floats, first: int, last: int, out: Floats
+    lives: Words, table: Floats, places: Places, units: Floats, expense: Floats, first: int, last: int, out: Floats
 ) -> None:
     """Fill `out[(table, units, expense), path]` with sums over the lives of rows `first` to `last`.
 
@@ -44,35 +44,24 @@ def add_up(
 
 
 @kernel
-def remove(lives: Floats, cells: NDArray[np.int32], numbers: NDArray[np.int32], scale: Floats) -> None:
-    """Take out the lives that leave. Each counts for its row's `scale`."""
-    for event, cell in enumerate(cells):
-        path, row = divmod(np.uint32(cell), np.uint32(len(scale)))
-        lives[path, row] -= numbers[event] * scale[row]
-
-
-@kernel
 def restore_and_pay(
-    lives: Floats,
-    cells: NDArray[np.int32],
-    numbers: NDArray[np.int32],
-    scale: Floats,
-    terms: tuple[Floats, Floats, Floats],
-    fund: Floats,
-    paid: Floats,
+    lives: Words, cells: Words, numbers: Words, terms: tuple[Floats, Floats, Floats], fund: Floats, paid: Floats
 ) -> None:
-    """Put back lives that left, and add to `paid[path]` what they took under `terms` (units, floor, cap)."""
+    """Put back lives that left, and add to `paid[path]` what they took under `terms` (units, floor, cap).
+
+    Each cell stands for so many `numbers` of lives, or for one life if there are no numbers.
+    """
     units, floor, cap = terms
-    for event, cell in enumerate(cells):
-        path, row = divmod(np.uint32(cell), np.uint32(len(scale)))
-        leavers = numbers[event] * scale[row]
+    for event in range(len(cells)):
+        path, row = np.uint64(cells[event] >> ROW_BITS), np.uint64(cells[event] & ((1 << ROW_BITS) - 1))
+        leavers = numbers[event] if len(numbers) else 1
         lives[path, row] += leavers
         paid[path] += leavers * benefit(units[row] * fund[path], floor[row], cap[row])
 
 
 @kernel
 def pay_survivors(
-    lives: Floats, terms: tuple[Floats, Floats, Floats], first: int, last: int, fund: Floats, paid: Floats
+    lives: Words, terms: tuple[Floats, Floats, Floats], first: int, last: int, fund: Floats, paid: Floats
 ) -> None:
     """Add to `paid[path]` what the lives of rows `first` to `last` take under `terms` (units, floor, cap)."""
     units, floor, cap = terms[0][first:last], terms[1][first:last], terms[2][first:last]

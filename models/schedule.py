@@ -26,8 +26,8 @@ class Schedule:
     def grown(self, amount: Floats, yearly_factor: Floats) -> Floats:
         """`amount` at each step's end."""
         with np.errstate(divide="ignore"):
-            grown: Floats = amount[:, None] * np.exp(np.outer(np.log(yearly_factor), self.timeline.dates[1:]))
-        return grown
+            rate = np.log(yearly_factor)
+        return amount[:, None] * np.exp(np.outer(rate, self.timeline.dates[1:]))
 
     @cached_property
     def discount(self) -> Floats:
@@ -91,7 +91,7 @@ class Schedule:
         return due
 
     @cached_property
-    def _policy_year(self) -> Integers:
+    def policy_year(self) -> Integers:
         return whole_years(self.book.duration[:, None] + self.timeline.midpoints)
 
     def _by_policy_year(self, lists_by_product: list[list[float]]) -> Floats:
@@ -99,4 +99,4 @@ class Schedule:
         table = np.array([by_year(entries, np.arange(years)) for entries in lists_by_product])
         if years == 1:
             return np.repeat(table[self.book.product], self.timeline.steps, axis=1)
-        return table[self.book.product[:, None], np.minimum(self._policy_year, years - 1)]
+        return table[self.book.product[:, None], np.minimum(self.policy_year, years - 1)]

@@ -39,10 +39,10 @@ class Prices(Protocol):
 
 
 class ValuationPaths(NamedTuple):
-    """A payment's value is the mean of its amount in savings units times a weight."""
+    """A payment's value is the mean of its amount in savings units times the weights of the steps up to it."""
 
     growth: Floats  # [step, path]
-    weights: dict[str, Floats]  # [date, path] or [date, 1], for each of the market's `figures`
+    weights: dict[str, Floats]  # [step, path] or [step, 1], for each of the market's `figures`
 
 
 class RealPaths(NamedTuple):

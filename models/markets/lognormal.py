@@ -12,7 +12,7 @@ from models.markets.lattice import BAND_REACH, GRID_REACH, SPACING, Lattice, Tra
 from models.randomness import Draws
 from models.time import Timeline
 
-_WIDEST_SPACING = 0.05  # of the log level, so that yearly steps still get a fine grid
+_WIDEST_SPACING = 0.035  # of the log level, so that yearly steps still get a fine grid
 _NARROWEST_SPACING = 1e-5
 _MOST_NODES = 4000
 
@@ -47,7 +47,7 @@ class LognormalFund(Priced, Hedgeable):
 
     def valuation_paths(self, timeline: Timeline, draws: Draws) -> ValuationPaths:
         growth = np.exp(_log_returns(0.0, self.implied_loadings, timeline, draws))
-        return ValuationPaths(growth, {"value": np.ones((timeline.steps + 1, 1))})
+        return ValuationPaths(growth, {"value": np.ones((timeline.steps, 1))})
 
     def real_paths(self, timeline: Timeline, draws: Draws) -> RealPaths:
         return paths_in_savings_units(_log_returns(self.excess_return, self.real_loadings, timeline, draws))

@@ -8,8 +8,9 @@ from typing import cast
 
 import numpy as np
 
-from kernels.arrays import Floats
-from kernels.grid import add_benefits, differentiate, roll_back
+from kernels.arrays import Floats, aligned_zeros
+from kernels.exits import ROW_BITS
+from kernels.grid import AT_NODES, BETWEEN_NODES, add_benefits, differentiate, roll_back
 from kernels.ledger import Places
 from models.assumptions import Assumptions
 from models.book import Book
@@ -17,14 +18,15 @@ from models.hedging.ledger import Ledger
 from models.hedging.settings import Hedging
 from models.markets.base import Hedgeable
 from models.markets.lattice import Lattice
-from models.methods.lives import ExpectedLives, Lives, RandomLives, Tile, most_events
+from models.methods.departures import most_events
+from models.methods.lives import ExpectedLives, Lives, RandomLives, Tile
 from models.methods.plain import PlainContracts
 from models.randomness import Draws
 from models.schedule import Schedule
 from models.time import Timeline
 
-_TILE_ROWS = 256
-_TILE_EVENTS = 16_000_000  # bounds the memory of a tile's departures
+_TILE_ROWS = 1 << ROW_BITS
+_TILE_EVENTS = 24_000_000  # bounds the memory of a tile's departures
 
 
 def hedge(book: Book, assumptions: Assumptions, hedging: Hedging, paths: range) -> Ledger:
@@ -54,7 +56,7 @@ def _tiles(events: list[int]) -> Iterator[slice]:
 
 def values_by_step(tile: Tile, lattice: Lattice) -> Iterator[tuple[int, Floats]]:
     """One life's value at each step's start as [node, row], last step first. Each table overwrites the one before."""
-    value, before_end = np.zeros((2, max(map(len, lattice.nodes[: tile.steps + 1])), len(tile.book)))
+    value, before_end = aligned_zeros(2, max(map(len, lattice.nodes[: tile.steps + 1])), len(tile.book))
     for step in reversed(range(tile.steps)):
         nodes, next_nodes, rows = lattice.nodes[step], lattice.nodes[step + 1], tile.in_force[step]
         add_benefits(value, next_nodes, tile.benefits, tile.chances, step, rows, before_end)
@@ -76,17 +78,18 @@ class _Sweep:
 
     def add(self, tile: Tile, lives: Lives) -> None:
         ledger = self.ledger
-        positions = np.zeros((max(map(len, self.lattice.nodes)), len(tile.book)))
+        positions = aligned_zeros(max(map(len, self.lattice.nodes)), len(tile.book))
         for step, values in values_by_step(tile, self.lattice):
             lives.step_back(step, ledger.paths.fund[step + 1], ledger.benefits[step])
             rows, table = tile.in_force[step], positions[: len(values)]
             if step % self.period:
                 ledger.expenses[step] += lives.add_up(values, self.places[step], step, range(rows))[2]
             else:
-                differentiate(values, self.lattice.nodes[step], *self.position_rules[step], rows, table)
+                near = BETWEEN_NODES if step else AT_NODES
+                differentiate(values, self.lattice.nodes[step], self.position_rules[step], rows, near, table)
                 self._trade(tile, lives, table, step)
         node, part = self.places[0].node[0], self.places[0].part[0]
-        today = ((1 - part) * positions[node] + part * positions[node + 1]) * tile.book.count
+        today = ((1 - part) * positions[node] + part * positions[node + 1]) * tile.whole
         ledger.first_delta[: tile.steps, 0] += np.append(0.0, today.cumsum())[tile.in_force[:-1]]
 
     def _trade(self, tile: Tile, lives: Lives, positions: Floats, date: int) -> None:

@@ -1,12 +1,14 @@
 """The command line. Commands import what they need when they run, so that `--help` is instant."""
 
+import importlib
+import pkgutil
 import signal
 from collections.abc import Sequence
 
 import typer
 
 from models.errors import InputError, RunError
-from thiele._cli import examples, runs
+from thiele._cli import commands
 
 app = typer.Typer(
     help="Value, hedge and capitalise a book of unit-linked life policies with guarantees.",
@@ -15,8 +17,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (examples.example, runs.check, runs.run):
-    app.command()(command)
+for module in pkgutil.iter_modules(commands.__path__):
+    app.command()(getattr(importlib.import_module(f"{commands.__name__}.{module.name}"), module.name))
 
 
 def _print_version(wanted: bool) -> None:

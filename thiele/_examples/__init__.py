@@ -1,43 +1,29 @@
-"""Worked examples. Each is a folder here, and files too long to keep are generated when it is copied."""
+"""Worked examples. Each is a folder here, whose `about.toml` describes it and names the files that are generated."""
 
+import pkgutil
 import shlex
-from collections.abc import Callable
-from dataclasses import dataclass
+import tomllib
 from pathlib import Path
+from typing import Any
 
 from models.errors import InputError, suggest
 
-
-@dataclass(frozen=True)
-class Example:
-    description: str
-    commands: tuple[tuple[str, str], ...] = (("run", "run.toml"),)  # each with the file that it takes
-    generate: Callable[[], dict[str, str]] = dict
+_HERE = Path(__file__).parent
+_ABOUT = "about.toml"
 
 
-def _quarterly() -> dict[str, str]:
-    from thiele._examples import synthetic
-
-    return {
-        "policies.csv": synthetic.savings_book(),
-        "mortality.csv": synthetic.mortality(),
-        "curve.csv": synthetic.curve(),
-    }
-
-
-EXAMPLES = {
-    "quarterly": Example("A quarter-end run on a synthetic book of 3,000 policies", generate=_quarterly),
-}
+def catalogue() -> dict[str, dict[str, Any]]:
+    return {about.parent.name: tomllib.loads(about.read_text("utf-8")) for about in sorted(_HERE.glob(f"*/{_ABOUT}"))}
 
 
 def copy(name: str, folder: Path) -> list[str]:
     """Returns the commands that run it. A file that the user has changed is never replaced."""
-    if name not in EXAMPLES:
-        raise InputError(f"there is no example {name!r}; {suggest(name, EXAMPLES)}")
-    example = EXAMPLES[name]
-    kept = {file.name: file.read_bytes() for file in (Path(__file__).parent / name).iterdir() if file.is_file()}
-    files = {folder / file: content for file, content in kept.items()}
-    files |= {folder / file: text.encode() for file, text in example.generate().items()}
+    if name not in catalogue():
+        raise InputError(f"there is no example {name!r}; {suggest(name, catalogue())}")
+    about = catalogue()[name]
+    files = {folder / file.name: file.read_bytes() for file in (_HERE / name).iterdir() if file.name != _ABOUT}
+    for file, maker in about.get("generated", {}).items():
+        files[folder / file] = pkgutil.resolve_name(f"{__name__}.{maker}")().encode()
     try:
         if changed := [path.name for path, content in files.items() if path.exists() and path.read_bytes() != content]:
             raise InputError(f"{folder}: already has its own {', '.join(changed)}; choose another folder")
@@ -46,13 +32,4 @@ def copy(name: str, folder: Path) -> list[str]:
             path.write_bytes(content)
     except OSError as error:
         raise InputError(f"{folder}: cannot be written ({error.strerror}); choose another folder") from None
-    return [
-        shlex.join(
-            ["thiele", command, str(folder / file), "--out", str(folder / _results_folder(number, command, file))]
-        )
-        for number, (command, file) in enumerate(example.commands)
-    ]
-
-
-def _results_folder(number: int, command: str, file: str) -> str:
-    return "results" if number == 0 else f"results-{command if command != 'run' else Path(file).stem}"
+    return [shlex.join(word.replace("DIR", str(folder)) for word in line.split()) for line in about["commands"]]

@@ -99,7 +99,7 @@ def _euler_shares(results: xr.Dataset, money: Money) -> Table:
 
 def _draw_distributions(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
     names, costs = labels(results, "strategy"), results["cost"].sum("line").values / money.scale
-    upper, lower = canvas.subfigures(2, 1, height_ratios=[2.3, 0.7 + 0.28 * len(names)])
+    upper, lower = canvas.subfigures(2, 1, squeeze=False, height_ratios=[2.3, 0.7 + 0.28 * len(names)])[:, 0]
     for axes, name, cost in zip(upper.subplots(1, len(names), squeeze=False)[0], names, costs, strict=True):
         _draw_histogram(axes, name, cost)
 

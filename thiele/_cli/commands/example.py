@@ -18,7 +18,7 @@ def example(
     from thiele._cli import terminal
 
     if name is None:
-        rows = [[name, example.description] for name, example in _examples.EXAMPLES.items()]
+        rows = [[name, about["description"]] for name, about in _examples.catalogue().items()]
         terminal.show([Table("Examples: thiele example NAME DIR", ["Name", "What it shows"], rows)])
         return
     folder = folder or Path(name)

@@ -1,0 +1,49 @@
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+
+from support import write_run
+
+NASTY = ["<script>alert(1)</script>", "=1+1", "[bold]x[/bold]", "$a_$", "\x1b[31mred"]
+
+
+@pytest.fixture
+def nasty(tmp_path, cli):
+    path = write_run(tmp_path, [{"policy_id": name, "line": name} for name in NASTY], hedging={})
+    return cli("run", path, "--out", tmp_path / "out", "--no-track"), tmp_path / "out" / "report.html"
+
+
+def test_users_text_stays_text(nasty):
+    ran, report = nasty
+    page = report.read_text(encoding="utf-8")
+    assert "<script" not in page
+    assert "&lt;script&gt;alert(1)" in page
+    assert "[bold]x[/bold]" in ran.out
+    assert "\x1b" not in ran.out
+
+
+def test_the_page_needs_nothing_else(nasty):
+    assert not re.findall(r'(?:src|href)="(?!#|data:)|url\((?!#)|@import', nasty[1].read_text(encoding="utf-8"))
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
+def test_a_browser_shows_the_pictures_and_tables(nasty, tmp_path):
+    offline = "--disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+    as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+    browser = ["chromium", "--headless", "--disable-gpu", *offline.split(), *as_root, f"--user-data-dir={tmp_path}/b"]
+    shown = subprocess.run(
+        [*browser, "--dump-dom", nasty[1].as_uri()], capture_output=True, text=True, timeout=90
+    ).stdout
+    assert shown.count("<svg") == shown.count('role="img"') >= 2
+    assert "<td>&lt;script&gt;alert(1)&lt;/script&gt;</td>" in shown
+
+
+def test_a_book_of_nothing_still_has_a_report(tmp_path, cli):
+    path = write_run(
+        tmp_path, [{"count": 0}], hedging={"transaction_cost": 0.01}, management_costs={"own": 0, "market": 0}
+    )
+    assert cli("run", path, "--out", tmp_path / "out", "--no-track").status == 0
+    assert not re.search(r"\bnan\b", (tmp_path / "out" / "report.html").read_text(encoding="utf-8"))

@@ -1,0 +1,47 @@
+"""Servers that tests start for themselves, on loopback."""
+
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.1)
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+@contextmanager
+def running(*command, **options):
+    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options)
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.wait()
+
+
+@contextmanager
+def scheduler_with_workers(folder, workers=2):
+    port, quiet = free_port(), ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    address, dask = f"tcp://127.0.0.1:{port}", (sys.executable, "-m", "dask")
+    with ExitStack() as stack:
+        stack.enter_context(running(*dask, "scheduler", "--port", port, *quiet, cwd=folder))
+        for _ in range(workers):
+            stack.enter_context(running(*dask, "worker", address, "--no-nanny", "--nthreads", 1, *quiet, cwd=folder))
+        wait_until(lambda: listening(port))
+        yield address
