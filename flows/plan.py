@@ -31,6 +31,8 @@ def row_blocks(
 ) -> list[Block]:
     """In order of fund, so that a fund's blocks are neighbours. The order of the file's rows does not matter."""
     rows = book.by_id if only is None else book.by_id[only[book.by_id]]
+    if not len(rows):
+        return []
     method, steps = methods.choose(among, book, assumptions), assumptions.steps(book)
     rows = rows[np.lexsort((-steps[rows], book.line[rows], method[rows], book.fund[rows]))]
     changes = np.diff([book.fund[rows], method[rows], book.line[rows]]).any(axis=0)

@@ -11,6 +11,7 @@ from flows.jobs import Job
 from flows.provenance import provenance
 from flows.publishing import Computation
 from flows.session import Session
+from flows.solvency import solvency, solvency_jobs
 from flows.valuation import value, value_jobs
 from models.management_costs import CostCorrection
 from models.results.hedging import hedging_results
@@ -31,6 +32,8 @@ def planned(run: Run) -> dict[str, Sequence[Job[Any]]]:
     stages: dict[str, Sequence[Job[Any]]] = {"value": value_jobs(run.book, run.assumptions)}
     if run.settings.hedging:
         stages["hedge"] = hedge_jobs(run.book, run.assumptions, run.settings.hedging)
+    if run.settings.solvency:
+        stages["solvency"] = solvency_jobs(run, run.settings.solvency)
     return stages
 
 
@@ -51,9 +54,12 @@ def _compute(session: Session, run: Run) -> xr.Dataset:
     parts = [book_results(run), value_results(valuation)]
     if hedging := settings.hedging:
         parts.append(session.stage("hedge", lambda: hedging_results(hedging, *hedge(session, valuation, hedging))))
+    costs = None
     if rates := settings.management_costs:
         costs = session.stage(
             "management costs", lambda: CostCorrection.of(rates, market, valuation.time_weighted_by_fund)
         )
         parts.append(management_cost_results(rates, market, costs))
+    if standard := settings.solvency:
+        parts.append(session.stage("solvency", lambda: solvency(session, run, standard, valuation, costs)))
     return xr.Dataset({name: variable for part in parts for name, variable in part.variables.items()})

@@ -13,7 +13,7 @@ from models.bases.mortality import Mortality
 from models.book import Book
 from models.markets.base import Market
 from models.section import Section
-from models.time import ROUNDING
+from models.time import ROUNDING, by_year, whole_years
 
 MOST_PATHS = 100_000_000
 MOST_YEARS = 200
@@ -52,6 +52,14 @@ class Assumptions:
         """One life's account today, after any shock to the market."""
         prices: Floats = np.array([fund.opening_price for fund in self.market.funds])[book.fund]
         return book.fund_value * prices
+
+    def surrender_values(self, book: Book) -> Floats:
+        """What one life would be paid for leaving today."""
+        year, charge = whole_years(book.duration + 0.5 / self.simulation.steps_per_year), book.surrender_charge.copy()
+        for product, basis in enumerate(self.products):
+            on_scale = np.isnan(charge) & (book.product == product)
+            charge[on_scale] = by_year(basis.surrender_charges, year[on_scale])
+        return self.accounts(book) * (1 - charge)
 
     def riders(self, book: Book) -> dict[str, Flags]:
         """The rows that have each of the terms which make a contract's value depend on the fund's path."""

@@ -27,7 +27,8 @@ class Schedule:
         """`amount` at each step's end."""
         with np.errstate(divide="ignore"):
             rate = np.log(yearly_factor)
-        return amount[:, None] * np.exp(np.outer(rate, self.timeline.dates[1:]))
+        growth: Floats = np.exp(np.outer(rate, self.timeline.dates[1:]))
+        return np.multiply(amount[:, None], growth, out=growth)
 
     @cached_property
     def discount(self) -> Floats:

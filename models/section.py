@@ -1,5 +1,6 @@
 """What every section of a settings file has in common."""
 
+import itertools
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -48,6 +49,18 @@ def _as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
+def _as_points(value: Any) -> Any:
+    return value if isinstance(value, list) else [[0, value]] if type(value) in (int, float) else value
+
+
+def _rising(points: list[list[float]]) -> list[list[float]]:
+    if any(len(point) != 2 for point in points):
+        raise fault("each point must be [year, value]")
+    if any(earlier[0] >= later[0] for earlier, later in itertools.pairwise(points)):
+        raise fault("the points' years must rise; put them in order")
+    return points
+
+
 Amount = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(ge=0), AfterValidator(_not_a_percentage)]
@@ -55,3 +68,5 @@ Rate = Annotated[float, Field(gt=-1), AfterValidator(_not_a_percentage)]
 Name = Annotated[str, Field(min_length=1)]
 ByYear = Annotated[list[Item], Field(min_length=1), BeforeValidator(_as_list)]
 """One number, or a list by year whose last entry repeats."""
+Points = Annotated[list[list[float]], Field(min_length=1), BeforeValidator(_as_points), AfterValidator(_rising)]
+"""One number, or [year, value] points: linear between, and flat beyond."""

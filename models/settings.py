@@ -16,6 +16,7 @@ from models.markets import MarketSettings
 from models.markets.funds import FundSettings
 from models.products import Columns, Product
 from models.section import Name, Section, fault
+from models.solvency.settings import Solvency
 
 
 class Settings(Section):
@@ -34,6 +35,7 @@ class Settings(Section):
     funds: dict[str, FundSettings] = {}
 
     hedging: Hedging | None = None
+    solvency: Solvency | None = None
     management_costs: ManagementCosts | None = None
 
     @model_validator(mode="after")

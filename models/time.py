@@ -39,3 +39,9 @@ def whole_years(years: Floats) -> Integers:
 def by_year(entries: Sequence[float] | Floats, year: Integers) -> Floats:
     """Read a list whose last entry repeats."""
     return np.asarray(entries, dtype=float).take(year, mode="clip")
+
+
+def along(points: Sequence[Sequence[float]], years: Floats) -> Floats:
+    """Read [year, value] points: linear between, and flat beyond."""
+    known, values = np.array(points, dtype=float).T
+    return np.interp(years, known, values)

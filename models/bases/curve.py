@@ -1,5 +1,6 @@
 """The risk-free curve."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -39,8 +40,7 @@ class Curve:
 
     @classmethod
     def flat(cls, rate: float) -> Self:
-        # Every year is a maturity, because stresses differ by maturity.
-        return cls(np.arange(1.0, LAST_MATURITY + 1), np.full(LAST_MATURITY, rate))
+        return cls(np.ones(1), np.full(1, rate))
 
     @property
     def spots(self) -> Floats:
@@ -48,6 +48,14 @@ class Curve:
 
     def shifted(self, shift: Floats | float) -> "Curve":
         return Curve(self.maturities, self.basic + shift, self.adjustment)
+
+    def stressed(self, shift: Callable[[Floats, Floats], Floats]) -> "Curve":
+        """Add `shift(maturities, basic spots)`, at every whole year too, since a stress differs from year to year."""
+        maturities = np.union1d(self.maturities, np.arange(1.0, LAST_MATURITY + 1))
+        spots, basic = (
+            curve.discount(maturities) ** (-1 / maturities) - 1 for curve in (self, self.without_adjustment())
+        )
+        return Curve(maturities, basic + shift(maturities, basic), spots - basic)
 
     def without_adjustment(self) -> "Curve":
         return Curve(self.maturities, self.basic)

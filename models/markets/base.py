@@ -5,7 +5,7 @@ Prices are in savings units (money times the curve's discount factor), and each 
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple, Protocol, Self
+from typing import ClassVar, Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -61,6 +61,7 @@ class Fund(ABC):
     weights: Floats  # on the market's assets today; the rest is in savings
     fee: float = 0.0
     opening_price: float = 1.0  # what shocks at time 0 have done to an account
+    scale_free: ClassVar[bool] = True  # its returns do not depend on its level
 
     def moved(self, factor: float) -> Self:
         """After the fund's price is multiplied by `factor` at time 0."""

@@ -37,8 +37,13 @@ def read_run(path: Path, overrides: Mapping[str, Any] | None = None) -> Run:
         curve = read_curve(settings.rates, settings.valuation_date, inputs, findings)
     with findings.collecting(f"{path}: "):
         market = settings.market.build(settings.funds)
-        if settings.management_costs:
+    if market and settings.management_costs:
+        with findings.collecting(f"{path}: "):
             settings.management_costs.rates(market)
+    if market and settings.solvency:
+        with findings.collecting(f"{path}: "):
+            settings.solvency.check(settings.valuation_date, market)
+        findings.warnings += settings.solvency.warnings(settings.valuation_date)
     with findings.collecting():
         funds = [fund.name for fund in market.funds] if market else []
         policies = read_policies(inputs.read(settings.policies), settings, funds, findings)

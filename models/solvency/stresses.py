@@ -1,0 +1,86 @@
+"""Each stress of the standard formula, as a change to the user's own assumptions."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kernels.arrays import Floats
+from models.assumptions import Assumptions
+from models.book import Book
+from models.changes import Change, has_fixed_amounts, market_move
+from models.solvency import rules as law
+from models.solvency.interest import RateShock
+from models.solvency.settings import Solvency
+
+HEDGE = "hedge"  # a small rise in every fund, which measures today's position
+
+
+@dataclass(frozen=True)
+class Stresses:
+    changes: dict[str, Change]
+    fund_returns: dict[str, Floats]  # in each change that moves the market
+
+    @classmethod
+    def of(cls, book: Book, assumptions: Assumptions, settings: Solvency, rules: law.Rules) -> "Stresses":
+        shocks = {"interest_up": rules.interest_up, "interest_down": rules.interest_down}
+        asset_returns = {name: _bond_returns(assumptions, shock) for name, shock in shocks.items()}
+        asset_returns |= _falls(assumptions, settings.symmetric_adjustment)
+        fund_returns = {name: np.maximum(assumptions.market.weights @ r, -1) for name, r in asset_returns.items()}
+        if settings.hedge == "dynamic":
+            fund_returns[HEDGE] = _small_rise(book, assumptions)
+        changes = {name: market_move(book, assumptions, returns) for name, returns in fund_returns.items()}
+        for name, shock in shocks.items():
+            moved, curve = changes[name], assumptions.curve.stressed(shock.shift)
+            changes[name] = Change(
+                replace(moved.assumptions, curve=curve), moved.rows | has_fixed_amounts(book, assumptions)
+            )
+        return cls(changes | _life(book, assumptions), fund_returns)
+
+
+def _falls(assumptions: Assumptions, adjustment: float) -> dict[str, Floats]:
+    assets = assumptions.market.assets
+    falls = {name: fall + adjustment for name, fall in law.EQUITY_FALLS.items()} | {"property": law.PROPERTY_FALL}
+    by_class = {
+        name: np.array([-fall * (asset.asset_class == name) for asset in assets]) for name, fall in falls.items()
+    }
+    return by_class | {"spread": np.array([-(asset.spread_stress or 0.0) for asset in assets])}
+
+
+def _bond_returns(assumptions: Assumptions, shock: RateShock) -> Floats:
+    basic = assumptions.curve.without_adjustment()
+    durations = np.array([asset.duration or 0.0 for asset in assumptions.market.assets])
+    return basic.stressed(shock.shift).discount(durations) / basic.discount(durations) - 1
+
+
+def _small_rise(book: Book, assumptions: Assumptions) -> Floats:
+    """Where a fund's level decides which simulated paths are absorbed, too small a rise would only measure noise."""
+    simulated = np.bincount(book.fund, ~assumptions.plain(book), len(assumptions.market.funds)) > 0
+    return np.where(simulated & [not fund.scale_free for fund in assumptions.market.funds], 1e-2, 1e-6)
+
+
+def _life(book: Book, assumptions: Assumptions) -> dict[str, Change]:
+    products = assumptions.products
+
+    def mortality(**stress: float) -> Change:
+        stressed = replace(assumptions.mortality, **stress)  # type: ignore[arg-type]
+        return Change(replace(assumptions, mortality=stressed), np.ones(len(book), dtype=bool))
+
+    def lapses(stress: Callable[[float], float]) -> Change:
+        stressed = tuple(replace(p, lapse=p.lapse.changed(rate=list(map(stress, p.lapse.rate)))) for p in products)
+        moved = np.array([new.lapse != old.lapse for new, old in zip(stressed, products, strict=True)])
+        return Change(replace(assumptions, products=stressed), moved[book.product] & (assumptions.steps(book) > 1))
+
+    def dearer(per_policy: float, inflation: float) -> dict[str, float]:
+        return {"per_policy": per_policy * law.EXPENSE_FACTOR, "inflation": inflation + law.EXPENSE_INFLATION}
+
+    costly = tuple(replace(p, expenses=p.expenses.changed(**dearer(**dict(p.expenses)))) for p in products)
+    has_expenses = np.array([p.expenses.per_policy > 0 for p in products])[book.product]
+    return {
+        "mortality": mortality(stress=law.MORTALITY_FACTOR),
+        "longevity": mortality(stress=law.LONGEVITY_FACTOR),
+        "expense": Change(replace(assumptions, products=costly), has_expenses),
+        "lapse_up": lapses(lambda rate: min(rate * law.LAPSE_UP_FACTOR, 1.0)),
+        "lapse_down": lapses(lambda rate: max(rate * law.LAPSE_DOWN_FACTOR, rate - law.LAPSE_LARGEST_FALL)),
+        "catastrophe": mortality(first_year_addition=law.CATASTROPHE_ADDITION),
+    }
