@@ -1,39 +1,93 @@
-"""The hedging stage."""
+"""The hedging stage, and working capital, which comes from the same paths."""
 
 import itertools
+from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
+import xarray as xr
 
 from flows.jobs import HedgeJob
 from flows.plan import path_blocks, row_blocks
 from flows.session import Session
-from kernels.arrays import Floats
 from models import methods
 from models.assumptions import Assumptions
 from models.book import Book
-from models.hedging.costs import FundCosts
+from models.hedging.capital import Capital, CapitalPaths
+from models.hedging.costs import BookCosts
+from models.hedging.outcome import Outcome
 from models.hedging.settings import Hedging
+from models.markets.base import ConditionallyLognormal, Hedgeable
+from models.results.capital import capital_results
+from models.results.hedging import hedging_results
+from models.run import Run
 from models.valuation import Valuation
 
-
-def hedge_jobs(book: Book, assumptions: Assumptions, hedging: Hedging) -> list[HedgeJob]:
-    """Paths are outermost, so that only one block of paths has trades waiting to be netted."""
-    blocks = row_blocks(book, assumptions, methods.HEDGING)
-    longest = max(block.steps[0] for block in blocks)
-    paths = path_blocks(assumptions.simulation.paths, longest)
-    return [HedgeJob(book, assumptions, block, some, hedging) for some in paths for block in blocks]
+_MAIN, _EXPECTED_LIVES, _PRICED = "Hedging", "Hedging with expected lives", "Pricing refinancing"
 
 
-def hedge(session: Session, valuation: Valuation, hedging: Hedging) -> tuple[Floats, Floats]:
-    """Costs, and the trading costs within them, as [strategy, line, path]."""
+@dataclass(frozen=True)
+class _Pass:
+    """One walk through the book along a set of paths."""
+
+    assumptions: Assumptions
+    hedging: Hedging
+    capital: Capital | None = None
+
+    def jobs(self, book: Book) -> list[HedgeJob]:
+        """Paths are outermost, so that only one block of paths has trades waiting to be netted."""
+        blocks = row_blocks(book, self.assumptions, methods.HEDGING)
+        paths = path_blocks(self.assumptions.simulation.paths, max(block.steps[0] for block in blocks))
+        reserves = self.capital is not None
+        return [
+            HedgeJob(book, self.assumptions, block, some, self.hedging, reserves) for some in paths for block in blocks
+        ]
+
+
+def _passes(run: Run, hedging: Hedging) -> dict[str, _Pass]:
+    assumptions, capital = run.assumptions, run.settings.capital
+    passes = {_MAIN: _Pass(assumptions, hedging, capital)}
+    untraded_risk = any(isinstance(fund, ConditionallyLognormal) for fund in assumptions.market.funds)
+    if hedging.lives == "random" and (capital or untraded_risk):
+        passes[_EXPECTED_LIVES] = _Pass(assumptions, hedging.changed(lives="expected"))
+    if capital and capital.critical:
+        funds = tuple(cast(Hedgeable, fund).without_risk_premium() for fund in assumptions.market.funds)
+        passes[_PRICED] = _Pass(replace(assumptions, market=replace(assumptions.market, funds=funds)), hedging, capital)
+    return passes
+
+
+def hedge_jobs(run: Run, hedging: Hedging) -> list[HedgeJob]:
+    return [job for one in _passes(run, hedging).values() for job in one.jobs(run.book)]
+
+
+def hedge(session: Session, run: Run, hedging: Hedging, valuation: Valuation) -> list[xr.Dataset]:
+    outcomes = {name: _walk(session, name, one, valuation) for name, one in _passes(run, hedging).items()}
+    results = [hedging_results(hedging, valuation, outcomes[_MAIN], outcomes.get(_EXPECTED_LIVES))]
+    if capital := outcomes[_MAIN].capital:
+        results.append(
+            capital_results(capital, outcomes[_PRICED].capital if _PRICED in outcomes else None, valuation.timeline)
+        )
+    return results
+
+
+def _walk(session: Session, activity: str, one: _Pass, valuation: Valuation) -> Outcome:
     book, today = valuation.book, valuation.by_line(valuation.figures["value"].mean)
-    jobs = hedge_jobs(book, valuation.assumptions, hedging)
-    results = session.results("Hedging", jobs)
-    outgo, trading = np.zeros((2, len(hedging.strategies), len(today), valuation.assumptions.simulation.paths))
-    for (paths, _), same_fund in itertools.groupby(jobs, key=lambda job: (job.paths, book.fund[job.block.rows[0]])):
-        costs = FundCosts(hedging, len(today), len(paths))
-        for job in same_fund:
-            costs.add(book.line[job.block.rows[0]], next(results))
-        for total, more in zip((outgo, trading), costs.total(), strict=True):
-            total[:, :, paths.start : paths.stop] += more
-    return outgo - today[:, None], trading
+    jobs, funds = one.jobs(book), range(len(one.assumptions.market.funds))
+    results, opening = session.results(activity, jobs), np.zeros(len(funds))
+    costs, trading, capital = [], [], []
+    for paths, same_paths in itertools.groupby(jobs, key=lambda job: job.paths):
+        total = BookCosts(one.hedging, today, len(paths))
+        for fund, same_fund in itertools.groupby(same_paths, key=lambda job: int(book.fund[job.block.rows[0]])):
+            for job in same_fund:
+                total.add(book.line[job.block.rows[0]], block := next(results))
+                opening[list(block.opening)] += np.array(list(block.opening.values())) * (paths.start == 0)
+            total.charge(fund)
+        for fund in funds:
+            total.charge(fund)
+        costs.append(total.cost)
+        trading.append(total.trading)
+        if one.capital and (running := total.running_cost) is not None:
+            capital.append(CapitalPaths.of(one.capital, running, valuation.timeline))
+    return Outcome(
+        np.concatenate(costs, 2), np.concatenate(trading, 2), opening, CapitalPaths.joined(capital) if capital else None
+    )

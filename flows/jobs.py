@@ -91,9 +91,12 @@ class ValueJob(BlockJob[BlockValue]):
 @dataclass(frozen=True)
 class HedgeJob(BlockJob[BlockCosts]):
     hedging: Hedging
+    reserves: bool
 
     def run(self) -> BlockCosts:
-        ledger = methods.HEDGING[self.block.method].hedge(self.book, self.assumptions, self.hedging, self.paths)
+        ledger = methods.HEDGING[self.block.method].hedge(
+            self.book, self.assumptions, self.hedging, self.paths, self.reserves
+        )
         return BlockCosts.of(ledger, self.hedging)
 
 

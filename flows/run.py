@@ -14,7 +14,6 @@ from flows.session import Session
 from flows.solvency import solvency, solvency_jobs
 from flows.valuation import value, value_jobs
 from models.management_costs import CostCorrection
-from models.results.hedging import hedging_results
 from models.results.management_costs import management_cost_results
 from models.results.value import book_results, value_results
 from models.run import Run
@@ -31,7 +30,7 @@ def planned(run: Run) -> dict[str, Sequence[Job[Any]]]:
     """The jobs of each stage that needs workers."""
     stages: dict[str, Sequence[Job[Any]]] = {"value": value_jobs(run.book, run.assumptions)}
     if run.settings.hedging:
-        stages["hedge"] = hedge_jobs(run.book, run.assumptions, run.settings.hedging)
+        stages["hedge"] = hedge_jobs(run, run.settings.hedging)
     if run.settings.solvency:
         stages["solvency"] = solvency_jobs(run, run.settings.solvency)
     return stages
@@ -53,7 +52,7 @@ def _compute(session: Session, run: Run) -> xr.Dataset:
     valuation = session.stage("value", lambda: value(session, run.book, run.assumptions))
     parts = [book_results(run), value_results(valuation)]
     if hedging := settings.hedging:
-        parts.append(session.stage("hedge", lambda: hedging_results(hedging, *hedge(session, valuation, hedging))))
+        parts += session.stage("hedge", lambda: hedge(session, run, hedging, valuation))
     costs = None
     if rates := settings.management_costs:
         costs = session.stage(

@@ -93,6 +93,7 @@ def roll_back(later: Floats, nodes: Floats, first: Integers, weights: Floats, ex
     """The value at a step's start: `out[node] = expense + Σ weights[node, j] × later[first[node] + j]`.
 
     Near an edge, where the band of neighbours does not fit in `later`, values continue in a straight line.
+    Weights that are the same at every node may be given once.
     """
     rows, band = len(expense), weights.shape[1]
     lowest, highest = len(nodes), -1
@@ -100,13 +101,13 @@ def roll_back(later: Floats, nodes: Floats, first: Integers, weights: Floats, ex
         if first[node] < 0 or first[node] + band > len(later):
             continue
         lowest, highest = min(lowest, node), node
-        value = out[node]
+        value, own = out[node], weights[min(node, len(weights) - 1)]
         for row in range(rows):
             value[row] = expense[row]
         for j in range(0, band, BAND_MULTIPLE):
             at = first[node] + j
             a, b, c, d = later[at], later[at + 1], later[at + 2], later[at + 3]
-            wa, wb, wc, wd = weights[node, j], weights[node, j + 1], weights[node, j + 2], weights[node, j + 3]
+            wa, wb, wc, wd = own[j], own[j + 1], own[j + 2], own[j + 3]
             for row in range(rows):
                 value[row] += wa * a[row] + wb * b[row] + wc * c[row] + wd * d[row]
     for node in range(lowest):

@@ -10,13 +10,13 @@ from kernels.arrays import Flags, Floats, Integers
 from models.bases.behaviour import ProductBasis
 from models.bases.curve import Curve
 from models.bases.mortality import Mortality
+from models.bases.short_rates import RandomRates
 from models.book import Book
 from models.markets.base import Market
 from models.section import Section
 from models.time import ROUNDING, by_year, whole_years
 
 MOST_PATHS = 100_000_000
-MOST_YEARS = 200
 
 
 class Simulation(Section):
@@ -36,6 +36,7 @@ class Assumptions:
     curve: Curve
     products: tuple[ProductBasis, ...]
     market: Market
+    rates: RandomRates | None = None
 
     def term_in_steps(self, book: Book) -> Integers:
         rounded: Floats = np.floor(book.term * self.simulation.steps_per_year + 0.5 + ROUNDING)

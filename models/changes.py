@@ -30,8 +30,7 @@ def has_fixed_amounts(book: Book, assumptions: Assumptions) -> Flags:
     """Without any, a row is only ever paid its units, whatever interest rates do."""
     expense = np.array([basis.expenses.per_policy for basis in assumptions.products])[book.product]
     amounts = book.death_guarantee + book.maturity_guarantee + book.premium + book.withdrawal + expense
-    fixed: Flags = (amounts > 0) | np.isfinite(book.cap)
-    return fixed
+    return (amounts > 0) | np.isfinite(book.cap)
 
 
 class Effect:
@@ -52,8 +51,7 @@ class Effect:
 
     @property
     def value(self) -> Floats:
-        total: Floats = self.value_by_fund.sum(axis=0)
-        return total
+        return self.value_by_fund.sum(axis=0)
 
     @property
     def loss_by_fund(self) -> Floats:

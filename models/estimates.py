@@ -76,8 +76,7 @@ class Tally:
 def jackknife_error(replicates: Floats) -> Floats:
     """The standard error of any function of `Tally.replicates`, whose last axis it keeps."""
     left_out = replicates[..., 1:] - replicates[..., :1]
-    error: Floats = np.sqrt((BATCHES - 1) * left_out.var(axis=-1))
-    return error
+    return np.sqrt((BATCHES - 1) * left_out.var(axis=-1))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Random numbers that depend on what they are for, never on who draws them or in which order."""
 
 import hashlib
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from kernels.arrays import Floats
 from kernels.projection import LANES
 
 PATH_TILE = LANES  # blocks of paths start at multiples of this, and each tile has its own stream
+_STEPS_AT_ONCE = 8
 
 
 def stable_key(*identity: object) -> int:
@@ -36,6 +38,18 @@ class Draws:
 
     def uniforms(self, factor: object, steps: int) -> Floats:
         return self._side_by_side([stream.random((steps, PATH_TILE)) for stream in self._streams(factor)])
+
+    def normal_steps(self, factor: object) -> Iterator[Floats]:
+        """The same numbers as `normals`, a step at a time and without end."""
+        return self._steps(factor, np.random.Generator.standard_normal)
+
+    def uniform_steps(self, factor: object) -> Iterator[Floats]:
+        return self._steps(factor, np.random.Generator.random)
+
+    def _steps(self, factor: object, draw: Callable[..., Floats]) -> Iterator[Floats]:
+        streams = self._streams(factor)
+        while True:
+            yield from self._side_by_side([draw(stream, (_STEPS_AT_ONCE, PATH_TILE)) for stream in streams])
 
     def _streams(self, factor: object) -> list[np.random.Generator]:
         return [generator(self.seed, self.purpose, factor, first) for first in self.paths[::PATH_TILE]]

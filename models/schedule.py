@@ -28,7 +28,8 @@ class Schedule:
         with np.errstate(divide="ignore"):
             rate = np.log(yearly_factor)
         growth: Floats = np.exp(np.outer(rate, self.timeline.dates[1:]))
-        return np.multiply(amount[:, None], growth, out=growth)
+        growth *= amount[:, None]
+        return growth
 
     @cached_property
     def discount(self) -> Floats:
@@ -66,8 +67,7 @@ class Schedule:
         starts, h = self.timeline.dates[:-1], self.timeline.step_length
         bases = [basis.expenses for basis in self.assumptions.products]
         by_product = np.array([basis.per_policy * h * (1 + basis.inflation) ** starts for basis in bases])
-        expense: Floats = by_product[self.book.product] * self.running()
-        return expense
+        return by_product[self.book.product] * self.running()
 
     @cached_property
     def premium(self) -> Floats:
@@ -88,8 +88,7 @@ class Schedule:
     @cached_property
     def ratchet(self) -> Flags:
         steps_left = self.assumptions.term_in_steps(self.book)[:, None] - np.arange(1, self.timeline.steps + 1)
-        due: Flags = self.book.ratchet[:, None] & (steps_left % self.timeline.steps_per_year == 0)
-        return due
+        return self.book.ratchet[:, None] & (steps_left % self.timeline.steps_per_year == 0)
 
     @cached_property
     def policy_year(self) -> Integers:

@@ -10,6 +10,7 @@ from models.bases.behaviour import Expenses, Lapse, ProductBasis
 from models.bases.curve import Rates
 from models.bases.mortality import MortalitySettings
 from models.book import KINDS
+from models.hedging.capital import Capital
 from models.hedging.settings import Hedging
 from models.management_costs import ManagementCosts
 from models.markets import MarketSettings
@@ -35,6 +36,7 @@ class Settings(Section):
     funds: dict[str, FundSettings] = {}
 
     hedging: Hedging | None = None
+    capital: Capital | None = None
     solvency: Solvency | None = None
     management_costs: ManagementCosts | None = None
 
@@ -43,6 +45,8 @@ class Settings(Section):
         for name, product in self.products.items():
             if not (product.kind or product.exclude or name in KINDS):
                 raise fault(f"products.{name}: give its kind ({', '.join(KINDS)}), or exclude = true")
+        if self.capital and not self.hedging:
+            raise fault("capital: working capital is that of a strategy; add [hedging], or remove [capital]")
         steps = self.simulation.steps_per_year
         if self.hedging and steps % (self.hedging.rebalances_per_year or 1):
             divisors = ", ".join(str(n) for n in range(1, steps + 1) if steps % n == 0)

@@ -8,6 +8,7 @@ import numpy as np
 from kernels.arrays import Floats, Integers
 
 DAYS_PER_YEAR = 365.25
+MOST_YEARS = 200
 ROUNDING = 1e-9  # years; keeps a date that is whole on paper from falling into the year before
 
 

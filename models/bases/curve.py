@@ -8,7 +8,9 @@ import numpy as np
 from pydantic import model_validator
 
 from kernels.arrays import Floats
+from models.bases.short_rates import CoxIngersollRoss, HullWhite, RandomRates
 from models.section import Name, Rate, Section, fault
+from models.time import MOST_YEARS, Timeline
 
 LAST_MATURITY = 150  # as in EIOPA's curves
 
@@ -21,13 +23,27 @@ class Rates(Section):
     country: Name | None = None
     volatility_adjustment: bool = False
     shift: Rate = 0.0
+    hull_white: HullWhite | None = None
+    cir: CoxIngersollRoss | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        self.exactly_one("flat", "curve")
-        if self.flat is not None and (self.country or self.volatility_adjustment):
-            raise fault("country and volatility_adjustment pick a curve from an EIOPA workbook; remove them or flat")
+        self.exactly_one("flat", "curve", "cir")
+        if self.cir and self.hull_white:
+            raise fault("hull_white is fitted to flat or curve, and cir stands alone; remove one of them")
+        if self.curve is None and (self.country or self.volatility_adjustment):
+            raise fault("country and volatility_adjustment pick a curve from an EIOPA workbook; remove them")
         return self
+
+    @property
+    def model(self) -> RandomRates | None:
+        return self.hull_white or self.cir
+
+    def curve_without_a_file(self, steps_per_year: int) -> "Curve":
+        if self.cir is None:
+            return Curve.flat(self.flat or 0.0)
+        maturities = Timeline(MOST_YEARS * steps_per_year, steps_per_year).dates[1:]  # exact at every step
+        return Curve(maturities, self.cir.price(maturities, self.cir.start) ** (-1 / maturities) - 1)
 
 
 @dataclass(frozen=True)
@@ -65,5 +81,4 @@ class Curve:
         known = np.append(0.0, self.maturities)
         logs = np.append(0.0, -self.maturities * np.log1p(self.spots))
         last_forward = (logs[-2] - logs[-1]) / (known[-1] - known[-2])
-        factors: Floats = np.exp(np.interp(times, known, logs) - last_forward * np.maximum(times - known[-1], 0))
-        return factors
+        return np.exp(np.interp(times, known, logs) - last_forward * np.maximum(times - known[-1], 0))

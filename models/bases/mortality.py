@@ -89,8 +89,7 @@ class Table:
         force_after = self._force(before + 1, age, duration, timeline)
         # Written so that an infinite force never meets a zero length of time.
         after_birthday = np.where(crosses, after_birthday, 0.0)
-        hazard: Floats = force_before * (h - after_birthday) + np.where(crosses, force_after, 0.0) * after_birthday
-        return hazard
+        return force_before * (h - after_birthday) + np.where(crosses, force_after, 0.0) * after_birthday
 
     def _force(self, attained: Integers, age: Floats, duration: Floats, timeline: Timeline) -> Floats:
         rate = self.ultimate.at(attained)

@@ -12,7 +12,7 @@ from models.section import Section, Share, fault
 class Hedging(Section):
     """`[hedging]`."""
 
-    strategies: Annotated[list[str], Field(min_length=1)] = list(STRATEGIES)
+    strategies: Annotated[list[str], Field(min_length=1)] = ["none", "units", "static", "dynamic"]
     lives: Literal["random", "expected"] = "random"
     rebalances_per_year: Annotated[int, Field(ge=1)] | None = None  # every step
     transaction_cost: Share = 0.0

@@ -1,5 +1,11 @@
 """Markets: each is one file, with a settings section that builds a `Market`. This is the list of them."""
 
+from typing import Annotated
+
+from pydantic import Field
+
+from models.markets.history import History
+from models.markets.minimal import Minimal
 from models.markets.stocks import Stocks
 
-MarketSettings = Stocks
+MarketSettings = Annotated[Stocks | Minimal | History, Field(discriminator="model")]

@@ -10,6 +10,7 @@ from typing import ClassVar, Literal, NamedTuple, Protocol, Self
 import numpy as np
 
 from kernels.arrays import Floats, Integers
+from models.bases.short_rates import RandomRates
 from models.markets.lattice import Lattice
 from models.randomness import Draws
 from models.time import Timeline
@@ -42,7 +43,7 @@ class ValuationPaths(NamedTuple):
     """A payment's value is the mean of its amount in savings units times the weights of the steps up to it."""
 
     growth: Floats  # [step, path]
-    weights: dict[str, Floats]  # [step, path] or [step, 1], for each of the market's `figures`
+    weights: dict[str, Floats]  # [step, path] or [step, 1], for `value` and any other value that the market gives
 
 
 class RealPaths(NamedTuple):
@@ -51,6 +52,17 @@ class RealPaths(NamedTuple):
     fund: Floats
     deflator: Floats  # one over the numéraire; may be [date, 1]
     traded: Floats  # the price of what a hedge trades, times the deflator
+    state: Floats | None = None  # what else a value depends on, if the market has such a thing
+
+
+class TrainingPaths(NamedTuple):
+    """Valuation paths to fit a regression on, started widely enough to cover the real world's."""
+
+    start: Floats  # [path]: multiplies today's account
+    growth: Floats  # [step, path]
+    weight: Floats  # as in `ValuationPaths`
+    variance: Floats  # of the growth, as known at the step's start
+    state: Floats | None = None  # [date, path], as in `RealPaths`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,13 +82,21 @@ class Fund(ABC):
     @abstractmethod
     def valuation_paths(self, timeline: Timeline, draws: Draws) -> ValuationPaths: ...
 
+    def prices(self, timeline: Timeline, rates: RandomRates | None) -> dict[str, Prices] | None:
+        """Closed forms for each value that the market gives, if it has them under these rates."""
+        return None
 
-class Priced(Fund):
-    """A fund whose calls have a closed form."""
+    def expected_prices(self, timeline: Timeline) -> tuple[Floats, Floats]:
+        """What the weighted paths should average at each date: for the fund, and for one savings unit."""
+        return np.ones(timeline.steps + 1), np.ones(timeline.steps + 1)
+
+
+class ConditionallyLognormal(Fund):
+    """A fund that is lognormal once a variance, which does not depend on its price, is known."""
 
     @abstractmethod
-    def prices(self, timeline: Timeline) -> dict[str, Prices]:
-        """For each of the market's `figures`."""
+    def variances(self, timeline: Timeline, draws: Draws) -> Floats:
+        """Of the log price up to each step's end, as [step, path]."""
 
 
 class Hedgeable(Fund):
@@ -86,11 +106,33 @@ class Hedgeable(Fund):
     def real_paths(self, timeline: Timeline, draws: Draws) -> RealPaths: ...
 
     @abstractmethod
-    def lattice(self, timeline: Timeline) -> Lattice: ...
+    def training_paths(self, timeline: Timeline, draws: Draws) -> TrainingPaths: ...
+
+    @abstractmethod
+    def lattice(self, timeline: Timeline, seed: int) -> Lattice: ...
+
+    @abstractmethod
+    def without_risk_premium(self) -> Self:
+        """The fund whose real world is this one's pricing measure."""
 
     def position(self, level: Floats) -> tuple[Floats, Floats]:
         """A claim worth V is hedged by a × V + b × ∂V/∂level of what is traded. This is (a, b) at each level."""
         return np.zeros_like(level), np.ones_like(level)
+
+
+class Fact(NamedTuple):
+    """Something that a market has found out about its benchmark, by asset."""
+
+    name: str
+    meaning: str
+    by_asset: dict[str, float]
+
+
+class MarketFiles(Protocol):
+    """Reads what a market's settings name."""
+
+    def returns(self, name: str) -> dict[str, Floats]:
+        """A table of returns, by header."""
 
 
 @dataclass(frozen=True)
@@ -99,8 +141,8 @@ class Market:
 
     assets: tuple[Asset, ...]
     funds: tuple[Fund, ...]
-    figures: tuple[str, ...] = ("value",)  # the values that this market gives a contract
     notes: tuple[str, ...] = ()  # approximations that the results must name
+    facts: tuple[Fact, ...] = ()
 
     @property
     def weights(self) -> Floats:

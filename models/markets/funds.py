@@ -1,14 +1,14 @@
 """How a run file describes a fund."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from kernels.arrays import Floats
 from models.errors import InputError, suggest
-from models.section import Section, Share
+from models.section import Points, Section, Share, fault
 
 Weight = Annotated[float, Field(ge=-5, le=5)]  # beyond this it is surely a percentage
 
@@ -16,8 +16,31 @@ Weight = Annotated[float, Field(ge=-5, le=5)]  # beyond this it is surely a perc
 class FundSettings(Section):
     """`[funds.NAME]`."""
 
-    weights: dict[str, Weight]
+    weights: dict[str, Weight] | None = None
+    risk_aversion: Annotated[float, Field(ge=0.01)] | None = None
+    carbon_aversion: Points | dict[str, Points] | None = None
+    growth_optimal: Literal["all", "stocks"] | None = None
     fee: Share = 0.0
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> Self:
+        if sum(rule is not None for rule in (self.weights, self.risk_aversion, self.growth_optimal)) > 1:
+            self.exactly_one("weights", "risk_aversion", "growth_optimal")
+        if self.carbon_aversion is not None and self.risk_aversion is None:
+            raise fault("carbon_aversion needs a risk_aversion beside it")
+        given = (
+            self.carbon_aversion.values() if isinstance(self.carbon_aversion, dict) else [self.carbon_aversion or []]
+        )
+        if any(value < 0 for points in given for _, value in points):
+            raise fault("carbon_aversion must not be negative")
+        return self
+
+    def aversion_by_asset(self, assets: Sequence[str], key: str) -> tuple[list[list[float]], ...]:
+        """[year, value] points for each asset. One that a table leaves out is not penalised."""
+        if not isinstance(self.carbon_aversion, dict):
+            return (self.carbon_aversion or [[0, 0]],) * len(assets)
+        by_asset(dict.fromkeys(self.carbon_aversion, 0.0), assets, key)
+        return tuple(self.carbon_aversion.get(name, [[0, 0]]) for name in assets)
 
 
 def by_asset(given: float | Mapping[str, float], assets: Sequence[str], key: str) -> Floats:

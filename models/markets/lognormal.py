@@ -1,13 +1,15 @@
 """A fund that keeps fixed weights in lognormal assets, and so is lognormal itself."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtr
 
 from kernels.arrays import Floats, Integers
-from models.markets.base import Hedgeable, Priced, Prices, RealPaths, ValuationPaths
+from models.bases.short_rates import HullWhite, RandomRates
+from models.markets.base import Hedgeable, Prices, RealPaths, TrainingPaths, ValuationPaths
 from models.markets.lattice import BAND_REACH, GRID_REACH, SPACING, Lattice, Transition, band_width, tilted
 from models.randomness import Draws
 from models.time import Timeline
@@ -30,20 +32,23 @@ class Black:
     def call(self, strike: Floats, step: Integers) -> Floats:
         deviation = np.sqrt(np.maximum(self.variance, 1e-200))[step]
         upper = deviation / 2 - np.log(strike) / deviation
-        price: Floats = ndtr(upper) - strike * ndtr(upper - deviation)
-        return price
+        return ndtr(upper) - strike * ndtr(upper - deviation)
 
 
 @dataclass(frozen=True, kw_only=True)
-class LognormalFund(Priced, Hedgeable):
+class LognormalFund(Hedgeable):
     """Loadings are volatilities on independent Brownian motions, which all the market's funds share."""
 
     excess_return: float
     real_loadings: Floats
     implied_loadings: Floats
 
-    def prices(self, timeline: Timeline) -> dict[str, Prices]:
-        return {"value": Black(self.implied_loadings @ self.implied_loadings * timeline.dates[1:])}
+    def without_risk_premium(self) -> Self:
+        return replace(self, excess_return=0.0, real_loadings=self.implied_loadings)
+
+    def prices(self, timeline: Timeline, rates: RandomRates | None) -> dict[str, Prices] | None:
+        from_rates, own = rate_variance(rates, timeline), self.implied_loadings @ self.implied_loadings
+        return None if from_rates is None else {"value": Black(own * timeline.dates[1:] + from_rates)}
 
     def valuation_paths(self, timeline: Timeline, draws: Draws) -> ValuationPaths:
         growth = np.exp(_log_returns(0.0, self.implied_loadings, timeline, draws))
@@ -52,10 +57,15 @@ class LognormalFund(Priced, Hedgeable):
     def real_paths(self, timeline: Timeline, draws: Draws) -> RealPaths:
         return paths_in_savings_units(_log_returns(self.excess_return, self.real_loadings, timeline, draws))
 
-    def lattice(self, timeline: Timeline) -> Lattice:
+    def training_paths(self, timeline: Timeline, draws: Draws) -> TrainingPaths:
+        variance = np.array(self.implied_loadings @ self.implied_loadings * timeline.step_length)
+        log_returns = _log_returns(0.0, self.implied_loadings, timeline, draws)
+        return training_paths(log_returns, variance, self.excess_return, timeline, draws)
+
+    def lattice(self, timeline: Timeline, seed: int) -> Lattice:
         implied, real = np.linalg.norm([self.implied_loadings, self.real_loadings], axis=1)
         grid = LogGrid.covering(timeline, (implied, implied), max(implied, real), self.excess_return)
-        return Lattice(grid.nodes, grid.transitions(np.full(timeline.steps, implied**2 * timeline.step_length)))
+        return Lattice(grid.nodes, [grid.transitions(np.full(timeline.steps, implied**2 * timeline.step_length))])
 
 
 def _log_returns(drift: float, loadings: Floats, timeline: Timeline, draws: Draws) -> Floats:
@@ -64,6 +74,28 @@ def _log_returns(drift: float, loadings: Floats, timeline: Timeline, draws: Draw
     for factor in np.flatnonzero(loadings):
         returns += loadings[factor] * math.sqrt(h) * draws.normals(factor, timeline.steps)
     return returns
+
+
+def rate_variance(rates: RandomRates | None, timeline: Timeline) -> Floats | None:
+    """What rates add to the variance in Black's formula up to each step's end, if they leave the formula true."""
+    if isinstance(rates, HullWhite):
+        return rates.deflator_variance(timeline.dates[1:])
+    return None if rates else np.zeros(timeline.steps)
+
+
+def spread_start(drift: float, timeline: Timeline, draws: Draws) -> Floats:
+    """Half the paths start near today's level, and half up to where the real world's drift will take it."""
+    share = np.maximum(2 * draws.uniforms("start", 1)[0] - 1, 0)
+    return np.exp(0.1 * draws.normals("start", 1)[0] + share * np.clip(drift * timeline.dates[-1], -2, 2))
+
+
+def training_paths(
+    log_returns: Floats, variance: Floats, drift: float, timeline: Timeline, draws: Draws
+) -> TrainingPaths:
+    growth = np.exp(log_returns)
+    return TrainingPaths(
+        spread_start(drift, timeline, draws), growth, np.ones_like(growth), np.expm1(variance) + 0 * growth
+    )
 
 
 def paths_in_savings_units(log_returns: Floats) -> RealPaths:
@@ -105,10 +137,10 @@ class LogGrid:
     def transitions(self, variances: Floats) -> list[Transition]:
         """For steps whose log returns have these variances."""
         sizes = self.highest - self.lowest + 1
-        weights = {variance: np.tile(self._weights(variance), (sizes.max(), 1)) for variance in set(variances)}
+        weights = {variance: self._weights(variance)[None] for variance in set(variances)}
         shifts = self.lowest[:-1] - self.lowest[1:] - self.band // 2
         return [
-            Transition(np.arange(size) + shift, weights[variance][:size])
+            Transition(np.arange(size) + shift, weights[variance])
             for size, shift, variance in zip(sizes, shifts, variances, strict=False)
         ]
 

@@ -6,7 +6,11 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from kernels.arrays import Floats
-from models.markets.base import Asset, AssetClass, Fund, Market
+from models.errors import InputError
+from models.markets.allocation import CarbonPenalty, growth_optimal
+from models.markets.base import Asset, AssetClass, Fund, Market, MarketFiles
+from models.markets.carbon import Carbon, Constant
+from models.markets.carbon_fund import CarbonFund
 from models.markets.funds import FundSettings, by_asset
 from models.markets.lognormal import LognormalFund
 from models.section import Amount, Name, Rate, Section, Share, fault
@@ -31,6 +35,7 @@ class AssetSettings(Section):
     excess_return: Rate
     volatility: Volatility
     implied_volatility: Volatility | None = None
+    carbon: Carbon | None = None
     asset_class: AssetClass = Field("equity_type_1", alias="class")
     duration: Amount | None = None
     spread_stress: Share | None = None
@@ -81,10 +86,9 @@ class Stocks(Section):
         ]
         # The nudge lets perfectly correlated assets through.
         factors = np.linalg.cholesky(np.array(self.correlation or [[1.0]]) + 2 * _TOLERANCE * np.eye(len(self.assets)))
-        scaled: Floats = factors * (volatilities / np.linalg.norm(factors, axis=1))[:, None]
-        return scaled
+        return factors * (volatilities / np.linalg.norm(factors, axis=1))[:, None]
 
-    def build(self, funds: dict[str, FundSettings]) -> Market:
+    def build(self, funds: dict[str, FundSettings], files: MarketFiles) -> Market:
         funds = funds or {name: FundSettings(weights={name: 1.0}) for name in self.names}
         market = Market(
             tuple(Asset(asset.name, asset.asset_class, asset.duration, asset.spread_stress) for asset in self.assets),
@@ -92,8 +96,50 @@ class Stocks(Section):
         )
         return market.moved(market.weights @ by_asset(self.shock, self.names, "market.shock"))
 
+    def investor(self, name: str, settings: FundSettings) -> CarbonPenalty:
+        """For the fund of this name, which has a risk aversion."""
+        if settings.risk_aversion is None:
+            raise InputError(f"funds.{name}: give one of weights, risk_aversion and growth_optimal")
+        self._require_risky(name)
+        aversions = settings.aversion_by_asset(self.names, f"funds.{name}.carbon_aversion")
+        penalised = [asset for asset, points in zip(self.assets, aversions, strict=True) if any(v for _, v in points)]
+        if unknown := [asset.name for asset in penalised if asset.carbon is None]:
+            raise InputError(
+                f"funds.{name}: penalises carbon, but market.assets gives none for {', '.join(unknown)}; add it, or"
+                " list the others under carbon_aversion"
+            )
+        intensities = tuple(asset.carbon or Constant(model="constant", start=0) for asset in self.assets)
+        return CarbonPenalty(self.excess_returns, self.covariance, settings.risk_aversion, aversions, intensities)
+
+    def _require_risky(self, fund: str) -> None:
+        variances = np.linalg.eigvalsh(self.covariance)
+        if variances[0] <= 10 * _TOLERANCE * np.diag(self.covariance).max():
+            raise InputError(
+                f"funds.{fund}: has no optimum, because an asset, or a mix of them, carries no risk; remove an asset"
+                " with no volatility or a correlation of ±1"
+            )
+
     def _fund(self, name: str, settings: FundSettings) -> Fund:
-        weights = by_asset(settings.weights, self.names, f"funds.{name}.weights")
+        if settings.weights is not None:
+            weights = by_asset(settings.weights, self.names, f"funds.{name}.weights")
+        elif settings.growth_optimal:
+            self._require_risky(name)
+            weights = growth_optimal(
+                self.excess_returns, self.covariance, fully_invested=settings.growth_optimal == "stocks"
+            )
+        else:
+            investor = self.investor(name, settings)
+            weights = investor.opening_weights
+            if not investor.is_constant:
+                return CarbonFund(
+                    name=name,
+                    fee=settings.fee,
+                    weights=weights,
+                    investor=investor,
+                    real_returns=self.excess_returns,
+                    real_loadings=self.loadings(),
+                    implied_loadings=self.loadings(implied=True),
+                )
         return LognormalFund(
             name=name,
             fee=settings.fee,

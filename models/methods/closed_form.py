@@ -1,12 +1,13 @@
 """Value plain contracts exactly, where the fund's calls have a formula."""
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from kernels.arrays import Floats
+from models.bases.short_rates import RandomRates
 from models.estimates import AT_STEP_START, FLOWS, BlockValue, Tally
-from models.markets.base import Priced, Prices
+from models.markets.base import Fund, Prices
 from models.methods.plain import PlainContracts
 from models.schedule import Schedule
 from models.time import Timeline
@@ -36,11 +37,14 @@ class PresentValues(NamedTuple):
         return np.array([self.flows.get(flow, nothing).sum(axis=0) for flow in FLOWS])
 
 
+def covers(fund: Fund, rates: RandomRates | None) -> bool:
+    return fund.prices(Timeline(1, 1), rates) is not None
+
+
 def value(schedule: Schedule, paths: range) -> BlockValue:
     contracts, timeline = PlainContracts(schedule), schedule.timeline
-    priced = {
-        name: present_values(contracts, law) for name, law in cast(Priced, schedule.fund).prices(timeline).items()
-    }
+    laws = schedule.fund.prices(timeline, schedule.assumptions.rates) or {}
+    priced = {name: present_values(contracts, law) for name, law in laws.items()}
     main = priced.pop("value")
     figures = main.figures(timeline) | {name: other.figures(timeline)["value"] for name, other in priced.items()}
     return BlockValue({name: Tally.exact(steps.sum(axis=1)) for name, steps in figures.items()}, main.book_flows())

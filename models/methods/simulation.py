@@ -16,6 +16,8 @@ def value(schedule: Schedule, paths: range) -> BlockValue:
     draws = Draws(schedule.assumptions.simulation.seed, "valuation", paths)
     growth, weights = schedule.fund.valuation_paths(schedule.timeline, draws)
     discount = (schedule.discount[1:] / schedule.discount[:-1])[:, None]
+    if rates := schedule.assumptions.rates:
+        discount = discount * rates.paths(schedule.timeline, draws).surprise
     growth_in_money = _tiled(growth / discount, len(paths))
     lapses, rule = lapse_rules(schedule)
     contracts = _contracts(schedule, rule)

@@ -1,12 +1,18 @@
 """The distribution of hedging costs."""
 
+from typing import cast
+
 import numpy as np
 import xarray as xr
 
 from kernels.arrays import Floats
+from models import methods
+from models.hedging.outcome import Outcome
 from models.hedging.risk import LEVEL, euler_shares, measures
 from models.hedging.settings import Hedging
+from models.markets.base import Hedgeable
 from models.results.labels import NUMBER, Results
+from models.valuation import Valuation
 
 _MEANINGS = {
     "mean": "mean cost",
@@ -16,9 +22,10 @@ _MEANINGS = {
 }
 
 
-def hedging_results(hedging: Hedging, cost: Floats, trading_cost: Floats) -> xr.Dataset:
-    """From costs as [strategy, line, path]."""
-    results = Results()
+def hedging_results(
+    hedging: Hedging, valuation: Valuation, outcome: Outcome, expected_lives: Outcome | None
+) -> xr.Dataset:
+    results, cost, trading_cost = Results(), outcome.cost, outcome.trading_cost
     results.axis("strategy", hedging.strategies, "hedging strategy")
     results.add("path", "path", np.arange(cost.shape[2]), "real-world path", NUMBER)
     meaning = "discounted payments and trading costs less gains and today's value; a loss is positive"
@@ -34,4 +41,32 @@ def hedging_results(hedging: Hedging, cost: Floats, trading_cost: Floats) -> xr.
     values, errors = zip(*map(euler_shares, cost), strict=True)
     meaning = "the line's share of expected shortfall: its mean cost over the book's tail paths"
     results.estimate("euler_share", ("strategy", "line"), (values, errors), meaning)
+    _add_todays_hedge(results, valuation, outcome.opening_position)
+    if expected_lives:
+        _add_sources_of_risk(results, cost.sum(axis=1), expected_lives.cost.sum(axis=1))
+    chosen = methods.choose(methods.HEDGING, valuation.book, valuation.assumptions)
+    results.texts(
+        "hedging_method", "policy", methods.names(methods.HEDGING, chosen), "how the row's positions were found"
+    )
     return results.dataset()
+
+
+def _add_todays_hedge(results: Results, valuation: Valuation, positions: Floats) -> None:
+    market = valuation.assumptions.market
+    values = np.bincount(valuation.book.fund, valuation.figures["value"].mean, len(positions))
+    per_value, per_slope = np.array([cast(Hedgeable, fund).position(np.ones(1)) for fund in market.funds])[:, :, 0].T
+    held = (positions - per_value * values) / per_slope
+    results.add("hedge_in_fund", "fund", held, "what the dynamic hedge holds of the fund today")
+    meaning = "what the dynamic hedge holds of the asset today, through its funds"
+    results.add("hedge_in_asset", "asset", held @ market.weights, meaning, summary="hedge.{asset}")
+
+
+def _add_sources_of_risk(results: Results, cost: Floats, with_expected_lives: Floats) -> None:
+    """Given the market, the mean cost is that with expected lives, so the two variances add up."""
+    for name, part, meaning in (
+        ("lives", cost - with_expected_lives, "deaths and lapses"),
+        ("market", with_expected_lives, "all but deaths and lapses"),
+    ):
+        values, errors = zip(*(measures(sample)["std"] for sample in part), strict=True)
+        meaning, key = f"standard deviation of cost from {meaning}", f"hedging.{{strategy}}.std_from_{name}"
+        results.estimate(f"cost_std_from_{name}", "strategy", (values, errors), meaning, summary=key)

@@ -12,6 +12,8 @@ from models.valuation import Valuation
 MEANINGS = {
     "value": "best-estimate liability: present value of benefits and expenses less premiums",
     "guarantee_cost": "present value of what guarantees pay beyond the account",
+    "value_risk_neutral": "the liability as the usual risk-neutral formulas would value it",
+    "value_actuarial": "the classical reserve: the liability discounted by each policy's own fund",
 }
 
 
@@ -35,6 +37,10 @@ def book_results(run: Run) -> xr.Dataset:
     results.axis("asset", (asset.name for asset in market.assets), "asset")
     meaning = "today's share of the fund in the asset; the rest is in savings"
     results.add("fund_weight", ("fund", "asset"), market.weights, meaning, NUMBER, "funds.{fund}.weights.{asset}")
+    for fact in market.facts:
+        results.axis("constituent", fact.by_asset, "savings, or an asset")
+        key = f"benchmark.{fact.name}.{{constituent}}"
+        results.add(f"benchmark_{fact.name}", "constituent", list(fact.by_asset.values()), fact.meaning, NUMBER, key)
     results.add("maturity", "maturity", run.assumptions.curve.maturities, "maturity", "years")
     results.add("spot_rate", "maturity", run.assumptions.curve.spots, "annual effective spot rate", "1/year")
     return results.dataset()
@@ -50,8 +56,7 @@ def value_results(valuation: Valuation) -> xr.Dataset:
             results.estimate(f"line_{name}", "line", by_line, meaning)
             results.estimate(f"total_{name}", (), total, meaning, summary=f"{name}.total")
     chosen = methods.choose(methods.VALUATION, valuation.book, valuation.assumptions)
-    names = np.array([method.name for method in methods.VALUATION], np.dtypes.StringDType())
-    results.texts("valuation_method", "policy", names[chosen], "how the row was valued")
+    results.texts("valuation_method", "policy", methods.names(methods.VALUATION, chosen), "how the row was valued")
 
     timeline = valuation.timeline
     by_year = np.add.reduceat(valuation.flows, np.arange(0, timeline.steps, timeline.steps_per_year), axis=2)

@@ -98,8 +98,7 @@ def _mass_lapse(base: Valuation) -> Floats:
 
 def combine(parts: dict[str, Floats], names: tuple[str, ...], correlations: law.Correlations) -> Floats:
     square = sum(parts[name] ** 2 for name in names)
-    combined: Floats = np.sqrt(square + sum(2 * rho * parts[a] * parts[b] for (a, b), rho in correlations.items()))
-    return combined
+    return np.sqrt(square + sum(2 * rho * parts[a] * parts[b] for (a, b), rho in correlations.items()))
 
 
 def _requirement(

@@ -1,5 +1,6 @@
 """Read a run file and everything that it names, finding every fault in one pass."""
 
+import datetime
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,16 +9,19 @@ import numpy as np
 from pydantic import ValidationError
 
 from models import methods
-from models.assumptions import MOST_YEARS, Assumptions
+from models.assumptions import Assumptions, Simulation
+from models.bases.curve import Curve, Rates
 from models.bases.mortality import Mortality
 from models.errors import Findings, InputError
 from models.hedging.risk import LEVEL
 from models.run import Run
 from models.settings import Settings
+from models.time import MOST_YEARS
 from storage.readers import toml
 from storage.readers.curves import read_curve
 from storage.readers.files import File, Inputs
-from storage.readers.mortality import read_mortality
+from storage.readers.markets import MarketReader
+from storage.readers.mortality import outside_select_rates, read_mortality
 from storage.readers.policies import Policies, read_policies
 
 # Without these, the policy file would be misread, and its faults would mislead.
@@ -34,9 +38,9 @@ def read_run(path: Path, overrides: Mapping[str, Any] | None = None) -> Run:
     with findings.collecting():
         mortality = read_mortality(settings.mortality, settings.valuation_date, inputs, findings)
     with findings.collecting():
-        curve = read_curve(settings.rates, settings.valuation_date, inputs, findings)
+        curve = curve_of(settings.rates, settings.simulation, settings.valuation_date, inputs, findings)
     with findings.collecting(f"{path}: "):
-        market = settings.market.build(settings.funds)
+        market = settings.market.build(settings.funds, MarketReader(inputs))
     if market and settings.management_costs:
         with findings.collecting(f"{path}: "):
             settings.management_costs.rates(market)
@@ -52,7 +56,9 @@ def read_run(path: Path, overrides: Mapping[str, Any] | None = None) -> Run:
     if not (mortality and curve and market and policies):
         raise findings.error()
 
-    assumptions = Assumptions(settings.simulation, mortality, curve, settings.product_bases(), market)
+    assumptions = Assumptions(
+        settings.simulation, mortality, curve, settings.product_bases(), market, settings.rates.model
+    )
     if settings.hedging:
         _check_hedgeable(policies, assumptions, findings)
         if (tail := settings.simulation.paths * (1 - LEVEL)) < _FEWEST_IN_TAIL:
@@ -65,6 +71,14 @@ def read_run(path: Path, overrides: Mapping[str, Any] | None = None) -> Run:
     return Run(
         name, settings, assumptions, policies.book, policies.lines, policies.excluded, inputs.checksums, warnings
     )
+
+
+def curve_of(
+    rates: Rates, simulation: Simulation, today: datetime.date | None, inputs: Inputs, findings: Findings
+) -> Curve:
+    if rates.cir:
+        return rates.curve_without_a_file(simulation.steps_per_year).shifted(rates.shift)
+    return read_curve(rates, today, inputs, findings)
 
 
 def _settings(document: toml.Document, name: str, findings: Findings) -> Settings:
@@ -89,6 +103,11 @@ def _check_ages(policies: Policies, mortality: Mortality) -> None:
         "age",
         book.age < first,
         lambda row: f"age {book.age[row]:.6g} is below the mortality table's first, {first[row]:g}; extend the table",
+    )
+    report(
+        "age",
+        outside_select_rates(mortality, book) & (book.age >= first),
+        lambda row: f"age {book.age[row]:.6g} is below the ultimate rates, and the select rates do not cover this issue age and duration; extend the table",
     )
     report(
         "term",

@@ -44,9 +44,11 @@ def test_the_grid_reproduces_closed_form_values_and_deltas(read, volatility, per
 
     down, exact, up = (closed_form.value(schedule(shock), range(0)).tallies["value"].mean for shock in (-1e-5, 0, 1e-5))
     today = schedule(0)
-    lattice = today.fund.lattice(today.timeline)
+    lattice = today.fund.lattice(today.timeline, 1)
     *_, (_, values) = grid.values_by_step(Tile(PlainContracts(today)), lattice)
-    nodes, deltas = lattice.nodes[0], np.empty_like(values)
+    nodes = lattice.nodes[0]
+    values = values[0, : len(nodes)]
+    deltas = np.empty_like(values)
     differentiate(values, nodes, today.fund.position(nodes), 3, AT_NODES, deltas)
     assert values[nodes == 1][0] == approx(exact, abs=0.01)  # on accounts of 100
     assert deltas[nodes == 1][0] == approx((up - down) / 2e-5, abs=0.1)

@@ -84,6 +84,13 @@ def _mortality(given: dict[str, Any]) -> str:
 
 def _interest(given: dict[str, Any], results: xr.Dataset) -> str:
     shift = f", shifted by {_rate(given['shift'])}" if given["shift"] else ""
+    if model := given.get("hull_white"):
+        shift += f", with Hull-White rates of speed {model['speed']:g} and volatility {_rate(model['volatility'])}"
+    if model := given.get("cir"):
+        return (
+            f"Cox-Ingersoll-Ross from {_rate(model['start'])} towards {_rate(model['mean'])}, of speed"
+            f" {model['speed']:g} and volatility {model['volatility']:g}{shift}"
+        )
     if "flat" in given:
         return f"flat at {_rate(given['flat'])} a year{shift}"
     adjustment = "with" if given["volatility_adjustment"] else "without"

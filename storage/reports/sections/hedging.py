@@ -21,6 +21,7 @@ _HOLDS = {
     "units": "the policyholders' units",
     "static": "today's hedge, never changed",
     "dynamic": "the risk-minimising hedge",
+    "dynamic_rates": "that, and bonds against moves in rates",
 }
 _COLOURS = {"none": charts.GREY, "units": charts.ORANGE, "static": charts.SKY, "dynamic": charts.BLUE}
 _MEASURES = {

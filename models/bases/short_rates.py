@@ -1,0 +1,132 @@
+"""Random short rates. They are independent of assets in savings units, and have one law in both worlds.
+
+Each model says how discounting departs from today's curve, so a stress to the curve leaves its paths alone.
+"""
+
+import math
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import Field
+from scipy.special import exprel
+
+from kernels.arrays import Floats
+from models import chi_square
+from models.randomness import Draws
+from models.section import Section, Share
+from models.time import Timeline
+
+
+class RatePaths(NamedTuple):
+    state: Floats  # [date, path]: the short rate under CIR; its distance from a fixed path under Hull-White
+    surprise: Floats  # [step, path]: the step's discount factor over the curve's; any running product has mean 1
+
+    @property
+    def deflator(self) -> Floats:
+        """Over the curve's discount factor, as [date, path]."""
+        return np.vstack([np.ones_like(self.state[:1]), self.surprise.cumprod(axis=0)])
+
+
+class HullWhite(Section):
+    """dx = -speed × x dt + volatility × dW, added to the path that fits the curve exactly."""
+
+    speed: Annotated[float, Field(ge=0, le=10)]
+    volatility: Annotated[float, Field(ge=0, le=0.2)]
+
+    def duration(self, years: Floats) -> Floats:
+        """Minus the derivative of a bond's log price in the short rate."""
+        return years * exprel(-self.speed * years)
+
+    def deflator_variance(self, years: Floats) -> Floats:
+        """Of the log deflator."""
+        z = np.maximum(self.speed * years, 1e-2)
+        exact = (z + 2 * np.expm1(-z) - np.expm1(-2 * z) / 2) / z**3
+        series = np.polyval([-1 / 24, 7 / 60, -1 / 4, 1 / 3], self.speed * years)  # where `exact` would cancel
+        return self.volatility**2 * years**3 * np.where(self.speed * years > 1e-2, exact, series)
+
+    def next_state(self, state: Floats, h: float) -> tuple[Floats, Floats]:
+        """Its mean and variance."""
+        return state * math.exp(-self.speed * h), np.full_like(
+            state, self.volatility**2 * h * exprel(-2 * self.speed * h)
+        )
+
+    def bond(self, now: Floats, term: float, state: Floats) -> Floats:
+        """The price of the bond due at `term`, over the curve's forward price."""
+        variance = self.deflator_variance
+        convexity = variance(term - now) - variance(np.array(term)) + variance(now)
+        return np.exp(convexity / 2 - self.duration(term - now) * state)
+
+    def paths(self, timeline: Timeline, draws: Draws) -> RatePaths:
+        """The rate and its integral are jointly normal, and are drawn together."""
+        h, state = np.array(timeline.step_length), np.zeros((timeline.steps + 1, len(draws.paths)))
+        decay, variance = self.next_state(np.ones(1), float(h))
+        shared = (self.volatility * self.duration(h)) ** 2 / 2 / max(math.sqrt(variance[0]), 1e-300)
+        own = math.sqrt(max(float(self.deflator_variance(h) - shared**2), 0))
+        shocks = draws.normals("rate", timeline.steps)
+        for step, shock in enumerate(shocks):
+            state[step + 1] = decay * state[step] + np.sqrt(variance) * shock
+        integral = (
+            self.duration(h) * state[:-1] + shared * shocks + own * draws.normals("rate integral", timeline.steps)
+        )
+        return RatePaths(state, np.exp(-integral - np.diff(self.deflator_variance(timeline.dates))[:, None] / 2))
+
+
+class CoxIngersollRoss(Section):
+    """dr = speed × (mean - r) dt + volatility × √r dW. It makes its own curve."""
+
+    start: Share
+    mean: Share
+    speed: Annotated[float, Field(gt=0, le=10)]
+    volatility: Annotated[float, Field(ge=1e-4, le=1)]
+
+    @property
+    def _gamma(self) -> float:
+        return math.sqrt(self.speed**2 + 2 * self.volatility**2)
+
+    @property
+    def _freedom(self) -> float:
+        return 4 * self.speed * self.mean / self.volatility**2
+
+    def duration(self, years: Floats) -> Floats:
+        """Minus the derivative of a bond's log price in the short rate."""
+        risen = -np.expm1(-self._gamma * years)
+        return 2 * risen / (2 * self._gamma + (self.speed - self._gamma) * risen)
+
+    def price(self, years: Floats, rate: Floats | float) -> Floats:
+        """Of the bond with so many years to run."""
+        gap, risen = -2 * self.volatility**2 / (self.speed + self._gamma), -np.expm1(-self._gamma * years)
+        level = self._freedom / 2 * (gap * years / 2 - np.log1p(gap * risen / (2 * self._gamma)))
+        return np.exp(level - self.duration(years) * rate)
+
+    def next_state(self, state: Floats, h: float) -> tuple[Floats, Floats]:
+        """Its mean and variance."""
+        kept = math.exp(-self.speed * h)
+        spread = self.volatility**2 * (1 - kept) / self.speed
+        return self.mean + (state - self.mean) * kept, spread * (state * kept + self.mean * (1 - kept) / 2)
+
+    def bond(self, now: Floats, term: float, state: Floats) -> Floats:
+        """The price of the bond due at `term`, over the curve's forward price."""
+        return self.price(term - now, state) * self.price(now, self.start) / self.price(np.array(term), self.start)
+
+    def paths(self, timeline: Timeline, draws: Draws) -> RatePaths:
+        """Discounting is by the trapezoid rule, and the rate is drawn from the law that makes this exact.
+
+        Weighted by the step's discount factor, the next rate is a scaled noncentral chi-square. Taking the trapezoid's
+        exp(-rate × h/2) out of that leaves another. So every bond is priced without bias, whatever the step.
+        """
+        h, variance = timeline.step_length, self.volatility**2
+        rho = 2 * self._gamma / (variance * math.expm1(self._gamma * h))
+        scale = 1 / (2 * (rho + (self.speed + self._gamma) / variance))
+        shrunk = 1 - scale * h
+        per_rate = 4 * rho**2 * math.exp(self._gamma * h) * scale / shrunk
+        rate = np.full((timeline.steps + 1, len(draws.paths)), self.start)
+        sources = range(timeline.steps), chi_square.noises(draws, "rate"), draws.normal_steps("rate's freedom")
+        for step, noise, normal in zip(*sources, strict=False):
+            drawn = chi_square.noncentral_without_freedom(per_rate * rate[step], noise)
+            rate[step + 1] = scale / shrunk * (drawn + chi_square.central(self._freedom, normal))
+        tilt = (per_rate * scale * rate[:-1] - rate[1:]) * h / 2 - self._freedom / 2 * math.log1p(-scale * h)
+        curve = self.price(timeline.dates, self.start)
+        return RatePaths(rate, self.price(np.array(h), rate[:-1]) * np.exp(tilt) * (curve[:-1] / curve[1:])[:, None])
+
+
+RandomRates = HullWhite | CoxIngersollRoss

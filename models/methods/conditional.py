@@ -1,0 +1,61 @@
+"""Value plain contracts on a fund that is lognormal once its variance is known: Black's formula, path by path.
+
+The formula is smooth in the deviation, so it is worked out at a few Chebyshev points for each step, and every path's
+value is then one matrix product.
+"""
+
+import math
+from typing import cast
+
+import numpy as np
+
+from kernels.arrays import Floats
+from models.bases.short_rates import RandomRates
+from models.estimates import FIGURES, BlockValue, Tally
+from models.markets.base import ConditionallyLognormal, Fund
+from models.markets.lognormal import Black, rate_variance
+from models.methods.closed_form import present_values
+from models.methods.plain import PlainContracts
+from models.randomness import Draws
+from models.schedule import Schedule
+from models.time import Timeline
+
+_ACCURACY = 1e-8
+_MOST_POINTS = 24
+_STEPS_AT_ONCE = 32
+
+
+def covers(fund: Fund, rates: RandomRates | None) -> bool:
+    return isinstance(fund, ConditionallyLognormal) and rate_variance(rates, Timeline(1, 1)) is not None
+
+
+def value(schedule: Schedule, paths: range) -> BlockValue:
+    timeline, assumptions = schedule.timeline, schedule.assumptions
+    draws = Draws(assumptions.simulation.seed, "valuation", paths)
+    from_rates = cast(Floats, rate_variance(assumptions.rates, timeline))[:, None]
+    deviation = np.sqrt(cast(ConditionallyLognormal, schedule.fund).variances(timeline, draws) + from_rates)
+    middle, half = (deviation.max(axis=1) + deviation.min(axis=1)) / 2, np.ptp(deviation, axis=1) / 2
+    angles = np.pi * (np.arange(points := _points(middle, half)) + 0.5) / points
+
+    contracts = PlainContracts(schedule)
+    at_points = [present_values(contracts, Black((middle + half * math.cos(angle)) ** 2)) for angle in angles]
+    to_series = np.cos(np.outer(np.arange(points), angles)) * np.append(1, [2] * (points - 1))[:, None] / points
+    figures = np.array([list(one.figures(timeline).values()) for one in at_points])
+    series = np.einsum("dp,pfrs->frsd", to_series, figures, optimize=True)  # degree, point, figure, row, step
+    flow_series = np.einsum("dp,pfs->fsd", to_series, [one.book_flows() for one in at_points])
+
+    place = (deviation - middle[:, None]) / np.maximum(half, 1e-300)[:, None]
+    samples, flows = np.zeros((len(FIGURES), len(schedule.book), len(paths))), np.zeros(flow_series.shape[:2])
+    for first in range(0, timeline.steps, _STEPS_AT_ONCE):
+        some = slice(first, first + _STEPS_AT_ONCE)
+        basis = np.polynomial.chebyshev.chebvander(place[some].clip(-1, 1), points - 1).transpose(0, 2, 1)
+        samples += np.tensordot(series[:, :, some], basis, 2)
+        flows[:, some] = (flow_series[:, some] * basis.mean(axis=2)).sum(axis=2)
+    return BlockValue(dict(zip(FIGURES, map(Tally.of, samples), strict=True)), flows)
+
+
+def _points(middle: Floats, half: Floats) -> int:
+    """Each further point divides the error by a factor set by how far the range is from a deviation of 0."""
+    distance = 1 / max((half / np.maximum(middle, 1e-300)).max(), 1e-12)
+    factor = distance + math.sqrt(max(distance**2 - 1, 1e-6))
+    return min(math.ceil(math.log(_ACCURACY) / -math.log(factor)), _MOST_POINTS)
