@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
-from flows.session import Options, Session, Watcher, in_session
+from flows.session import Options, Session, Stage, Watcher, in_session
 from storage.folder import Folder
 from storage.reports.document import Document
 
@@ -22,7 +23,18 @@ class Computation:
     report: Callable[[xr.Dataset], Document]
 
 
-def carry_out(computation: Computation, out: Path | None, options: Options, watcher: Watcher) -> xr.Dataset:
+@dataclass(frozen=True)
+class Calculation:
+    """A computation that this process does alone, with neither Dask nor Prefect."""
+
+    attributes: dict[str, Any]  # from `provenance`
+    compute: Callable[[], xr.Dataset]
+    report: Callable[[xr.Dataset], Document]
+
+
+def carry_out(
+    computation: Computation | Calculation, out: Path | None, options: Options, watcher: Watcher
+) -> xr.Dataset:
     """The results: from `out` if it holds this very computation's, and otherwise computed and left there."""
     with nullcontext() if out is None else Folder.claim(out) as folder:
         fingerprint = computation.attributes["fingerprint"]
@@ -30,12 +42,19 @@ def carry_out(computation: Computation, out: Path | None, options: Options, watc
             watcher.tell(f"{out} already holds this run's results; --overwrite computes them again.")
             return earlier
 
-        def body(session: Session) -> xr.Dataset:
-            results = computation.compute(session)
+        def finish(results: xr.Dataset, stage: Stage) -> xr.Dataset:
             results.attrs = computation.attributes | results.attrs
             if folder:
                 watcher.begin("Writing")
-                session.stage("report", lambda: folder.publish(results, computation.report(results)))
+                stage("report", lambda: folder.publish(results, computation.report(results)))
             return results
+
+        if isinstance(computation, Calculation):
+            watcher.begin("Computing")
+            with threadpool_limits(1):  # so that no figure depends on the number of cores
+                return finish(computation.compute(), lambda name, work: work())
+
+        def body(session: Session) -> xr.Dataset:
+            return finish(computation.compute(session), session.stage)
 
         return in_session(body, computation.names, computation.work, options, watcher)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from flows.publishing import Computation
+    from flows.publishing import Calculation, Computation
     from flows.session import Options
 
 RunFile = Annotated[Path, typer.Argument(metavar="RUN.toml", help="The run file.")]
@@ -29,7 +29,7 @@ def overrides(assignments: list[str] | None) -> dict[str, Any]:
     return dict(map(parse_assignment, assignments or []))
 
 
-def carry_out_and_show(computation: "Computation", out: Path, options: "Options") -> None:
+def carry_out_and_show(computation: "Computation | Calculation", out: Path, options: "Options") -> None:
     from flows.publishing import carry_out
     from storage.folder import REPORT
     from thiele._cli import terminal
