@@ -1,0 +1,106 @@
+"""The results of `thiele costs`."""
+
+import math
+from collections.abc import Iterator, Mapping
+from operator import attrgetter
+
+import numpy as np
+import xarray as xr
+
+from models.results.labels import MONEY, NUMBER, Results
+from models.studies.balance_sheets import BalanceSheet
+from models.studies.costs import CostStudy
+from models.studies.equilibrium import PRICES_SEARCHED, PriceEffect
+
+_CURVE_POINTS = 41
+_SHEET_FIGURES = {  # name: attribute, meaning, units
+    "investments": ("investments", "market value of the investments", MONEY),
+    "cost_rate": ("cost_rate", "reported costs over the investments held directly", "1/year"),
+    "correction": ("correction", "management costs counted twice", MONEY),
+    "correction_bonuses": ("shares.bonuses", "part of the correction that goes to future bonuses", MONEY),
+    "correction_tax": ("shares.tax", "part of the correction that goes to deferred tax", MONEY),
+    "correction_own_funds": ("shares.own_funds", "part of the correction that goes to own funds", MONEY),
+    "correction_relief": ("shares.relief", "losses that the added bonuses and tax can absorb", MONEY),
+    "own_funds": ("own_funds", "own funds as filed", MONEY),
+    "own_funds_corrected": ("own_funds_corrected", "own funds after the correction", MONEY),
+    "requirement": ("requirement", "capital requirement as filed", MONEY),
+    "requirement_corrected": ("requirement_corrected", "capital requirement after the correction", MONEY),
+    "ratio": ("ratio", "solvency ratio as filed", NUMBER),
+    "ratio_corrected": ("ratio_corrected", "solvency ratio after the correction", NUMBER),
+}
+
+
+def cost_study_results(study: CostStudy) -> xr.Dataset:
+    results, warnings = Results(), list[str]()
+    if study.equilibrium:
+        effect = PriceEffect.of(study.equilibrium)
+        _add_prices(results, effect)
+        _add_investors(results, effect)
+        _add_demand_curves(results, effect)
+        warnings += _equilibrium_warnings(effect)
+    if study.balance_sheets:
+        _add_balance_sheets(results, study.balance_sheets)
+        warnings += [
+            f"Balance sheet {name}: the corrected requirement is {sheet.requirement_corrected:,.6g}, which is not above"
+            " 0, so the corrected ratio is undefined. Check absorption and policyholder_share."
+            for name, sheet in study.balance_sheets.items()
+            if sheet.requirement_corrected <= 0
+        ]
+    return results.dataset({"warnings": warnings})
+
+
+def _add_prices(results: Results, effect: PriceEffect) -> None:
+    for name, figure, meaning in (
+        ("price", effect.with_costs.price, "price that clears the market"),
+        ("price_without_costs", effect.without_costs.price, "price that would clear it if nobody had costs"),
+        ("average_cost", effect.average_cost, "investors' costs, weighted by demand × elasticity"),
+        ("estimated_price", effect.estimated_price, "first-order estimate of the price"),
+    ):
+        results.add(name, (), figure, meaning, summary=f"equilibrium.{name}")
+
+
+def _add_investors(results: Results, effect: PriceEffect) -> None:
+    results.axis("investor", map(str, range(len(effect.economy.investors))), "position in the file, from 0")
+    actual, free = effect.with_costs, effect.without_costs
+    for name, figures, meaning in (
+        ("demand", [demand.units for demand in actual.demands], "units held"),
+        ("demand_without_costs", [demand.units for demand in free.demands], "units held if nobody had costs"),
+        ("elasticity", free.elasticities, "price elasticity of demand, if nobody had costs"),
+        ("weight", effect.weights, "weight in the average cost"),
+    ):
+        results.add(name, "investor", figures, meaning, NUMBER, f"equilibrium.investors.{{investor}}.{name}")
+    limits = ["budget" if demand.at_budget else "" if demand.units else "holds none" for demand in actual.demands]
+    results.texts("limit", "investor", limits, "limit that binds", "equilibrium.investors.{investor}.limit")
+
+
+def _add_demand_curves(results: Results, effect: PriceEffect) -> None:
+    low, high = sorted((effect.with_costs.price, effect.without_costs.price))
+    margin = min(max(high - low, 1e-3 * low), low / 2)
+    prices = np.linspace(low - margin, high + margin, _CURVE_POINTS)
+    results.add("trial_price", "trial_price", prices, "price near the equilibrium")
+    for name, economy, meaning in (
+        ("market_demand", effect.economy, "units that all investors would hold"),
+        ("market_demand_without_costs", effect.economy.without_costs(), "units that they would hold without costs"),
+    ):
+        results.add(name, "trial_price", [economy.supply + economy.excess_demand(p) for p in prices], meaning, NUMBER)
+
+
+def _equilibrium_warnings(effect: PriceEffect) -> Iterator[str]:
+    pairs = zip(effect.with_costs.demands, effect.without_costs.demands, strict=True)
+    if limited := [str(i) for i, pair in enumerate(pairs) if any(one.at_budget or not one.units for one in pair)]:
+        yield (
+            f"A limit on holdings binds for investor{'s' * (len(limited) > 1)} {', '.join(limited)}, with costs or"
+            " without. The first-order estimate assumes that none does, so rely on the exact price."
+        )
+    if min(effect.without_costs.elasticities) < 0:
+        yield (
+            "An investor's demand rises with the price, so its weight in the average cost is negative."
+            f" A search of {PRICES_SEARCHED} prices found no second equilibrium."
+        )
+
+
+def _add_balance_sheets(results: Results, sheets: Mapping[str, BalanceSheet]) -> None:
+    results.axis("balance_sheet", sheets, "name of the balance sheet")
+    for name, (attribute, meaning, units) in _SHEET_FIGURES.items():
+        figures = [math.nan if figure is None else figure for figure in map(attrgetter(attribute), sheets.values())]
+        results.add(name, "balance_sheet", figures, meaning, units, f"balance_sheets.{{balance_sheet}}.{name}")

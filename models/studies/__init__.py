@@ -1,0 +1,1 @@
+"""Studies that stand apart from a book of policies."""

@@ -1,0 +1,20 @@
+"""The file that `thiele costs` reads."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from models.section import Name, Section, fault
+from models.studies.balance_sheets import BalanceSheet
+from models.studies.equilibrium import Economy
+
+
+class CostStudy(Section):
+    equilibrium: Economy | None = None
+    balance_sheets: dict[Name, BalanceSheet] = {}
+
+    @model_validator(mode="after")
+    def _asks_for_something(self) -> Self:
+        if not (self.equilibrium or self.balance_sheets):
+            raise fault("there is nothing to compute; add [equilibrium] or a [balance_sheets.NAME]")
+        return self

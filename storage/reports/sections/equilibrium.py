@@ -1,0 +1,108 @@
+"""What management costs do to the price in a two-period market."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from storage.reports import charts
+from storage.reports.document import Cell, Headline, Number, Picture, Section, Table, Text
+from storage.reports.formats import fixed, labels, percent, share
+from storage.reports.sections.basis import settings_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+METHODS = (
+    "In the market, each investor maximises expected utility, with neither short sales nor borrowing. The two exact"
+    " prices are solved for; the estimate is a first-order approximation.",
+    "Elasticities are taken where the market clears without costs, and let the price revalue what the investor starts"
+    " with.",
+)
+
+
+def section(results: xr.Dataset) -> Section | None:
+    if "price" not in results:
+        return None
+    given = settings_of(results)["equilibrium"]
+    price, free = float(results["price"]), float(results["price_without_costs"])
+    average = _per_unit(results, float(results["average_cost"]))
+    lead = (
+        f"Management costs move the price from {_per_unit(results, free)} to {_per_unit(results, price)}. The market's"
+        f" average cost is {average} a unit. Discounted at {100 * given['rate']:.4g}%, it estimates the fall. For small"
+        " costs the estimate is right under constant absolute risk aversion, and too small where aversion decreases"
+        " with wealth."
+    )
+    return Section(
+        "Market equilibrium",
+        [Text(lead), _prices(results), _chart(results, given), _investors(results, given), _payoffs(results, given)],
+        [Headline("Price with costs", _per_unit(results, price).text, f"{_per_unit(results, free)} without")],
+    )
+
+
+def _per_unit(results: xr.Dataset, amount: float) -> Number:
+    """With the decimals that give the price seven digits."""
+    return fixed(amount, max(6 - math.floor(math.log10(results["price_without_costs"])), 0))
+
+
+def _prices(results: xr.Dataset) -> Table:
+    free = float(results["price_without_costs"])
+    rows: list[list[Cell]] = [["Without costs", _per_unit(results, free), "", ""]]
+    for title, name in (("With costs, exact", "price"), ("With costs, first-order estimate", "estimated_price")):
+        price = float(results[name])
+        rows.append([title, _per_unit(results, price), _per_unit(results, free - price), share(free - price, free, 3)])
+    return Table("The price that clears the market", ["Market", "Price", "Fall", "Fall, %"], rows, in_terminal=True)
+
+
+def _chart(results: xr.Dataset, given: dict[str, Any]) -> Picture:
+    supply = sum(investor["units"] for investor in given["investors"])
+
+    def draw(figure: "Figure") -> None:
+        axes = figure.subplots()
+        axes.axhline(supply, color=charts.GREY, linewidth=1, label="Supply")
+        for suffix, words, colour in (("_without_costs", "without", charts.ORANGE), ("", "with", charts.BLUE)):
+            demand = results[f"market_demand{suffix}"]
+            axes.plot(results["trial_price"], demand, color=colour, label=f"Demand {words} costs")
+            axes.plot(results[f"price{suffix}"], supply, "o", color=colour)
+        axes.plot(
+            results["estimated_price"], supply, "|", color=charts.INK, markersize=16, label="First-order estimate"
+        )
+        axes.set(xlabel="Price", ylabel="Units")
+        charts.with_commas(axes)
+        charts.legend_above(axes)
+
+    return Picture("Demand and supply", draw, "The market clears at the dots, where demand meets the supply.")
+
+
+def _investors(results: xr.Dataset, given: dict[str, Any]) -> Table:
+    rows: list[list[Cell]] = []
+    for name, investor in zip(labels(results, "investor"), given["investors"], strict=True):
+        own = results.sel(investor=name)
+        kind = "absolute" if "absolute_risk_aversion" in investor else "relative"
+        limit = own["limit"].item()
+        rows.append(
+            [
+                f"{name} ({limit})" if limit else name,
+                f"{kind} {investor[f'{kind}_risk_aversion']:g}",
+                _per_unit(results, investor["cost"]),
+                *(fixed(figure, 2) for figure in (investor["cash"], investor["units"])),
+                *(fixed(own[figure], 2) for figure in ("demand", "demand_without_costs", "elasticity")),
+                percent(own["weight"]),
+            ]
+        )
+    return Table(
+        "Investors",
+        ["Investor", "Risk aversion", "Cost", "Cash", "Units", "Demand", "Without costs", "Elasticity", "Weight"],
+        rows,
+        "Cash and units are what the investor starts with, and demand is the units that it ends with. Its weight in the"
+        " average cost is its share of demand × elasticity, both without costs.",
+        in_terminal=True,
+    )
+
+
+def _payoffs(results: xr.Dataset, given: dict[str, Any]) -> Table:
+    rows: list[list[Cell]] = [
+        [f"{payoff:,.10g}", percent(probability, 2), percent(payoff / float(results["price"]) - 1, 2)]
+        for payoff, probability in zip(given["payoffs"], given["probabilities"], strict=True)
+    ]
+    return Table("What a unit pays", ["Payoff", "Probability", "Return before costs"], rows)
