@@ -104,7 +104,7 @@ def _crossings(economy: Economy) -> list[float]:
     outlook = economy.outlook
     lowest = outlook.payoffs.min() - max(investor.cost for investor in economy.investors)
     ends = np.array([0.99 * lowest, 1.01 * outlook.probabilities @ outlook.payoffs]) / outlook.growth
-    prices = ends if economy.demand_never_rises else np.linspace(ends[0], ends[1], PRICES_SEARCHED)
+    prices = ends if economy.demand_never_rises else np.geomspace(ends[0], ends[1], PRICES_SEARCHED)
     is_short = np.array([economy.excess_demand(price) >= 0 for price in prices])
     return [
         brentq(economy.excess_demand, prices[i], prices[i + 1], xtol=np.finfo(float).tiny, maxiter=5000)

@@ -70,7 +70,7 @@ class Investor(Section):
     def _tilted(self, outlook: Outlook, wealth: Floats) -> Floats:
         """Probabilities weighted by marginal utility, which would overflow if it were not taken in logarithms."""
         log_marginal_utility = -self._coefficient * (wealth if self.absolute_risk_aversion else np.log(wealth))
-        return softmax(np.log(outlook.probabilities) + log_marginal_utility - log_marginal_utility.max())
+        return np.asarray(softmax(np.log(outlook.probabilities) + (log_marginal_utility - log_marginal_utility.max())))
 
     def _aversion(self, wealth: Floats) -> Floats | float:
         """−U''/U'."""
