@@ -12,7 +12,12 @@ from models.errors import InputError, suggest
 from storage.readers.table import simplified
 
 DEEPEST = 20
-_OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+_OPERATIONS: dict[str, Callable[[Floats, Floats], Floats]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": lambda left, right: left / np.where(right == 0, np.nan, right),  # so that 1 / (1 / 0) is not 0
+}
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?(?![\w.])")
 _WORD = re.compile(r"[^-+*/()]+")
 
@@ -82,9 +87,10 @@ class _Parser:
     def _operand(self, depth: int) -> None:
         if depth > DEEPEST:
             raise self._fault(f"brackets and signs are nested more than {DEEPEST} deep")
-        if number := _NUMBER.match(self._rest):
+        number, header = _NUMBER.match(self._rest), self._header()
+        if number and number.end() >= len(header or ""):
             self._push(float(number[0]), number.end())
-        elif header := self._header():
+        elif header:
             self._push(Header(header), len(header))
         elif sign := self._take("+-"):
             self._steps.append(0.0)

@@ -8,6 +8,7 @@ import numpy as np
 from kernels.arrays import Floats
 from models.bases.curve import Curve, Rates
 from models.errors import Findings, InputError, suggest
+from storage.readers.faults import RowByRow
 from storage.readers.files import File, Inputs
 from storage.readers.numbers import read_numbers
 from storage.readers.table import simplified
@@ -45,7 +46,7 @@ def _read_spots(file: File, findings: Findings) -> Curve:
     table = read_table(file, (*_MATURITY, *_SPOT))
     maturities, spots = table.require(*_MATURITY), table.require(*_SPOT)
     maturity, spot = read_numbers(table, maturities, spots)
-    order, own = np.argsort(maturity, kind="stable"), Findings()
+    order, own = np.argsort(maturity, kind="stable"), RowByRow()
     repeated = np.zeros(len(table), dtype=bool)
     repeated[order[1:]] = np.diff(maturity[order]) == 0
     table.report(own, repeated, maturities.header, lambda row: f"{maturity[row]:g} appears twice; remove one")
@@ -64,6 +65,8 @@ def _read_spots(file: File, findings: Findings) -> Curve:
     if maturity.max() <= 0:
         own.add(f"{table.name}: has no maturity above 0")
     own.stop_if_faulty()
+    if table.unread:
+        findings.warn(table.unread)
     if np.abs(spot).max() > 0.2:
         findings.warn(
             f"{table.name}: rates reach {np.abs(spot).max():.0%}; if they are percentages, divide them by 100"

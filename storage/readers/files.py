@@ -10,7 +10,7 @@ from pathlib import Path
 
 from models.errors import InputError
 
-_LARGEST_UNPACKED = 4 * 2**30
+LARGEST_UNPACKED = 4 * 2**30
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
 
@@ -43,10 +43,10 @@ class File:
             return self
         try:
             with gzip.open(io.BytesIO(self.content)) as packed:
-                content = packed.read(_LARGEST_UNPACKED + 1)
+                content = packed.read(LARGEST_UNPACKED + 1)
         except (OSError, EOFError, zlib.error):
             raise self.fault("is a damaged or unfinished gzip file; copy it again") from None
-        if len(content) > _LARGEST_UNPACKED:
+        if len(content) > LARGEST_UNPACKED:
             raise self.fault("unpacks to more than 4 GiB; split it, or save it as Parquet")
         return File(self.name, content)
 

@@ -12,6 +12,7 @@ from storage.readers.table import Table, simplified
 Mapping = dict[str, Formula]
 _SAME_THING = {date: years for date, (years, _) in DATES.items()} | {years: date for date, (years, _) in DATES.items()}
 _NEARLY = 0.8
+_UNITS = re.compile(r"\(.*\)|\[.*\]|[%€$£]|(^annual|^yearly)_|_(rate|pct|percent|amount|eur|usd|gbp|years|pa)$")
 
 
 def expected_headers(settings: Settings) -> list[str]:
@@ -19,10 +20,8 @@ def expected_headers(settings: Settings) -> list[str]:
     if settings.columns is None:
         return list(COLUMNS)
     sources = settings.columns.values()
-    return [
-        *sources,
-        *(word for source in sources for word in re.split(r"[-+*/()]", source) if re.search(r"[^\d\s.]", word)),
-    ]
+    words = [*sources, *(word for source in sources for word in re.split(r"[-+*/()]", source))]
+    return [word for word in words if re.search(r"[^\d\s.]", word)]
 
 
 def read_mappings(table: Table, settings: Settings, findings: Findings) -> tuple[Mapping, list[Mapping]]:
@@ -67,6 +66,11 @@ def _parse_all(columns: dict[str, str], table: Table, key: str, findings: Findin
     return mapping
 
 
+def _bare(header: str) -> str:
+    """`Fee (%)` and `annual_fee` are both `fee`."""
+    return _UNITS.sub("", simplified(header)).strip("_")
+
+
 def _check_unused(headers: list[str], table: Table, settings: Settings, findings: Findings) -> None:
     if settings.columns is not None:
         if ours := [header for header in headers if simplified(header) in set(COLUMNS) - set(settings.columns)]:
@@ -74,7 +78,7 @@ def _check_unused(headers: list[str], table: Table, settings: Settings, findings
         return
     absent, ignored = [name for name in COLUMNS if not table.find(name)], []
     for header in headers:
-        if near := difflib.get_close_matches(simplified(header), absent, n=1, cutoff=_NEARLY):
+        if near := difflib.get_close_matches(_bare(header), absent, n=1, cutoff=_NEARLY):
             findings.add(
                 f"{table.name}, column {header}: is nearly our column {near[0]!r}; "
                 "rename it, or list the columns to be read under [columns]"

@@ -7,18 +7,24 @@ from dataclasses import replace
 import numpy as np
 import pyarrow.compute as pc
 
+from kernels.arrays import Flags
 from models.bases import mortality
 from models.bases.mortality import AgeRates, Mortality, MortalitySettings
+from models.book import Book
 from models.errors import Findings
-from models.time import DAYS_PER_YEAR
+from models.time import DAYS_PER_YEAR, ROUNDING, whole_years
 from storage.readers import xtbml
+from storage.readers.faults import RowByRow
 from storage.readers.files import File, Inputs
 from storage.readers.numbers import read_numbers
-from storage.readers.table import Column, Table
+from storage.readers.table import Column, Table, simplified
 from storage.readers.tables import read_table
 
 _AGE = ("age", "x")
-_RATE = ("qx", "q(x)", "q_x", "q", "rate", "death_rate", "mortality", "mortality_rate", "improvement", "scale")
+_DEATH_RATE = ("qx", "q(x)", "q_x", "q", "rate", "death_rate", "mortality", "mortality_rate")
+_IMPROVEMENT = ("improvement", "scale", "rate")
+# A lone column beside the ages may have any header, but for those of a life table's other functions.
+_OTHER_FUNCTIONS = re.compile(r"(m|p|l|d|e|mu)_?\(?x\)?|mu|survival.*|force.*")
 _SEXES = {"male": ("male", "males", "m"), "female": ("female", "females", "f"), "table": ()}
 _LARGEST_IMPROVEMENT = 0.2
 
@@ -41,6 +47,24 @@ def read_mortality(settings: MortalitySettings, today: datetime.date, inputs: In
     return Mortality(tuple(tables), settings.multiplier)
 
 
+def outside_select_rates(basis: Mortality, book: Book) -> Flags:
+    """The rows that are too young for a table's ultimate rates, in a year for which it has no select rate either."""
+    outside = np.zeros(len(book), dtype=bool)
+    for sex, law in enumerate(basis.laws):
+        if not (isinstance(law, mortality.Table) and law.select):
+            continue
+        years = np.minimum(law.ultimate.first_age - book.age, book.term)
+        rows = (years > ROUNDING) & (book.duration >= 0) & ((book.sex == sex) | (not basis.by_sex))
+        age, duration = book.age[rows], book.duration[rows]
+        first, end = whole_years(duration), whole_years(duration + years[rows] - 2 * ROUNDING) + 1
+        issue_ages, period = law.select.rates.shape
+        issued = whole_years(age - duration) - law.select.first_age
+        held = ~np.isnan(law.select.rates[issued.clip(0, issue_ages - 1)])
+        needed = (first[:, None] <= np.arange(period)) & (np.arange(period) < end[:, None])
+        outside[rows] = (issued < 0) | (issued >= issue_ages) | (end > period) | (needed & ~held).any(axis=1)
+    return outside
+
+
 def decimal_year(date: datetime.date) -> float:
     return date.year + (date - datetime.date(date.year, 1, 1)).days / DAYS_PER_YEAR
 
@@ -53,9 +77,11 @@ def _death_rates(file: File, key: str, year: int | None, findings: Findings) -> 
             raise file.fault(
                 f"holds improvement rates ({stored.title}), not death rates; name it under [mortality.improvement]"
             )
+        if year is not None:
+            findings.warn(f"{file.name}: is one table, so mortality.year picks nothing from it")
         ultimate, select, title = stored.ultimate, stored.select, stored.title
     else:
-        ultimate, title = _rates_by_age(file, key, year)
+        ultimate, title = _rates_by_age(file, key, _DEATH_RATE, year)
     for rates in filter(None, (ultimate, select)):
         for place in np.argwhere((rates.rates < 0) | (rates.rates > 1)):
             raise file.fault(
@@ -63,7 +89,7 @@ def _death_rates(file: File, key: str, year: int | None, findings: Findings) -> 
                 "death rates lie between 0 and 1, so divide any that are per hundred or per thousand"
             )
     last_age = ultimate.first_age + len(ultimate.rates) - 1
-    if last_age >= 100 and ultimate.rates[-1] < ultimate.rates.max() / 2:
+    if last_age >= 80 and ultimate.rates[-1] < ultimate.rates.max() / 2:
         raise file.fault(
             "its rates fall at the oldest ages, like an improvement scale's; name that under [mortality.improvement]"
         )
@@ -76,7 +102,7 @@ def _death_rates(file: File, key: str, year: int | None, findings: Findings) -> 
 
 
 def _improvement(file: File, key: str) -> AgeRates:
-    scale = xtbml.read(file).ultimate if xtbml.is_xml(file) else _rates_by_age(file, key, None)[0]
+    scale = xtbml.read(file).ultimate if xtbml.is_xml(file) else _rates_by_age(file, key, _IMPROVEMENT, None)[0]
     if np.abs(scale.rates).max() > _LARGEST_IMPROVEMENT:
         raise file.fault(
             f"has rates up to {np.abs(scale.rates).max():g}, which are death rates or percentages; "
@@ -85,17 +111,15 @@ def _improvement(file: File, key: str) -> AgeRates:
     return scale
 
 
-def _rates_by_age(file: File, key: str, year: int | None) -> tuple[AgeRates, str]:
-    table = _one_year(read_table(file, (*_AGE, *_RATE, *_SEXES[key], "year")), year)
+def _rates_by_age(file: File, key: str, headers: tuple[str, ...], year: int | None) -> tuple[AgeRates, str]:
+    table = read_table(file, (*_AGE, *headers, *_SEXES[key], "year"))
     ages = table.require(*_AGE)
-    others = [column for column in table.columns if column is not ages]
-    rates = table.find(*_SEXES[key], *_RATE) or (others[0] if len(others) == 1 else None)
-    if rates is None and key == "table" and table.find(*_SEXES["male"]):
-        raise file.fault("has a column for each sex; name the file twice, as male and as female")
-    rates = rates or table.require(*_RATE[:2])
+    rates = table.find(*_SEXES[key], *headers) or _lone_column(table, ages, key, headers)
+    table = _one_year(table, year)
+    ages, rates = table.require(ages.header), table.require(rates.header)
     age, rate = read_numbers(table, replace(ages, cells=pc.utf8_rtrim(ages.text, "+")), rates)  # the last may be 110+
 
-    order, findings = np.argsort(age, kind="stable"), Findings()
+    order, findings = np.argsort(age, kind="stable"), RowByRow()
     gap = np.ones(len(age))
     gap[order[1:]] = np.diff(age[order])
     odd = (age % 1 != 0) | (age < 0) | (age > 200)
@@ -105,6 +129,20 @@ def _rates_by_age(file: File, key: str, year: int | None) -> tuple[AgeRates, str
     _check_chances(table, rates, rate, findings)
     findings.stop_if_faulty()
     return AgeRates(int(age.min()), rate[order]), " ".join(table.titles)
+
+
+def _lone_column(table: Table, ages: Column, key: str, headers: tuple[str, ...]) -> Column:
+    others = [column for column in table.columns if column is not ages]
+    if len(others) > 1 and key == "table" and table.find(*_SEXES["male"]):
+        raise table.fault("has a column for each sex; name the file twice, as male and as female")
+    if len(others) == 1:
+        header = simplified(others[0].header)
+        if header in _IMPROVEMENT:
+            raise table.fault("holds improvement rates, not death rates; name it under [mortality.improvement]")
+        other_sex = key != "table" and header in _SEXES["male"] + _SEXES["female"]
+        if not (other_sex or _OTHER_FUNCTIONS.fullmatch(header)):
+            return others[0]
+    return table.require(headers[0], *_SEXES[key][:1])
 
 
 def _check_chances(table: Table, column: Column, rate: np.ndarray, findings: Findings) -> None:

@@ -1,6 +1,7 @@
 """Numbers as people write them: 1234.5, 1.234,5, 1 234,5, 1,234.5 or 1.5%."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +10,8 @@ import pyarrow.compute as pc
 
 from kernels.arrays import Flags, Floats
 from models.errors import Findings
+from storage.readers import error_cells
+from storage.readers.faults import RowByRow
 from storage.readers.table import Column, Table, as_flags
 
 _GAPS = " '’\u00a0\u202f\u2009"  # separate thousands, and never mark decimals
@@ -26,6 +29,7 @@ class NumberReader:
     def __init__(self, table: Table, columns: Sequence[Column], findings: Findings) -> None:
         self._table, self._columns, self._findings = table, columns, findings
         self._read: dict[int, tuple[Floats, list[tuple[Flags, str]]]] = {}
+        self._casts: dict[int, Floats | None] = {}
         self._readable: dict[int, dict[str, Flags]] = {}
 
     def read(self, column: Column, used: Flags | bool = True) -> Floats:
@@ -45,23 +49,23 @@ class NumberReader:
     def _parse(self, column: Column) -> tuple[Floats, list[tuple[Flags, str]]]:
         numbers = self._plain(column)
         problems: list[tuple[Flags, str]] = []
-        if numbers is None:
+        if numbers is None or (column.numbers is None and self._points_may_group):
             numbers, problems = self._written(column)
-        infinite = np.isinf(numbers)
-        problems.append((infinite, "is not a finite number; leave the cell empty for no limit"))
-        return np.where(infinite, np.nan, numbers), problems
+        if (infinite := np.isinf(numbers)).any():
+            problems.append((infinite, "is not a finite number; leave the cell empty for no limit"))
+            numbers = np.where(infinite, np.nan, numbers)
+        return numbers, problems
 
     def _plain(self, column: Column) -> Floats | None:
-        """The fast way, for true numbers, and for text in a table where no comma could be a decimal mark."""
-        if column.numbers is not None:
-            return column.numbers if (np.isnan(column.numbers) == column.empty).all() else None
-        if self._table.separator == ";" or self._has_commas:
-            return None
-        try:
-            numbers = _cast(pc.if_else(column.empty, None, column.text))
-        except pa.ArrowInvalid:
-            return None
-        return numbers if (np.isnan(numbers) == column.empty).all() else None
+        """The fast way, for true numbers and for text such as 1234.5."""
+        if id(column) not in self._casts:
+            numbers = column.numbers
+            if numbers is None:
+                with suppress(pa.ArrowInvalid):
+                    numbers = _cast(pc.if_else(column.empty, None, column.text) if column.empty.any() else column.text)
+            whole = numbers is not None and (np.isnan(numbers) == column.empty).all()
+            self._casts[id(column)] = numbers if whole else None
+        return self._casts[id(column)]
 
     def _written(self, column: Column) -> tuple[Floats, list[tuple[Flags, str]]]:
         readable = self._readable_by(column)
@@ -81,8 +85,12 @@ class NumberReader:
             rows = readable[mark] & ~open_cells & ~mixed
             numbers[rows] = _convert(column.text.filter(rows), mark)
         unreadable = np.isnan(numbers) & ~column.empty & ~open_cells & ~mixed
+        errors = column.matches(error_cells.ERROR_CELL) if unreadable.any() else unreadable
+        formulas = errors & column.matches(error_cells.NOT_CALCULATED) if errors.any() else errors
         return numbers, [
-            (unreadable, "is not a number; write digits only, or leave the cell empty"),
+            (formulas, error_cells.advice(error_cells.NOT_CALCULATED)),
+            (errors & ~formulas, error_cells.advice("")),
+            (unreadable & ~errors, "is not a number; write digits only, or leave the cell empty"),
             (open_cells, "could hold decimals or thousands, and no other cell settles it; remove thousands separators"),
             (mixed, "has another decimal mark than the rest of its column; use one throughout"),
         ]
@@ -104,8 +112,10 @@ class NumberReader:
         return set().union(*map(self._evidence, self._columns))
 
     @cached_property
-    def _has_commas(self) -> bool:
-        return any(b"," in (column.text.buffers()[2] or pa.py_buffer(b"")).to_pybytes() for column in self._columns)
+    def _points_may_group(self) -> bool:
+        """Whether anything suggests that 1.234 is more than a thousand."""
+        written = (column for column in self._columns if self._plain(column) is None)
+        return self._table.separator == ";" or any("," in self._evidence(column) for column in written)
 
 
 def _cast(text: pa.Array) -> Floats:
@@ -122,7 +132,7 @@ def _convert(text: pa.Array, mark: str) -> Floats:
 
 def read_numbers(table: Table, *columns: Column) -> list[Floats]:
     """Columns in which every cell must be a number."""
-    findings = Findings()
+    findings = RowByRow()
     reader = NumberReader(table, columns, findings)
     numbers = [reader.read(column) for column in columns]
     for column in columns:

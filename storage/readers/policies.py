@@ -6,12 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.arrays import Integers
+from kernels.arrays import Floats, Integers
 from models.book import KINDS, Book
 from models.columns import NUMBERS
 from models.errors import Findings, suggest
 from models.settings import Settings
+from storage.readers.faults import RowByRow
 from storage.readers.files import File
+from storage.readers.identifiers import TOTAL, read_ids
 from storage.readers.mapping import expected_headers, read_mappings
 from storage.readers.policy_cells import UNKNOWN, PolicyCells
 from storage.readers.table import Column, Table, simplified
@@ -19,8 +21,7 @@ from storage.readers.tables import read_table
 
 _SEXES = {"M": 0, "F": 1, "male": 0, "female": 1}
 _ANSWERS = dict.fromkeys(("true", "yes", "y", "t", "1"), 1) | dict.fromkeys(("false", "no", "n", "f", "0"), 0)
-_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|totaal|totale)\b.{0,12}", re.IGNORECASE)
-_MANGLED_ID = r"^\d([.,]\d+)?E\+\d+$"
+_FEWEST_SUMMED = 4  # different amounts; fewer could add up to another by chance
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,18 @@ class Policies:
 
 
 def read_policies(file: File, settings: Settings, funds: Sequence[str], findings: Findings) -> Policies:
-    table = read_table(file, expected_headers(settings))
+    table, own = read_table(file, expected_headers(settings)), RowByRow()
+    if table.unread:
+        findings.warn(table.unread)
+    try:
+        policies = _read(table, settings, funds, own)
+    finally:
+        own.pass_to(findings)
+    policies.cells.findings = findings
+    return policies
+
+
+def _read(table: Table, settings: Settings, funds: Sequence[str], findings: Findings) -> Policies:
     common, mappings = read_mappings(table, settings, findings)
     id_header, products = common["policy_id"].headers[0], settings.all_products
     product = _products(
@@ -44,20 +56,20 @@ def read_policies(file: File, settings: Settings, funds: Sequence[str], findings
     excluded = dict(zip(products, np.bincount(product[left_out]).tolist(), strict=False))
     kept = (product != UNKNOWN) & ~left_out
     if not kept.any():
-        findings.stop_if_faulty()
-        raise table.fault("every row belongs to an excluded product, so there is nothing to value")
+        cause = "an excluded product" if left_out.all() else "an unknown or excluded product"
+        raise table.fault(f"every row belongs to {cause}, so there is nothing to value")
 
     table, product = table.take(kept), product[kept]
     cells = PolicyCells(table, product, mappings, settings, findings)
-    ids = table.require(id_header)
-    _check_ids(table, ids, findings)
+    ids = read_ids(table, table.require(id_header), findings)
     numbers = {name: cells.number(name) for name in NUMBERS}
+    _check_totals(cells, numbers["fund_value"])
     guarantee = numbers.pop("guarantee")
     for name in ("death_guarantee", "maturity_guarantee"):
         numbers[name] = np.where(np.isnan(numbers[name]), guarantee, numbers[name])
     lines, line = _lines(cells, list(products))
     book = Book(
-        policy_id=np.array(ids.text.to_pylist(), dtype=np.dtypes.StringDType()),
+        policy_id=ids,
         line=line,
         fund=_funds(cells, funds),
         product=product,
@@ -79,7 +91,7 @@ def _products(table: Table, column: Column, ids: Column, settings: Settings, fin
 
     def explain(row: int) -> str:
         word = column.cell(row)
-        if _TOTAL.fullmatch(word) or _TOTAL.fullmatch(ids.cell(row)) or not (word or ids.cell(row)):
+        if re.match(TOTAL, word) or re.match(TOTAL, ids.cell(row)) or not (word or ids.cell(row)):
             return "this looks like a row of totals or a note, not a policy; remove it"
         if not word:
             return "is empty; fill it in"
@@ -89,25 +101,14 @@ def _products(table: Table, column: Column, ids: Column, settings: Settings, fin
     return product
 
 
-def _check_ids(table: Table, ids: Column, findings: Findings) -> None:
-    table.report(findings, ids.empty, ids.header, lambda _: "is empty; every row needs an id of its own")
-    table.report(
-        findings,
-        ids.matches(_MANGLED_ID),
-        ids.header,
-        lambda row: f"{ids.cell(row)!r} has been rounded by a spreadsheet; export the ids as text",
-    )
-    total = ids.matches(r"(?i)^(grand |sub)?totals?:?$")
-    table.report(findings, total, ids.header, lambda _: "this looks like a row of totals, not a policy; remove it")
-    which = ids.text.dictionary_encode().indices.to_numpy()
-    if which.max() + 1 < len(which):
-        first = np.unique(which, return_index=True)[1][which]
-        table.report(
-            findings,
-            (first != np.arange(len(which))) & ~ids.empty,
-            ids.header,
-            lambda row: f"{ids.cell(row)!r} is also the id of row {table.rows[first[row]]}; give each row its own",
-        )
+def _check_totals(cells: PolicyCells, accounts: Floats) -> None:
+    """A row of totals may look like a policy in every other way."""
+    half, ends = accounts.sum() / 2, [0, -1]
+    total = np.zeros(len(accounts), dtype=bool)
+    total[ends] = np.abs(accounts[ends] - half) <= 1e-6 * half
+    if total.any() and len(np.unique(accounts)) > _FEWEST_SUMMED:
+        advice = "is the sum of all other rows, like a row of totals; remove it, or move a true policy among the others"
+        cells.report("fund_value", total, lambda _: advice)
 
 
 def _lines(cells: PolicyCells, products: list[str]) -> tuple[tuple[str, ...], Integers]:

@@ -37,12 +37,18 @@ class PolicyCells:
     def number(self, name: str) -> Floats:
         """NaN where a cell is faulty, or where the column's default is NaN."""
         rule = NUMBERS[name]
+        by_product = np.array([self._default(product, name) for product in self._products], dtype=float)
+        sources = list(self._sources(name))
+        if not sources and name not in _DATE_FOR and rule.default is not None:
+            return by_product[self.product]
         values, written = np.full(len(self.table), np.nan), np.zeros(len(self.table), dtype=bool)
-        for formula, rows in self._sources(name):
+        for formula, rows in sources:
             found, filled = self._evaluate(formula, rows)
-            values, written = np.where(rows, found, values), written | (rows & filled)
-        self.report(name, rule.refuses(values), lambda row: rule.complaint(values[row]))
-        if (doubtful := np.flatnonzero((values > rule.doubtful_above) & ~rule.refuses(values))).size:
+            np.copyto(values, found, where=rows)
+            written |= rows & filled
+        refused = rule.refuses(values)
+        self.report(name, refused, lambda row: rule.complaint(values[row]))
+        if (doubtful := np.flatnonzero((values > rule.doubtful_above) & ~refused)).size:
             first = self.table.place(doubtful[0], self._header(name, doubtful[0]))
             self.findings.warn(
                 f"{first}: {values[doubtful[0]]:g} is read as {values[doubtful[0]]:.0%} a year ({doubtful.size:,}"
@@ -52,11 +58,12 @@ class PolicyCells:
         if name in _DATE_FOR:
             values, written = self._with_dates(name, values, written)
 
-        defaults = np.array([self._default(product, name) for product in self._products], dtype=float)[self.product]
-        if rule.default is None:
-            self.require(name, ~written & np.isnan(defaults))
-        values = np.where(written, values, defaults)
-        return np.where(rule.refuses(values), np.nan, values)
+        if not written.all():
+            np.copyto(values, by_product[self.product], where=~written)
+            if rule.default is None:
+                self.require(name, ~written & np.isnan(values))
+        values[rule.refuses(values)] = np.nan
+        return values
 
     def word(self, name: str, known: Lookup[str, int], choices: list[str] | None = None) -> tuple[Integers, Flags]:
         """Each row's entry in `known`, or `UNKNOWN`; and the rows with neither a cell nor a default."""
@@ -78,11 +85,15 @@ class PolicyCells:
         for formula, rows in self._sources(name):
             column = self.table.require(formula.headers[0])
             words, places = column.words()
+            if name == "line" and any(word.startswith("#") for word in words):  # other words must be known ones
+                self.table.report_errors(self.findings, column, rows)
             which = np.where(rows & ~column.empty, len(texts) + places, which)
             texts += words
         return texts, which
 
     def require(self, name: str, missing: Flags) -> None:
+        if not missing.any():
+            return
         mapped = np.array([name in mapping or _DATE_FOR.get(name, ("",))[0] in mapping for mapping in self._mappings])
         if (missing & ~mapped[self.product]).any():
             self.findings.add(no_column(self.table, name))
@@ -157,7 +168,8 @@ class PolicyCells:
         """Each distinct formula for a column, with the rows that use it."""
         formulas = [mapping.get(name) for mapping in self._mappings]
         for formula in dict.fromkeys(filter(None, (formulas[product] for product in self._present))):
-            yield formula, np.array([other == formula for other in formulas])[self.product]
+            uses = np.array([other == formula for other in formulas])
+            yield formula, np.ones(len(self.table), dtype=bool) if uses[self._present].all() else uses[self.product]
 
     def _columns_for(self, names: Lookup[str, object]) -> list[Column]:
         formulas = [self._mappings[product].get(name) for product in self._present for name in names]

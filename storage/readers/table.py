@@ -11,6 +11,10 @@ import pyarrow.compute as pc
 
 from kernels.arrays import Flags, Floats, Integers
 from models.errors import FAULTS_SHOWN, Findings, InputError, suggest
+from storage.readers import error_cells
+
+MOST_ROWS = 20_000_000
+TOO_MANY_ROWS = f"has more than the {MOST_ROWS:,} rows that a table may have; split it"
 
 
 def simplified(word: str) -> str:
@@ -29,11 +33,17 @@ class Column:
     @cached_property
     def text(self) -> pa.Array:
         """Trimmed, and never null."""
-        return pc.utf8_trim(self.cells.cast(pa.string()).fill_null(""), " \t\r\n\u00a0\u202f\u200b\ufeff")
+        text = self.cells.cast(pa.string()).fill_null("")
+        characters = np.frombuffer(text.buffers()[2] or b"", np.int8)  # signed, so that all but ASCII is negative
+        if characters.min(initial=127) > ord(" "):
+            return text
+        return pc.utf8_trim(text, " \t\r\n\u00a0\u202f\u200b\ufeff")
 
     @cached_property
     def empty(self) -> Flags:
-        return as_flags(pc.equal(self.text, ""))
+        if pa.types.is_primitive(self.cells.type):
+            return as_flags(self.cells.is_null())
+        return np.asarray(pc.binary_length(self.text).to_numpy() == 0)
 
     def cell(self, row: int) -> str:
         return str(self.text[row].as_py())
@@ -63,6 +73,7 @@ class Table:
     rows: Integers
     separator: str = ""
     titles: tuple[str, ...] = ()  # the lines above the header
+    unread: str = ""  # a warning of what else the file holds
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -103,6 +114,15 @@ class Table:
         """Record a fault for each `wrong` row."""
         rows = np.flatnonzero(wrong)
         findings.add(*(f"{self.place(row, header)}: {explain(row)}" for row in rows[:FAULTS_SHOWN]), count=len(rows))
+
+    def report_errors(self, findings: Findings, column: Column, used: Flags | bool = True) -> None:
+        """Record a fault for each cell such as #N/A."""
+        self.report(
+            findings,
+            column.matches(error_cells.ERROR_CELL) & used,
+            column.header,
+            lambda row: f"{column.cell(row)!r} {error_cells.advice(column.cell(row))}",
+        )
 
 
 def header_score(cells: Iterable[str], expected: Sequence[str]) -> tuple[int, int]:

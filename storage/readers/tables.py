@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from storage.readers import delimited, workbooks
+from storage.readers import delimited, workbooks, xtbml
 from storage.readers.files import File
-from storage.readers.table import Column, Table
+from storage.readers.table import MOST_ROWS, TOO_MANY_ROWS, Column, Table
 
 
 def read_table(file: File, expected: Sequence[str] = ()) -> Table:
@@ -18,6 +18,9 @@ def read_table(file: File, expected: Sequence[str] = ()) -> Table:
         table = workbooks.read(file, expected)
     elif file.content.startswith(b"PAR1"):
         table = _read_parquet(file)
+    elif xtbml.is_xml(file):
+        holds = "rates by age in XTbML" if b"<XTbML" in file.content[:500] else "XML or a web page"
+        raise file.fault(f"holds {holds}, where a table is needed: CSV, Excel or Parquet")
     else:
         table = delimited.read(file, expected)
     table = _without_blanks(table)
@@ -30,20 +33,32 @@ def _read_parquet(file: File) -> Table:
     import pyarrow.parquet
 
     try:
-        stored = pyarrow.parquet.read_table(pa.BufferReader(file.content))
+        parquet = pyarrow.parquet.ParquetFile(pa.BufferReader(file.content))
+        stored = parquet.read() if parquet.metadata.num_rows <= MOST_ROWS else None
+        if stored is not None:
+            stored.validate(full=True)
+            columns = tuple(map(_parquet_column, stored.column_names, stored.columns))
+            return Table(file.name, columns, np.arange(1, stored.num_rows + 1))
     except (pa.ArrowException, OSError, ValueError) as error:
         raise file.fault(f"is a damaged Parquet file ({error}); copy it again") from None
-    columns = []
-    for header, chunks in zip(stored.column_names, stored.columns, strict=True):
-        cells, numbers = chunks.combine_chunks(), None
-        if pa.types.is_floating(cells.type):
-            cells = pc.if_else(pc.is_nan(cells), None, cells)
-        if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type) or pa.types.is_decimal(cells.type):
-            numbers = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-        elif pa.types.is_nested(cells.type) or pa.types.is_binary(cells.type):
+    raise file.fault(TOO_MANY_ROWS)
+
+
+def _parquet_column(header: str, chunks: pa.ChunkedArray) -> Column:
+    cells, numbers = chunks.combine_chunks(), None
+    if cells.type == pa.float32() or pa.types.is_decimal(cells.type):
+        cells = cells.cast(pa.string())  # by way of its digits, 0.015 stays 0.015
+        numbers = cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
+        cells = pc.if_else(np.isnan(numbers), None, cells)
+    elif pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
+        numbers = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        cells = pc.if_else(np.isnan(numbers), None, cells)
+    else:
+        try:
+            cells = cells.cast(pa.string())
+        except pa.ArrowException:
             cells = pa.array([None if cell is None else str(cell) for cell in cells.to_pylist()], pa.string())
-        columns.append(Column(header.strip(), cells, numbers))
-    return Table(file.name, tuple(columns), np.arange(1, stored.num_rows + 1))
+    return Column(header.strip(), cells, numbers)
 
 
 def _without_blanks(table: Table) -> Table:

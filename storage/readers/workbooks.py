@@ -9,11 +9,14 @@ import numpy as np
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook
 
+from models.errors import InputError
+from storage.readers import error_cells
 from storage.readers.delimited import HEADER_WITHIN
 from storage.readers.files import File
 from storage.readers.table import Column, Table, header_score
 
 Rows = Sequence[Sequence[object]]
+_RIVAL = 2 / 3  # of the best sheet's expected headers; a sheet with more could be the table too
 
 
 def is_workbook(file: File) -> bool:
@@ -36,12 +39,16 @@ class Workbook:
     def _reading(self) -> Iterator[None]:
         try:
             yield
-        except (CalamineError, OSError) as error:
+        except BaseException as error:
+            # On some damaged files the library panics, with an exception that cannot be imported.
+            if not isinstance(error, CalamineError | OSError | ValueError) and type(error).__name__ != "PanicException":
+                raise
             raise self._file.fault(f"cannot be opened as a workbook ({error}); save it again, unprotected") from None
 
 
 def read(file: File, expected: Sequence[str]) -> Table:
-    workbook = Workbook(file)
+    with_errors = error_cells.shown_as_text(file)
+    workbook = Workbook(with_errors or file)
     found = []
     for sheet in workbook.sheets:
         rows = workbook.rows(sheet)
@@ -52,16 +59,33 @@ def read(file: File, expected: Sequence[str]) -> Table:
     if not found:
         raise file.fault("is empty")
     best, sheet, rows, start = max(found, key=lambda candidate: candidate[0])
-    if best and len(rivals := [name for score, name, _, _ in found if score == best]) > 1:
+    others = [name for _, name, _, _ in found if name != sheet]
+    if expected and others and not best:
+        raise file.fault(f"no sheet has a header such as {expected[0]!r}. Its sheets: {', '.join(workbook.sheets)}")
+    if len(rivals := [name for score, name, _, _ in found if score > _RIVAL * best]) > 1:
         raise file.fault(
             f"the sheets {', '.join(rivals)} could each be the table; keep one, or put their rows together"
         )
-    return Table(
-        f"{file.name}, sheet {sheet}" if len(found) > 1 else file.name,
+    table = Table(
+        f"{file.name}, sheet {sheet}" if others else file.name,
         tuple(_column(as_text(header), cells) for header, *cells in zip(*rows[start:], strict=True)),
         np.arange(start + 2, len(rows) + 1),
         titles=tuple(" ".join(map(as_text, row)).strip() for row in rows[:start]),
+        unread=f"{file.name}: only the sheet {sheet} was read, and not {', '.join(others)}" if others else "",
     )
+    if not with_errors:
+        _refuse_gaps(table)
+    return table
+
+
+def _refuse_gaps(table: Table) -> None:
+    in_use = ~np.logical_and.reduce([column.empty for column in table.columns])
+    for column in table.columns:
+        if column.header and (gaps := np.flatnonzero(column.empty & in_use)).size:
+            raise InputError(
+                f"{table.place(gaps[0], column.header)}: is empty or an error such as #N/A, and in this format the two"
+                " cannot be told apart; save the workbook as .xlsx"
+            )
 
 
 def _column(header: str, cells: list[object]) -> Column:

@@ -61,6 +61,8 @@ def _select(file: File, table: Element) -> AgeRates:
         _whole(file, axis, "issue age"): _rates(file, axis, f"issue age {axis.get('t')}, duration")
         for axis in table.findall("Values/Axis")
     }
+    if len(by_issue_age) < len(table.findall("Values/Axis")):
+        raise file.fault("an issue age appears twice among the select rates; remove one")
     durations = {duration for rates in by_issue_age.values() for duration in rates}
     if not durations:
         raise file.fault("holds no select rates")
@@ -88,6 +90,6 @@ def _rates(file: File, parent: Element, axis: str) -> dict[int, float]:
 
 def _whole(file: File, element: Element, axis: str) -> int:
     text = element.get("t", "").strip()
-    if not (text.isdecimal() and int(text) <= _OLDEST):
+    if not (text.isdecimal() and float(text) <= _OLDEST):
         raise file.fault(f"{axis} {text!r} is not a whole number from 0 to {_OLDEST}")
     return int(text)
