@@ -140,7 +140,7 @@ def _lone_column(table: Table, ages: Column, key: str, headers: tuple[str, ...])
         if header in _IMPROVEMENT:
             raise table.fault("holds improvement rates, not death rates; name it under [mortality.improvement]")
         other_sex = key != "table" and header in _SEXES["male"] + _SEXES["female"]
-        if not (other_sex or _OTHER_FUNCTIONS.fullmatch(header)):
+        if others[0].matches(r"\d").any() and not (other_sex or _OTHER_FUNCTIONS.fullmatch(header)):
             return others[0]
     return table.require(headers[0], *_SEXES[key][:1])
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +17,7 @@ MOST_ROWS = 20_000_000
 TOO_MANY_ROWS = f"has more than the {MOST_ROWS:,} rows that a table may have; split it"
 
 
+@lru_cache(maxsize=4096)
 def simplified(word: str) -> str:
     """Headers and words match in any case, with spaces or hyphens for underscores."""
     return re.sub(r"[\s_-]+", "_", word.strip().casefold())
