@@ -116,7 +116,7 @@ def _read_irregular(file: File, records: Iterator[tuple[int, list[str]]]) -> tup
     # Every row may end in spare separators. One that has more than the rest has had a cell split, as by 1,234.
     most = max(written, min((len(record) for _, record in filled if len(record) >= width), default=0))
     faults = [
-        f"{file.name}, row {line}: has {len(record)} cells where the header has {width}; "
+        f"{file.name}, row {line}: the header has {width} cells, but this row has {len(record)}; "
         + ("put quotes round a cell that holds the separator" if len(record) > width else "complete or remove it")
         for line, record in filled
         if not width <= len(record) <= most or "".join(record[width:]).strip()

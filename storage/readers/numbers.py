@@ -52,7 +52,7 @@ class NumberReader:
         if numbers is None or (column.numbers is None and self._points_may_group):
             numbers, problems = self._written(column)
         if (infinite := np.isinf(numbers)).any():
-            problems.append((infinite, "is not a finite number; leave the cell empty for no limit"))
+            problems.append((infinite, "is not a finite number; where no limit is meant, leave the cell empty"))
             numbers = np.where(infinite, np.nan, numbers)
         return numbers, problems
 
@@ -90,7 +90,7 @@ class NumberReader:
         return numbers, [
             (formulas, error_cells.advice(error_cells.NOT_CALCULATED)),
             (errors & ~formulas, error_cells.advice("")),
-            (unreadable & ~errors, "is not a number; write digits only, or leave the cell empty"),
+            (unreadable & ~errors, "is not a number; write digits only"),
             (open_cells, "could hold decimals or thousands, and no other cell settles it; remove thousands separators"),
             (mixed, "has another decimal mark than the rest of its column; use one throughout"),
         ]

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from collections.abc import Mapping as Lookup
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from kernels.arrays import Flags, Floats, Integers
 from models.columns import DATES, NUMBERS
@@ -14,7 +16,7 @@ from storage.readers.arithmetic import Formula
 from storage.readers.dates import DateReader
 from storage.readers.mapping import Mapping, no_column
 from storage.readers.numbers import NumberReader
-from storage.readers.table import Column, Table, simplified
+from storage.readers.table import Column, Table, as_flags, simplified
 
 UNKNOWN = -1
 _DATE_FOR = {years: (date, sign) for date, (years, sign) in DATES.items()}
@@ -44,6 +46,8 @@ class PolicyCells:
         values, written = np.full(len(self.table), np.nan), np.zeros(len(self.table), dtype=bool)
         for formula, rows in sources:
             found, filled = self._evaluate(formula, rows)
+            if formula.is_one_header and not rule.is_rate:
+                self._refuse_percentages(name, self.table.require(formula.headers[0]), rows)
             np.copyto(values, found, where=rows)
             written |= rows & filled
         refused = rule.refuses(values)
@@ -107,6 +111,13 @@ class PolicyCells:
             headers = np.array([self._header_for(name, product) for product in range(len(self._mappings))])
             for header in dict.fromkeys(headers):
                 self.table.report(self.findings, wrong & (headers == header)[self.product], header, explain)
+
+    def _refuse_percentages(self, name: str, column: Column, rows: Flags) -> None:
+        """A guarantee of 100% is not a guarantee of 1."""
+        if pa.types.is_string(column.cells.type):
+            advice = "is a percentage, but this is not a rate; give the figure itself, or work it out under [columns]"
+            wrong = rows & as_flags(pc.ends_with(column.text, "%"))
+            self.report(name, wrong, lambda row: f"{column.cell(row)!r} {advice}")
 
     def _header(self, name: str, row: int) -> str:
         return self._header_for(name, self.product[row])

@@ -115,6 +115,7 @@ def test_excel_dates_give_age_duration_and_term(tmp_path):
         (born("1966-02-30"), "is not a date"),
         ([{"birth_date": "1990-01-01"}], "but the row says 60"),
         ([{"term": None, "maturity_date": "2026-01-01"}], "has matured"),
+        ([{"guarantee": "100%"}], "is a percentage, but this is not a rate"),
         ([{"fee": 1.5}], "write 0.015 or 1.5%"),
         ([{"fund_value": None}], "column fund_value: is empty"),
         ([{"policy_id": "A"}, {}, {"policy_id": "A"}], "row 4, column policy_id: 'A' is also the id of row 2"),

@@ -6,6 +6,7 @@ import gzip
 import io
 import random
 import re
+import zipfile
 
 import pandas as pd
 import pytest
@@ -135,3 +136,21 @@ def test_no_damaged_file_ends_in_anything_but_an_input_error(tmp_path, seed):
         except thiele.InputError:
             refused += 1
     assert 50 < refused < 100
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_no_damage_inside_a_workbook_ends_in_anything_but_an_input_error(tmp_path, seed):
+    chance, path, refused = random.Random(seed), write_run(tmp_path), 0
+    book = random_book(chance)
+    with zipfile.ZipFile(io.BytesIO(workbook(Book=[list(book[0]), *(list(row.values()) for row in book)]))) as sound:
+        parts = {name: sound.read(name) for name in sound.namelist()}
+    for _ in range(40):
+        victim = chance.choice([*parts, *["xl/worksheets/sheet1.xml"] * 9])
+        with zipfile.ZipFile(tmp_path / "policies.csv", "w") as archive:
+            for name, part in (parts | {victim: damaged(parts[victim], chance)}).items():
+                archive.writestr(name, part)
+        try:
+            thiele.read_run(path)
+        except thiele.InputError:
+            refused += 1
+    assert 0 < refused < 40
