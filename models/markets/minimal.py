@@ -84,9 +84,7 @@ class Benchmark(Hedgeable):
 
     def valuation_paths(self, timeline: Timeline, draws: Draws) -> ValuationPaths:
         growth, levels = self._dimension_zero(timeline, draws, np.ones(len(draws.paths)))
-        return ValuationPaths(
-            growth, {"value": np.sign(levels[1:]), "value_risk_neutral": np.ones((len(growth), 1))}
-        )
+        return ValuationPaths(growth, {"value": np.sign(levels[1:]), "value_risk_neutral": np.ones((len(growth), 1))})
 
     def training_paths(self, timeline: Timeline, draws: Draws) -> TrainingPaths:
         start = spread_start(self.net_return + self.volatility**2, timeline, draws)

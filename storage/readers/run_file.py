@@ -107,7 +107,10 @@ def _check_ages(policies: Policies, mortality: Mortality) -> None:
     report(
         "age",
         outside_select_rates(mortality, book) & (book.age >= first),
-        lambda row: f"age {book.age[row]:.6g} is below the ultimate rates, and the select rates do not cover this issue age and duration; extend the table",
+        lambda row: (
+            f"age {book.age[row]:.6g} is below the ultimate rates, and the select rates do not cover this issue age"
+            " and duration; extend the table"
+        ),
     )
     report(
         "term",
