@@ -36,8 +36,9 @@ class _Pass:
 
     def jobs(self, book: Book) -> list[HedgeJob]:
         """Paths are outermost, so that only one block of paths has trades waiting to be netted."""
-        blocks = row_blocks(book, self.assumptions, methods.HEDGING)
-        paths = path_blocks(self.assumptions.simulation.paths, max(block.steps[0] for block in blocks))
+        blocks = row_blocks(book, self.assumptions, methods.for_hedging(self.hedging))
+        fitted = any(methods.HEDGING[block.method].effort > 1 for block in blocks)  # each task fits its rows afresh
+        paths = path_blocks(self.assumptions.simulation.paths, max(block.steps[0] for block in blocks), few=fitted)
         reserves = self.capital is not None
         return [
             HedgeJob(book, self.assumptions, block, some, self.hedging, reserves) for some in paths for block in blocks

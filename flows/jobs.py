@@ -93,6 +93,10 @@ class HedgeJob(BlockJob[BlockCosts]):
     hedging: Hedging
     reserves: bool
 
+    @property
+    def work(self) -> int:
+        return super().work * methods.HEDGING[self.block.method].effort
+
     def run(self) -> BlockCosts:
         ledger = methods.HEDGING[self.block.method].hedge(
             self.book, self.assumptions, self.hedging, self.paths, self.reserves

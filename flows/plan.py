@@ -37,19 +37,23 @@ def row_blocks(
     rows = rows[np.lexsort((-steps[rows], book.line[rows], method[rows], book.fund[rows]))]
     changes = np.diff([book.fund[rows], method[rows], book.line[rows]]).any(axis=0)
     groups = np.split(rows, np.flatnonzero(changes) + 1)
-    return [Block(int(method[some[0]]), some, steps[some]) for group in groups for some in _cut(group, steps)]
+    return [
+        Block(int(method[some[0]]), some, steps[some])
+        for group in groups
+        for some in _cut(group, steps, _ROW_STEPS // among[method[group[0]]].effort)
+    ]
 
 
-def _cut(rows: Integers, steps: Integers) -> Iterator[Integers]:
+def _cut(rows: Integers, steps: Integers, room: int) -> Iterator[Integers]:
     while len(rows):
-        size = max(_ROW_STEPS // steps[rows[0]], 1)
+        size = max(room // steps[rows[0]], 1)
         yield rows[:size]
         rows = rows[size:]
 
 
-def path_blocks(paths: int, steps: int) -> list[range]:
-    """Of nearly equal size, each starting on a tile of random numbers."""
+def path_blocks(paths: int, steps: int, *, few: bool = False) -> list[range]:
+    """Of nearly equal size, each starting on a tile of random numbers. `few` are as large as memory allows."""
     tiles = -(-paths // PATH_TILE)
-    blocks = -(-tiles // max(min(_MOST_PATHS, _PATH_STEPS // steps) // PATH_TILE, 1))
+    blocks = -(-tiles // max(min(paths + PATH_TILE if few else _MOST_PATHS, _PATH_STEPS // steps) // PATH_TILE, 1))
     edges = [min(tiles * number // blocks * PATH_TILE, paths) for number in range(blocks + 1)]
     return [range(start, stop) for start, stop in itertools.pairwise(edges)]

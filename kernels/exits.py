@@ -22,6 +22,13 @@ def _scramble(bits: np.uint64) -> np.uint64:
     return bits ^ (bits >> np.uint64(31))
 
 
+@inlined
+def counter_uniform(key: np.uint64, life: int, path: int) -> float:
+    """In [0, 1), for one life of a row on one path."""
+    stream = _scramble(key + np.uint64(life) * _GOLDEN)
+    return float(np.int64(_scramble(stream + np.uint64(path) * _GOLDEN) >> np.uint64(11))) * 2.0**-53
+
+
 @kernel
 def draw_fates(
     gone_by: Floats, lives: Integers, keys: Keys, first_path: int, scratch: tuple[Words, Floats], fates: Words
@@ -38,10 +45,9 @@ def draw_fates(
         if lives[row]:
             _fill_guide(gone, guide)
         for place in range(lives[row]):
-            stream, fate = _scramble(keys[row] + np.uint64(place) * _GOLDEN), fates[life]
+            key, fate = keys[row], fates[life]
             for path in range(len(uniforms)):
-                bits = _scramble(stream + np.uint64(first_path + path) * _GOLDEN)
-                uniforms[path] = np.int64(bits >> np.uint64(11)) * 2.0**-53
+                uniforms[path] = counter_uniform(key, place, first_path + path)
             for path in range(len(uniforms)):
                 uniform = uniforms[path]
                 way_out = np.uint64(guide[np.uint64(uniform * GUIDE_SLOTS)])

@@ -15,11 +15,13 @@ from kernels.jit import inlined, kernel
 LANES = 256
 PREMIUMS, DEATHS, MATURITIES, SURRENDERS, WITHDRAWALS, EXPENSES = range(6)
 POLYNOMIAL_TERMS = 5
+FIELDS = 5
+ACCOUNT, DEATH_FLOOR, MATURITY_FLOOR, DEATH_BENEFIT, LAPSE = range(FIELDS)  # of a trace
 
 _SLOT = LANES + 40  # slots a multiple of 4 KB apart would look like one address to the processor
-STATE_SIZE = 7 * _SLOT
+STATE_SIZE = 8 * _SLOT
 # _LIVES are deflated, and _AREA sums the value so far over the steps.
-_ACCOUNT, _DEATH_FLOOR, _MATURITY_FLOOR, _LIVES, _VALUE, _TOP_UPS, _AREA = range(0, STATE_SIZE, _SLOT)
+_ACCOUNT, _DEATH_FLOOR, _MATURITY_FLOOR, _LIVES, _VALUE, _TOP_UPS, _AREA, _DEATH_BENEFIT = range(0, STATE_SIZE, _SLOT)
 _EMPTY = 1e-200  # stands for an empty account in a denominator
 
 
@@ -93,6 +95,41 @@ def project(
                 )
 
 
+@kernel
+def trace(
+    contracts: Contracts, row: int, lapses: LapseRules, start: Floats, growth: Floats, state: Floats, out: Floats
+) -> None:
+    """Fill `out[date, field, lane]` for one life on one tile of paths, whose account is first multiplied by `start`.
+
+    The account and guarantees are those before the step's premium. The death benefit and the survivor's chance of
+    lapsing are those at its end.
+    """
+    _open(state, contracts, row, LANES)
+    for lane in range(LANES):
+        state[_ACCOUNT + lane] *= start[lane]
+    for step in range(contracts.steps[row]):
+        _record(state, out[step])
+        # Only the contract's state is wanted here, so whatever lies to hand will do for the discount.
+        _advance(state, contracts, row, step, growth[step], start, True)
+        for lane in range(LANES):
+            out[step, DEATH_BENEFIT, lane] = state[_DEATH_BENEFIT + lane] * contracts.pays_on_death[row]
+            state[_LIVES + lane] = 1.0
+        if step < contracts.steps[row] - 1:
+            _lapse(state, contracts, row, step, lapses)
+        for lane in range(LANES):
+            out[step, LAPSE, lane] = 1 - state[_LIVES + lane]
+        _ratchet(state, contracts, row, step)
+    _record(state, out[contracts.steps[row]])
+
+
+@inlined
+def _record(state: Floats, out: Floats) -> None:
+    for lane in range(LANES):
+        out[ACCOUNT, lane] = state[_ACCOUNT + lane]
+        out[DEATH_FLOOR, lane] = state[_DEATH_FLOOR + lane]
+        out[MATURITY_FLOOR, lane] = state[_MATURITY_FLOOR + lane]
+
+
 @inlined
 def _open(state: Floats, contracts: Contracts, row: int, used: int) -> None:
     for lane in range(LANES):
@@ -109,23 +146,26 @@ def _run_off(
 ) -> None:
     last = contracts.steps[row] - 1
     for step in range(last + 1):
-        _advance(state, contracts, row, step, growth[step], discount[step], flows)
+        at_start, deaths, survivors = _advance(state, contracts, row, step, growth[step], discount[step], False)
+        flows[PREMIUMS, step] -= at_start * contracts.premium[row, step]
+        flows[EXPENSES, step] += at_start * contracts.expense[row, step]
+        flows[DEATHS, step] += deaths
+        flows[WITHDRAWALS, step] += survivors * contracts.withdrawal[row, step]
         if step < last:
             flows[SURRENDERS, step] += _lapse(state, contracts, row, step, lapses)
         elif contracts.pays_at_maturity[row]:
             flows[MATURITIES, step] += _mature(state, contracts.cap[row, step])
-        if contracts.ratchet[row, step]:
-            if contracts.death_guarantee[row] > 0:
-                _ratchet(state, _DEATH_FLOOR)
-            if contracts.maturity_guarantee[row] > 0:
-                _ratchet(state, _MATURITY_FLOOR)
+        _ratchet(state, contracts, row, step)
 
 
 @inlined
 def _advance(
-    state: Floats, contracts: Contracts, row: int, step: int, growth: Floats, discount: Floats, flows: Floats
-) -> None:
-    """Premium and expense; growth and fee; deaths; the survivors' withdrawal."""
+    state: Floats, contracts: Contracts, row: int, step: int, growth: Floats, discount: Floats, tracing: bool
+) -> tuple[float, float, float]:
+    """Premium and expense; growth and fee; deaths; the survivors' withdrawal.
+
+    Returns, deflated and summed over the lanes: the lives at the start, the death benefits, and the survivors.
+    """
     premium, expense = contracts.premium[row, step], contracts.expense[row, step]
     left_after_fee, roll_up = contracts.left_after_fee[row], contracts.guarantee_growth[row]
     invested = premium * contracts.share_invested[row] * left_after_fee
@@ -137,7 +177,6 @@ def _advance(
         lives = state[_LIVES + lane]
         at_start += lives
         value = state[_VALUE + lane] + lives * (expense - premium)
-        state[_AREA + lane] += value
 
         lives *= discount[lane]
         at_end += lives
@@ -148,16 +187,17 @@ def _advance(
         death_benefits += lives * death_benefit
         funded = min(account, withdrawal)
 
-        state[_VALUE + lane] = value + lives * (claiming * death_benefit + surviving * withdrawal)
-        state[_TOP_UPS + lane] += lives * (claiming * (guaranteed - account) + surviving * (withdrawal - funded))
-        state[_LIVES + lane] = lives * surviving
+        if tracing:
+            state[_DEATH_BENEFIT + lane] = death_benefit
+        else:
+            state[_AREA + lane] += value
+            state[_VALUE + lane] = value + lives * (claiming * death_benefit + surviving * withdrawal)
+            state[_TOP_UPS + lane] += lives * (claiming * (guaranteed - account) + surviving * (withdrawal - funded))
+            state[_LIVES + lane] = lives * surviving
         state[_ACCOUNT + lane] = account - funded
         state[_DEATH_FLOOR + lane] = max(death_floor - withdrawal, 0.0)
         state[_MATURITY_FLOOR + lane] = max(state[_MATURITY_FLOOR + lane] * roll_up - withdrawal, 0.0)
-    flows[PREMIUMS, step] -= at_start * premium
-    flows[EXPENSES, step] += at_start * expense
-    flows[DEATHS, step] += death_benefits * claiming
-    flows[WITHDRAWALS, step] += at_end * surviving * withdrawal
+    return at_start, death_benefits * claiming, at_end * surviving
 
 
 @inlined
@@ -215,6 +255,15 @@ def _surrender(state: Floats, lane: int, chance: float, brake: tuple[float, floa
 
 
 @inlined
-def _ratchet(state: Floats, floor: int) -> None:
+def _ratchet(state: Floats, contracts: Contracts, row: int, step: int) -> None:
+    if contracts.ratchet[row, step]:
+        if contracts.death_guarantee[row] > 0:
+            _raise_to_account(state, _DEATH_FLOOR)
+        if contracts.maturity_guarantee[row] > 0:
+            _raise_to_account(state, _MATURITY_FLOOR)
+
+
+@inlined
+def _raise_to_account(state: Floats, floor: int) -> None:
     for lane in range(LANES):
         state[floor + lane] = max(state[floor + lane], state[_ACCOUNT + lane])

@@ -11,7 +11,7 @@ from models.bases.behaviour import ProductBasis
 from models.bases.curve import Curve
 from models.bases.mortality import Mortality
 from models.bases.short_rates import RandomRates
-from models.book import Book
+from models.book import SPREAD, Book
 from models.markets.base import Market
 from models.section import Section
 from models.time import ROUNDING, by_year, whole_years
@@ -51,8 +51,7 @@ class Assumptions:
 
     def accounts(self, book: Book) -> Floats:
         """One life's account today, after any shock to the market."""
-        prices: Floats = np.array([fund.opening_price for fund in self.market.funds])[book.fund]
-        return book.fund_value * prices
+        return book.fund_value * book.per_row(np.array([fund.opening_price for fund in self.market.funds]))
 
     def surrender_values(self, book: Book) -> Floats:
         """What one life would be paid for leaving today."""
@@ -70,6 +69,7 @@ class Assumptions:
             "withdrawals": (book.withdrawal > 0) & (book.withdrawal_balance > 0),
             "a ratchet": book.ratchet & ((book.death_guarantee > 0) | (book.maturity_guarantee > 0)),
             "dynamic lapses": dynamic[book.product],
+            "several funds": book.fund == SPREAD,
         }
 
     def plain(self, book: Book) -> Flags:

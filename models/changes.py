@@ -23,7 +23,9 @@ def market_move(book: Book, assumptions: Assumptions, fund_returns: Floats) -> C
     market = assumptions.market
     remembers_level = np.array([not fund.scale_free for fund in market.funds])[book.fund]
     invested = (book.fund_value > 0) | (remembers_level & (book.premium > 0))
-    return Change(replace(assumptions, market=market.moved(fund_returns)), (fund_returns != 0)[book.fund] & invested)
+    return Change(
+        replace(assumptions, market=market.moved(fund_returns)), (book.per_row(np.abs(fund_returns)) > 0) & invested
+    )
 
 
 def has_fixed_amounts(book: Book, assumptions: Assumptions) -> Flags:
@@ -40,13 +42,13 @@ class Effect:
         self._base = base
         book, funds = base.book, len(base.assumptions.market.funds)
         units = book.count * (change.assumptions.accounts(book) - base.assumptions.accounts(book))
-        self.units_by_fund = np.bincount(book.fund, units, funds).astype(float)
+        self.units_by_fund = book.by_fund(units, funds)
         self.value_by_fund = np.zeros((funds, 1 + BATCHES))
         self.on_losing_rows = np.zeros(1 + BATCHES)
 
     def add(self, rows: Integers, value: Tally) -> None:
         rise = value.replicates - self._base.value_by_row[rows]
-        self.value_by_fund[self._base.book.fund[rows[0]]] += rise.sum(axis=0)
+        self.value_by_fund += self._base.book.by_fund(rise, len(self.value_by_fund), rows)
         self.on_losing_rows += np.maximum(rise, 0).sum(axis=0)
 
     @property

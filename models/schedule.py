@@ -1,4 +1,4 @@
-"""All that is known in advance about some rows of one fund, step by step."""
+"""All that is known in advance about some rows of one fund, or some spread accounts, step by step."""
 
 from functools import cached_property
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from kernels.arrays import Flags, Floats, Integers
 from models.assumptions import Assumptions
-from models.book import Book
+from models.book import SPREAD, Book
 from models.time import ROUNDING, Timeline, by_year, whole_years
 
 
@@ -15,7 +15,10 @@ class Schedule:
 
     def __init__(self, book: Book, assumptions: Assumptions) -> None:
         self.book, self.assumptions = book, assumptions
-        self.fund = assumptions.market.funds[book.fund[0]]
+        self.spread = book.fund[0] == SPREAD
+        held = np.flatnonzero(book.mix.any(axis=0)) if self.spread else book.fund[:1]
+        self.funds = {int(number): assumptions.market.funds[number] for number in held}
+        self.fund = self.funds[held[0]]
         self.steps = assumptions.steps(book)
         self.timeline = Timeline(int(self.steps.max()), assumptions.simulation.steps_per_year)
         self.account = assumptions.accounts(book)
@@ -38,8 +41,8 @@ class Schedule:
 
     @cached_property
     def left_after_fees(self) -> Floats:
-        """The share of the account that a year's fees leave."""
-        return (1 - self.book.fee) * (1 - self.fund.fee)
+        """The share of the account that a year's fees leave. A spread account's funds take their own."""
+        return (1 - self.book.fee) * (1 if self.spread else 1 - self.fund.fee)
 
     @cached_property
     def cap(self) -> Floats:

@@ -55,12 +55,12 @@ class Valuation:
         self.time_weighted_by_fund = np.zeros((len(assumptions.market.funds), 1 + BATCHES))
 
     def add(self, rows: Integers, block: BlockValue) -> None:
-        line, fund = self.book.line[rows[0]], self.book.fund[rows[0]]
+        line, funds = self.book.line[rows[0]], len(self.time_weighted_by_fund)
         for name, tally in block.tallies.items():
             self.figures[name].add(rows, line, tally)
         self.flows[line, :, : block.flows.shape[1]] += block.flows
         self.value_by_row[rows] = block.tallies["value"].replicates
-        self.time_weighted_by_fund[fund] += block.tallies["time_weighted_value"].replicates.sum(axis=0)
+        self.time_weighted_by_fund += self.book.by_fund(block.tallies["time_weighted_value"].replicates, funds, rows)
 
     def by_line(self, by_row: Floats) -> Floats:
         return np.bincount(self.book.line, by_row).astype(float)

@@ -16,6 +16,8 @@ class Hedging(Section):
     lives: Literal["random", "expected"] = "random"
     rebalances_per_year: Annotated[int, Field(ge=1)] | None = None  # every step
     transaction_cost: Share = 0.0
+    method: Literal["best", "regression"] = "best"
+    training_paths: Annotated[int, Field(ge=1024, le=131_072)] = 4096
 
     @field_validator("strategies")
     @classmethod

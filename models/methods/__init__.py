@@ -1,7 +1,7 @@
 """Ways to value and to hedge a block of rows. For each row, the first method that covers it wins."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from models.estimates import BlockValue
 from models.hedging.ledger import Ledger
 from models.hedging.settings import Hedging
 from models.markets.base import Fund
-from models.methods import closed_form, conditional, grid, simulation
+from models.methods import closed_form, conditional, grid, regression, simulation
 from models.schedule import Schedule
 
 
@@ -22,6 +22,7 @@ class Method:
     name: str
     covers: Callable[[Fund, RandomRates | None], bool]
     plain_only: bool
+    effort: int = field(default=1, kw_only=True)  # for each row × path × step, against a simulation's
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,16 @@ VALUATION = (
     ValuationMethod("conditioning", conditional.covers, plain_only=True, value=conditional.value, sampled=True),
     ValuationMethod("simulation", lambda *_: True, plain_only=False, value=simulation.value, sampled=True),
 )
-HEDGING = (HedgingMethod("grid", grid.covers, plain_only=True, hedge=grid.hedge),)
+HEDGING = (
+    HedgingMethod("grid", grid.covers, plain_only=True, hedge=grid.hedge),
+    HedgingMethod("regression", regression.covers, plain_only=False, hedge=regression.hedge, effort=16),
+)
 NONE = -1
+
+
+def for_hedging(hedging: Hedging) -> tuple[HedgingMethod, ...]:
+    """`HEDGING`, in which a method that the user has passed over covers nothing."""
+    return tuple(m if hedging.method in ("best", m.name) else replace(m, covers=lambda *_: False) for m in HEDGING)
 
 
 def choose(methods: Sequence[Method], book: Book, assumptions: Assumptions) -> Integers:

@@ -1,60 +1,63 @@
 """Value any contract in any market, by projecting it along paths."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from kernels.arrays import Floats, Integers, aligned_zeros
-from kernels.projection import LANES, STATE_SIZE, Contracts, LapseRules, project
+from kernels.arrays import Floats, aligned_zeros
+from kernels.projection import STATE_SIZE, Contracts, LapseRules, project
 from models.estimates import FIGURES, FLOWS, BlockValue, Tally
+from models.methods.baskets import Baskets, growth_of
 from models.methods.lapse_rules import lapse_rules
+from models.methods.tiles import tiled
 from models.randomness import Draws
 from models.schedule import Schedule
 
 _ROWS_AT_ONCE = 64  # enough to reuse each tile of paths while it is in the cache
+_BASKETS_AT_ONCE = 8
 
 
 def value(schedule: Schedule, paths: range) -> BlockValue:
-    draws = Draws(schedule.assumptions.simulation.seed, "valuation", paths)
-    growth, weights = schedule.fund.valuation_paths(schedule.timeline, draws)
+    timeline, draws = schedule.timeline, Draws(schedule.assumptions.simulation.seed, "valuation", paths)
+    funds = [fund.valuation_paths(timeline, draws) for fund in schedule.funds.values()]
     discount = (schedule.discount[1:] / schedule.discount[:-1])[:, None]
     if rates := schedule.assumptions.rates:
-        discount = discount * rates.paths(schedule.timeline, draws).surprise
-    growth_in_money = _tiled(growth / discount, len(paths))
-    lapses, rule = lapse_rules(schedule)
-    contracts = _contracts(schedule, rule)
-    valued = {
-        name: _project(contracts, lapses, growth_in_money, _tiled(weight * discount, len(paths)), len(paths))
-        for name, weight in weights.items()
+        discount = discount * rates.paths(timeline, draws).surprise
+    discounts = {
+        name: tiled(weight * discount, timeline.steps, len(paths)) for name, weight in funds[0].weights.items()
     }
-    main = valued.pop("value")
-    return BlockValue(main.tallies | {name: other.tallies["value"] for name, other in valued.items()}, main.flows)
+
+    contracts, lapses = kernel_terms(schedule)
+    state, flows = aligned_zeros(STATE_SIZE), {name: np.zeros((len(FLOWS), timeline.steps)) for name in discounts}
+    tallies: dict[str, list[Tally]] = {name: [] for name in (*FIGURES, *discounts)}
+    for rows, growth in _growth_in_money(schedule, [fund.growth / discount for fund in funds]):
+        some = Contracts._make(column[rows] for column in contracts)
+        samples = np.empty((len(FIGURES), len(some.steps), len(paths)))
+        for name, deflating in discounts.items():
+            project(some, lapses, (growth, deflating), state, samples, flows[name])
+            for figure, sample in zip(FIGURES if name == "value" else [name], samples, strict=False):
+                tallies[figure].append(Tally.of(sample))
+    return BlockValue({name: Tally.of_rows(parts) for name, parts in tallies.items()}, flows["value"] / len(paths))
 
 
-def _project(contracts: Contracts, lapses: LapseRules, growth: Floats, discount: Floats, paths: int) -> BlockValue:
-    flows = np.zeros((len(FLOWS), growth.shape[1]))
-    parts = []
-    for first in range(0, len(contracts.steps), _ROWS_AT_ONCE):
-        some = Contracts._make(column[first : first + _ROWS_AT_ONCE] for column in contracts)
-        samples = np.empty((len(FIGURES), len(some.steps), paths))
-        project(some, lapses, (growth, discount), aligned_zeros(STATE_SIZE), samples, flows)
-        parts.append([Tally.of(figure) for figure in samples])
-    return BlockValue(
-        {name: Tally.of_rows([part[i] for part in parts]) for i, name in enumerate(FIGURES)}, flows / paths
-    )
+def _growth_in_money(schedule: Schedule, funds: list[Floats]) -> Iterator[tuple[slice, Floats]]:
+    """Rows whose accounts grow alike, with that growth in tiles."""
+    if not schedule.spread:
+        growth = tiled(funds[0], *funds[0].shape)
+        yield from (
+            (slice(first, first + _ROWS_AT_ONCE), growth) for first in range(0, len(schedule.book), _ROWS_AT_ONCE)
+        )
+        return
+    baskets = Baskets(schedule, funds)
+    for first in range(0, len(schedule.book), _BASKETS_AT_ONCE):
+        for row, levels in enumerate(baskets.levels(slice(first, first + _BASKETS_AT_ONCE)), first):
+            yield slice(row, row + 1), growth_of(levels[:, : schedule.steps[row] + 1])
 
 
-def _tiled(by_path: Floats, paths: int) -> Floats:
-    """From [step, path] to [tile, step, lane], padded with zeros."""
-    by_path = np.broadcast_to(by_path, (len(by_path), paths))
-    tiles = -(-paths // LANES)
-    tiled = aligned_zeros(tiles, len(by_path), LANES)
-    for tile, first in zip(tiled, range(0, paths, LANES), strict=True):
-        tile[:, : paths - first] = by_path[:, first : first + LANES]
-    return tiled
-
-
-def _contracts(schedule: Schedule, lapse_rule: Integers) -> Contracts:
+def kernel_terms(schedule: Schedule) -> tuple[Contracts, LapseRules]:
     book, h = schedule.book, schedule.timeline.step_length
-    return Contracts(
+    lapses, lapse_rule = lapse_rules(schedule)
+    contracts = Contracts(
         steps=schedule.steps,
         lives=book.count,
         account=schedule.account,
@@ -76,3 +79,4 @@ def _contracts(schedule: Schedule, lapse_rule: Integers) -> Contracts:
         surrender_share=schedule.surrender_share,
         ratchet=schedule.ratchet,
     )
+    return contracts, lapses

@@ -44,7 +44,7 @@ def hedging_results(
     _add_todays_hedge(results, valuation, outcome.opening_position)
     if expected_lives:
         _add_sources_of_risk(results, cost.sum(axis=1), expected_lives.cost.sum(axis=1))
-    chosen = methods.choose(methods.HEDGING, valuation.book, valuation.assumptions)
+    chosen = methods.choose(methods.for_hedging(hedging), valuation.book, valuation.assumptions)
     results.texts(
         "hedging_method", "policy", methods.names(methods.HEDGING, chosen), "how the row's positions were found"
     )
@@ -53,7 +53,7 @@ def hedging_results(
 
 def _add_todays_hedge(results: Results, valuation: Valuation, positions: Floats) -> None:
     market = valuation.assumptions.market
-    values = np.bincount(valuation.book.fund, valuation.figures["value"].mean, len(positions))
+    values = valuation.book.by_fund(valuation.figures["value"].mean, len(positions))
     per_value, per_slope = np.array([cast(Hedgeable, fund).position(np.ones(1)) for fund in market.funds])[:, :, 0].T
     held = (positions - per_value * values) / per_slope
     results.add("hedge_in_fund", "fund", held, "what the dynamic hedge holds of the fund today")

@@ -55,7 +55,7 @@ def _bond_returns(assumptions: Assumptions, shock: RateShock) -> Floats:
 
 def _small_rise(book: Book, assumptions: Assumptions) -> Floats:
     """Where a fund's level decides which simulated paths are absorbed, too small a rise would only measure noise."""
-    simulated = np.bincount(book.fund, ~assumptions.plain(book), len(assumptions.market.funds)) > 0
+    simulated = book.by_fund(np.where(assumptions.plain(book), 0.0, 1.0), len(assumptions.market.funds)) > 0
     return np.where(simulated & [not fund.scale_free for fund in assumptions.market.funds], 1e-2, 1e-6)
 
 

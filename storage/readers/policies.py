@@ -76,6 +76,7 @@ def _read(table: Table, settings: Settings, funds: Sequence[str], findings: Find
         kind=np.array([KINDS.index(p.kind) if p.kind in KINDS else 0 for p in products.values()])[product],
         sex=_sexes(cells, settings),
         ratchet=cells.word("ratchet", _ANSWERS, ["true", "false"])[0] == 1,
+        mix=np.empty((len(table), 0)),
         **numbers,
     )
     return Policies(book, lines, {name: rows for name, rows in excluded.items() if rows}, cells)

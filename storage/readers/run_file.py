@@ -12,8 +12,10 @@ from models import methods
 from models.assumptions import Assumptions, Simulation
 from models.bases.curve import Curve, Rates
 from models.bases.mortality import Mortality
+from models.book import Book
 from models.errors import Findings, InputError
 from models.hedging.risk import LEVEL
+from models.hedging.settings import Hedging
 from models.run import Run
 from models.settings import Settings
 from models.time import MOST_YEARS
@@ -60,11 +62,7 @@ def read_run(path: Path, overrides: Mapping[str, Any] | None = None) -> Run:
         settings.simulation, mortality, curve, settings.product_bases(), market, settings.rates.model
     )
     if settings.hedging:
-        _check_hedgeable(policies, assumptions, findings)
-        if (tail := settings.simulation.paths * (1 - LEVEL)) < _FEWEST_IN_TAIL:
-            findings.warn(
-                f"Value at risk and expected shortfall rest on the worst {tail:.2g} paths; use more paths for them."
-            )
+        _check_hedging(settings.hedging, policies.book, assumptions, str(path), findings)
     findings.stop_if_faulty()
     name = path.resolve().parent.name if path.stem == "run" else path.stem
     warnings = tuple(findings.warnings)
@@ -122,13 +120,10 @@ def _check_ages(policies: Policies, mortality: Mortality) -> None:
         policies.cells.findings.warn(f"{policies.cells.table.name}: {message}")
 
 
-def _check_hedgeable(policies: Policies, assumptions: Assumptions, findings: Findings) -> None:
-    book, table = policies.book, policies.cells.table
-    uncovered = methods.choose(methods.HEDGING, book, assumptions) == methods.NONE
-    for rider, has_it in assumptions.riders(book).items():
-        if (rows := np.flatnonzero(uncovered & has_it)).size:
-            others = f", and {rows.size - 1:,} more rows," if rows.size > 1 else ""
-            findings.add(
-                f"{table.name}, row {table.rows[rows[0]]}: policy {book.policy_id[rows[0]]!r}{others} cannot be hedged"
-                f" with {rider}: only plain contracts can. Remove [hedging], or exclude those products from this run"
-            )
+def _check_hedging(hedging: Hedging, book: Book, assumptions: Assumptions, name: str, findings: Findings) -> None:
+    if (methods.choose(methods.HEDGING, book, assumptions) == methods.NONE).any():
+        findings.add(f"{name}: hedging: this market values contracts, but cannot hedge them; remove [hedging]")
+    if (tail := assumptions.simulation.paths * (1 - LEVEL)) < _FEWEST_IN_TAIL:
+        findings.warn(
+            f"Value at risk and expected shortfall rest on the worst {tail:.2g} paths; use more paths for them."
+        )

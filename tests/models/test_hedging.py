@@ -13,7 +13,7 @@ from models.methods.plain import PlainContracts
 from models.randomness import Draws
 from models.schedule import Schedule
 from models.time import Timeline
-from support import IMMORTAL, faults, reference, stocks, write_run
+from support import IMMORTAL, reference, stocks
 
 ALL = ["none", "units", "static", "dynamic"]
 
@@ -154,9 +154,3 @@ def test_risk_measures_and_their_errors_on_a_normal_sample():
     assert shares.sum(axis=1) == approx([one["expected_shortfall"].value for one in measured])
     assert shares.mean(axis=0) == approx(truth["expected_shortfall"] * np.array([9, 16]) / 25, rel=0.02)
     assert shares.std(axis=0) == approx(errors.mean(axis=0), rel=0.15)
-
-
-def test_hedging_a_rider_is_refused_by_name(tmp_path):
-    message = faults(write_run(tmp_path, [{}, {"guarantee": 100, "ratchet": True}], hedging={}))
-    assert "row 3" in message
-    assert "ratchet" in message
