@@ -1,0 +1,79 @@
+"""One savings unit, priced on an early part of a history and hedged through what followed."""
+
+import datetime
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from kernels.arrays import Floats
+from models.markets.minimal import bond_price, clock_advance
+from models.section import Section
+from models.studies.calibration import MinimalFit, fit_minimal
+from models.studies.price_history import PriceHistory
+
+_SLACK = 5 / 365  # years by which a maturity may miss a date of the history, as at a weekend
+
+
+class HistoryChoices(Section):
+    """How to read a history, and which part of it to fit on."""
+
+    columns: tuple[str, ...] = ()
+    returns: bool = False
+    savings_rate: float | None = None
+    date_format: str | None = None
+    since: datetime.date | None = None
+    until: datetime.date | None = None
+
+
+class BacktestSettings(HistoryChoices):
+    term: float | None = None
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """`before` ends on the date on which `after` begins. Amounts are in savings units, at the dates of `after`."""
+
+    before: PriceHistory
+    after: PriceHistory
+    fit: MinimalFit
+
+    @cached_property
+    def _remaining(self) -> Floats:
+        """How far the clock has still to go, at each date but the last."""
+        return clock_advance(self.fit.volatility, self.fit.activity, self.after.years[:-1], self.after.years[-1])
+
+    @cached_property
+    def price(self) -> Floats:
+        return np.append(bond_price(self.after.index[:-1], self._remaining), 1.0)
+
+    @cached_property
+    def delta(self) -> Floats:
+        """∂V/∂S, held from each date to the next."""
+        return np.asarray(np.exp(-self.after.index[:-1] / (2 * self._remaining)) / (2 * self._remaining))
+
+    @property
+    def hedges(self) -> dict[str, Floats]:
+        """Both start from the price, and neither is ever topped up. They differ in where any surplus is kept."""
+        index = self.after.index
+        savings_held = self.price[:-1] - index[:-1] * self.delta
+        return {
+            "delta": np.cumsum(np.append(self.price[0], self.delta * np.diff(index))),
+            "dynamic": index * np.cumsum(np.append(self.price[0], savings_held * np.diff(1 / index))),
+        }
+
+
+def backtest(history: PriceHistory, until: datetime.date | None, term: float | None) -> Backtest:
+    """By default the fit takes the first half of the dates, and the unit falls due on the last."""
+    before = history.between(None, np.datetime64(until) if until else history.dates[history.periods // 2])
+    after = history.take(slice(before.periods, None))
+    if not after.periods:
+        raise history.fault(f"ends on {history.dates[-1]}, which leaves nothing to hedge; give an earlier --until")
+    if term is not None:
+        if not after.years[1] - _SLACK <= term <= after.years[-1] + _SLACK:
+            raise history.fault(
+                f"after {after.dates[0]} it allows a --term from {after.years[1]:.2f} to {after.years[-1]:.2f} years,"
+                f" not {term:g}; change that, or --until"
+            )
+        after = after.take(slice(int(np.abs(after.years[1:] - term).argmin()) + 2))
+    return Backtest(before, after, fit_minimal(before))

@@ -1,0 +1,71 @@
+"""A fitted market as TOML, ready to paste into a run file. What the figures rest on goes in comments."""
+
+import json
+import textwrap
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from kernels.arrays import Floats
+from models.studies.calibration import MinimalFit, StocksFit
+from models.studies.price_history import PriceHistory
+from storage.readers.intensities import Intensity
+
+
+def preamble(history: PriceHistory, warnings: list[str]) -> Iterator[str]:
+    paragraphs = [
+        f"Fitted to {history.source}: {history.periods:,} periods from {history.dates[0]} to {history.dates[-1]}.",
+        *history.assumptions,
+        "Standard errors take the periods to be independent, so calm and stormy spells make them too small.",
+        *(f"Warning: {warning}" for warning in warnings),
+    ]
+    for paragraph in paragraphs:
+        lines = textwrap.wrap(_one_line(paragraph), 116, subsequent_indent="  ", break_on_hyphens=False)
+        yield from (f"# {line}" for line in lines)
+
+
+def minimal(fit: MinimalFit) -> Iterator[str]:
+    yield "[market]"
+    yield 'model = "minimal"'
+    yield _estimate("volatility", fit.volatility, fit.volatility_error) + "; at the last date"
+    yield _estimate("activity", fit.activity, fit.activity_error)
+    yield "# net_return is not fitted. It moves no price, and is 0 unless you set it."
+
+
+def stocks(names: tuple[str, ...], fit: StocksFit, intensities: Mapping[str, Intensity] | None) -> Iterator[str]:
+    yield "[market]"
+    yield 'model = "stocks"'
+    if len(names) > 1:
+        yield f"correlation = [  # standard errors up to {fit.correlation_error:.4f}"
+        decimals = _decimals_needed(fit.correlation)
+        for name, row in zip(names, fit.correlation, strict=True):
+            yield f"  [{', '.join(f'{entry:z.{decimals}f}' for entry in row)}],  # {_one_line(name)}"
+        yield "]"
+    for number, name in enumerate(names):
+        yield ""
+        yield "[[market.assets]]"
+        yield f"name = {_quoted(name)}"
+        yield _estimate("excess_return", fit.excess_return[number], fit.excess_return_error[number])
+        yield _estimate("volatility", fit.volatility[number], fit.volatility_error[number])
+        if intensities is not None and name in intensities:
+            yield f"carbon = {intensities[name].value!r}  # {_one_line(intensities[name].origin)}"
+        elif intensities is not None:
+            yield "# carbon: none in the table"
+
+
+def _estimate(key: str, value: float, error: float) -> str:
+    return f"{key} = {value:z.6f}  # standard error {error:.4f}"
+
+
+def _decimals_needed(correlation: Floats) -> int:
+    """Rounding can turn the correlations of near twins into a matrix that no market has."""
+    return next((decimals for decimals in (4, 8) if np.linalg.eigvalsh(correlation.round(decimals))[0] >= 0), 13)
+
+
+def _one_line(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def _quoted(text: str) -> str:
+    escaped = json.dumps(text, ensure_ascii=False)
+    return "".join(character if character.isprintable() else f"\\U{ord(character):08x}" for character in escaped)

@@ -1,0 +1,45 @@
+"""The options of the commands that read a history of prices."""
+
+import calendar
+import datetime
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from models.errors import InputError
+
+HistoryFile = Annotated[
+    Path, typer.Argument(metavar="FILE", help="A table of dates and prices, or French's or Shiller's file.")
+]
+Columns = Annotated[
+    list[str] | None, typer.Option("--column", metavar="HEADER", help="Use this series, and ignore those not named.")
+]
+Returns = Annotated[bool, typer.Option("--returns", help="The table holds returns, and not prices.")]
+SavingsRate = Annotated[
+    float | None,
+    typer.Option(metavar="RATE", help="What savings earn a year, such as 0.03. By default the file's own, or nothing."),
+]
+DateFormat = Annotated[str | None, typer.Option(metavar="PATTERN", help="Such as %d/%m/%Y, for ambiguous dates.")]
+Since = Annotated[str | None, typer.Option(metavar="DATE", help="Where the fit starts: a year, a month or a day.")]
+
+
+def day(option: str, text: str | None, *, last: bool) -> datetime.date | None:
+    """The first or `last` day of 1975, 1975-12 or 1975-12-31."""
+    if text is None:
+        return None
+    fault = InputError(f"{option}: {text!r} is not a date; write it as 1975, 1975-12 or 1975-12-31")
+    if not (parts := re.fullmatch(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?))?)?", text)):
+        raise fault
+    year, month = int(parts[1]), int(parts[2] or (12 if last else 1))
+    try:
+        return datetime.date(year, month, int(parts[3] or (calendar.monthrange(year, month)[1] if last else 1)))
+    except ValueError:
+        raise fault from None
+
+
+def finite(option: str, number: float | None) -> float | None:
+    if number is not None and not abs(number) < float("inf"):
+        raise InputError(f"{option}: {number} is not a finite number")
+    return number
