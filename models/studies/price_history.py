@@ -80,7 +80,7 @@ class PriceHistory:
             for name, absent in zip(self.names, missing.T, strict=True)
             if absent.any()
         ]
-        whole = self.take(~missing.any(axis=1))
+        whole = self.take(missing.sum(axis=1) == 0)
         if whole.periods < FEWEST_PERIODS:
             raise self.fault(
                 f"only {len(whole.dates)} dates have every price, and a fit needs {FEWEST_PERIODS + 1}; choose fuller"

@@ -103,7 +103,7 @@ def _in_date_order(table: Table, pattern: str | None) -> tuple[Table, Dates, lis
 
 
 def _period_end(dates: Dates, unit: str) -> Dates:
-    return (dates.astype(f"datetime64[{unit}]") + 1).astype("datetime64[D]") - 1
+    return np.asarray((dates.astype(f"datetime64[{unit}]") + 1).astype("datetime64[D]") - 1)
 
 
 def _require_every_row(table: Table, dates: Dates) -> None:
@@ -126,7 +126,7 @@ def _with_opening_date(table: Table, dates: Dates) -> Dates:
 
 
 def _compounded(returns: Floats) -> Floats:
-    return np.cumprod(np.insert(1 + returns, 0, 1, axis=0), axis=0)
+    return np.cumprod(np.insert(1 + returns, 0, 1, axis=0), axis=0, dtype=np.float64)
 
 
 def _accrued(history: PriceHistory, rates: Floats) -> Floats:
@@ -154,7 +154,7 @@ def _shiller(table: Table, dates: Dates) -> _Series:
     """0 stands for a missing figure. The latest months have a price and nothing else."""
     columns, findings = [table.require(header) for header in _SHILLER], RowByRow()
     figures = np.array(read_numbers(table, *columns))
-    known = len(dates) - int((figures > 0).all(axis=0)[::-1].argmax())
+    known = len(dates) - int(np.argmax(figures.min(axis=0)[::-1] > 0))
     for column, values in zip(columns, figures, strict=True):
         _refuse(table, findings, column, (values <= 0) & (np.arange(len(dates)) < known), "is missing; fill it in")
     findings.stop_if_faulty()
@@ -207,7 +207,10 @@ def _chosen(table: Table, others: list[str], choices: HistoryChoices) -> list[Co
         raise table.fault("needs a column of dates, and a headed column for each series")
     if not choices.columns and table.find("high") and table.find("low") and table.find("open"):
         raise table.fault(f"holds several quotes of one series ({', '.join(headers)}); choose one with --column")
-    return list({id(column): column for column in map(table.require, headers)}.values())
+    columns = list({id(column): column for column in map(table.require, headers)}.values())
+    if words := [column.header for column in columns if not column.matches(r"^[^\pL]*\d").any()]:
+        raise table.fault(f"there are no numbers under {', '.join(words)}; name the series to use with --column")
+    return columns
 
 
 def _levels(table: Table, columns: list[Column], returns: bool) -> Floats:
@@ -224,5 +227,6 @@ def _levels(table: Table, columns: list[Column], returns: bool) -> Floats:
             findings.add(f"{table.name}, column {column.header}: holds prices or growth factors, and not returns")
         else:
             _refuse(table, findings, column, values <= -1, "would lose everything; write -5% as -0.05 or -5%")
+            _refuse(table, findings, column, values > 100, "is not a likely return; write 5% as 0.05 or 5%")
     findings.stop_if_faulty()
     return _compounded(np.column_stack(figures)) if returns else np.column_stack(figures)
