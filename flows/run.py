@@ -10,11 +10,13 @@ from flows.hedging import hedge, hedge_jobs
 from flows.jobs import Job
 from flows.provenance import provenance
 from flows.publishing import Computation
+from flows.reserves import has_reserves, reserve_jobs, reserves
 from flows.session import Session
 from flows.solvency import solvency, solvency_jobs
 from flows.valuation import value, value_jobs
 from models.management_costs import CostCorrection
 from models.results.management_costs import management_cost_results
+from models.results.prices import price_gap_results
 from models.results.value import book_results, value_results
 from models.run import Run
 from storage.reports.run import report
@@ -29,6 +31,8 @@ def computation(run: Run) -> Computation:
 def planned(run: Run) -> dict[str, Sequence[Job[Any]]]:
     """The jobs of each stage that needs workers."""
     stages: dict[str, Sequence[Job[Any]]] = {"value": value_jobs(run.book, run.assumptions)}
+    if has_reserves(run):
+        stages["reserves"] = reserve_jobs(run)
     if run.settings.hedging:
         stages["hedge"] = hedge_jobs(run, run.settings.hedging)
     if run.settings.solvency:
@@ -50,7 +54,9 @@ def attributes(run: Run) -> dict[str, Any]:
 def _compute(session: Session, run: Run) -> xr.Dataset:
     settings, market = run.settings, run.assumptions.market
     valuation = session.stage("value", lambda: value(session, run.book, run.assumptions))
-    parts = [book_results(run), value_results(valuation)]
+    parts = [book_results(run), value_results(valuation), price_gap_results(valuation)]
+    if has_reserves(run):
+        parts.append(session.stage("reserves", lambda: reserves(session, run, valuation)))
     if hedging := settings.hedging:
         parts += session.stage("hedge", lambda: hedge(session, run, hedging, valuation))
     costs = None

@@ -45,11 +45,16 @@ class ResampledFund(Fund):
 
     growth: Floats
     benchmark: Floats
+    horizon: int | None = None  # a date, in steps, after which payments count for nothing
 
     def valuation_paths(self, timeline: Timeline, draws: Draws) -> ValuationPaths:
         rows = (draws.uniforms("period", timeline.steps) * len(self.growth)).astype(np.int64)
         growth = self.growth[rows]
-        return ValuationPaths(growth, {"value": 1 / self.benchmark[rows], "value_actuarial": 1 / growth})
+        weights = {"value": 1 / self.benchmark[rows], "value_actuarial": 1 / growth}
+        if self.horizon is not None:
+            for weight in weights.values():
+                weight[self.horizon :] = 0
+        return ValuationPaths(growth, weights)
 
     def expected_prices(self, timeline: Timeline) -> tuple[Floats, Floats]:
         fund, savings = np.mean(self.growth / self.benchmark), np.mean(1 / self.benchmark)

@@ -5,8 +5,11 @@ from models.errors import Findings
 from models.markets.history import SAVINGS
 from storage.readers.files import Inputs
 from storage.readers.numbers import read_numbers
-from storage.readers.table import simplified
+from storage.readers.table import Column, simplified
 from storage.readers.tables import read_table
+
+_FRACTION = r"^[-+−]?0?[.,]\d+([eE]-?\d+)?$|%$"
+_NEGATIVE = r"^[-−]"
 
 
 class MarketReader:
@@ -19,6 +22,12 @@ class MarketReader:
         names = [SAVINGS if simplified(column.header) == SAVINGS else column.header for column in columns]
         if not set(names) - {SAVINGS} or "" in names:
             raise table.fault("needs a first column that labels the periods, and then a headed column for each asset")
+        if names.count(SAVINGS) > 1:
+            raise table.fault(f"{names.count(SAVINGS)} columns are headed {SAVINGS!r}; remove all but one")
+        if _holds_returns(labels := table.columns[0]):
+            raise table.fault(
+                f"the first column, {labels.header!r}, holds returns; put a column that labels the periods before it"
+            )
         returns = read_numbers(table, *columns)
         for column, values in zip(columns, returns, strict=True):
             advice = "would lose everything; write a return of -5% as -0.05 or -5%"
@@ -30,3 +39,12 @@ class MarketReader:
                 )
         findings.stop_if_faulty()
         return dict(zip(names, returns, strict=True))
+
+
+def _holds_returns(column: Column) -> bool:
+    """Times such as 0.25 and 0.5 make good labels, but they rise, and returns seldom do."""
+    if simplified(column.header) == SAVINGS:
+        return True
+    cells = column.text.to_pylist()
+    rising = len(cells) > 1 and cells == sorted(set(cells)) and not column.matches(_NEGATIVE).any()
+    return not rising and 2 * int(column.matches(_FRACTION).sum()) > len(cells)

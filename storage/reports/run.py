@@ -6,10 +6,30 @@ import xarray as xr
 
 from storage.reports.document import Document
 from storage.reports.formats import Money, counted
-from storage.reports.sections import basis, hedging, management_costs, solvency, value
+from storage.reports.sections import (
+    basis,
+    benchmark,
+    capital,
+    hedging,
+    management_costs,
+    prices,
+    reserves,
+    solvency,
+    value,
+)
 
 # In the order of the report. Each gives nothing if its stage did not run.
-_SECTIONS = (value.section, hedging.section, solvency.section, management_costs.section, basis.section)
+_SECTIONS = (
+    value.section,
+    prices.section,
+    benchmark.section,
+    reserves.section,
+    hedging.section,
+    capital.section,
+    solvency.section,
+    management_costs.section,
+    basis.section,
+)
 
 
 def report(results: xr.Dataset) -> Document:

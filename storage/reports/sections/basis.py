@@ -46,6 +46,8 @@ def assumptions(results: xr.Dataset) -> Table:
         ]
         if own:
             rows.append([f"Product {name}", "; ".join(own)])
+    if market := _market_model(run):
+        rows.append(["Market", market])
     if shock := run["market"].get("shock"):
         moves = [
             f"{name} {move:+.1%}" for name, move in (shock.items() if isinstance(shock, dict) else [("all", shock)])
@@ -62,6 +64,8 @@ def assumptions(results: xr.Dataset) -> Table:
                 " value",
             ]
         )
+    if capital := run.get("capital"):
+        rows.append(["Working capital", _capital(capital)])
     return Table("Assumptions", ["Of", "As understood"], rows)
 
 
@@ -115,6 +119,28 @@ def _lapses(given: dict[str, Any]) -> str:
 
 def _expenses(given: dict[str, Any]) -> str:
     return f"{given['per_policy']:,.10g} a policy a year, rising by {_rate(given['inflation'])}"
+
+
+def _market_model(run: dict[str, Any]) -> str:
+    given = run["market"]
+    stressed = "; solvency stresses treat every asset as type 1 equity" if "solvency" in run else ""
+    if given["model"] == "minimal":
+        return (
+            f"the minimal market, with a volatility of {_rate(given['volatility'])} today, an activity of"
+            f" {_rate(given['activity'])} and a real-world net return of {_rate(given['net_return'])}{stressed}"
+        )
+    if given["model"] == "history":
+        return f"each step draws a row of {given['returns']} at random, with replacement{stressed}"
+    return ""
+
+
+def _capital(given: dict[str, Any]) -> str:
+    words = f"{given['initial']:,.10g} at first"
+    if "critical" not in given:
+        return f"{words}, with no refinancing"
+    levels = "; ".join(f"{level:,.10g}" for level in given["critical"])
+    by_year = " by year, the last repeating" if len(given["critical"]) > 1 else ""
+    return f"{words}, topped up to {given['refinancing_ratio']:g} times the critical level ({levels}{by_year})"
 
 
 def _market(results: xr.Dataset) -> Iterator[Table]:

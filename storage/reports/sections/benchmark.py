@@ -1,0 +1,38 @@
+"""The growth-optimal portfolio of a table of returns, and which assets are fair."""
+
+import xarray as xr
+
+from storage.reports.document import Cell, Section, Table, Text
+from storage.reports.formats import Money, fixed, labels, listed, percent
+from storage.reports.sections.basis import settings_of
+
+_FAIR_WITHIN = 5e-7  # the last of the six decimals shown
+_MOST_NAMED = 8
+
+
+def section(results: xr.Dataset, money: Money) -> Section | None:
+    if "benchmark_fairness" not in results:
+        return None
+    per_year = settings_of(results)["simulation"]["steps_per_year"]
+    names, weights, ratios = labels(results, "constituent"), results["benchmark_weights"], results["benchmark_fairness"]
+    fair = ratios.values > 1 - _FAIR_WITHIN
+    rows: list[list[Cell]] = [
+        [name, percent(weight), fixed(ratio, 6), percent(1 - ratio**per_year, 2), "fair" if is_fair else "not fair"]
+        for name, weight, ratio, is_fair in zip(names, weights.values, ratios.values, fair, strict=True)
+    ]
+    unfair = [name for name, is_fair in zip(names, fair, strict=True) if not is_fair]
+    which = listed(unfair) if len(unfair) <= _MOST_NAMED else f"{len(unfair):,} of the {len(names):,}"
+    lead = (
+        "Of all mixes of the assets and savings, with no borrowing or short sale, the growth-optimal portfolio grows"
+        " fastest in the long run. Measured against it, no asset gains on average. One that keeps level is called fair,"
+        " and all that the portfolio holds are. " + (f"Not fair here: {which}." if unfair else "Here all are fair.")
+    )
+    table = Table(
+        "The growth-optimal portfolio",
+        ["Asset", "Weight", "Mean ratio a step", "Falls behind a year", "Verdict"],
+        rows,
+        "The ratio is the asset's growth over the portfolio's. These figures are exact for the table of returns, but"
+        " the weights are sensitive to the periods that it covers.",
+        in_terminal=True,
+    )
+    return Section("Benchmark", [Text(lead), table])

@@ -1,0 +1,122 @@
+"""The working capital that each strategy needs, and how its risk falls as the book grows."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from storage.reports import charts
+from storage.reports.document import Cell, Headline, Part, Picture, Section, Table, Text
+from storage.reports.formats import Money, counted, figure, fixed, labels, percent
+from storage.reports.sections.basis import settings_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_COPIES = np.geomspace(1, 1000, 61)
+_ACROSS = 3  # panels
+
+
+def section(results: xr.Dataset, money: Money) -> Section | None:
+    if "ruin_probability" not in results:
+        return None
+    run = settings_of(results)
+    in_benchmark = run["market"]["model"] == "minimal"
+    best = labels(results, "strategy")[int(results["capital_needed"].values.argmin())]
+    chance, error = figure(results, "ruin_probability", strategy=best)
+    initial = money.short(run["capital"]["initial"])
+    unit = "units of the benchmark, which is worth 1 today" if in_benchmark else "savings units, that is, discounted"
+    lead = (
+        f"Working capital is the {initial} set aside beyond the book's value, less a strategy's cost so far. It is held"
+        f" and counted in {unit}. The {best} strategy needs least: with no refinancing, its capital runs out on"
+        f" {percent(chance, 1, error)} of real-world paths, and it would take"
+        f" {money.short(*figure(results, 'capital_needed', strategy=best))} to last on 99.5% of them."
+    )
+    height = 0.5 + 2.3 * _panels(results)[0]
+    fans = Picture(
+        "Working capital with no refinancing",
+        lambda canvas: _draw_fans(canvas, results, money),
+        "The line is the median, and the bands cover the middle 50%, 90% and 99% of paths at each date. Ruin is at the"
+        " red line. Each strategy has its own scale.",
+        height,
+    )
+    parts: list[Part] = [Text(lead), fans, _ruin_and_refinancing(results, money)]
+    if "cost_std_from_lives" not in results:
+        parts.append(Text("Lives leave in their expected numbers here, so these figures omit the chance in deaths."))
+    elif results["lives"] > 0:
+        caption = (
+            f"Method: scaled from this book of {counted(results['lives'], 'life', 'lives')}, not simulated again. With"
+            " m independent copies of it, the variance per contract from deaths and lapses falls as 1/m. That from the"
+            " market stays, and is the dashed floor."
+        )
+        if in_benchmark:
+            caption += " In this market a variance may not exist, above all unhedged: read the shape, not the level."
+        title = "Standard deviation of cost per contract, as the book grows"
+        parts.append(Picture(title, lambda canvas: _draw_pooling(canvas, results), caption, height))
+    headline = Headline(f"Chance of ruin, {best} strategy", percent(chance).text, f"on working capital of {initial}")
+    return Section("Working capital", parts, [headline])
+
+
+def _ruin_and_refinancing(results: xr.Dataset, money: Money) -> Table:
+    refinanced = "refinancings" in results
+
+    def row(name: str) -> list[Cell]:
+        chance, error = figure(results, "ruin_probability", strategy=name)
+        cells: list[Cell] = [name, percent(chance, 1, error), money.of(results, "capital_needed", strategy=name)]
+        if refinanced:
+            number, error = figure(results, "refinancings", strategy=name)
+            cells += [fixed(number, 2, error), money.of(results, "refinancing_price", strategy=name)]
+        return cells
+
+    headers = ["Strategy", "Chance of ruin", "Needed for 99.5%"]
+    note = "Ruin is capital at or below 0 at any step's end, over the book's whole life and with no refinancing."
+    if refinanced:
+        headers += ["Refinancings", "Their price"]
+        note += (
+            " Refinancing tops capital up whenever it is at or below the critical level. The number is the real-world"
+            " mean. The price is the mean of all top-ups under the pricing measure, on which no risk premium is earned."
+        )
+    rows = [row(name) for name in labels(results, "strategy")]
+    return Table(f"Ruin and refinancing, in {money.unit}", headers, rows, note, in_terminal=True)
+
+
+def _panels(results: xr.Dataset) -> tuple[int, int]:
+    """Rows and columns, with a place for each strategy."""
+    rows = -(-results.sizes["strategy"] // _ACROSS)
+    return rows, -(-results.sizes["strategy"] // rows)
+
+
+def _by_strategy(canvas: "Figure", results: xr.Dataset, along: str, up: str) -> dict[str, "Axes"]:
+    names = labels(results, "strategy")
+    panels = {name: canvas.add_subplot(*_panels(results), place + 1, title=name) for place, name in enumerate(names)}
+    for axes in panels.values():
+        charts.with_commas(axes)
+    canvas.supxlabel(along, fontsize=9, color=charts.GREY)
+    canvas.supylabel(up, fontsize=9, color=charts.GREY)
+    return panels
+
+
+def _draw_fans(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
+    times = results["capital_time"].values
+    for name, axes in _by_strategy(canvas, results, "Years from the valuation date", money.unit.capitalize()).items():
+        quantiles = results["capital"].sel(strategy=name).values / money.scale
+        middle = len(quantiles) // 2
+        for band in range(middle):
+            axes.fill_between(times, quantiles[band], quantiles[-1 - band], color=charts.BLUE, alpha=0.2, linewidth=0)
+        axes.plot(times, quantiles[middle], color=charts.BLUE)
+        axes.axhline(0, color=charts.RED, linewidth=1)
+        axes.set_xlim(0, times[-1])
+
+
+def _draw_pooling(canvas: "Figure", results: xr.Dataset) -> None:
+    contracts = float(results["lives"])
+    for name, axes in _by_strategy(
+        canvas, results, "Size of the book, in copies of this one", "Currency units"
+    ).items():
+        lives, market = (figure(results, f"cost_std_from_{source}", strategy=name)[0] for source in ("lives", "market"))
+        axes.semilogx(_COPIES, np.sqrt(market**2 + lives**2 / _COPIES) / contracts, color=charts.BLUE)
+        axes.axhline(market / contracts, color=charts.GREY, linewidth=1, linestyle="--")
+        axes.set(xlim=(1, _COPIES[-1]), ylim=(0, 1.1 * np.hypot(lives, market) / contracts or 1))
+        axes.minorticks_off()
+        charts.with_commas(axes, "x")

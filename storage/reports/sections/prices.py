@@ -1,0 +1,103 @@
+"""The two prices of a market whose numéraire is the growth-optimal portfolio, and why they differ."""
+
+from typing import NamedTuple
+
+import xarray as xr
+
+from models.hedging.risk import LEVEL, measures
+from storage.reports.document import Cell, Headline, Part, Section, Table, Text
+from storage.reports.formats import Money, figure, labels, share
+from storage.reports.sections.lines import grouped_lines, over_lines
+
+_COST_LEVELS = (1 - LEVEL, 0.05, 0.5, 0.95, LEVEL)
+
+
+class _Words(NamedTuple):
+    ours: str
+    usual: str
+    headline: str
+    why: str
+    assumption: str
+
+
+_WORDS = {
+    "value_risk_neutral": _Words(
+        "benchmark-neutral",
+        "risk-neutral",
+        "Risk-neutral value",
+        "Risk-neutral formulas produce a fixed amount of money by holding savings. In this market a distant fixed"
+        " amount can be produced for less: hold mostly the benchmark, a well-spread stock portfolio, at first, and move"
+        " into savings as the date comes near. So guarantees and expenses cost less, the more so the further off they"
+        " are. Units cost the same either way, and fixed premiums still to come are also worth less.",
+        "The lower price rests on the model: that the benchmark is the growth-optimal portfolio, that it never reaches"
+        " zero, and that its volatility rises as it falls, on the clock given under Basis. It is delivered only by"
+        " following the dynamic hedge to the end. An insurer that covers its guarantees with bonds pays the"
+        " risk-neutral price, and a supervisor may require that figure.",
+    ),
+    "value_actuarial": _Words(
+        "fair",
+        "classical",
+        "Classical reserve",
+        "The classical reserve discounts each payment by the policy's own fund, so a unit is always worth its price."
+        " The fair value discounts by the growth-optimal portfolio. A fund that is not fair falls behind that portfolio"
+        " on average, so a promise of its units is worth less than the units cost. For units with no guarantee the"
+        " classical reserve is never the lower; for guarantees, expenses and premiums it can be either.",
+        "The fair value rests on the table of returns: that each step to come is one of its rows, all equally likely,"
+        " whatever came before. It is a mean, and no hedge delivers it. An insurer that holds the policyholders' units"
+        " still pays their full price.",
+    ),
+}
+
+
+def section(results: xr.Dataset, money: Money) -> Section | None:
+    name = next((name for name in _WORDS if name in results), None)
+    if name is None:
+        return None
+    words = _WORDS[name]
+    ours, usual = (money.short(*figure(results, f"total_{price}")) for price in ("value", name))
+    gap, error = figure(results, "price_gap")
+    apart = f"{money.short(abs(gap), error)} {'less' if gap < 0 else 'more'}"
+    lead = f"The book's {words.ours} value is {ours}. Its {words.usual} value is {usual}, which is {apart}."
+    parts: list[Part] = [Text(f"{lead} {words.why}"), _by_line(results, money, name), Text(words.assumption)]
+    if "cost" in results and name == "value_risk_neutral":
+        parts.append(_cost_quantiles(results, money))
+    return Section("Two prices", parts, [Headline(words.headline, usual.text, f"{apart} than the {words.ours} value")])
+
+
+def _by_line(results: xr.Dataset, money: Money, name: str) -> Table:
+    def row(line: str, ours: tuple[float, float], usual: tuple[float, float], error: float) -> list[Cell]:
+        gap = usual[0] - ours[0]
+        return [line, money(*ours), money(*usual), money(gap, error), share(gap, abs(usual[0]))]
+
+    rows = []
+    for line, places in grouped_lines(results).items():
+        ours, usual = (over_lines(results, f"line_{price}", places) for price in ("value", name))
+        rows.append(row(line, ours, usual, ours[1] + usual[1]))
+    error = float(results["price_gap_error"])
+    rows.append(row("Book", figure(results, "total_value"), figure(results, f"total_{name}"), error))
+    words = _WORDS[name]
+    return Table(
+        f"The two prices by line, in {money.unit}",
+        ["Line", words.ours.capitalize(), words.usual.capitalize(), "Difference", f"% of {words.usual}"],
+        rows,
+        "The error of a line's difference is an upper bound; that of the book's is measured." if error else "",
+        totals=[-1],
+        in_terminal=True,
+    )
+
+
+def _cost_quantiles(results: xr.Dataset, money: Money) -> Table:
+    rows: list[list[Cell]] = [
+        [name, *(money(*measures(cost, level)["value_at_risk"]) for level in _COST_LEVELS)]
+        for name, cost in zip(labels(results, "strategy"), results["cost"].sum("line").values, strict=True)
+    ]
+    return Table(
+        f"Quantiles of the cost beyond the benchmark-neutral value, in {money.unit}",
+        ["Strategy", *(f"{100 * level:.3g}%" for level in _COST_LEVELS)],
+        rows,
+        "In this market every hedging cost is in units of the benchmark, which is worth 1 today: it is what would have"
+        " had to be invested there. Unhedged costs may have no variance, so rely on these quantiles before the means,"
+        " standard deviations and expected shortfalls under Hedging. Units need no hedge against the benchmark, so the"
+        " units strategy is the same as none.",
+        in_terminal=True,
+    )
