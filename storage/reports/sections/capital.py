@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_COPIES = np.geomspace(1, 1000, 61)
+_MOST_COPIES = 100
 _ACROSS = 3  # panels
 
 
@@ -42,13 +42,15 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
         height,
     )
     parts: list[Part] = [Text(lead), fans, _ruin_and_refinancing(results, money)]
+    if in_benchmark and "refinancings" in results:
+        parts.append(Text("Top-ups have a long tail in this market, so the error of their price is only a guide."))
     if "cost_std_from_lives" not in results:
         parts.append(Text("Lives leave in their expected numbers here, so these figures omit the chance in deaths."))
     elif results["lives"] > 0:
         caption = (
-            f"Method: scaled from this book of {counted(results['lives'], 'life', 'lives')}, not simulated again. With"
-            " m independent copies of it, the variance per contract from deaths and lapses falls as 1/m. That from the"
-            " market stays, and is the dashed floor."
+            f"The dot is this book, of {counted(results['lives'], 'life', 'lives')}. The line is scaled from it, not"
+            " simulated again: in a book m times the size, with the same mix of independent lives, the variance per"
+            " contract from deaths and lapses is 1/m as large. That from the market stays, and is the dashed floor."
         )
         if in_benchmark:
             caption += " In this market a variance may not exist, above all unhedged: read the shape, not the level."
@@ -110,13 +112,17 @@ def _draw_fans(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
 
 
 def _draw_pooling(canvas: "Figure", results: xr.Dataset) -> None:
-    contracts = float(results["lives"])
-    for name, axes in _by_strategy(
-        canvas, results, "Size of the book, in copies of this one", "Currency units"
-    ).items():
-        lives, market = (figure(results, f"cost_std_from_{source}", strategy=name)[0] for source in ("lives", "market"))
-        axes.semilogx(_COPIES, np.sqrt(market**2 + lives**2 / _COPIES) / contracts, color=charts.BLUE)
-        axes.axhline(market / contracts, color=charts.GREY, linewidth=1, linestyle="--")
-        axes.set(xlim=(1, _COPIES[-1]), ylim=(0, 1.1 * np.hypot(lives, market) / contracts or 1))
+    book = float(results["lives"])
+    sizes = np.geomspace(min(book, 1), _MOST_COPIES * book, 80)
+    for name, axes in _by_strategy(canvas, results, "Contracts in the book", "Currency units").items():
+        lives, market = (
+            figure(results, f"cost_std_from_{source}", strategy=name)[0] / book for source in ("lives", "market")
+        )
+        per_contract = np.sqrt(market**2 + lives**2 * book / sizes)
+        axes.semilogx(sizes, per_contract, color=charts.BLUE)
+        axes.plot(book, np.hypot(market, lives), "o", color=charts.INK, markersize=4)
+        axes.axhline(market, color=charts.GREY, linewidth=1, linestyle="--")
+        axes.set(xlim=(sizes[0], sizes[-1]), ylim=(0, 1.1 * per_contract[0] or 1))
+        axes.locator_params(axis="x", numticks=4)
         axes.minorticks_off()
         charts.with_commas(axes, "x")

@@ -51,5 +51,6 @@ def _draw(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
         axes.fill_between(times, mean - 2 * error, mean + 2 * error, color=colour, alpha=0.18, linewidth=0)
         axes.plot(times, mean, color=colour, label=label, marker="o", markersize=3.5, clip_on=False)
     axes.set(xlabel="Years from the valuation date", ylabel=money.unit.capitalize(), xlim=(0, times[-1]))
+    axes.locator_params(axis="x", steps=[1, 2, 5, 10])
     charts.with_commas(axes)
     charts.legend_above(axes)
