@@ -8,6 +8,7 @@ import xarray as xr
 
 from flows.hedging import hedge, hedge_jobs
 from flows.jobs import Job
+from flows.limits import check_limits
 from flows.provenance import provenance
 from flows.publishing import Computation
 from flows.reserves import has_reserves, reserve_jobs, reserves
@@ -30,6 +31,7 @@ def computation(run: Run) -> Computation:
 
 def planned(run: Run) -> dict[str, Sequence[Job[Any]]]:
     """The jobs of each stage that needs workers."""
+    check_limits(run)
     stages: dict[str, Sequence[Job[Any]]] = {"value": value_jobs(run.book, run.assumptions)}
     if has_reserves(run):
         stages["reserves"] = reserve_jobs(run)

@@ -106,7 +106,7 @@ def follow(
             for lane in range(LANES):
                 per_value, per_exposure = to.value[step, lane], to.exposure[step, lane]
                 delta[lane] = size[lane] * (per_value * value[lane] + per_exposure * exposure[lane])
-                units[lane] = size[lane] * features[0, 0, lane] * (per_value + per_exposure)
+                units[lane] = scale * alive[lane] * (trace[step, ACCOUNT, lane] + invested) * (per_value + per_exposure)
             if coefficients.shape[1] > RATE:
                 predict(features, 0, coefficients[step, RATE], exposure)
                 for lane in range(LANES):

@@ -22,7 +22,7 @@ def market_move(book: Book, assumptions: Assumptions, fund_returns: Floats) -> C
     """Each fund's price jumps today by its return."""
     market = assumptions.market
     remembers_level = np.array([not fund.scale_free for fund in market.funds])[book.fund]
-    invested = (book.fund_value > 0) | (remembers_level & (book.premium > 0))
+    invested = (book.fund_value > 0) | (remembers_level & has_fixed_amounts(book, assumptions))
     return Change(
         replace(assumptions, market=market.moved(fund_returns)), (book.per_row(np.abs(fund_returns)) > 0) & invested
     )

@@ -11,8 +11,10 @@ from models.errors import suggest
 from models.section import ByYear, Name, Section, Share, fault
 
 
-def _ours(columns: dict[str, str]) -> dict[str, str]:
-    for name in columns:
+def _ours(columns: dict[str, str | dict[str, str]]) -> dict[str, str | dict[str, str]]:
+    for name, source in columns.items():
+        if isinstance(source, dict) and name != "fund_value":
+            raise fault(f"{name} takes one header; only fund_value may have one for each fund")
         if name not in COLUMNS:
             raise fault(f"{name!r} is not one of our columns, which go on the left; {suggest(name, COLUMNS)}")
     for date, (years, _) in DATES.items():
@@ -21,7 +23,7 @@ def _ours(columns: dict[str, str]) -> dict[str, str]:
     return columns
 
 
-Columns = Annotated[dict[str, Name], AfterValidator(_ours)]
+Columns = Annotated[dict[str, Name | dict[str, Name]], AfterValidator(_ours)]
 
 
 class Product(Section):

@@ -61,7 +61,6 @@ class TrainingPaths(NamedTuple):
     start: Floats  # [path]: multiplies today's account
     growth: Floats  # [step, path]
     weight: Floats  # as in `ValuationPaths`
-    variance: Floats  # of the growth, as known at the step's start
     state: Floats | None = None  # [date, path], as in `RealPaths`
 
 
@@ -74,6 +73,7 @@ class Fund(ABC):
     fee: float = 0.0
     opening_price: float = 1.0  # what shocks at time 0 have done to an account
     scale_free: ClassVar[bool] = True  # its returns do not depend on its level
+    mixes: ClassVar[bool] = True  # an account can hold it beside others
 
     def moved(self, factor: float) -> Self:
         """After the fund's price is multiplied by `factor` at time 0."""

@@ -1,7 +1,7 @@
 """`model = "history"`: Bühlmann and Platen's discrete market, in which each step draws a row of a table of returns."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -45,6 +45,7 @@ class ResampledFund(Fund):
 
     growth: Floats
     benchmark: Floats
+    mixes: ClassVar[bool] = False  # the classical reserve discounts by a policy's one fund
     horizon: int | None = None  # a date, in steps, after which payments count for nothing
 
     def valuation_paths(self, timeline: Timeline, draws: Draws) -> ValuationPaths:

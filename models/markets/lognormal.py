@@ -58,9 +58,8 @@ class LognormalFund(Hedgeable):
         return paths_in_savings_units(_log_returns(self.excess_return, self.real_loadings, timeline, draws))
 
     def training_paths(self, timeline: Timeline, draws: Draws) -> TrainingPaths:
-        variance = np.array(self.implied_loadings @ self.implied_loadings * timeline.step_length)
         log_returns = _log_returns(0.0, self.implied_loadings, timeline, draws)
-        return training_paths(log_returns, variance, self.excess_return, timeline, draws)
+        return training_paths(log_returns, self.excess_return, timeline, draws)
 
     def lattice(self, timeline: Timeline, seed: int) -> Lattice:
         implied, real = np.linalg.norm([self.implied_loadings, self.real_loadings], axis=1)
@@ -89,13 +88,8 @@ def spread_start(drift: float, timeline: Timeline, draws: Draws) -> Floats:
     return np.exp(0.1 * draws.normals("start", 1)[0] + share * np.clip(drift * timeline.dates[-1], -2, 2))
 
 
-def training_paths(
-    log_returns: Floats, variance: Floats, drift: float, timeline: Timeline, draws: Draws
-) -> TrainingPaths:
-    growth = np.exp(log_returns)
-    return TrainingPaths(
-        spread_start(drift, timeline, draws), growth, np.ones_like(growth), np.expm1(variance) + 0 * growth
-    )
+def training_paths(log_returns: Floats, drift: float, timeline: Timeline, draws: Draws) -> TrainingPaths:
+    return TrainingPaths(spread_start(drift, timeline, draws), np.exp(log_returns), np.ones_like(log_returns))
 
 
 def paths_in_savings_units(log_returns: Floats) -> RealPaths:

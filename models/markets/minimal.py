@@ -89,8 +89,7 @@ class Benchmark(Hedgeable):
     def training_paths(self, timeline: Timeline, draws: Draws) -> TrainingPaths:
         start = spread_start(self.net_return + self.volatility**2, timeline, draws)
         growth, levels = self._dimension_zero(timeline, draws, start)
-        variance = 4 * self._advances(timeline)[:, None] / np.where(levels[:-1] > 0, levels[:-1], np.inf)
-        return TrainingPaths(start, growth, np.sign(levels[1:]), variance, self._state(levels, timeline))
+        return TrainingPaths(start, growth, np.sign(levels[1:]), self._state(levels, timeline))
 
     def _dimension_zero(self, timeline: Timeline, draws: Draws, start: Floats) -> tuple[Floats, Floats]:
         """Growth and levels. Once the fund is at 0, new premiums grow as savings do, and so keep their value."""

@@ -5,21 +5,35 @@ import re
 
 from models.columns import COLUMNS, DATES, NUMBERS
 from models.errors import Findings, InputError
+from models.products import Columns
 from models.settings import Settings
 from storage.readers.arithmetic import Formula, Header, parse
 from storage.readers.table import Table, simplified
 
 Mapping = dict[str, Formula]
 _SAME_THING = {date: years for date, (years, _) in DATES.items()} | {years: date for date, (years, _) in DATES.items()}
+PART = "fund_value."  # and then a fund's name: that part of a spread account
 _NEARLY = 0.8
 _UNITS = re.compile(r"\(.*\)|\[.*\]|[%€$£]|(^annual|^yearly)_|_(rate|pct|percent|amount|eur|usd|gbp|years|pa)$")
+
+
+def says(name: str) -> str:
+    """A date says the same as its years, and an account's part the same as the account."""
+    return DATES[name][0] if name in DATES else name.partition(".")[0]
+
+
+def _flat(columns: Columns) -> dict[str, str]:
+    flat: dict[str, str] = {}
+    for name, source in columns.items():
+        flat |= {PART + fund: part for fund, part in source.items()} if isinstance(source, dict) else {name: source}
+    return flat
 
 
 def expected_headers(settings: Settings) -> list[str]:
     """The words by which the header row is known."""
     if settings.columns is None:
         return list(COLUMNS)
-    sources = settings.columns.values()
+    sources = _flat(settings.columns).values()
     words = [*sources, *(word for source in sources for word in re.split(r"[-+*/()]", source))]
     return [word for word in words if re.search(r"[^\d\s.]", word)]
 
@@ -38,7 +52,8 @@ def read_mappings(table: Table, settings: Settings, findings: Findings) -> tuple
         overrides = _parse_all(product.columns, table, f"products.{name}.columns", own)
         if fixed := {"policy_id", "product"} & set(overrides):
             own.add(f"products.{name}.columns: {fixed.pop()} is the same for all products; move it to [columns]")
-        by_product.append({key: common[key] for key in common if _SAME_THING.get(key) not in overrides} | overrides)
+        replaced = set(map(says, overrides))
+        by_product.append({key: formula for key, formula in common.items() if says(key) not in replaced} | overrides)
     own.stop_if_faulty()
 
     used = {simplified(header) for mapping in by_product for formula in mapping.values() for header in formula.headers}
@@ -56,12 +71,12 @@ def no_column(table: Table, name: str) -> str:
     )
 
 
-def _parse_all(columns: dict[str, str], table: Table, key: str, findings: Findings) -> Mapping:
+def _parse_all(columns: Columns, table: Table, key: str, findings: Findings) -> Mapping:
     mapping = {}
-    for name, source in columns.items():
+    for name, source in _flat(columns).items():
         with findings.collecting(f"{table.name}, for {key}.{name}: "):
             mapping[name] = parse(source, table.headers)
-            if name not in NUMBERS and not mapping[name].is_one_header:
+            if name.partition(".")[0] not in NUMBERS and not mapping[name].is_one_header:
                 raise InputError(f"{name} is not a number, so it takes one header and no arithmetic")
     return mapping
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.arrays import Floats, Integers
+from kernels.arrays import Integers
 from models.book import KINDS, Book
 from models.columns import NUMBERS
 from models.errors import Findings, suggest
 from models.settings import Settings
+from storage.readers.accounts import read_accounts
 from storage.readers.faults import RowByRow
 from storage.readers.files import File
 from storage.readers.identifiers import TOTAL, read_ids
@@ -21,7 +22,6 @@ from storage.readers.tables import read_table
 
 _SEXES = {"M": 0, "F": 1, "male": 0, "female": 1}
 _ANSWERS = dict.fromkeys(("true", "yes", "y", "t", "1"), 1) | dict.fromkeys(("false", "no", "n", "f", "0"), 0)
-_FEWEST_SUMMED = 4  # different amounts; fewer could add up to another by chance
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,8 @@ def _read(table: Table, settings: Settings, funds: Sequence[str], findings: Find
     table, product = table.take(kept), product[kept]
     cells = PolicyCells(table, product, mappings, settings, findings)
     ids = read_ids(table, table.require(id_header), findings)
-    numbers = {name: cells.number(name) for name in NUMBERS}
-    _check_totals(cells, numbers["fund_value"])
+    numbers = {name: cells.number(name) for name in NUMBERS if name != "fund_value"}
+    numbers["fund_value"], fund, mix = read_accounts(cells, funds)
     guarantee = numbers.pop("guarantee")
     for name in ("death_guarantee", "maturity_guarantee"):
         numbers[name] = np.where(np.isnan(numbers[name]), guarantee, numbers[name])
@@ -71,12 +71,12 @@ def _read(table: Table, settings: Settings, funds: Sequence[str], findings: Find
     book = Book(
         policy_id=ids,
         line=line,
-        fund=_funds(cells, funds),
         product=product,
         kind=np.array([KINDS.index(p.kind) if p.kind in KINDS else 0 for p in products.values()])[product],
         sex=_sexes(cells, settings),
         ratchet=cells.word("ratchet", _ANSWERS, ["true", "false"])[0] == 1,
-        mix=np.empty((len(table), 0)),
+        fund=fund,
+        mix=mix,
         **numbers,
     )
     return Policies(book, lines, {name: rows for name, rows in excluded.items() if rows}, cells)
@@ -102,31 +102,12 @@ def _products(table: Table, column: Column, ids: Column, settings: Settings, fin
     return product
 
 
-def _check_totals(cells: PolicyCells, accounts: Floats) -> None:
-    """A row of totals may look like a policy in every other way."""
-    half, ends = accounts.sum() / 2, [0, -1]
-    total = np.zeros(len(accounts), dtype=bool)
-    total[ends] = np.abs(accounts[ends] - half) <= 1e-6 * half
-    if total.any() and len(np.unique(accounts)) > _FEWEST_SUMMED:
-        advice = "is the sum of all other rows, like a row of totals; remove it, or move a true policy among the others"
-        cells.report("fund_value", total, lambda _: advice)
-
-
 def _lines(cells: PolicyCells, products: list[str]) -> tuple[tuple[str, ...], Integers]:
     texts, which = cells.text("line")
     texts[: len(products)] = [default or product for default, product in zip(texts, products, strict=False)]
     lines = sorted({texts[place] for place in np.flatnonzero(np.bincount(which))})
     places = {line: place for place, line in enumerate(lines)}
     return tuple(lines), np.array([places.get(text, UNKNOWN) for text in texts])[which]
-
-
-def _funds(cells: PolicyCells, funds: Sequence[str]) -> Integers:
-    if not funds:  # the market is faulty, and has said so
-        return np.zeros(len(cells.table), dtype=np.int64)
-    fund, empty = cells.word("fund", {name: code for code, name in enumerate(funds)})
-    if len(funds) > 1:
-        cells.require("fund", empty)
-    return np.maximum(fund, 0)
 
 
 def _sexes(cells: PolicyCells, settings: Settings) -> Integers:

@@ -1,6 +1,6 @@
 """Our columns, filled from each row's own cells and then from its product's defaults."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from collections.abc import Mapping as Lookup
 
 import numpy as np
@@ -8,13 +8,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kernels.arrays import Flags, Floats, Integers
-from models.columns import DATES, NUMBERS
+from models.columns import DATES, NUMBERS, Number
 from models.errors import Findings, suggest
 from models.settings import Settings
 from models.time import DAYS_PER_YEAR
 from storage.readers.arithmetic import Formula
 from storage.readers.dates import DateReader
-from storage.readers.mapping import Mapping, no_column
+from storage.readers.mapping import PART, Mapping, no_column, says
 from storage.readers.numbers import NumberReader
 from storage.readers.table import Column, Table, as_flags, simplified
 
@@ -33,31 +33,25 @@ class PolicyCells:
         self._mappings, self._products = mappings, settings.all_products
         self._today = settings.valuation_date.toordinal()
         self._present = np.flatnonzero(np.bincount(product)).tolist()
-        self._numbers = NumberReader(table, self._columns_for(NUMBERS), findings)
+        self.parts = list(dict.fromkeys(name for mapping in mappings for name in mapping if name.startswith(PART)))
+        self._numbers = NumberReader(table, self._columns_for([*NUMBERS, *self.parts]), findings)
         self._dates = DateReader(table, self._columns_for(DATES), findings, settings.date_format)
 
-    def number(self, name: str) -> Floats:
-        """NaN where a cell is faulty, or where the column's default is NaN."""
+    def number(self, name: str, known: tuple[Floats, Flags] | None = None) -> Floats:
+        """NaN where a cell is faulty, or where the column's default is NaN. Some rows may be `known` already."""
         rule = NUMBERS[name]
         by_product = np.array([self._default(product, name) for product in self._products], dtype=float)
-        sources = list(self._sources(name))
-        if not sources and name not in _DATE_FOR and rule.default is not None:
+        if not any(self._sources(name)) and name not in _DATE_FOR and rule.default is not None:
             return by_product[self.product]
-        values, written = np.full(len(self.table), np.nan), np.zeros(len(self.table), dtype=bool)
-        for formula, rows in sources:
-            found, filled = self._evaluate(formula, rows)
-            if formula.is_one_header and not rule.is_rate:
-                self._refuse_percentages(name, self.table.require(formula.headers[0]), rows)
-            np.copyto(values, found, where=rows)
-            written |= rows & filled
+        values, written = self._written(name, rule)
         refused = rule.refuses(values)
-        self.report(name, refused, lambda row: rule.complaint(values[row]))
+        if known:
+            values, written = np.where(known[1], known[0], values), written | known[1]
         if (doubtful := np.flatnonzero((values > rule.doubtful_above) & ~refused)).size:
             first = self.table.place(doubtful[0], self._header(name, doubtful[0]))
             self.findings.warn(
                 f"{first}: {values[doubtful[0]]:g} is read as {values[doubtful[0]]:.0%} a year ({doubtful.size:,}"
-                " rows are"
-                f" above {rule.doubtful_above:.0%}); if these are percentages, divide them by 100"
+                f" rows are above {rule.doubtful_above:.0%}); if these are percentages, divide them by 100"
             )
         if name in _DATE_FOR:
             values, written = self._with_dates(name, values, written)
@@ -68,6 +62,22 @@ class PolicyCells:
                 self.require(name, ~written & np.isnan(values))
         values[rule.refuses(values)] = np.nan
         return values
+
+    def part(self, name: str) -> tuple[Floats, Flags, Flags]:
+        """One of `parts`: its amounts, the rows whose accounts have such a part, and those that fill it in."""
+        values, written = self._written(name, NUMBERS["fund_value"])
+        return values, np.array([name in mapping for mapping in self._mappings])[self.product], written
+
+    def _written(self, name: str, rule: Number) -> tuple[Floats, Flags]:
+        values, written = np.full(len(self.table), np.nan), np.zeros(len(self.table), dtype=bool)
+        for formula, rows in self._sources(name):
+            found, filled = self._evaluate(formula, rows)
+            if formula.is_one_header and not rule.is_rate:
+                self._refuse_percentages(name, self.table.require(formula.headers[0]), rows)
+            np.copyto(values, found, where=rows)
+            written |= rows & filled
+        self.report(name, rule.refuses(values), lambda row: rule.complaint(values[row]))
+        return values, written
 
     def word(self, name: str, known: Lookup[str, int], choices: list[str] | None = None) -> tuple[Integers, Flags]:
         """Each row's entry in `known`, or `UNKNOWN`; and the rows with neither a cell nor a default."""
@@ -98,7 +108,7 @@ class PolicyCells:
     def require(self, name: str, missing: Flags) -> None:
         if not missing.any():
             return
-        mapped = np.array([name in mapping or _DATE_FOR.get(name, ("",))[0] in mapping for mapping in self._mappings])
+        mapped = np.array([any(says(key) == says(name) for key in mapping) for mapping in self._mappings])
         if (missing & ~mapped[self.product]).any():
             self.findings.add(no_column(self.table, name))
         self.report(
@@ -182,7 +192,7 @@ class PolicyCells:
             uses = np.array([other == formula for other in formulas])
             yield formula, np.ones(len(self.table), dtype=bool) if uses[self._present].all() else uses[self.product]
 
-    def _columns_for(self, names: Lookup[str, object]) -> list[Column]:
+    def _columns_for(self, names: Iterable[str]) -> list[Column]:
         formulas = [self._mappings[product].get(name) for product in self._present for name in names]
         headers = dict.fromkeys(header for formula in formulas if formula for header in formula.headers)
         return [self.table.require(header) for header in headers]

@@ -12,7 +12,7 @@ from models import methods
 from models.assumptions import Assumptions, Simulation
 from models.bases.curve import Curve, Rates
 from models.bases.mortality import Mortality
-from models.book import Book
+from models.book import SPREAD, Book
 from models.errors import Findings, InputError
 from models.hedging.risk import LEVEL
 from models.hedging.settings import Hedging
@@ -55,6 +55,9 @@ def read_run(path: Path, overrides: Mapping[str, Any] | None = None) -> Run:
         policies = read_policies(inputs.read(settings.policies), settings, funds, findings)
     if policies and mortality:
         _check_ages(policies, mortality)
+    if policies and market and not all(fund.mixes for fund in market.funds):
+        advice = "is spread over several funds, which this market cannot value; give each fund's part a row of its own"
+        policies.cells.report("fund_value", policies.book.fund == SPREAD, lambda _: advice)
     if not (mortality and curve and market and policies):
         raise findings.error()
 

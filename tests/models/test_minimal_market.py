@@ -143,7 +143,6 @@ def test_an_equity_fall_lowers_the_benchmark_and_leaves_its_clock_alone(run):
     assert loss.item() == approx(after - before)
 
 
-@pytest.mark.xfail(strict=True, reason="market_move skips rows that have neither an account nor a premium")
 def test_an_equity_fall_moves_a_fixed_amount_that_has_no_account(run):
     loss = run([BOND], solvency={}, **BARE)["stress_loss"].sel(stress="equity_type_1")
     assert loss.item() == approx(bond(0.61, clock(30)) - bond(1, clock(30)))

@@ -12,6 +12,11 @@ from storage.reports.document import Cell, Part, Points, Section, Table
 from storage.reports.formats import Money, counted, labels, listed, percent
 
 _MOST_ASSETS = 12
+_HEDGING_METHODS = {
+    "grid": "positions are interpolated on a grid of fund levels, on which Thiele's equation is solved backwards.",
+    "regression": "positions and values are fitted by regression on separate paths, and so are approximate."
+    " They are those that leave least variance over a step.",
+}
 
 
 def section(results: xr.Dataset, money: Money) -> Section:
@@ -169,11 +174,9 @@ def _methods(results: xr.Dataset) -> Iterator[str]:
     yield "Valued: " + listed([f"{counted(rows, 'row')} by {method}" for method, rows in used.items()]) + "."
     yield "A figure after ± is a Monte Carlo standard error. It measures sampling alone, not the assumptions."
     yield "Values use expected numbers of lives. Expenses and premiums fall at a step's start, and benefits at its end."
-    if "cost" in results:
-        yield (
-            "Hedge positions are interpolated on a grid of fund levels, on which Thiele's equation is solved backwards."
-            " Payments along each path are exact."
-        )
+    if "hedging_method" in results:
+        for method, rows in Counter(results["hedging_method"].values.tolist()).items():
+            yield f"Hedged, {counted(rows, 'row')}: {_HEDGING_METHODS[method]} Payments along each path are exact."
     yield from results.attrs["notes"]
     if excluded := json.loads(results.attrs["excluded"]):
         products = listed([f"{counted(rows, 'row')} of {name}" for name, rows in excluded.items()])
