@@ -2,16 +2,22 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from flows.jobs import ValueJob
 from flows.plan import Block, path_blocks, row_blocks
 from flows.session import Session
-from kernels.arrays import Flags
+from kernels.arrays import Flags, Floats
 from models import methods
 from models.assumptions import Assumptions
 from models.book import Book
 from models.estimates import BlockValue
-from models.valuation import Valuation
+from models.valuation import Conditioning, Valuation
+
+_CONDITIONING, _SIMULATION = map([method.name for method in methods.VALUATION].index, ("conditioning", "simulation"))
+_PATHS_TO_COMPARE = 2048
 
 
 def value_jobs(book: Book, assumptions: Assumptions, only: Flags | None = None) -> list[ValueJob]:
@@ -32,6 +38,23 @@ def whole_blocks(jobs: Sequence[ValueJob], results: Iterator[BlockValue]) -> Ite
 
 def value(session: Session, book: Book, assumptions: Assumptions) -> Valuation:
     jobs, valuation = value_jobs(book, assumptions), Valuation(book, assumptions)
+    conditioned, totals = [], np.zeros(1)
     for block, result in whole_blocks(jobs, session.results("Valuing", jobs)):
         valuation.add(block.rows, result)
+        if block.method == _CONDITIONING:
+            conditioned.append(block)
+            totals = totals + result.tallies["value"].by_path
+    if conditioned:
+        valuation.conditioning = Conditioning(totals, _simulated_plainly(session, book, assumptions, conditioned))
     return valuation
+
+
+def _simulated_plainly(session: Session, book: Book, assumptions: Assumptions, blocks: list[Block]) -> Floats:
+    """The blocks' total value on each of a few paths, to show what conditioning saves."""
+    paths = min(assumptions.simulation.paths, _PATHS_TO_COMPARE)
+    plain = [replace(block, method=_SIMULATION) for block in blocks]
+    jobs = [ValueJob(book, assumptions, block, some) for block in plain for some in path_blocks(paths, block.steps[0])]
+    totals = np.zeros(paths)
+    for _, result in whole_blocks(jobs, session.results("Comparing with plain simulation", jobs)):
+        totals += result.tallies["value"].by_path
+    return totals

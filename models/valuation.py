@@ -1,6 +1,7 @@
 """A whole book's value, gathered from its blocks."""
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,6 +42,13 @@ def error_of_mean(sample: Floats) -> float:
     return float(np.std(sample - sample[0], ddof=1) / np.sqrt(len(sample))) if len(sample) else 0.0
 
 
+class Conditioning(NamedTuple):
+    """The total value of the conditioned rows on each path, and on some paths of a plain simulation."""
+
+    conditioned: Floats
+    plain: Floats
+
+
 class Valuation:
     """Blocks must be added in a fixed order, so that sums come out the same to the last bit."""
 
@@ -49,6 +57,7 @@ class Valuation:
         self.timeline = Timeline(int(assumptions.steps(book).max()), assumptions.simulation.steps_per_year)
         self.figures: dict[str, Figure] = defaultdict(lambda: Figure(len(book)))
         self.flows = np.zeros((book.line.max() + 1, len(FLOWS), self.timeline.steps))  # present values
+        self.conditioning: Conditioning | None = None
 
         # As `Tally.replicates`, for the errors of what is worked out from a valuation.
         self.value_by_row = np.zeros((len(book), 1 + BATCHES))

@@ -1,7 +1,8 @@
 """Optimal weights in lognormal stocks."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -41,14 +42,22 @@ class CarbonPenalty:
         pairs = zip(aversions, self.intensities, strict=True)
         return all(values == {0} or (len(values) == 1 and isinstance(carbon, Constant)) for values, carbon in pairs)
 
+    def scaled(self, risk: float, carbon: float) -> Self:
+        """The investor whose two aversions are these multiples of this one's."""
+        aversions = tuple([[year, carbon * value] for year, value in points] for points in self.carbon_aversion)
+        return replace(self, risk_aversion=risk * self.risk_aversion, carbon_aversion=aversions)
+
+    def aversions(self, time: float) -> Floats:
+        """To each stock's carbon."""
+        return np.array([along(points, np.array(time)) for points in self.carbon_aversion])
+
     @property
     def opening_weights(self) -> Floats:
         return self.weights(np.array([[carbon.start] for carbon in self.intensities]), 0.0)[:, 0]
 
     def weights(self, carbon: Floats, time: float) -> Floats:
         """From intensities as [stock, path], in the same shape."""
-        aversion = np.array([along(points, np.array(time)) for points in self.carbon_aversion])
-        penalties = (aversion * np.diag(self.covariance))[:, None] * np.maximum(carbon, 0)
+        penalties = (self.aversions(time) * np.diag(self.covariance))[:, None] * np.maximum(carbon, 0)
         weights, scratch = np.empty_like(penalties), np.empty((len(carbon), len(carbon) + 1, SYSTEMS))
         solve_penalised(self.risk_aversion * self.covariance, penalties, self.excess_returns, scratch, weights)
         return weights

@@ -16,6 +16,10 @@ from models.markets.lognormal import LognormalFund
 from models.section import Amount, Name, Rate, Section, Share, fault
 
 _TOLERANCE = 1e-9
+_CARBON_NOTE = (
+    "Where a carbon-penalised fund is hedged, its positions are an approximation: the grid's second axis sums up all"
+    " of the day's carbon intensities in one number, the fund's variance that they point to. Values do not use it."
+)
 
 
 def _plausible(volatility: float) -> float:
@@ -90,9 +94,11 @@ class Stocks(Section):
 
     def build(self, funds: dict[str, FundSettings], files: MarketFiles) -> Market:
         funds = funds or {name: FundSettings(weights={name: 1.0}) for name in self.names}
+        built = tuple(self._fund(name, settings) for name, settings in funds.items())
         market = Market(
             tuple(Asset(asset.name, asset.asset_class, asset.duration, asset.spread_stress) for asset in self.assets),
-            tuple(self._fund(name, settings) for name, settings in funds.items()),
+            built,
+            notes=(_CARBON_NOTE,) if any(isinstance(fund, CarbonFund) for fund in built) else (),
         )
         return market.moved(market.weights @ by_asset(self.shock, self.names, "market.shock"))
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from kernels.arrays import Floats
 from models.bases.short_rates import RandomRates
-from models.estimates import FIGURES, BlockValue, Tally
+from models.estimates import FIGURES, FLOWS, BlockValue, Tally
 from models.markets.base import ConditionallyLognormal, Fund
 from models.markets.lognormal import Black, rate_variance
 from models.methods.closed_form import present_values
@@ -23,6 +23,7 @@ from models.time import Timeline
 _ACCURACY = 1e-8
 _MOST_POINTS = 24
 _STEPS_AT_ONCE = 32
+_ROWS_AT_ONCE = 256  # bounds the arrays of [row, path] and [point, row, step]
 
 
 def covers(fund: Fund, rates: RandomRates | None) -> bool:
@@ -34,6 +35,17 @@ def value(schedule: Schedule, paths: range) -> BlockValue:
     draws = Draws(assumptions.simulation.seed, "valuation", paths)
     from_rates = cast(Floats, rate_variance(assumptions.rates, timeline))[:, None]
     deviation = np.sqrt(cast(ConditionallyLognormal, schedule.fund).variances(timeline, draws) + from_rates)
+    parts, flows = [], np.zeros((len(FLOWS), timeline.steps))
+    for first in range(0, len(schedule.book), _ROWS_AT_ONCE):
+        some = Schedule(schedule.book.take(slice(first, first + _ROWS_AT_ONCE)), assumptions)
+        parts.append(part := _given(deviation[: some.timeline.steps], some))
+        flows[:, : some.timeline.steps] += part.flows
+    return BlockValue({name: Tally.of_rows([part.tallies[name] for part in parts]) for name in FIGURES}, flows)
+
+
+def _given(deviation: Floats, schedule: Schedule) -> BlockValue:
+    """`deviation[step, path]` is that of the log price up to the step's end."""
+    timeline, paths = schedule.timeline, deviation.shape[1]
     middle, half = (deviation.max(axis=1) + deviation.min(axis=1)) / 2, np.ptp(deviation, axis=1) / 2
     angles = np.pi * (np.arange(points := _points(middle, half)) + 0.5) / points
 
@@ -45,7 +57,7 @@ def value(schedule: Schedule, paths: range) -> BlockValue:
     flow_series = np.einsum("dp,pfs->fsd", to_series, [one.book_flows() for one in at_points])
 
     place = (deviation - middle[:, None]) / np.maximum(half, 1e-300)[:, None]
-    samples, flows = np.zeros((len(FIGURES), len(schedule.book), len(paths))), np.zeros(flow_series.shape[:2])
+    samples, flows = np.zeros((len(FIGURES), len(schedule.book), paths)), np.zeros(flow_series.shape[:2])
     for first in range(0, timeline.steps, _STEPS_AT_ONCE):
         some = slice(first, first + _STEPS_AT_ONCE)
         basis = np.polynomial.chebyshev.chebvander(place[some].clip(-1, 1), points - 1).transpose(0, 2, 1)

@@ -1,13 +1,16 @@
 """The book and its value."""
 
+import math
+
 import numpy as np
 import xarray as xr
 
 from models import methods
 from models.estimates import FLOWS
-from models.results.labels import NUMBER, Results
+from models.hedging.risk import measures
+from models.results.labels import MONEY, NUMBER, Results
 from models.run import Run
-from models.valuation import Valuation
+from models.valuation import Conditioning, Valuation
 
 MEANINGS = {
     "value": "best-estimate liability: present value of benefits and expenses less premiums",
@@ -15,6 +18,7 @@ MEANINGS = {
     "value_risk_neutral": "the liability as the usual risk-neutral formulas would value it",
     "value_actuarial": "the classical reserve: the liability discounted by each policy's own fund",
 }
+_ROUNDING = 1e-14  # a variance so small a share of the plain one is no variance
 
 
 def book_results(run: Run) -> xr.Dataset:
@@ -57,6 +61,8 @@ def value_results(valuation: Valuation) -> xr.Dataset:
             results.estimate(f"total_{name}", (), total, meaning, summary=f"{name}.total")
     chosen = methods.choose(methods.VALUATION, valuation.book, valuation.assumptions)
     results.texts("valuation_method", "policy", methods.names(methods.VALUATION, chosen), "how the row was valued")
+    if valuation.conditioning:
+        _add_variance_reduction(results, valuation.conditioning)
 
     timeline = valuation.timeline
     by_year = np.add.reduceat(valuation.flows, np.arange(0, timeline.steps, timeline.steps_per_year), axis=2)
@@ -65,3 +71,18 @@ def value_results(valuation: Valuation) -> xr.Dataset:
     meaning = "present value of the year's cash flows, outgo positive"
     results.add("present_value", ("line", "year", "flow"), by_year.transpose(0, 2, 1), meaning)
     return results.dataset()
+
+
+def _add_variance_reduction(results: Results, samples: Conditioning) -> None:
+    """The ratio is not defined where conditioning leaves no variance at all."""
+    deviations = [measures(sample)["std"] for sample in (samples.plain, samples.conditioned)]
+    variances = [(deviation**2, 2 * deviation * error) for deviation, error in deviations]
+    for name, variance in zip(("plain", "conditioned"), variances, strict=True):
+        meaning = f"variance per path of the conditioned rows' total value, in a {name} simulation"
+        results.estimate(f"variance_{name}", (), variance, meaning, f"{MONEY}^2", f"conditioning.variance_{name}")
+    (plain, plain_error), (left, left_error) = variances
+    ratio = math.nan, math.nan
+    if left > _ROUNDING * plain > 0:
+        ratio = plain / left, plain / left * math.hypot(plain_error / plain, left_error / left)
+    meaning = "how many times smaller the variance per path is for conditioning on carbon"
+    results.estimate("variance_reduction", (), ratio, meaning, NUMBER, "conditioning.variance_reduction")

@@ -6,10 +6,11 @@ import numpy as np
 import xarray as xr
 
 from kernels.arrays import Floats
-from models.hedging.risk import LEVEL
+from models.hedging.risk import LEVEL, measures
 from storage.reports import charts
 from storage.reports.document import Cell, Headline, Part, Picture, Section, Table, Text
-from storage.reports.formats import Money, count, figure, labels
+from storage.reports.formats import Money, count, figure, labels, share
+from storage.reports.sections.assets import grouped_assets
 from storage.reports.sections.lines import grouped_lines, over_lines
 
 if TYPE_CHECKING:
@@ -41,8 +42,7 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
     best = min(shortfall, key=shortfall.__getitem__)
     lead = (
         "A strategy's cost is all that the book pays out, less what the strategy gains and less today's value,"
-        " discounted."
-        f" A loss is positive. Over {count(results.sizes['path'])} real-world paths, the worst 0.5% cost"
+        f" discounted. A loss is positive. Over {count(results.sizes['path'])} real-world paths, the worst 0.5% cost"
         f" {money.short(shortfall[best][0])} on average under the {best} strategy"
     )
     note = "over the book's whole life"
@@ -58,9 +58,15 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
         height=3.1 + 0.28 * len(shortfall),
     )
     parts: list[Part] = [Text(f"{lead}."), distributions, _measures(results, money)]
+    if "cost_std_from_lives" in results:
+        parts.append(_sources_of_risk(results, money))
+    if results.sizes["line"] > 1:
+        parts += [_lines_alone(results, money), _euler_shares(results, money)]
+    if "hedge_in_asset" in results:
+        parts.append(_todays_hedge(results, money))
     return Section(
         "Hedging",
-        [*parts, _euler_shares(results, money)] if results.sizes["line"] > 1 else parts,
+        parts,
         [Headline(f"Expected shortfall, {best} strategy", money.short(shortfall[best][0]).text, note)],
     )
 
@@ -75,11 +81,51 @@ def _measures(results: xr.Dataset, money: Money) -> Table:
         ["Strategy", *columns.values()],
         [[name, *(money.of(results, column, strategy=name) for column in columns)] for name in names],
         "Value at risk is the 99.5% quantile, and expected shortfall the mean beyond it; both cover the book's whole"
-        " life,"
-        " not one year. A negative mean is the risk premium on assets held beyond the hedge. What each strategy holds: "
+        " life, not one year. A negative mean is the risk premium on assets held beyond the hedge. What each strategy holds: "
         + "; ".join(f"{name}, {_HOLDS[name]}" for name in names)
         + ".",
         in_terminal=True,
+    )
+
+
+def _sources_of_risk(results: xr.Dataset, money: Money) -> Table:
+    rows: list[list[Cell]] = []
+    for name in labels(results, "strategy"):
+        lives, rest, whole = (
+            money.of(results, f"cost_std{part}", strategy=name) for part in ("_from_lives", "_from_market", "")
+        )
+        rows.append([name, lives, rest, whole, share(lives.value**2, lives.value**2 + rest.value**2)])
+    return Table(
+        f"Where the risk comes from: standard deviation of cost, in {money.unit}",
+        ["Strategy", "Lives", "The rest", "Together", "Lives' share of variance"],
+        rows,
+        "Lives are the chance in who dies or lapses, which a larger book dilutes. The rest is what remains with"
+        " expected lives: unhedged market risk, moves between trades, and carbon. Their squares add up, to within"
+        " sampling error.",
+    )
+
+
+def _lines_alone(results: xr.Dataset, money: Money) -> Table:
+    rows: list[list[Cell]] = []
+    for line, places in grouped_lines(results).items():
+        measured = [measures(cost) for cost in results["cost"].isel(line=places).sum("line").values]
+        rows += [[line, _MEASURES[name], *(money(*one[name]) for one in measured)] for name in ("mean", "std")]
+    return Table(f"Cost by line, in {money.unit}", ["Line", "Measure", *labels(results, "strategy")], rows)
+
+
+def _todays_hedge(results: xr.Dataset, money: Money) -> Table:
+    held = results["hedge_in_asset"].values
+    amounts = {name: held[places].sum() for name, places in grouped_assets(results, abs(held)).items()}
+    return Table(
+        f"Today's hedge, in {money.unit}",
+        ["Asset", "Holding", "% of accounts"],
+        [
+            [name, money(amount), share(amount, results["fund_value"])]
+            for name, amount in [*amounts.items(), ("All assets", held.sum())]
+        ],
+        "The dynamic strategy's position in each fund, times the fund's weight in the asset. The rest of the"
+        " liability is held in savings.",
+        totals=[-1],
     )
 
 

@@ -1,5 +1,6 @@
 """What the book is worth, and when it is paid."""
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,7 +8,7 @@ import xarray as xr
 
 from storage.reports import charts
 from storage.reports.document import Cell, Headline, Picture, Section, Table, Text
-from storage.reports.formats import Money, count, figure, labels, share
+from storage.reports.formats import Money, count, counted, figure, fixed, labels, share
 from storage.reports.sections.lines import grouped_lines, over_lines
 
 if TYPE_CHECKING:
@@ -30,8 +31,7 @@ def section(results: xr.Dataset, money: Money) -> Section:
     lead = (
         f"The best-estimate liability is {value}, which is {money.short(abs(gap))} {'more' if gap > 0 else 'less'} than"
         f" the {money.short(accounts)} in policyholders' accounts. Guarantees ({guarantees}) and expenses raise it;"
-        " fees,"
-        " charges and accounts that are not paid out lower it."
+        " fees, charges and accounts that are not paid out lower it."
     )
     run_off = Picture(
         "When the liability is paid",
@@ -40,7 +40,7 @@ def section(results: xr.Dataset, money: Money) -> Section:
     )
     return Section(
         "Value",
-        [Text(lead), _by_line(results, money), run_off],
+        [Text(lead), _by_line(results, money), *([_conditioning(results)] if "variance_reduction" in results else []), run_off],
         [
             Headline("Best-estimate liability", value.text, precision(value.error)),
             Headline("Cost of guarantees", guarantees.text, f"within the liability; {precision(guarantees.error)}"),
@@ -50,6 +50,18 @@ def section(results: xr.Dataset, money: Money) -> Section:
 
 def precision(error: str) -> str:
     return f"standard error {error}" if error else "no sampling error"
+
+
+def _conditioning(results: xr.Dataset) -> Text:
+    rows = counted((results["valuation_method"].values == "conditioning").sum(), "row")
+    how = f"For {rows} on carbon-penalised funds, only carbon is simulated, and each path is valued by Black's formula."
+    ratio, error = figure(results, "variance_reduction")
+    if math.isnan(ratio):
+        return Text(f"{how} Their value is the same on every carbon path, so no sampling error is left.")
+    return Text(
+        f"{how} This divides the variance per path by {fixed(ratio, 0 if ratio >= 100 else 1, error)}: a plain"
+        " simulation would need that many times the paths for the same precision."
+    )
 
 
 def _by_line(results: xr.Dataset, money: Money) -> Table:

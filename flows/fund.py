@@ -1,0 +1,42 @@
+"""The design of a run file's funds. Policies and mortality are not read."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from flows.provenance import provenance
+from flows.publishing import Calculation
+from models.errors import Findings, InputError, suggest
+from models.results.fund import fund_results
+from models.settings import Settings
+from models.studies.fund import FundStudy
+from storage.readers import toml
+from storage.readers.files import File, Inputs
+from storage.readers.markets import MarketReader
+from storage.readers.run_file import curve_of
+from storage.reports.fund import report
+
+
+def calculation(path: Path, overrides: Mapping[str, Any], years: int) -> Calculation:
+    study = _study(toml.overridden(toml.parse(File.read(path)), overrides), path, years)
+    findings, inputs = Findings(), Inputs(path.parent)
+    with findings.collecting():
+        curve = curve_of(study.rates, study.simulation, study.valuation_date, inputs, findings)
+    with findings.collecting(f"{path}: "):
+        market = study.market.build(study.funds, MarketReader(inputs))
+    findings.stop_if_faulty()
+    if study.rates.model and study.investors:
+        findings.warn("The value function takes interest from today's curve; it leaves out the randomness of rates.")
+    attributes = provenance(path.name, study, inputs.checksums) | {"warnings": findings.warnings}
+    return Calculation(attributes, lambda: fund_results(study, market, curve), report)
+
+
+def _study(document: toml.Document, path: Path, years: int) -> FundStudy:
+    known = Settings.model_fields
+    if unknown := [key for key in document if key not in known]:
+        raise InputError(*(f"{path}: {key}: unknown key; {suggest(key, known)}" for key in unknown))
+    market = document.get("market")
+    if isinstance(market, dict) and market.get("model", "stocks") != "stocks":
+        raise InputError(f'{path}: market.model: funds are designed from stocks; give model = "stocks" and its assets')
+    needed = {key: value for key, value in document.items() if key in FundStudy.model_fields}
+    return toml.validated(FundStudy, needed | {"years": years}, str(path))
