@@ -14,7 +14,8 @@ from models.randomness import Draws
 from models.time import Timeline
 
 _OUTLOOK_YEARS = 4.0
-_LAYER_PATHS = range(1024)
+_LAYER_PATHS = range(2048)
+_REACH_PATHS = range(256)  # these only say how wide the grid must be
 
 
 class _Steps(NamedTuple):
@@ -23,7 +24,7 @@ class _Steps(NamedTuple):
     drift: Floats
     variance: Floats
     shock: Floats  # standard normal
-    outlook: Floats  # [date, path]: the variance rate that today's carbon levels promise
+    outlook: Floats  # [date, path]: the volatility that today's carbon levels promise; values are nearly linear in it
 
     @property
     def log_returns(self) -> Floats:
@@ -59,9 +60,9 @@ class CarbonFund(ConditionallyLognormal, Hedgeable):
         return training_paths(steps.log_returns, steps.variance, drift, timeline, draws)._replace(state=steps.outlook)
 
     def lattice(self, timeline: Timeline, seed: int) -> Lattice:
-        """With a short second axis, the outlook for the variance, whose law is fitted to carbon paths of its own."""
-        draws = Draws(seed, "training", _LAYER_PATHS)
-        implied, real = self._steps(timeline, draws, outlook=True), self._steps(timeline, draws, real=True)
+        """With a short second axis, the outlook for the volatility, whose law is fitted to carbon paths of its own."""
+        implied = self._steps(timeline, Draws(seed, "training", _LAYER_PATHS), outlook=True)
+        real = self._steps(timeline, Draws(seed, "training", _REACH_PATHS), real=True)
         layers = Layers.fitted(implied.outlook)
         variances = np.array([layers.means(step, implied.outlook[step], v) for step, v in enumerate(implied.variance)])
         volatilities = np.sqrt(np.maximum(variances, 0) * timeline.steps_per_year)
@@ -86,7 +87,7 @@ class CarbonFund(ConditionallyLognormal, Hedgeable):
             if outlook:
                 later = self.investor.weights_ahead(carbon, date * timeline.step_length, _OUTLOOK_YEARS)
                 both = self.implied_loadings.T @ weights, self.implied_loadings.T @ later
-                ahead[date] = sum((exposures**2).sum(axis=0) for exposures in both) / 2
+                ahead[date] = np.sqrt(sum((exposures**2).sum(axis=0) for exposures in both) / 2)
             if shocks and date:
                 # Only the direction matters here: it is what ties this fund to the others.
                 direction = earlier + exposure

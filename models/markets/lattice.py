@@ -13,7 +13,7 @@ from kernels.grid import BAND_MULTIPLE
 SPACING = 0.7  # standard deviations of one step
 BAND_REACH = 5.2  # standard deviations of one step
 GRID_REACH = 5.0  # standard deviations since today
-_LAYERS = 5
+_LAYERS = 7
 
 
 class Transition(NamedTuple):

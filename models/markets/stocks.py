@@ -18,7 +18,7 @@ from models.section import Amount, Name, Rate, Section, Share, fault
 _TOLERANCE = 1e-9
 _CARBON_NOTE = (
     "Where a carbon-penalised fund is hedged, its positions are an approximation: the grid's second axis sums up all"
-    " of the day's carbon intensities in one number, the fund's variance that they point to. Values do not use it."
+    " of the day's carbon intensities in one number, the volatility that they point to. Values do not use it."
 )
 
 

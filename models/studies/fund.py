@@ -90,7 +90,10 @@ class Design:
 
         Each is [(figure, error), risk, carbon]. `interest` is ∫ r dt up to the horizon.
         """
-        both = [_worth(growth + interest, 1 - aversion) for growth, aversion in zip(self.growth, self.risk_aversions, strict=True)]
+        both = [
+            _worth(growth + interest, 1 - aversion)
+            for growth, aversion in zip(self.growth, self.risk_aversions, strict=True)
+        ]
         value, sure = np.stack(both, axis=2)
         return value, sure
 

@@ -32,7 +32,9 @@ def section(results: xr.Dataset, name: str) -> Section:
             caption += f" These are the {_MOST_CURVES} largest holdings."
         parts.append(Picture(f"{name}: weights through time", partial(_draw_through_time, fund), caption))
     varies = np.ptp(fund["value_function"].values, axis=1).any()
-    return Section(f"Fund {name}", [*parts, _table(fund if penalised or varies else fund.sel(carbon_multiple=[1]), name)])
+    return Section(
+        f"Fund {name}", [*parts, _table(fund if penalised or varies else fund.sel(carbon_multiple=[1]), name)]
+    )
 
 
 def described(portfolio: xr.Dataset, prefix: str = "") -> list[Cell]:
@@ -57,7 +59,9 @@ def _lead(fund: xr.Dataset) -> str:
             f" {percent(own['excess_return'])}."
         )
     paths = int(fund["carbon_paths"])
-    return lead + (f" Figures for the future rest on {paths:,} carbon paths." if paths > 1 else " Nothing is simulated.")
+    return lead + (
+        f" Figures for the future rest on {paths:,} carbon paths." if paths > 1 else " Nothing is simulated."
+    )
 
 
 def _table(fund: xr.Dataset, name: str) -> Table:
@@ -82,7 +86,9 @@ def _table(fund: xr.Dataset, name: str) -> Table:
 
 def _brief(value: float, digits: int = 4, error: float = 0) -> Number:
     """For figures of any order of magnitude."""
-    return Number(float(value), f"{value:.{digits}g}".replace("-", "−"), f"{error:.1g}" if error > 0 else "")
+    return Number(
+        float(value), f"{value:.{digits}g}".replace("-", "−"), f"{error:.1g}" if error > 1e-12 * abs(value) else ""
+    )
 
 
 def _draw_scatter(fund: xr.Dataset, canvas: "Figure") -> None:

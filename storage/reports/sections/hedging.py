@@ -81,9 +81,8 @@ def _measures(results: xr.Dataset, money: Money) -> Table:
         ["Strategy", *columns.values()],
         [[name, *(money.of(results, column, strategy=name) for column in columns)] for name in names],
         "Value at risk is the 99.5% quantile, and expected shortfall the mean beyond it; both cover the book's whole"
-        " life, not one year. A negative mean is the risk premium on assets held beyond the hedge. What each strategy holds: "
-        + "; ".join(f"{name}, {_HOLDS[name]}" for name in names)
-        + ".",
+        " life, not one year. A negative mean is the risk premium on assets held beyond the hedge. What each"
+        " strategy holds: " + "; ".join(f"{name}, {_HOLDS[name]}" for name in names) + ".",
         in_terminal=True,
     )
 

@@ -40,7 +40,12 @@ def section(results: xr.Dataset, money: Money) -> Section:
     )
     return Section(
         "Value",
-        [Text(lead), _by_line(results, money), *([_conditioning(results)] if "variance_reduction" in results else []), run_off],
+        [
+            Text(lead),
+            _by_line(results, money),
+            *([_conditioning(results)] if "variance_reduction" in results else []),
+            run_off,
+        ],
         [
             Headline("Best-estimate liability", value.text, precision(value.error)),
             Headline("Cost of guarantees", guarantees.text, f"within the liability; {precision(guarantees.error)}"),
