@@ -19,6 +19,7 @@ from support.carbon import CHAIN_WEIGHTS, COVARIANCE, GENERATOR, GREEN, RETURNS,
 
 ON_A_CHAIN = {"market": two_stocks(), "funds": {"green": GREEN}}
 PAPERS_POLICY = {"product": "pure_endowment", "term": 20, "fund_value": 1, "guarantee": 1, "cap": 1}
+TABLE_E1_MAKEHAM_A = 0.00279
 
 
 def black_put(strike, variance):
@@ -33,24 +34,33 @@ def chain_mean(by_level, years, steps=400):
 
 @pytest.mark.parametrize(
     ("term", "plain", "conditioned"),
-    [(5, 2.33e-2, 7.32e-6), (10, 4.27e-2, 2.09e-5), (20, 3.78e-2, 2.15e-5), (30, 4.63e-3, 2.26e-6)],
+    [
+        (5, 2.33e-2, 7.32e-6),
+        (10, 4.27e-2, 2.09e-5),
+        (20, 3.78e-2, 2.15e-5),
+        pytest.param(30, 4.63e-3, 2.26e-6, marks=pytest.mark.slow),
+    ],
 )
 def test_variances_are_those_of_the_papers_table_e1(read, term, plain, conditioned):
-    run = read([PAPERS_POLICY | {"term": term}], **the_paper())
+    run = read([PAPERS_POLICY | {"term": term}], **the_paper(a=TABLE_E1_MAKEHAM_A))
     schedule = Schedule(run.book, run.assumptions)
     for method, paths, expected in ((simulation, 40_960, plain), (conditional, 12_288, conditioned)):
         assert method.value(schedule, range(paths)).tallies["value"].by_path.var() == approx(expected, rel=0.05)
 
 
-def test_the_papers_contract_unhedged_and_what_conditioning_saves(run):
-    size = {"paths": 16_384, "steps_per_year": 2}
-    results = run([PAPERS_POLICY | {"count": 1000}], simulation=size, hedging={"strategies": ["none"]}, **the_paper())
-    assert results["cost_std"].item() / 1000 == approx(1.0, rel=0.05)
-    assert results["cost_mean"].item() / 1000 == approx(1.12, rel=0.05)
-    assert results["variance_reduction"] == approx(
-        3.78e-2 / 2.15e-5, abs=3 * results["variance_reduction_error"].item()
-    )
-    assert results["variance_conditioned"] == approx(results["total_value_error"].item() ** 2 * 16_384)
+def test_a_run_reports_what_conditioning_saves(run):
+    results = run([PAPERS_POLICY], **the_paper(a=TABLE_E1_MAKEHAM_A))
+    ratio, error = results["variance_reduction"].item(), results["variance_reduction_error"].item()
+    assert error < ratio / 6
+    assert ratio == approx(3.78e-2 / 2.15e-5, abs=3 * error)
+    assert results["variance_conditioned"] == approx(results["total_value_error"].item() ** 2 * 2048)
+
+
+def test_the_papers_contract_unhedged(run):
+    size, hedging = {"paths": 65_536, "steps_per_year": 1}, {"strategies": ["none"], "lives": "expected"}
+    results = run([PAPERS_POLICY], simulation=size, hedging=hedging, **the_paper())
+    assert results["cost_mean"].item() == approx(1.12, rel=0.02)
+    assert results["cost_std"].item() == approx(1.0, rel=0.05)
 
 
 def test_conditioning_is_blacks_formula_on_each_carbon_path(read):
@@ -178,15 +188,15 @@ def peak_memory(jobs):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("stage", ["value", "hedge"])
-def test_a_hundred_stocks_are_held_one_date_at_a_time(read, stage):
+@pytest.mark.parametrize(("stage", "most_paths"), [("value", 512), ("hedge", 2048)])  # the grid has paths of its own
+def test_a_hundred_stocks_are_held_one_date_at_a_time(read, stage, most_paths):
     def peak(term):
         sections = {"market": many_stocks(100), "funds": {"green": GREEN}, "hedging": {"lives": "expected"}}
         run = read([{"term": term, "guarantee": 100}], simulation={"paths": 512, "steps_per_year": 4}, **sections)
         return peak_memory(planned(run)[stage])
 
-    short, long = peak(2), peak(6)
-    weights_of_the_extra_dates = 16 * 100 * 512 * 8
+    short, long = peak(2), peak(4)
+    weights_of_the_extra_dates = 8 * 100 * most_paths * 8
     assert long - short < weights_of_the_extra_dates / 4
     assert long < 64e6
 

@@ -29,8 +29,8 @@ def many_stocks(number):
     return {"model": "stocks", "correlation": (0.3 + 0.7 * np.eye(number)).tolist(), "assets": assets}
 
 
-def the_paper():
-    """The sections of Colaneri et al.'s study, with the Makeham law behind their Table E.1."""
+def the_paper(**makeham):
+    """The sections of Colaneri et al.'s study, with any change to their Makeham law."""
     example = tomllib.loads((files("thiele") / "_examples/green-fund/run.toml").read_text("utf-8"))
-    example["mortality"]["makeham"]["a"] = 0.00279
+    example["mortality"]["makeham"] |= makeham
     return {name: example[name] for name in ("products", "mortality", "rates", "market", "funds")}
