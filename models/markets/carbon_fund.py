@@ -57,7 +57,7 @@ class CarbonFund(ConditionallyLognormal, Hedgeable):
     def training_paths(self, timeline: Timeline, draws: Draws) -> TrainingPaths:
         steps = self._steps(timeline, draws, shocks=True, outlook=True)
         drift = float(self.weights @ self.real_returns)
-        return training_paths(steps.log_returns, steps.variance, drift, timeline, draws)._replace(state=steps.outlook)
+        return training_paths(steps.log_returns, drift, timeline, draws)._replace(state=steps.outlook)
 
     def lattice(self, timeline: Timeline, seed: int) -> Lattice:
         """With a short second axis, the outlook for the volatility, whose law is fitted to carbon paths of its own."""

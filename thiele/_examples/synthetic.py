@@ -33,6 +33,28 @@ def savings_book(rows: int = 3000) -> str:
     return pd.DataFrame(book).to_csv(index=False, lineterminator="\n")
 
 
+def variable_annuities(rows: int = 24) -> str:
+    """Model points of three products, each with a rider."""
+    random = generator("variable annuities")
+    product = np.resize(["step_up", "income", "regular_savings"], rows)
+    term, deposit = random.integers(20, 60, rows) / 4, random.lognormal(11.3, 0.4, rows).round(-2)
+    saving = product == "regular_savings"
+    account = deposit * random.uniform(0.85, 1.2, rows) * np.where(saving, 0.1, 1)
+    book = {
+        "policy_id": [f"SYN{number:03d}" for number in range(1, rows + 1)],
+        "product": product,
+        "sex": random.choice(["M", "F"], rows),
+        "age": random.uniform(48, 68, rows).round(1),
+        "term": term,
+        "count": random.integers(40, 160, rows),
+        "fund_value": account.round(2),
+        "guarantee": deposit,
+        "premium": np.where(saving, (0.9 * deposit / term).round(2), np.nan),
+        "withdrawal": np.where(product == "income", (0.06 * deposit).round(2), np.nan),
+    }
+    return pd.DataFrame(book).to_csv(index=False, lineterminator="\n")
+
+
 def mortality() -> str:
     age = np.arange(121)
     rates = {sex: -np.expm1(-0.00025 - level * 1.118**age) for sex, level in (("male", 5.5e-6), ("female", 3.6e-6))}

@@ -36,18 +36,21 @@ _MEASURES = {
 def section(results: xr.Dataset, money: Money) -> Section | None:
     if "cost" not in results:
         return None
-    shortfall = {
-        name: figure(results, "cost_expected_shortfall", strategy=name) for name in labels(results, "strategy")
-    }
-    best = min(shortfall, key=shortfall.__getitem__)
+    # Against the benchmark an unhedged cost may have no variance, so a quantile leads.
+    benchmarked = "value_risk_neutral" in results
+    measure = "value_at_risk" if benchmarked else "expected_shortfall"
+    tail = {name: figure(results, f"cost_{measure}", strategy=name)[0] for name in labels(results, "strategy")}
+    best = min(tail, key=tail.__getitem__)
+    worst = money.short(tail[best])
     lead = (
         "A strategy's cost is all that the book pays out, less what the strategy gains and less today's value,"
-        f" discounted. A loss is positive. Over {count(results.sizes['path'])} real-world paths, the worst 0.5% cost"
-        f" {money.short(shortfall[best][0])} on average under the {best} strategy"
+        f" {'in units of the benchmark' if benchmarked else 'discounted'}. A loss is positive. Over"
+        f" {count(results.sizes['path'])} real-world paths, the worst 0.5% cost"
+        f" {f'at least {worst}' if benchmarked else f'{worst} on average'} under the {best} strategy"
     )
     note = "over the book's whole life"
-    if best != "units" and "units" in shortfall:
-        note = f"{money.short(shortfall['units'][0])} holding only the units"
+    if best != "units" and "units" in tail:
+        note = f"{money.short(tail['units'])} holding only the units"
         lead += f", against {note}"
     distributions = Picture(
         "The distribution of cost under each strategy",
@@ -55,7 +58,7 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
         "Above, each strategy has its own scale; the solid line is the mean and the dashed line the value at risk."
         " Below, they share one: the bars cover the middle 50%, 90% and 99% of paths, and end at the value at risk."
         " The shorter the bar, the surer the cost.",
-        height=3.1 + 0.28 * len(shortfall),
+        height=3.1 + 0.28 * len(tail),
     )
     parts: list[Part] = [Text(f"{lead}."), distributions, _measures(results, money)]
     if "cost_std_from_lives" in results:
@@ -67,7 +70,7 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
     return Section(
         "Hedging",
         parts,
-        [Headline(f"Expected shortfall, {best} strategy", money.short(shortfall[best][0]).text, note)],
+        [Headline(f"{_MEASURES[measure]}, {best} strategy", worst.text, note)],
     )
 
 
