@@ -1,23 +1,44 @@
-"""Follow one contract along one tile of real-world paths: its lives, its payments and its fitted hedge."""
+"""Follow some rows along one tile of real-world paths: their lives, their payments and their fitted hedges.
+
+The rows take turns over a few steps at a time, so that a row's state stays in the first cache, and the paths and totals
+of those steps in the second.
+"""
 
 from typing import NamedTuple
 
-import numpy as np
-
-from kernels.arrays import Floats, Singles
-from kernels.exits import counter_uniform
+from kernels.arrays import Floats, Integers, Keys, Singles
 from kernels.features import Surroundings, describe, predict
 from kernels.jit import inlined, kernel
-from kernels.projection import ACCOUNT, DEATH_BENEFIT, LANES, LAPSE, Contracts
+from kernels.leavers import ALIVE, DYING, LAPSING, draw_leavers, expect_leavers, first_thresholds
+from kernels.projection import ACCOUNT, LANES, Contracts, LapseRules, open_row, trace_step
 from kernels.regression import FUND, RATE, VALUE, add_maturity_benefits
 
-ALIVE, DYING, LAPSING = range(3)  # `lives` is [step, these, lane]
-EXPENSES, BENEFITS, RESERVES, UNITS, DELTA, BOND_GAINS = range(6)  # `totals` is [step, these, lane]
+TOTALS = 6
+UNITS, DELTA, BOND_GAINS, EXPENSES, BENEFITS, RESERVES = range(TOTALS)  # `totals` is [step, these, lane]
+_STEPS_AT_ONCE = 16
 
 
-class Conversions(NamedTuple):
-    """What one unit of money comes to in the ledger, as [date, lane]."""
+class Fits(NamedTuple):
+    shape: Floats  # [row, step, strike, column]
+    coefficients: Floats  # [row, step, fitted, feature]
 
+
+class Crew(NamedTuple):
+    """Each row's lives, and how they are followed."""
+
+    whole: Integers
+    scale: Floats  # what each life counts for
+    keys: Keys  # none if lives leave in their expected numbers
+    period: int  # steps between trades
+    reserves: bool
+
+
+class Tile(NamedTuple):
+    """One tile of paths, as [date, lane]. The last five say what one unit of money comes to in the ledger."""
+
+    first_path: int
+    growth: Floats
+    leavers: Floats  # [step, (dying, lapsing), lane] for a single row, if they were drawn beforehand
     payment: Floats
     value: Floats  # in a position, for each unit of value
     exposure: Floats  # and of exposure to the fund
@@ -25,100 +46,110 @@ class Conversions(NamedTuple):
     bond_gain: Floats  # of one bond over the step
 
 
-@kernel
-def expect_lives(count: float, dying: Floats, trace: Floats, lives: Floats) -> None:
-    lives[0, ALIVE] = count
-    for step in range(len(dying)):
-        for lane in range(LANES):
-            alive = lives[step, ALIVE, lane]
-            deaths = alive * dying[step]
-            lapses = (alive - deaths) * trace[step, LAPSE, lane]
-            lives[step, DYING, lane], lives[step, LAPSING, lane] = deaths, lapses
-            lives[step + 1, ALIVE, lane] = alive - deaths - lapses
+class Scratch(NamedTuple):
+    """The first four have an entry for each row being followed."""
 
-
-@kernel
-def draw_lives(
-    count: int, key: np.uint64, first_path: int, dying: Floats, trace: Floats, scratch: Floats, lives: Floats
-) -> None:
-    """A life leaves when the path's chance of staying falls to its uniform number. Those are drawn largest first."""
-    staying, threshold = scratch[0], scratch[1]
-    for lane in range(LANES):
-        staying[lane], lives[0, ALIVE, lane] = 1.0, count
-        threshold[lane] = _next_threshold(1.0, count, key, first_path + lane)
-    for step in range(len(dying)):
-        now, later = lives[step], lives[step + 1, ALIVE]
-        for lane in range(LANES):
-            staying[lane] *= 1 - dying[step]
-            now[DYING, lane], now[LAPSING, lane], later[lane] = 0.0, 0.0, now[ALIVE, lane]
-        for lane in range(LANES):
-            surviving = staying[lane]
-            staying[lane] = surviving * (1 - trace[step, LAPSE, lane])
-            while threshold[lane] >= staying[lane]:
-                now[DYING if threshold[lane] >= surviving else LAPSING, lane] += 1
-                later[lane] -= 1
-                threshold[lane] = _next_threshold(threshold[lane], int(later[lane]), key, first_path + lane)
-
-
-@inlined
-def _next_threshold(below: float, left: int, key: np.uint64, path: int) -> float:
-    if left == 0:
-        return -1.0
-    uniform = 1 - counter_uniform(key, left - 1, path)
-    return below * (uniform if left == 1 else uniform ** (1 / left))
+    states: Floats  # [row, place], as the projection keeps it
+    fields: Floats  # the same memory, as [row, field, lane]
+    lives: Floats  # [row, field, lane]
+    held: Floats  # [row, (units, delta, bonds), lane]
+    spare: Floats  # [3, lane]
+    predicted: Singles  # [2, lane]
+    features: Singles  # [feature, 1, lane]
 
 
 @kernel
 def follow(
+    terms: tuple[Contracts, LapseRules],
+    rows: tuple[int, int],
+    fits: Fits,
+    crew: Crew,
+    paths: tuple[Tile, Surroundings],
+    scratch: Scratch,
+    out: tuple[Floats, Floats],
+) -> None:
+    """Add the `rows`, the first of which is the longest, to the totals; and note each one's position today."""
+    (contracts, lapses), (tile, around), (totals, today) = terms, paths, out
+    death_benefit, lapse = scratch.spare[1], scratch.spare[2]
+    for start in range(0, contracts.steps[rows[0]], _STEPS_AT_ONCE):
+        for place, row in enumerate(range(rows[0], rows[1])):
+            state, fields, lives, held = (
+                scratch.states[place],
+                scratch.fields[place],
+                scratch.lives[place],
+                scratch.held[place],
+            )
+            if start == 0:
+                open_row(state, contracts, row, LANES)
+                lives[ALIVE] = crew.whole[row]
+                if len(crew.keys):
+                    first_thresholds(crew.whole[row], crew.keys[row], tile.first_path, lives)
+            for step in range(start, min(start + _STEPS_AT_ONCE, contracts.steps[row])):
+                if crew.reserves or step % crew.period == 0:
+                    _read_fit(contracts, row, step, fits, crew, tile, around, scratch, place, totals[step])
+                if step == 0:
+                    today[row] = held[DELTA, 0]
+                _hold(held, tile.bond_gain[step], fits.coefficients.shape[2] > RATE, totals[step])
+                trace_step(state, contracts, row, step, lapses, tile.growth[step], death_benefit, lapse)
+                if len(tile.leavers):
+                    for lane in range(LANES):
+                        lives[DYING, lane], lives[LAPSING, lane] = (
+                            tile.leavers[step, 0, lane],
+                            tile.leavers[step, 1, lane],
+                        )
+                elif len(crew.keys):
+                    draw_leavers(contracts.death_chance[row, step], lapse, crew.keys[row], tile.first_path, lives)
+                else:
+                    expect_leavers(contracts.death_chance[row, step], lapse, lives)
+                _pay(contracts, row, step, fields, lives, crew.scale[row], tile.payment, death_benefit, totals[step])
+
+
+@inlined
+def _read_fit(
     contracts: Contracts,
     row: int,
-    paths: tuple[Floats, Floats, Surroundings],
-    fitted: tuple[Floats, Floats],
-    to: Conversions,
-    asked: tuple[float, int, bool],
-    scratch: tuple[Floats, Singles, Singles],
-    totals: Floats,
-) -> float:
-    """Add the row to `totals`, and return today's position.
-
-    `paths` are its trace, its lives and the market; `fitted` its shape and coefficients; and `asked` what
-    one life counts for, the steps between trades, and whether reserves are wanted. `scratch` is [5, lane], [2, lane]
-    and [feature, 1, lane].
-    """
-    (trace, lives, around), (shape, coefficients), (scale, period, reserves) = paths, fitted, asked
-    spare, predicted, features = scratch
-    size, units, delta, bonds, value, exposure = spare[0], spare[1], spare[2], spare[3], predicted[0], predicted[1]
-    today = 0.0
-    value[:] = 0.0
-    for step in range(contracts.steps[row]):
-        alive, total, trading = lives[step, ALIVE], totals[step], step % period == 0
-        invested = contracts.premium[row, step] * contracts.share_invested[row]
-        if trading or reserves:
-            describe(trace[step], shape[step], invested, around.bond[step], around.states[step], size, features, 0)
-            for lane in range(LANES):
-                size[lane] *= alive[lane] * scale
-            if reserves or to.value[step, 0]:
-                predict(features, 0, coefficients[step, VALUE], value)
-                for lane in range(LANES):
-                    total[RESERVES, lane] += size[lane] * value[lane] * to.payment[step, lane]
-        if trading:
-            predict(features, 0, coefficients[step, FUND], exposure)
-            for lane in range(LANES):
-                per_value, per_exposure = to.value[step, lane], to.exposure[step, lane]
-                delta[lane] = size[lane] * (per_value * value[lane] + per_exposure * exposure[lane])
-                units[lane] = scale * alive[lane] * (trace[step, ACCOUNT, lane] + invested) * (per_value + per_exposure)
-            if coefficients.shape[1] > RATE:
-                predict(features, 0, coefficients[step, RATE], exposure)
-                for lane in range(LANES):
-                    bonds[lane] = exposure[lane] * size[lane] * to.bonds[step, lane]
-        today = delta[0] if step == 0 else today
+    step: int,
+    fits: Fits,
+    crew: Crew,
+    tile: Tile,
+    around: Surroundings,
+    scratch: Scratch,
+    place: int,
+    total: Floats,
+) -> None:
+    """Add to the reserves, and on a trading date take new positions."""
+    fields, alive, held = scratch.fields[place], scratch.lives[place, ALIVE], scratch.held[place]
+    size, value, exposure, features = scratch.spare[0], scratch.predicted[0], scratch.predicted[1], scratch.features
+    invested, scale = contracts.premium[row, step] * contracts.share_invested[row], crew.scale[row]
+    coefficients = fits.coefficients[row, step]
+    describe(fields, fits.shape[row, step], invested, around.bond[step], around.states[step], size, features, 0)
+    for lane in range(LANES):
+        size[lane] *= alive[lane] * scale
+    if crew.reserves or tile.value[step, 0]:
+        predict(features, 0, coefficients[VALUE], value)
         for lane in range(LANES):
-            total[UNITS, lane] += units[lane]
-            total[DELTA, lane] += delta[lane]
-        for lane in range(LANES if coefficients.shape[1] > RATE else 0):
-            total[BOND_GAINS, lane] += bonds[lane] * to.bond_gain[step, lane]
-        _pay(contracts, row, step, trace, lives, scale, to.payment, spare[4], total)
-    return today
+            total[RESERVES, lane] += size[lane] * value[lane] * tile.payment[step, lane]
+    if step % crew.period:
+        return
+    predict(features, 0, coefficients[FUND], exposure)
+    for lane in range(LANES):
+        per_value, per_exposure = tile.value[step, lane], tile.exposure[step, lane]
+        held[DELTA, lane] = size[lane] * (per_value * value[lane] + per_exposure * exposure[lane])
+        held[UNITS, lane] = scale * alive[lane] * (fields[ACCOUNT, lane] + invested) * (per_value + per_exposure)
+    if len(coefficients) > RATE:
+        predict(features, 0, coefficients[RATE], exposure)
+        for lane in range(LANES):
+            held[BOND_GAINS, lane] = size[lane] * exposure[lane] * tile.bonds[step, lane]
+
+
+@inlined
+def _hold(held: Floats, bond_gain: Floats, has_bonds: bool, total: Floats) -> None:
+    for position in (UNITS, DELTA):
+        for lane in range(LANES):
+            total[position, lane] += held[position, lane]
+    if has_bonds:
+        for lane in range(LANES):
+            total[BOND_GAINS, lane] += held[BOND_GAINS, lane] * bond_gain[lane]
 
 
 @inlined
@@ -126,23 +157,25 @@ def _pay(
     contracts: Contracts,
     row: int,
     step: int,
-    trace: Floats,
+    fields: Floats,
     lives: Floats,
     scale: float,
     worth: Floats,
-    spare: Floats,
+    benefit: Floats,
     total: Floats,
 ) -> None:
+    """Pay the step's flows, with `benefit` on death, and let the leavers go."""
     at_start = scale * (contracts.expense[row, step] - contracts.premium[row, step])
-    withdrawal, share, now = contracts.withdrawal[row, step], contracts.surrender_share[row, step], lives[step]
+    withdrawal, share = contracts.withdrawal[row, step], contracts.surrender_share[row, step]
     for lane in range(LANES):
-        total[EXPENSES, lane] += at_start * now[ALIVE, lane] * worth[step, lane]
+        total[EXPENSES, lane] += at_start * lives[ALIVE, lane] * worth[step, lane]
     for lane in range(LANES):
-        paid = now[DYING, lane] * (trace[step, DEATH_BENEFIT, lane] - withdrawal) + now[ALIVE, lane] * withdrawal
-        paid += now[LAPSING, lane] * share * trace[step + 1, ACCOUNT, lane]
+        survivors, lapses = lives[ALIVE, lane] - lives[DYING, lane], lives[LAPSING, lane]
+        paid = lives[DYING, lane] * benefit[lane] + survivors * withdrawal + lapses * share * fields[ACCOUNT, lane]
         total[BENEFITS, lane] += scale * paid * worth[step + 1, lane]
+        lives[ALIVE, lane] = survivors - lapses
     if step == contracts.steps[row] - 1:
-        spare[:] = 0.0
-        add_maturity_benefits(contracts, row, trace, spare)
+        benefit[:] = 0.0
+        add_maturity_benefits(contracts, row, fields, benefit)
         for lane in range(LANES):
-            total[BENEFITS, lane] += scale * lives[step + 1, ALIVE, lane] * spare[lane] * worth[step + 1, lane]
+            total[BENEFITS, lane] += scale * lives[ALIVE, lane] * benefit[lane] * worth[step + 1, lane]

@@ -5,6 +5,8 @@ import numpy as np
 from kernels.arrays import Floats, Singles
 from kernels.jit import inlined
 
+Square = tuple[np.float32, np.float32, np.float32, np.float32]
+
 
 @inlined
 def weighted_products(features: Singles, regressors: Singles, gram: Floats) -> None:
@@ -14,30 +16,63 @@ def weighted_products(features: Singles, regressors: Singles, gram: Floats) -> N
     serves three blocks.
     """
     count = len(features)
-    for i in range(count):
+    for i in range(0, count, 2):
         for j in range(0, i + 1, 2):
-            a, c, d = features[i], features[j], features[j + 1]
-            for second in range(1, len(regressors)):
-                x, y = regressors[second - 1], regressors[second]
-                c0 = c1 = c2 = d0 = d1 = d2 = np.float32(0)
-                if second == 1:
-                    for path in range(len(a)):
-                        once = a[path] * y[path]
-                        twice = once * y[path]
-                        c0, c1, c2 = c0 + a[path] * c[path], c1 + once * c[path], c2 + twice * c[path]
-                        d0, d1, d2 = d0 + a[path] * d[path], d1 + once * d[path], d2 + twice * d[path]
-                    blocks = (0, 0), (1, 0), (1, 1)
-                else:
-                    for path in range(len(a)):
-                        once = a[path] * y[path]
-                        mixed, twice = once * x[path], once * y[path]
-                        c0, c1, c2 = c0 + once * c[path], c1 + mixed * c[path], c2 + twice * c[path]
-                        d0, d1, d2 = d0 + once * d[path], d1 + mixed * d[path], d2 + twice * d[path]
-                    blocks = (2, 0), (2, 1), (2, 2)
-                for number, (with_c, with_d) in enumerate(((c0, d0), (c1, d1), (c2, d2))):
-                    down, across = blocks[number][0] * count, blocks[number][1] * count
-                    gram[down + i, across + j] = gram[down + j, across + i] = with_c
-                    gram[down + i, across + j + 1] = gram[down + j + 1, across + i] = with_d
+            pairs = features[i], features[i + 1], features[j], features[j + 1]
+            _place(
+                _three_squares(pairs, regressors[1], regressors[1], False), ((0, 0), (1, 0), (1, 1)), i, j, count, gram
+            )
+            if len(regressors) > 2:
+                _place(
+                    _three_squares(pairs, regressors[2], regressors[1], True),
+                    ((2, 0), (2, 1), (2, 2)),
+                    i,
+                    j,
+                    count,
+                    gram,
+                )
+
+
+@inlined
+def _three_squares(pairs: tuple[Singles, ...], y: Singles, x: Singles, second: bool) -> tuple[Square, Square, Square]:
+    """Sums of products of two features with two others, weighted by (1, y, y²), or for the `second` by (y, xy, y²)."""
+    a, b, c, d = pairs
+    ac0 = ad0 = bc0 = bd0 = ac1 = ad1 = bc1 = bd1 = ac2 = ad2 = bc2 = bd2 = np.float32(0)
+    for path in range(len(a)):
+        ac, ad, bc, bd = a[path] * c[path], a[path] * d[path], b[path] * c[path], b[path] * d[path]
+        w0, w1, w2 = (
+            (y[path], y[path] * x[path], y[path] * y[path]) if second else (np.float32(1), y[path], y[path] * y[path])
+        )
+        ac0, ad0, bc0, bd0 = ac0 + w0 * ac, ad0 + w0 * ad, bc0 + w0 * bc, bd0 + w0 * bd
+        ac1, ad1, bc1, bd1 = ac1 + w1 * ac, ad1 + w1 * ad, bc1 + w1 * bc, bd1 + w1 * bd
+        ac2, ad2, bc2, bd2 = ac2 + w2 * ac, ad2 + w2 * ad, bc2 + w2 * bc, bd2 + w2 * bd
+    return (ac0, ad0, bc0, bd0), (ac1, ad1, bc1, bd1), (ac2, ad2, bc2, bd2)
+
+
+@inlined
+def _place(
+    squares: tuple[Square, ...], blocks: tuple[tuple[int, int], ...], i: int, j: int, count: int, gram: Floats
+) -> None:
+    for number, square in enumerate(squares):
+        down, across = blocks[number][0] * count, blocks[number][1] * count
+        for corner, total in enumerate(square):
+            row, column = i + corner // 2, j + corner % 2
+            gram[down + row, across + column] = gram[down + column, across + row] = total
+
+
+@inlined
+def moments(features: Singles, regressors: Singles, residual: Singles, out: Floats) -> None:
+    """The design's columns times the residual."""
+    count, first, last = len(features), regressors[1], regressors[-1]
+    for i in range(0, count, 2):
+        a, b = features[i], features[i + 1]
+        a0 = a1 = a2 = b0 = b1 = b2 = np.float32(0)
+        for path in range(len(a)):
+            of_a, of_b = a[path] * residual[path], b[path] * residual[path]
+            a0, a1, a2 = a0 + of_a, a1 + of_a * first[path], a2 + of_a * last[path]
+            b0, b1, b2 = b0 + of_b, b1 + of_b * first[path], b2 + of_b * last[path]
+        out[i], out[i + 1], out[count + i], out[count + i + 1] = a0, b0, a1, b1
+        out[-count + i], out[-count + i + 1] = a2, b2
 
 
 @inlined

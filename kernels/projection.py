@@ -19,7 +19,8 @@ FIELDS = 5
 ACCOUNT, DEATH_FLOOR, MATURITY_FLOOR, DEATH_BENEFIT, LAPSE = range(FIELDS)  # of a trace
 
 _SLOT = LANES + 40  # slots a multiple of 4 KB apart would look like one address to the processor
-STATE_SIZE = 8 * _SLOT
+SLOTS = 8  # the first three are numbered as the fields of a trace
+STATE_SIZE = SLOTS * _SLOT
 # _LIVES are deflated, and _AREA sums the value so far over the steps.
 _ACCOUNT, _DEATH_FLOOR, _MATURITY_FLOOR, _LIVES, _VALUE, _TOP_UPS, _AREA, _DEATH_BENEFIT = range(0, STATE_SIZE, _SLOT)
 _EMPTY = 1e-200  # stands for an empty account in a denominator
@@ -83,7 +84,7 @@ def project(
         first = tile * LANES
         used = min(LANES, samples.shape[2] - first)
         for row in range(len(contracts.steps)):
-            _open(state, contracts, row, used)
+            open_row(state, contracts, row, used)
             _run_off(state, contracts, row, lapses, growth[tile], discount[tile], flows)
             for lane in range(used):
                 value = state[_VALUE + lane]
@@ -104,22 +105,37 @@ def trace(
     The account and guarantees are those before the step's premium. The death benefit and the survivor's chance of
     lapsing are those at its end.
     """
-    _open(state, contracts, row, LANES)
+    open_row(state, contracts, row, LANES)
     for lane in range(LANES):
         state[_ACCOUNT + lane] *= start[lane]
     for step in range(contracts.steps[row]):
         _record(state, out[step])
-        # Only the contract's state is wanted here, so whatever lies to hand will do for the discount.
-        _advance(state, contracts, row, step, growth[step], start, True)
-        for lane in range(LANES):
-            out[step, DEATH_BENEFIT, lane] = state[_DEATH_BENEFIT + lane] * contracts.pays_on_death[row]
-            state[_LIVES + lane] = 1.0
-        if step < contracts.steps[row] - 1:
-            _lapse(state, contracts, row, step, lapses)
-        for lane in range(LANES):
-            out[step, LAPSE, lane] = 1 - state[_LIVES + lane]
-        _ratchet(state, contracts, row, step)
+        trace_step(state, contracts, row, step, lapses, growth[step], out[step, DEATH_BENEFIT], out[step, LAPSE])
     _record(state, out[contracts.steps[row]])
+
+
+@inlined
+def trace_step(
+    state: Floats,
+    contracts: Contracts,
+    row: int,
+    step: int,
+    lapses: LapseRules,
+    growth: Floats,
+    death_benefit: Floats,
+    lapse: Floats,
+) -> None:
+    """Move one life's contract on by a step, and note what death pays in it and the survivor's chance of lapsing."""
+    _advance(state, contracts, row, step, growth, growth, True)  # no discount is read when tracing
+    paid = 1.0 if contracts.pays_on_death[row] else 0.0
+    for lane in range(LANES):
+        death_benefit[lane] = state[_DEATH_BENEFIT + lane] * paid
+        state[_LIVES + lane] = 1.0
+    if step < contracts.steps[row] - 1:
+        _lapse(state, contracts, row, step, lapses)
+    for lane in range(LANES):
+        lapse[lane] = 1 - state[_LIVES + lane]
+    _ratchet(state, contracts, row, step)
 
 
 @inlined
@@ -131,7 +147,7 @@ def _record(state: Floats, out: Floats) -> None:
 
 
 @inlined
-def _open(state: Floats, contracts: Contracts, row: int, used: int) -> None:
+def open_row(state: Floats, contracts: Contracts, row: int, used: int) -> None:
     for lane in range(LANES):
         state[_ACCOUNT + lane] = contracts.account[row]
         state[_DEATH_FLOOR + lane] = contracts.death_guarantee[row]

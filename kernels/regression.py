@@ -13,7 +13,7 @@ import numpy as np
 from kernels.arrays import Floats, Singles
 from kernels.features import Surroundings, describe, predict
 from kernels.jit import inlined, kernel
-from kernels.least_squares import factorise, solve, weighted_products
+from kernels.least_squares import factorise, moments, solve, weighted_products
 from kernels.projection import ACCOUNT, DEATH_BENEFIT, LANES, LAPSE, MATURITY_FLOOR, Contracts
 
 VALUE, FUND, RATE = range(3)  # what is fitted: a value, and its derivatives in the log fund and in the short rate
@@ -67,10 +67,7 @@ def fit(
         factorise(work.gram, len(work.residual) * _STEADYING)
         for _ in range(_FIRST_PASSES if step == last else 1):
             _set_residuals(coefficients, regressors, usual, work)
-            for fitted, feature in np.ndindex(coefficients.shape):
-                work.correction[fitted * count + feature] = _moment(
-                    work.flat[feature], regressors[fitted], work.residual
-                )
+            moments(work.flat, regressors, work.residual, work.correction)
             solve(work.gram, work.correction)
             for fitted, feature in np.ndindex(coefficients.shape):
                 coefficients[fitted, feature] += work.correction[fitted * count + feature] / usual[fitted]
@@ -89,7 +86,7 @@ def _roll_back(
     death_benefit, lapse, account = trace[step, DEATH_BENEFIT], trace[step, LAPSE], trace[step + 1, ACCOUNT]
     share = contracts.surrender_share[row, step]
     if step == contracts.steps[row] - 1:
-        add_maturity_benefits(contracts, row, trace, carried)
+        add_maturity_benefits(contracts, row, trace[step + 1], carried)
     for lane in range(LANES):
         surviving = withdrawal + carried[lane] + lapse[lane] * (share * account[lane] - carried[lane])
         carried[lane] = (at_start + discount[lane] * (dying * death_benefit[lane] + (1 - dying) * surviving)) / size[
@@ -98,11 +95,12 @@ def _roll_back(
 
 
 @inlined
-def add_maturity_benefits(contracts: Contracts, row: int, trace: Floats, out: Floats) -> None:
+def add_maturity_benefits(contracts: Contracts, row: int, last: Floats, out: Floats) -> None:
+    """From the state after the last step, as [field, lane]."""
     steps = contracts.steps[row]
     if contracts.pays_at_maturity[row]:
         for lane in range(LANES):
-            guaranteed = max(trace[steps, ACCOUNT, lane], trace[steps, MATURITY_FLOOR, lane])
+            guaranteed = max(last[ACCOUNT, lane], last[MATURITY_FLOOR, lane])
             out[lane] += min(guaranteed, contracts.cap[row, steps - 1])
 
 
@@ -117,14 +115,6 @@ def _set_residuals(coefficients: Floats, regressors: Singles, usual: Floats, wor
             predict(work.features, tile, coefficients[fitted], work.predicted)
             for lane in range(LANES):
                 residual[lane] -= work.predicted[lane] * regressor[lane] * scale
-
-
-@inlined
-def _moment(feature: Singles, regressor: Singles, residual: Singles) -> np.float32:
-    total = np.float32(0)
-    for path in range(len(residual)):
-        total += feature[path] * regressor[path] * residual[path]
-    return total
 
 
 @inlined

@@ -1,5 +1,6 @@
 """Random deaths and lapses, listed by the step in which they happen."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,10 @@ def whole_lives(count: Floats) -> Integers:
     return np.where(count > 0, np.maximum(np.floor(count + 0.5), 1), 0).astype(np.int64)
 
 
+def life_keys(seed: int, policies: Iterable[str]) -> Keys:
+    return np.array([stable_key(seed, "lives", policy) for policy in policies], dtype=np.uint64)
+
+
 def _crowded(whole: Integers, steps: Integers) -> Flags:
     return np.greater(whole, np.minimum(_CROWD * steps, _MOST_SINGLE_LIVES))
 
@@ -46,7 +51,7 @@ def draw_departures(
     book, steps = contracts.schedule.book, contracts.schedule.steps
     leaving = np.stack([contracts.dying, contracts.lapsing], axis=2) * contracts.in_force[:, :, None]
     leaving = leaving.reshape(len(book), -1)
-    keys = np.array([stable_key(seed, "lives", policy) for policy in book.policy_id], dtype=np.uint64)
+    keys = life_keys(seed, book.policy_id)
     crowded = _crowded(whole, steps)
     survivors = np.zeros((len(book), len(paths)), np.int32)
     departures = [_life_by_life(leaving, np.where(crowded, 0, whole), keys, paths, survivors)]

@@ -2,12 +2,13 @@
 
 import math
 from functools import lru_cache
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
 from kernels.arrays import Floats, aligned_singles, aligned_zeros
-from kernels.features import Surroundings, feature_count
+from kernels.features import STRIKES, Surroundings, feature_count
+from kernels.following import Fits
 from kernels.projection import FIELDS, LANES, STATE_SIZE, Contracts, LapseRules, trace
 from kernels.regression import FUND, RATE, Training, Workspace, fit
 from models.markets.base import Hedgeable
@@ -19,11 +20,6 @@ from models.schedule import Schedule
 
 _MEMORY_YEARS = 0.5  # longer leaves more noise in the fit, and shorter more of the features' own shape
 _FARTHEST = 3.5  # standard deviations of a state; the fit is not trusted beyond
-
-
-class Fitted(NamedTuple):
-    shape: Floats
-    coefficients: Floats
 
 
 class Background:
@@ -92,26 +88,23 @@ class Fitter:
         self._training.usual[:, fitted] = usual = np.maximum(size.sum(axis=1) / moving * math.sqrt(math.pi / 2), 1e-6)
         self._training.regressors[:, fitted] = surprise / usual[:, None]
 
-    def fit_all(self) -> list[Fitted]:
+    def fit_all(self) -> Fits:
         contracts, background, tiles = self._contracts, self.background, len(self._growth)
         count, fitted = feature_count(background.states.shape[2]), self._training.usual.shape[1]
         features, state = aligned_singles(count, tiles, LANES), aligned_zeros(STATE_SIZE)
         singles = features, features.reshape(count, -1), aligned_singles(tiles * LANES), aligned_singles(LANES)
         equations = np.zeros((fitted * count, fitted * count)), np.zeros(fitted * count)
         work = Workspace(*singles, aligned_zeros(tiles, LANES), aligned_zeros(tiles, LANES), *equations)
-        traces, fits = aligned_zeros(tiles, len(background.deflator), FIELDS, LANES), []
+        traces, by_step = aligned_zeros(tiles, len(background.deflator), FIELDS, LANES), contracts.premium.shape
+        fits = Fits(np.zeros((*by_step, STRIKES + 1, 6)), np.zeros((*by_step, fitted, count)))
         for row, steps in enumerate(contracts.steps):
             if self._baskets:
                 self._take_basket(self._baskets, row)
             for tile in range(tiles):
                 trace(contracts, row, self._lapses, self._start[tile], self._growth[tile], state, traces[tile])
-            strikes = shape(contracts, row, self._schedule.discount, self._training.usual[:, FUND] ** 2)
-            coefficients, around = (
-                np.zeros((steps, fitted, count)),
-                Surroundings(background.bond(steps), background.states),
-            )
-            fit(contracts, row, traces, strikes, around, self._training, work, coefficients)
-            fits.append(Fitted(strikes, coefficients))
+            fits.shape[row, :steps] = shape(contracts, row, self._schedule.discount, self._training.usual[:, FUND] ** 2)
+            around = Surroundings(background.bond(steps), background.states)
+            fit(contracts, row, traces, fits.shape[row], around, self._training, work, fits.coefficients[row])
         return fits
 
     def _take_basket(self, baskets: Baskets, row: int) -> None:

@@ -16,5 +16,6 @@ def tiled(by_path: Floats | float, steps: int, paths: int) -> Floats:
     return tiles
 
 
-def untiled(tiles: Floats, paths: int) -> Floats:
-    return np.hstack(list(tiles))[:, :paths]
+def untile(tiles: Floats, out: Floats) -> None:
+    for tile, first in zip(tiles, range(0, out.shape[1], LANES), strict=True):
+        out[:, first : first + LANES] = tile[:, : out.shape[1] - first]
