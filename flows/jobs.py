@@ -72,7 +72,13 @@ class BlockJob(Job[Result]):
         return self.size + _ROWS_TO_MAKE_PATHS * int(self.block.steps[0]) * len(self.paths)
 
     def packed(self) -> Self:
-        return replace(self, book=self.book.take(self.block.rows))
+        book, market = self.book.take(self.block.rows), self.assumptions.market
+        used = Schedule(book, self.assumptions)
+        funds = tuple(
+            fund.for_paths(used.timeline, self.paths if number in used.funds else range(0))
+            for number, fund in enumerate(market.funds)
+        )
+        return replace(self, book=book, assumptions=replace(self.assumptions, market=replace(market, funds=funds)))
 
     @property
     def kind(self) -> Hashable:

@@ -6,7 +6,7 @@ from pydantic import Field, field_validator
 
 from models.errors import suggest
 from models.hedging.ledger import STRATEGIES
-from models.section import Section, Share, fault
+from models.section import Name, Section, Share, fault
 
 
 class Hedging(Section):
@@ -16,6 +16,7 @@ class Hedging(Section):
     lives: Literal["random", "expected"] = "random"
     rebalances_per_year: Annotated[int, Field(ge=1)] | None = None  # every step
     transaction_cost: Share = 0.0
+    scenarios: Name | Annotated[dict[str, Name], Field(min_length=1)] | None = None  # a long table, or wide files
     method: Literal["best", "regression"] = "best"
     training_paths: Annotated[int, Field(ge=1024, le=131_072)] = 4096
 

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from models.markets.history import History
 from models.markets.minimal import Minimal
+from models.markets.scenarios import Scenarios
 from models.markets.stocks import Stocks
 
-MarketSettings = Annotated[Stocks | Minimal | History, Field(discriminator="model")]
+MarketSettings = Annotated[Stocks | Minimal | History | Scenarios, Field(discriminator="model")]

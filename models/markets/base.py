@@ -4,6 +4,7 @@ Prices are in savings units (money times the curve's discount factor), and each 
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, NamedTuple, Protocol, Self
 
@@ -12,6 +13,7 @@ import numpy as np
 from kernels.arrays import Floats, Integers
 from models.bases.short_rates import RandomRates
 from models.markets.lattice import Lattice
+from models.markets.scenario_set import ScenarioSet
 from models.randomness import Draws
 from models.time import Timeline
 
@@ -79,6 +81,10 @@ class Fund(ABC):
         """After the fund's price is multiplied by `factor` at time 0."""
         return replace(self, opening_price=self.opening_price * max(factor, 0.0))
 
+    def for_paths(self, timeline: Timeline, paths: range) -> Self:
+        """With no more data than these paths need, to be sent to a worker."""
+        return self
+
     @abstractmethod
     def valuation_paths(self, timeline: Timeline, draws: Draws) -> ValuationPaths: ...
 
@@ -133,6 +139,9 @@ class MarketFiles(Protocol):
 
     def returns(self, name: str) -> dict[str, Floats]:
         """A table of returns, by header."""
+
+    def scenarios(self, name: str, assets: Sequence[str] | None) -> ScenarioSet:
+        """A long table of scenarios, of these assets or else of all that it has."""
 
 
 @dataclass(frozen=True)

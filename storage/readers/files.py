@@ -5,6 +5,8 @@ import gzip
 import hashlib
 import io
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +14,16 @@ from models.errors import InputError
 
 LARGEST_UNPACKED = 4 * 2**30
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+
+
+@contextmanager
+def _reading(path: Path, name: str) -> Iterator[None]:
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"{name}: there is no such file; looked for {path.absolute()}") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{name}: cannot be read ({getattr(error, 'strerror', None) or error})") from None
 
 
 @dataclass(frozen=True)
@@ -24,12 +36,8 @@ class File:
     @classmethod
     def read(cls, path: Path, name: str = "") -> "File":
         name = name or str(path)
-        try:
+        with _reading(path, name):
             return cls(name, path.read_bytes())
-        except FileNotFoundError:
-            raise InputError(f"{name}: there is no such file; looked for {path.absolute()}") from None
-        except (OSError, ValueError) as error:
-            raise InputError(f"{name}: cannot be read ({getattr(error, 'strerror', None) or error})") from None
 
     @property
     def checksum(self) -> str:
@@ -78,12 +86,19 @@ class Inputs:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self.files: dict[str, File] = {}
+        self._located: dict[str, str] = {}
 
     def read(self, name: str) -> File:
         if name not in self.files:
             self.files[name] = File.read(self._folder / name, name)
         return self.files[name].unpacked()
 
+    def locate(self, name: str) -> Path:
+        """A file that may be too large to hold. Only its checksum is kept."""
+        with _reading(path := self._folder / name, name), path.open("rb") as file:
+            self._located[name] = hashlib.file_digest(file, "sha256").hexdigest()
+        return path
+
     @property
     def checksums(self) -> dict[str, str]:
-        return {name: file.checksum for name, file in self.files.items()}
+        return {name: file.checksum for name, file in self.files.items()} | self._located

@@ -1,9 +1,13 @@
 """The files that a market names."""
 
+from collections.abc import Sequence
+
 from kernels.arrays import Floats
 from models.errors import Findings
 from models.markets.history import SAVINGS
+from models.markets.scenario_set import ScenarioSet
 from storage.readers.files import Inputs
+from storage.readers.long_scenarios import read_long
 from storage.readers.numbers import read_numbers
 from storage.readers.table import simplified
 from storage.readers.tables import read_table
@@ -12,6 +16,9 @@ from storage.readers.tables import read_table
 class MarketReader:
     def __init__(self, inputs: Inputs) -> None:
         self._inputs = inputs
+
+    def scenarios(self, name: str, assets: Sequence[str] | None) -> ScenarioSet:
+        return read_long(self._inputs.locate(name), name, assets)
 
     def returns(self, name: str) -> dict[str, Floats]:
         table, findings = read_table(self._inputs.read(name)), Findings()

@@ -25,6 +25,7 @@ from storage.readers.files import File, Inputs
 from storage.readers.markets import MarketReader
 from storage.readers.mortality import outside_select_rates, read_mortality
 from storage.readers.policies import Policies, read_policies
+from storage.readers.scenarios import with_scenarios
 
 # Without these, the policy file would be misread, and its faults would mislead.
 _NEEDED_FOR_POLICIES = {"date_format", "columns", "products", "funds"}
@@ -61,6 +62,9 @@ def read_run(path: Path, overrides: Mapping[str, Any] | None = None) -> Run:
     assumptions = Assumptions(
         settings.simulation, mortality, curve, settings.product_bases(), market, settings.rates.model
     )
+    with findings.collecting(f"{path}: "):
+        assumptions = with_scenarios(settings, assumptions, policies.book, inputs, findings)
+        settings = settings.changed(simulation=assumptions.simulation)
     if settings.hedging:
         _check_hedging(settings.hedging, policies.book, assumptions, str(path), findings)
     findings.stop_if_faulty()

@@ -1,0 +1,134 @@
+"""`model = "scenarios"`: value on the deflators and indices of a file."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self, cast
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from models.bases.curve import Curve
+from models.errors import InputError, suggest
+from models.markets.base import Asset, AssetClass, Fund, Market, MarketFiles, ValuationPaths
+from models.markets.funds import FundSettings, by_asset
+from models.markets.scenario_set import DEFLATOR, Mix, ScenarioSet
+from models.martingale import martingale
+from models.randomness import Draws
+from models.section import Amount, Name, Section, Share, fault
+from models.time import Timeline
+
+_TOLERANCE = 1e-3  # for a file's rounding, and its maker's own way to interpolate the curve
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScenarioFund(Fund):
+    """Its paths are relative to the curve that the file was made for, so another curve rescales them."""
+
+    mix: Mix
+    curve: Curve = field(default_factory=lambda: Curve.flat(0.0))  # until `tested` has found it to fit
+
+    def valuation_paths(self, timeline: Timeline, draws: Draws) -> ValuationPaths:
+        deflator = self.mix.scenarios.levels(DEFLATOR, timeline, draws.paths)
+        relative = deflator / self.curve.discount(timeline.dates)[:, None]
+        weight = relative[1:] / relative[:-1]
+        return ValuationPaths(self.mix.growth(deflator, timeline, draws.paths) / weight, {"value": weight})
+
+    def for_paths(self, timeline: Timeline, paths: range) -> Self:
+        return replace(self, mix=self.mix.part(timeline, paths))
+
+
+class ScenarioAsset(Section):
+    """`[[market.assets]]`: what solvency needs to know of a column."""
+
+    name: Name
+    asset_class: AssetClass = Field("equity_type_1", alias="class")
+    duration: Amount | None = None
+    spread_stress: Share | None = None
+
+    @model_validator(mode="after")
+    def _only_bonds_have_bond_terms(self) -> Self:
+        if self.asset_class != "bond" and (self.duration is not None or self.spread_stress is not None):
+            raise fault('duration and spread_stress describe a bond; add class = "bond" or remove them')
+        return self
+
+
+class Scenarios(Section):
+    """`[market]`."""
+
+    model: Literal["scenarios"]
+    file: Name
+    assets: list[ScenarioAsset] = []
+
+    def build(self, funds: dict[str, FundSettings], files: MarketFiles) -> Market:
+        if unweighted := [name for name, fund in funds.items() if fund.weights is None]:
+            raise InputError(*(f"funds.{name}: in this market a fund needs weights" for name in unweighted))
+        stated = {a.name: Asset(a.name, a.asset_class, a.duration, a.spread_stress) for a in self.assets}
+        if len(stated) < len(self.assets):
+            raise InputError("market.assets: an asset is listed twice; remove one")
+        held = [asset for fund in funds.values() for asset in fund.weights or {}]
+        scenarios = files.scenarios(self.file, [*stated, *held] if funds else None)
+        if DEFLATOR not in scenarios.columns:
+            raise InputError(
+                f"{self.file}: has no deflator column, so it can neither value nor pass the martingale test; add one,"
+                " or give real-world paths as hedging.scenarios"
+            )
+        if unknown := [name for name in stated if name not in scenarios.assets]:
+            raise InputError(
+                f"market.assets: {self.file} has no {unknown[0]!r}; {suggest(unknown[0], scenarios.assets)}"
+            )
+        names = list(dict.fromkeys([*stated, *scenarios.assets]))
+
+        def fund(name: str, settings: FundSettings) -> Fund:
+            weights = by_asset(settings.weights or {}, names, f"funds.{name}.weights")
+            return ScenarioFund(name=name, fee=settings.fee, weights=weights, mix=Mix.of(scenarios, names, weights))
+
+        funds = funds or {name: FundSettings(weights={name: 1.0}) for name in scenarios.assets}
+        return Market(
+            tuple(stated.get(name, Asset(name)) for name in names),
+            tuple(fund(name, settings) for name, settings in funds.items()),
+            notes=(
+                f"Paths are the {len(scenarios.paths):,} scenarios of {self.file}, taken as independent and equally"
+                " likely. Funds are rebalanced at each step, and savings grow as one over the deflator.",
+                "An interest stress or shift rescales the file's deflators by the change in the curve's discount"
+                " factors, and its indices by the inverse. The scenarios are not made again.",
+            ),
+        )
+
+
+def tested(market: Market, timeline: Timeline, curve: Curve) -> Market:
+    """The market tied to `curve`, if its file is fit to value on over the whole `timeline`."""
+    funds = [cast(ScenarioFund, fund) for fund in market.funds]
+    scenarios = funds[0].mix.scenarios
+    scenarios.require(timeline)
+    note = _pass_martingale_test(scenarios, timeline, curve)
+    for fund in (fund for fund in funds if fund.mix.borrows):
+        for paths in scenarios.blocks():
+            growth = fund.mix.growth(scenarios.levels(DEFLATOR, timeline, paths), timeline, paths)
+            fund.mix.require_solvent(fund.name, growth, timeline, paths)
+    return replace(market, funds=tuple(replace(fund, curve=curve) for fund in funds), notes=(*market.notes, note))
+
+
+def _pass_martingale_test(scenarios: ScenarioSet, timeline: Timeline, curve: Curve) -> str:
+    columns = [DEFLATOR, *scenarios.assets]
+    sums, squares, expected = np.zeros((3, len(columns), timeline.steps))
+    for paths in scenarios.blocks():
+        deflator = scenarios.levels(DEFLATOR, timeline, paths)[1:]
+        for number, column in enumerate(columns):
+            deflated = deflator * scenarios.levels(column, timeline, paths)[1:] if number else deflator
+            sums[number] += deflated.sum(axis=1)
+            squares[number] += (deflated**2).sum(axis=1)
+    expected[0], expected[1:] = curve.discount(timeline.dates[1:]), 1
+    test = martingale(sums, squares, len(scenarios.paths), expected, _TOLERANCE)
+    column, step = worst = test.worst
+    found = (
+        f"at time {timeline.dates[step + 1]:.4g} the mean {f'deflated {columns[column]}' if column else DEFLATOR} is"
+        f" {test.mean[worst]:.5f} ± {test.error[worst]:.5f}, against {test.expected[worst]:.5f}"
+    )
+    if test.passed:
+        return f"{scenarios.name} passes the martingale test. It comes nearest to failing where {found}."
+    cause = (
+        "Real-world paths cannot value, nor can an index without its income or with the wrong deflator; give"
+        " market-consistent scenarios here, and real-world ones as hedging.scenarios"
+        if column
+        else "The deflators do not fit the run's curve; give under [rates] the curve that the scenarios were made for"
+    )
+    raise InputError(f"{scenarios.name}: fails the martingale test: {found}. {cause}")
