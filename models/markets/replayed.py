@@ -54,7 +54,7 @@ def assets_to_replay(market: Market) -> list[str]:
                 f"hedging.scenarios: the fund {fund.name!r} depends on more than its assets' indices; only funds with"
                 ' fixed weights in model = "stocks" can follow a file'
             )
-    return [asset.name for asset, held in zip(market.assets, market.weights.any(axis=0), strict=True) if held]
+    return [asset.name for asset, weights in zip(market.assets, market.weights.T, strict=True) if weights.any()]
 
 
 def replayed(assumptions: Assumptions, scenarios: ScenarioSet, timeline: Timeline) -> Market:

@@ -118,9 +118,9 @@ def _pass_martingale_test(scenarios: ScenarioSet, timeline: Timeline, curve: Cur
             squares[number] += (deflated**2).sum(axis=1)
     expected[0], expected[1:] = curve.discount(timeline.dates[1:]), 1
     test = martingale(sums, squares, len(scenarios.paths), expected, _TOLERANCE)
-    column, step = worst = test.worst
+    number, step = worst = test.worst
     found = (
-        f"at time {timeline.dates[step + 1]:.4g} the mean {f'deflated {columns[column]}' if column else DEFLATOR} is"
+        f"at time {timeline.dates[step + 1]:.4g} the mean {f'deflated {columns[number]}' if number else DEFLATOR} is"
         f" {test.mean[worst]:.5f} ± {test.error[worst]:.5f}, against {test.expected[worst]:.5f}"
     )
     if test.passed:
@@ -128,7 +128,7 @@ def _pass_martingale_test(scenarios: ScenarioSet, timeline: Timeline, curve: Cur
     cause = (
         "Real-world paths cannot value, nor can an index without its income or with the wrong deflator; give"
         " market-consistent scenarios here, and real-world ones as hedging.scenarios"
-        if column
+        if number
         else "The deflators do not fit the run's curve; give under [rates] the curve that the scenarios were made for"
     )
     raise InputError(f"{scenarios.name}: fails the martingale test: {found}. {cause}")

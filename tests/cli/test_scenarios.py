@@ -10,6 +10,8 @@ from pytest import approx
 import thiele
 from flows.valuation import value_jobs
 from models.errors import InputError
+from models.randomness import Draws
+from models.time import Timeline
 from storage import scenario_file
 from storage.readers import blocks
 from storage.readers.long_scenarios import read_long
@@ -196,6 +198,17 @@ def wide(tmp_path, equity, bonds="1" + ",1" * 24 + "\n"):
 )
 def test_an_unfit_wide_file_is_refused(tmp_path, text, cause):
     assert cause in faults(wide(tmp_path, text))
+
+
+def test_wide_files_set_the_real_world_and_never_the_prices(tmp_path):
+    months = 1.01 ** np.arange(25), 0.99 ** np.arange(25)
+    text = "".join(";".join(map(str, row)).replace(".", ",") + "\r\n" for row in months)
+    fund = thiele.read_run(wide(tmp_path, text)).assumptions.market.funds[0]
+    years, draws = Timeline(2, 1), Draws(1, "real world", range(2))
+    assert fund.real_paths(years, draws).fund[2] == approx(np.array([1.01, 0.99]) ** 24 / 1.03**2)
+    model = thiele.read_run(write_run(tmp_path)).assumptions.market.funds[0]
+    priced = (one.without_risk_premium().real_paths(years, draws).fund for one in (fund, model))
+    assert next(priced) == approx(next(priced))
 
 
 @needs_shared
