@@ -66,7 +66,7 @@ def hedge(session: Session, run: Run, hedging: Hedging, valuation: Valuation) ->
     results = [hedging_results(hedging, valuation, outcomes[_MAIN], outcomes.get(_EXPECTED_LIVES))]
     if capital := outcomes[_MAIN].capital:
         results.append(
-            capital_results(capital, outcomes[_PRICED].capital if _PRICED in outcomes else None, valuation.timeline)
+            capital_results(capital, outcomes[_PRICED].capital if _PRICED in outcomes else (), valuation.timeline)
         )
     return results
 
@@ -75,6 +75,7 @@ def _walk(session: Session, activity: str, one: _Pass, valuation: Valuation) -> 
     book, today = valuation.book, valuation.by_line(valuation.figures["value"].mean)
     jobs, funds = one.jobs(book), range(len(one.assumptions.market.funds))
     results, opening = session.results(activity, jobs), np.zeros(len(funds))
+    shifts = sorted({0.0, valuation.figures["value"].total_error})
     costs, trading, capital = [], [], []
     for paths, same_paths in itertools.groupby(jobs, key=lambda job: job.paths):
         total = BookCosts(one.hedging, today, len(paths))
@@ -88,7 +89,6 @@ def _walk(session: Session, activity: str, one: _Pass, valuation: Valuation) -> 
         costs.append(total.cost)
         trading.append(total.trading)
         if one.capital and (running := total.running_cost) is not None:
-            capital.append(CapitalPaths.of(one.capital, running, valuation.timeline))
-    return Outcome(
-        np.concatenate(costs, 2), np.concatenate(trading, 2), opening, CapitalPaths.joined(capital) if capital else None
-    )
+            capital.append([CapitalPaths.of(one.capital, running + shift, valuation.timeline) for shift in shifts])
+    joined = tuple(CapitalPaths.joined(list(parts)) for parts in zip(*capital, strict=True))
+    return Outcome(np.concatenate(costs, 2), np.concatenate(trading, 2), opening, joined)

@@ -44,15 +44,13 @@ def describe(
         floors = state[DEATH_FLOOR, lane], state[MATURITY_FLOOR, lane]
         far_strike, near_strike = _strike(first, floors, bond[lane]), _strike(second, floors, 1.0)
         size[lane] = whole = account[lane] + invested + max(far_strike, near_strike) + fixed
-        part = _ONE / np.float32(whole)
-        own[lane], share[lane] = np.float32(account[lane] + invested) * part, part
-        far[lane], near[lane] = np.float32(far_strike) * part, np.float32(near_strike) * part
-        other[lane] = min(np.float32(_strike(third, floors, bond[lane])) * part, np.float32(1e3))
+        part = 1 / whole
+        own[lane], share[lane] = (account[lane] + invested) * part, fixed * part
+        far[lane], near[lane] = far_strike * part, near_strike * part
+        other[lane] = min(_strike(third, floors, bond[lane]) * part, 1e3)
     _around_strike(out, tile, _OWN + 2 * _PER_STRIKE, other, shape[2])
     _around_strike(out, tile, _OWN + _PER_STRIKE, near, shape[1])
     _around_strike(out, tile, _OWN, far, shape[0])
-    for lane in range(LANES):
-        share[lane] *= np.float32(fixed)
     for number in range(len(states)):
         start, level = _OWN + STRIKES * _PER_STRIKE + number * _PER_STATE, states[number]
         for place, feature in enumerate((0, 1, 3, _OWN + 1, _OWN + 2, start + 1)):

@@ -5,6 +5,7 @@ import numpy as np
 from kernels.arrays import Floats, Singles
 from kernels.jit import inlined
 
+_ROUNDING = 2e-6  # of sums in single precision, which could otherwise leave the matrix indefinite
 Square = tuple[np.float32, np.float32, np.float32, np.float32]
 
 
@@ -81,7 +82,7 @@ def factorise(gram: Floats, ridge: float) -> None:
     for i in range(len(gram)):
         row = gram[i]
         for j in range(i + 1):
-            entry, above = row[j], gram[j]
+            entry, above = row[j] * (1 + _ROUNDING * (i == j)), gram[j]
             for k in range(j):
                 entry -= row[k] * above[k]
             row[j] = np.sqrt(max(entry, 0.0) + ridge) if i == j else entry / above[j]

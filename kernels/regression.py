@@ -23,6 +23,7 @@ _FIRST_PASSES = 4  # the last step has no later one to start from
 
 class Training(NamedTuple):
     discount: Floats  # [tile, step, lane]
+    credence: Floats  # [tile, step, lane]: each path's weight in the fit; no tiles if all are 1
     regressors: Singles  # [step, fitted, path]: 1, and then each surprise over its usual size
     usual: Floats  # [step, fitted]
     memory: float  # the share of the hedged residual that is carried back a step; the rest gives way to the fit
@@ -62,6 +63,8 @@ def fit(
         for tile in range(len(trace)):
             bond, states, size = around.bond[tile, step], around.states[tile, step], work.size[tile]
             describe(trace[tile, step], shape[step], invested, bond, states, size, work.features, tile)
+            if len(training.credence):
+                _weigh(training.credence[tile, step], size, work.features, tile)
             _roll_back(contracts, row, step, trace[tile], training.discount[tile, step], size, work.carried[tile])
         weighted_products(work.flat, regressors, work.gram)
         factorise(work.gram, len(work.residual) * _STEADYING)
@@ -74,6 +77,15 @@ def fit(
                 out[max(step - 1, 0), fitted, feature] = coefficients[fitted, feature]
         _set_residuals(coefficients, regressors, usual, work)
         _carry(coefficients, training.memory, work)
+
+
+@inlined
+def _weigh(credence: Floats, size: Floats, features: Singles, tile: int) -> None:
+    for lane in range(LANES):
+        size[lane] /= credence[lane]
+    for feature in features:
+        for lane in range(LANES):
+            feature[tile, lane] *= np.float32(credence[lane])
 
 
 @inlined

@@ -11,4 +11,4 @@ class Outcome:
     cost: Floats  # [strategy, line, path]
     trading_cost: Floats  # the part of it that is paid for trades
     opening_position: Floats  # [fund]: today's dynamic hedge
-    capital: CapitalPaths | None
+    capital: tuple[CapitalPaths, ...]  # if asked for: as it is, and then were today's value one standard error lower

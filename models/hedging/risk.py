@@ -1,5 +1,6 @@
 """Risk measures of a sample of costs, each with its standard error."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -27,16 +28,25 @@ def measures(cost: Floats, level: float = LEVEL) -> dict[str, Measured]:
         "std": Measured(deviation, variance_error / (2 * deviation) if deviation else 0.0),
         "value_at_risk": Measured(value_at_risk, (high - low) / 2),
         "expected_shortfall": Measured(
-            float(cost[cost >= value_at_risk].mean()), excess.std(ddof=1) / np.sqrt(paths) / (1 - level)
+            float(tail_weights(cost, level) @ cost), excess.std(ddof=1) / np.sqrt(paths) / (1 - level)
         ),
     }
+
+
+def tail_weights(cost: Floats, level: float) -> Floats:
+    """Equal weights on the worst paths, adding up to 1. Paths that tie at the tail's edge share what is left."""
+    size = max(len(cost) * (1 - level), 1)
+    edge = np.sort(cost)[-math.ceil(size - 1e-9)]
+    beyond, at_edge = cost > edge, cost == edge
+    return (beyond + at_edge * (size - beyond.sum()) / at_edge.sum()) / size
 
 
 def euler_shares(cost_by_line: Floats, level: float = LEVEL) -> tuple[Floats, Floats]:
     """Each line's mean cost over the book's tail paths, and its error. They add up to the expected shortfall."""
     total = cost_by_line.sum(axis=0)
-    tail = cost_by_line[:, total >= np.quantile(total, level)]
-    # Which paths fall in the tail is random too; the path at its edge shows what each line stands to lose by that.
-    edge = np.argsort(total)[-2 * tail.shape[1] :][tail.shape[1] // 2 : tail.shape[1] * 3 // 2 + 1]
-    gap = tail.mean(axis=1) - cost_by_line[:, edge].mean(axis=1)
-    return tail.mean(axis=1), np.sqrt((tail.var(axis=1) + level * gap**2) / tail.shape[1])
+    weights, size = tail_weights(total, level), math.ceil(len(total) * (1 - level))
+    shares = cost_by_line @ weights
+    # Which paths fall in the tail is random too; those at its edge show what each line stands to lose by that.
+    edge = np.argsort(total)[-2 * size :][size // 2 : size * 3 // 2 + 1]
+    gap = shares - cost_by_line[:, edge].mean(axis=1)
+    return shares, np.sqrt(((cost_by_line - shares[:, None]) ** 2 @ weights + level * gap**2) / size)

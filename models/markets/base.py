@@ -64,6 +64,7 @@ class TrainingPaths(NamedTuple):
     growth: Floats  # [step, path]
     weight: Floats  # as in `ValuationPaths`
     state: Floats | None = None  # [date, path], as in `RealPaths`
+    credence: Floats | None = None  # [step, path], at most 1: low where the step may be wild, as known at its start
 
 
 @dataclass(frozen=True, kw_only=True)

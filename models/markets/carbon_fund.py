@@ -56,7 +56,10 @@ class CarbonFund(ConditionallyLognormal, Hedgeable):
 
     def training_paths(self, timeline: Timeline, draws: Draws) -> TrainingPaths:
         steps = self._steps(timeline, draws, shocks=True, outlook=True)
-        drift = float(self.weights @ self.real_returns)
+        drift = (
+            float(self._steps(timeline, replace(draws, paths=_REACH_PATHS), real=True).drift.mean())
+            * timeline.steps_per_year
+        )
         return training_paths(steps.log_returns, drift, timeline, draws)._replace(state=steps.outlook)
 
     def lattice(self, timeline: Timeline, seed: int) -> Lattice:

@@ -17,6 +17,7 @@ from models.time import Timeline
 _WIDEST_SPACING = 0.035  # of the log level, so that yearly steps still get a fine grid
 _NARROWEST_SPACING = 1e-5
 _MOST_NODES = 4000
+_LEAST_TRAINING_VOLATILITY = 0.005
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,9 @@ class LognormalFund(Hedgeable):
         return paths_in_savings_units(_log_returns(self.excess_return, self.real_loadings, timeline, draws))
 
     def training_paths(self, timeline: Timeline, draws: Draws) -> TrainingPaths:
-        log_returns = _log_returns(0.0, self.implied_loadings, timeline, draws)
+        # A regression sees a hedge only in a fund that moves, so one that hardly does is given a factor of its own.
+        own = math.sqrt(max(_LEAST_TRAINING_VOLATILITY**2 - self.implied_loadings @ self.implied_loadings, 0))
+        log_returns = _log_returns(0.0, np.append(self.implied_loadings, own), timeline, draws)
         return training_paths(log_returns, self.excess_return, timeline, draws)
 
     def lattice(self, timeline: Timeline, seed: int) -> Lattice:

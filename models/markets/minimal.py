@@ -89,7 +89,9 @@ class Benchmark(Hedgeable):
     def training_paths(self, timeline: Timeline, draws: Draws) -> TrainingPaths:
         start = spread_start(self.net_return + self.volatility**2, timeline, draws)
         growth, levels = self._dimension_zero(timeline, draws, start)
-        return TrainingPaths(start, growth, np.sign(levels[1:]), self._state(levels, timeline))
+        # Near 0 the fund may multiply many times over in one step.
+        credence = np.clip(levels[:-1] / (40 * self._advances(timeline)[:, None]), 1e-6, 1)
+        return TrainingPaths(start, growth, np.sign(levels[1:]), self._state(levels, timeline), credence)
 
     def _dimension_zero(self, timeline: Timeline, draws: Draws, start: Floats) -> tuple[Floats, Floats]:
         """Growth and levels. Once the fund is at 0, new premiums grow as savings do, and so keep their value."""

@@ -54,4 +54,5 @@ def shape(contracts: Contracts, row: int, discount: Floats, variances: Floats) -
         other[:, WIDTH] *= 2.5
     out[:, :, WIDTH] = np.maximum(out[:, :, WIDTH], _NARROWEST)
     out[:, STRIKES, FIXED] = premiums + expenses + 1e-9 * max(contracts.account[row], 1e-3)
+    out[:, :, PREMIUMS] /= out[:, STRIKES:, FIXED]  # as a share of all fixed amounts
     return out

@@ -76,7 +76,8 @@ class Fitter:
         fitted, memory = 3 if model else 2, math.exp(-timeline.step_length / _MEMORY_YEARS)
         regressors, usual = aligned_singles(timeline.steps, fitted, len(draws.paths)), np.ones((timeline.steps, fitted))
         regressors[:] = 1
-        self._training = Training(self._discount * background.tiled(first.weight), regressors, usual, memory)
+        credence = np.empty((0, 0, 0)) if first.credence is None else background.tiled(first.credence)
+        self._training = Training(self._discount * background.tiled(first.weight), credence, regressors, usual, memory)
         self._set_surprise(FUND, first.growth - 1)
         if model and (rates := background.rates):
             self._set_surprise(RATE, rates.state[1:] - model.next_state(rates.state[:-1], timeline.step_length)[0])

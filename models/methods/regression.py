@@ -152,6 +152,12 @@ class _Walk:
 
 def _scratch(features: int) -> Scratch:
     states = aligned_zeros(_ROWS_AT_ONCE, STATE_SIZE)
-    by_row = aligned_zeros(_ROWS_AT_ONCE, LIVES_FIELDS, LANES), aligned_zeros(_ROWS_AT_ONCE, 3, LANES)
-    shared = aligned_zeros(3, LANES), aligned_singles(2, LANES), aligned_singles(features, 1, LANES)
-    return Scratch(states, states.reshape(_ROWS_AT_ONCE, SLOTS, -1), *by_row, *shared)
+    return Scratch(
+        states=states,
+        fields=states.reshape(_ROWS_AT_ONCE, SLOTS, -1),
+        lives=aligned_zeros(_ROWS_AT_ONCE, LIVES_FIELDS, LANES),
+        held=aligned_zeros(_ROWS_AT_ONCE, 3, LANES),
+        spare=aligned_zeros(3, LANES),
+        predicted=aligned_singles(2, LANES),
+        features=aligned_singles(features, 1, LANES),
+    )

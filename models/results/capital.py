@@ -1,5 +1,7 @@
 """Working capital, ruin and refinancing."""
 
+import itertools
+
 import numpy as np
 import xarray as xr
 
@@ -12,7 +14,16 @@ from models.time import Timeline
 _QUANTILES = [0.005, 0.05, 0.25, 0.5, 0.75, 0.95, 0.995]
 
 
-def capital_results(real: CapitalPaths, priced: CapitalPaths | None, timeline: Timeline) -> xr.Dataset:
+def capital_results(real: tuple[CapitalPaths, ...], priced: tuple[CapitalPaths, ...], timeline: Timeline) -> xr.Dataset:
+    """From `Outcome.capital`. Each error includes what the error of today's value would do to its figure."""
+    results, *shifted = (_results(*pair, timeline) for pair in itertools.zip_longest(real, priced))
+    for other, name in itertools.product(shifted, list(results.data_vars)):
+        if (error := results.get(f"{name}_error")) is not None:
+            error.values[...] = np.hypot(error, other[name] - results[name])
+    return results
+
+
+def _results(real: CapitalPaths, priced: CapitalPaths | None, timeline: Timeline) -> xr.Dataset:
     results = Results()
     results.add("capital_time", "capital_time", timeline.dates[kept_dates(timeline)], "time", "years")
     results.add("capital_level", "capital_level", _QUANTILES, "share of paths below a quantile", NUMBER)

@@ -3,11 +3,13 @@
 import datetime
 import itertools
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, Self
+
+from pydantic import model_validator
 
 from models.errors import InputError
 from models.markets.base import Market
-from models.section import Amount, Points, Rate, Section, Share
+from models.section import Amount, Points, Rate, Section, Share, fault
 from models.solvency.rules import Rules, in_force
 
 
@@ -25,6 +27,14 @@ class ShockOverride(Section):
     relative: Points | None = None
     absolute: Points | None = None
     floor: Points | None = None
+
+    @model_validator(mode="after")
+    def _not_percentages(self) -> Self:
+        for key, least, most in (("relative", -1, 2), ("absolute", -0.1, 0.1), ("floor", -0.1, 0.1)):
+            for _, figure in getattr(self, key) or ():
+                if not least <= figure <= most:
+                    raise fault(f"{key} has {figure:g}, but must lie between {least:g} and {most:g}; write 1% as 0.01")
+        return self
 
 
 class Overrides(Section):

@@ -16,7 +16,7 @@ from models.errors import InputError
 from storage.readers import workbooks
 from storage.readers.files import File
 from storage.readers.table import Table
-from storage.readers.tables import _parquet_column, read_table
+from storage.readers.tables import parquet_column, read_table
 
 BLOCK_BYTES = 2**24
 
@@ -73,7 +73,7 @@ def _parquet_blocks(file: BufferedIOBase, name: str) -> Iterator[Table]:
     try:
         parquet, first = pyarrow.parquet.ParquetFile(file, buffer_size=2**20, pre_buffer=False), 1
         for batch in parquet.iter_batches(max(BLOCK_BYTES // 8 // len(parquet.schema), 1), use_threads=False):
-            columns = map(_parquet_column, batch.column_names, pa.table(batch).columns)
+            columns = map(parquet_column, batch.column_names, pa.table(batch).columns)
             yield Table(name, tuple(columns), first + np.arange(len(batch)))
             first += len(batch)
     except (pa.ArrowException, OSError) as error:

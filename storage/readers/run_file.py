@@ -18,7 +18,7 @@ from models.hedging.risk import LEVEL
 from models.hedging.settings import Hedging
 from models.run import Run
 from models.settings import Settings
-from models.time import MOST_YEARS
+from models.time import MOST_YEARS, Timeline
 from storage.readers import toml
 from storage.readers.curves import read_curve
 from storage.readers.files import File, Inputs
@@ -30,6 +30,7 @@ from storage.readers.scenarios import with_scenarios
 # Without these, the policy file would be misread, and its faults would mislead.
 _NEEDED_FOR_POLICIES = {"date_format", "columns", "products", "funds"}
 _FEWEST_IN_TAIL = 10
+_FEWEST_SURVIVORS = 100
 
 
 def read_run(path: Path, overrides: Mapping[str, Any] | None = None) -> Run:
@@ -71,6 +72,7 @@ def read_run(path: Path, overrides: Mapping[str, Any] | None = None) -> Run:
     if settings.hedging:
         _check_hedging(settings.hedging, policies.book, assumptions, str(path), findings)
     findings.stop_if_faulty()
+    _warn_of_few_survivors(policies.book, assumptions, findings)
     name = path.resolve().parent.name if path.stem == "run" else path.stem
     warnings = tuple(findings.warnings)
     return Run(
@@ -134,3 +136,15 @@ def _check_hedging(hedging: Hedging, book: Book, assumptions: Assumptions, name:
         findings.warn(
             f"Value at risk and expected shortfall rest on the worst {tail:.2g} paths; use more paths for them."
         )
+
+
+def _warn_of_few_survivors(book: Book, assumptions: Assumptions, findings: Findings) -> None:
+    """Where paths can be absorbed, late payments are valued on those that are left."""
+    simulation, fund = assumptions.simulation, assumptions.market.funds[0]
+    if not fund.scale_free and len(steps := assumptions.steps(book)[~assumptions.plain(book)]):
+        surviving = fund.expected_prices(Timeline(steps.max(), simulation.steps_per_year))[1][-1]
+        if surviving * simulation.paths < _FEWEST_SURVIVORS:
+            findings.warn(
+                f"Only about {surviving * simulation.paths:.2g} paths last to the longest rider's term, so its value"
+                " and its error are unreliable; use more paths."
+            )

@@ -37,14 +37,14 @@ def _read_parquet(file: File) -> Table:
         stored = parquet.read() if parquet.metadata.num_rows <= MOST_ROWS else None
         if stored is not None:
             stored.validate(full=True)
-            columns = tuple(map(_parquet_column, stored.column_names, stored.columns))
+            columns = tuple(map(parquet_column, stored.column_names, stored.columns))
             return Table(file.name, columns, np.arange(1, stored.num_rows + 1))
     except (pa.ArrowException, OSError, ValueError) as error:
         raise file.fault(f"is a damaged Parquet file ({error}); copy it again") from None
     raise file.fault(TOO_MANY_ROWS)
 
 
-def _parquet_column(header: str, chunks: pa.ChunkedArray) -> Column:
+def parquet_column(header: str, chunks: pa.ChunkedArray) -> Column:
     cells, numbers = chunks.combine_chunks(), None
     if cells.type == pa.float32() or pa.types.is_decimal(cells.type):
         cells = cells.cast(pa.string())  # by way of its digits, 0.015 stays 0.015

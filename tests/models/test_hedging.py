@@ -154,3 +154,10 @@ def test_risk_measures_and_their_errors_on_a_normal_sample():
     assert shares.sum(axis=1) == approx([one["expected_shortfall"].value for one in measured])
     assert shares.mean(axis=0) == approx(truth["expected_shortfall"] * np.array([9, 16]) / 25, rel=0.02)
     assert shares.std(axis=0) == approx(errors.mean(axis=0), rel=0.15)
+
+
+def test_expected_shortfall_is_of_the_worst_paths_even_when_most_tie():
+    lines = np.zeros((2, 2000))
+    lines[0, :4], lines[1] = 100, -1
+    assert measures(lines.sum(axis=0))["expected_shortfall"].value == approx(4 * 100 / 10 - 1)
+    assert euler_shares(lines)[0] == approx([40, -1])

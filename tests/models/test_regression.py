@@ -61,8 +61,28 @@ def test_with_no_risk_premium_every_strategy_costs_nothing_on_average(run, rates
     hedging = {"strategies": EVERY_STRATEGY, "rebalances_per_year": 2}
     sections = {"market": stocks(excess_return=0), "simulation": QUARTERLY | {"paths": 8192}, "rates": rates}
     results = run(RIDERS + PLAIN[:1], lapse=DYNAMIC_LAPSE, hedging=hedging, **sections)
-    error = np.hypot(results["cost_mean_error"], results["total_value_error"])
-    assert (abs(results["cost_mean"]) < 3.5 * error).all()
+    assert (abs(results["cost_mean"]) < 3.5 * results["cost_mean_error"]).all()
+
+
+def test_capital_carries_the_error_of_todays_value(run):
+    results = run(RIDERS[:1], hedging={"strategies": ["dynamic"]}, capital={"initial": 8})
+    assert results["capital_needed_error"].item() >= results["total_value_error"].item() > 0
+
+
+def test_a_fund_that_does_not_move_is_still_held(run):
+    results = run([{"premium": 1e-9}], mortality=IMMORTAL, market=stocks(0), hedging={})
+    assert results["hedge_in_fund"].item() == approx(100, rel=0.01)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_paths_near_absorption_do_not_upset_the_fit(run, seed):
+    sections = {"market": MINIMAL | {"volatility": 0.18}, "simulation": MONTHLY | {"seed": seed}}
+    hedging = {"lives": "expected", "strategies": ["dynamic"]}
+    grid, fitted = (
+        run([{"guarantee": 100}], hedging=hedging | {"method": m}, **sections) for m in ("best", "regression")
+    )
+    assert fitted["cost_std"] < 1.05 * grid["cost_std"]
+    assert fitted["hedge_in_fund"].item() == approx(grid["hedge_in_fund"].item(), rel=0.02)
 
 
 def test_a_mixed_book_uses_each_method_where_it_is_best(run):
