@@ -1,0 +1,1 @@
+"""Contracts that pay according to the portfolio that backs them, after Delong."""

@@ -1,0 +1,58 @@
+"""The file that `thiele design` reads."""
+
+from dataclasses import dataclass
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from models.assumptions import Simulation
+from models.bases.curve import Curve, Rates
+from models.markets.lognormal import LognormalFund
+from models.markets.stocks import Stocks
+from models.section import Name, Section, fault
+from models.studies.design.drawdown import Drawdown
+from models.studies.design.interest import Interest
+from models.studies.design.locked import Locked
+from models.studies.design.protected import Protected
+from models.studies.design.smoothed import Smoothed
+from models.studies.design.world import World
+
+
+class DesignSettings(Section):
+    simulation: Simulation = Simulation()
+    rates: Rates
+    market: Stocks
+    contracts: dict[Name, Annotated[Protected | Locked | Smoothed | Drawdown, Field(discriminator="kind")]] = {}
+
+    @model_validator(mode="after")
+    def _can_be_designed(self) -> Self:
+        if not self.contracts:
+            raise fault("there is nothing to design; add a [contracts.NAME]")
+        if len(self.market.assets) > 1:
+            raise fault("market.assets: a design follows one equity; keep one asset, with the figures of the whole mix")
+        if self.market.shock:
+            raise fault("market.shock: a design starts from today's price, whatever that is; remove the shock")
+        return self
+
+    def world(self, curve: Curve) -> World:
+        (asset,) = self.market.assets
+        equity = LognormalFund(
+            name=asset.name,
+            weights=np.ones(1),
+            excess_return=asset.excess_return,
+            real_loadings=self.market.loadings()[0],
+            implied_loadings=self.market.loadings(implied=True)[0],
+        )
+        return World(self.simulation, Interest.of(self.rates, curve), equity)
+
+
+@dataclass(frozen=True)
+class Design:
+    """A design file and all that it names, read and checked."""
+
+    name: str
+    settings: DesignSettings
+    world: World
+    checksums: dict[str, str]
+    warnings: tuple[str, ...]

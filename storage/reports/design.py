@@ -1,0 +1,91 @@
+"""The report of `thiele design`."""
+
+import json
+
+import xarray as xr
+
+from storage.reports.document import Cell, Document, Headline, Part, Points, Section, Table
+from storage.reports.formats import counted, labels, percent
+from storage.reports.sections import basis, contract
+
+_MOST_HEADLINES = 5
+_METHODS = (
+    "The method is that of Delong, “Applications of time-delayed backward stochastic differential equations to pricing,"
+    " hedging and portfolio management in insurance and finance”, whose theorems are cited by number.",
+    "Each proof starts from the premium, trades once a step without costs, and never adds money. Nobody dies or"
+    " lapses.",
+    "A figure after ± is a Monte Carlo standard error. It measures sampling alone, not the assumptions.",
+)
+
+
+def report(results: xr.Dataset) -> Document:
+    given = basis.settings_of(results)["contracts"]
+    contracts = {name: results.sel(contract=name) for name in labels(results, "contract")}
+    feasible = f"{int(results['feasible'].sum())} feasible"
+    return Document(
+        "Contracts that hedge themselves",
+        " · ".join([results.attrs["name"], counted(len(contracts), "contract"), feasible]),
+        [
+            _overview(contracts),
+            *(contract.section(name, own, given[name]) for name, own in contracts.items()),
+            _basis(results),
+        ],
+        results.attrs["warnings"],
+    )
+
+
+def _overview(contracts: dict[str, xr.Dataset]) -> Section:
+    terms: list[list[Cell]] = []
+    proofs: list[list[Cell]] = []
+    refusals: list[list[Cell]] = []
+    for name, own in contracts.items():
+        solved = (contract.figure(own, key) for key in ("premium", "participation", "highest_guaranteed_rate"))
+        terms.append([name, own["kind"].item(), "yes" if own["feasible"] else "no", *solved])
+        if own["feasible"]:
+            figures = "benefit_mean", "benefit_std", "replication_error_mean", "replication_error_std"
+            proofs.append([name, *(contract.figure(own, key) for key in figures)])
+        else:
+            refusals.append([name, own["reason"].item(), contract.nearest_terms(own)])
+    tables = [
+        Table(
+            "Fair terms",
+            ["Contract", "Kind", "Feasible", "Premium", "Participation", "Highest guaranteed rate"],
+            terms,
+            in_terminal=True,
+        ),
+        Table("What cannot be hedged", ["Contract", "Why", "Nearest feasible terms"], refusals, in_terminal=True),
+        Table(
+            "Each rule on real-world paths",
+            ["Contract", "Mean benefit", "Deviation", "Mean replication error", "Deviation"],
+            proofs,
+            "The replication error is the portfolio at the term, less what is owed then. Deviations are standard.",
+            in_terminal=True,
+        ),
+    ]
+    headlines = [_headline(name, own) for name, own in contracts.items()]
+    return Section("Overview", [table for table in tables if table.rows], headlines[:_MOST_HEADLINES])
+
+
+def _headline(name: str, own: xr.Dataset) -> Headline:
+    if not own["feasible"]:
+        return Headline(name, "Infeasible", f"needs {contract.nearest_terms(own)}")
+    key = own["frontier_solved_key"].item()
+    key = key if key in own else "highest_guaranteed_rate"
+    return Headline(name, contract.figure(own, key).text, contract.in_words(key))
+
+
+def _basis(results: xr.Dataset) -> Section:
+    given = basis.settings_of(results)
+    simulation, (asset,) = given["simulation"], given["market"]["assets"]
+    moves = (key for key in ("excess_return", "volatility", "implied_volatility") if key in asset)
+    steps = counted(simulation["steps_per_year"], "step")
+    rows: list[list[Cell]] = [
+        ["Interest", basis._interest(given["rates"], results)],
+        ["Equity", f"{asset['name']}: " + ", ".join(f"{contract.in_words(k)} {percent(asset[k])}" for k in moves)],
+        ["Simulation", f"{simulation['paths']:,} paths, {steps} a year, seed {simulation['seed']}"],
+    ]
+    parts: list[Part] = [
+        Table("Assumptions", ["Of", "As understood"], rows),
+        Points("Methods", [*_METHODS, *results.attrs["notes"]]),
+    ]
+    return Section("Basis", [*parts, basis.inputs(results)] if json.loads(results.attrs["inputs"]) else parts)
