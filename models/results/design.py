@@ -16,7 +16,7 @@ from models.studies.design.study import Design
 _IN_SUMMARY = "contracts.{contract}."
 _FIGURES = {
     "premium": ("single premium", MONEY),
-    "premium_grid_error": ("change in the premium from a grid half as fine", MONEY),
+    "premium_grid_error": ("gap between the premiums on two grids, one half as fine", MONEY),
     "participation": ("units of equity in the benefit", NUMBER),
     "participation_error": ("standard error of participation", NUMBER),
     "highest_guaranteed_rate": ("bound on the guaranteed rate, at a share of 1", "1/year"),

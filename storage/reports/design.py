@@ -8,7 +8,7 @@ from storage.reports.document import Cell, Document, Headline, Part, Points, Sec
 from storage.reports.formats import counted, labels, percent
 from storage.reports.sections import basis, contract
 
-_MOST_HEADLINES = 5
+_MOST_HEADLINES = 6
 _METHODS = (
     "The method is that of Delong, “Applications of time-delayed backward stochastic differential equations to pricing,"
     " hedging and portfolio management in insurance and finance”, whose theorems are cited by number.",
@@ -58,7 +58,8 @@ def _overview(contracts: dict[str, xr.Dataset]) -> Section:
             "Each rule on real-world paths",
             ["Contract", "Mean benefit", "Deviation", "Mean replication error", "Deviation"],
             proofs,
-            "The replication error is the portfolio at the term, less what is owed then. Deviations are standard.",
+            "The replication error is the portfolio at the term, less what is owed then. Each deviation is the"
+            " standard deviation of the figure to its left.",
             in_terminal=True,
         ),
     ]
@@ -71,7 +72,7 @@ def _headline(name: str, own: xr.Dataset) -> Headline:
         return Headline(name, "Infeasible", f"needs {contract.nearest_terms(own)}")
     key = own["frontier_solved_key"].item()
     key = key if key in own else "highest_guaranteed_rate"
-    return Headline(name, contract.figure(own, key).text, contract.in_words(key))
+    return Headline(name, str(contract.figure(own, key)), contract.in_words(key))
 
 
 def _basis(results: xr.Dataset) -> Section:

@@ -16,8 +16,9 @@ from models.studies.design.world import Scenarios, World
 _FRONTIER_END = 0.8  # of the highest withdrawal rate, towards which the premium has no bound
 _TOLERATED_ERROR = 1e-3  # of the premium
 _ON_A_GRID = (
-    "The premium and the positions come from backward induction on a grid of short rates and running maxima. The grid"
-    " error is the change in the premium from a grid half as fine, on which the frontier is drawn."
+    "The premium and the positions come from backward induction on a grid of short rates and running maxima. The"
+    " premium is extrapolated from that grid and one half as fine, and its grid error is the whole gap between the two."
+    " The frontier is drawn on the coarser."
 )
 
 
@@ -47,7 +48,8 @@ class Drawdown(Contract):
             reason = f"{cost}, so a larger premium only promises more and never reaches the annuity."
             return Solution(reason, figures, frontier, nearest={"withdrawal_rate": just_below(highest)})
         premium, positions = fine.solve(rate)
-        error = abs(premium - coarse.premium(rate))
+        change = premium - coarse.premium(rate)
+        premium, error = premium + change / 3, abs(change)  # Richardson: the error goes as the spacing squared
         rough = (f"Its grid error is {error / premium:.2%} of the premium.",)
         return Solution(
             f"{cost}, so one premium pays for them and for the annuity.",

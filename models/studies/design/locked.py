@@ -6,11 +6,11 @@ from enum import IntEnum
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from kernels.arrays import Floats
 from models.errors import InputError
-from models.section import Rate
+from models.section import Rate, fault
 from models.studies.design.contract import FRONTIER_POINTS, Contract, Deflators, Frontier, Multiple, Solution, at_most
 from models.studies.design.interest import Interest
 from models.studies.design.portfolio import Outcome, Portfolio
@@ -49,11 +49,17 @@ _STEPWISE = (
 )
 
 
+def _a_frequency(given: object) -> object:
+    if given != "continuous" and not (type(given) is int and given >= 1):
+        raise fault(f'expected a whole number of at least 1, or "continuous"; found {given!r}')
+    return given
+
+
 class Locked(Contract):
     kind: Literal["locked"]
     guaranteed_rate: Rate = 0.0
     share: Annotated[Multiple, Field(gt=0)] = 1.0
-    locks_per_year: Literal["continuous"] | Annotated[int, Field(ge=1)] = 1
+    locks_per_year: Annotated[int | Literal["continuous"], BeforeValidator(_a_frequency)] = 1
 
     @property
     def is_continuous(self) -> bool:

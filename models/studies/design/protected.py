@@ -1,6 +1,7 @@
 """Capital protection: the larger of a guaranteed sum and a share of equity (Delong, Example 2.1)."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -14,6 +15,7 @@ from models.studies.design.portfolio import Outcome, Portfolio
 from models.studies.design.world import Scenarios, World
 
 _ROUNDING = 1e-12
+_TOLERATED_GAP = 1e-3  # of the premium
 _FRONTIER_WIDTH = 0.03  # at least this far below the highest rate
 _AVERAGED = (
     "The call is priced by averaging Black's formula over rate paths, whose mean deflator is matched to the curve.",
@@ -50,13 +52,28 @@ class Protected(Contract):
             nearest = {"guaranteed_rate": just_below(highest)}
             return Solution(f"{cost}, which leaves nothing for equity.", figures, frontier, nearest=nearest)
         participation, error = fair(self.guaranteed_rate)
+        rule = _DeltaHedge(participation, guarantee, float(variance))
         return Solution(
             f"{cost}, and the rest buys a call on equity.",
             figures | {"premium": 1, "participation": participation, "participation_error": error},
             frontier,
-            _DeltaHedge(participation, guarantee, float(variance)),
+            rule,
             notes=_AVERAGED if world.interest.is_random else (),
-            warnings=() if np.array_equal(equity.implied_loadings, equity.real_loadings) else (_MISPRICED,),
+            warnings=tuple(_doubts(rule, world, term, error)),
+        )
+
+
+def _doubts(rule: "_DeltaHedge", world: World, term: Floats, error: float) -> Iterator[str]:
+    """Why the replication error may not vanish with smaller steps."""
+    if not np.array_equal(world.equity.implied_loadings, world.equity.real_loadings):
+        yield _MISPRICED
+    interest = world.interest
+    variance = rule.variance * term + interest.forward_variance(term, np.array(interest.start)).amount
+    held = _Larger.of(rule.participation, rule.guarantee * interest.curve.discount(term), variance)
+    if abs(gap := float(held.equity + held.bonds) - 1) > _TOLERATED_GAP + 4 * error:
+        yield (
+            f"At rates this volatile the rule's lognormal approximation misprices it by {abs(gap):.2%} of the premium."
+            " The participation is not affected, but the replication error is."
         )
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from kernels.arrays import Floats
 from storage.reports import charts, formats
 from storage.reports.document import Cell, Number, Part, Picture, Section, Table, Text
 from storage.reports.formats import fixed, labels, percent
@@ -17,9 +18,9 @@ if TYPE_CHECKING:
 
 _PAYS = {
     "protected": "After {term:g} years it pays the larger of a share of equity and the premium grown at"
-    " {guaranteed_rate:.2%} a year.",
+    " {guaranteed_rate:.3%} a year.",
     "locked": "After {term:g} years it pays {share:.2%} of the portfolio's best value on a lock date, grown from then"
-    " at {guaranteed_rate:.2%} a year. Locks a year: {locks_per_year}.",
+    " at {guaranteed_rate:.3%} a year. Locks a year: {locks_per_year}.",
     "smoothed": "After {term:g} years it pays a share of equity, and a bonus of {bonus_share:.2%} of the portfolio's"
     " average, rolled up at the short rate.",
     "drawdown": "For {term:g} years it pays {withdrawal_rate:.2%} a year of the portfolio's running maximum, and then"
@@ -69,11 +70,11 @@ def figure(own: xr.Dataset, name: str) -> Number:
     value, error = formats.figure(own, name)
     if name in _BOUNDS or name == "participation":
         return percent(value, 3 if name in _BOUNDS else 2, error)
-    return _amount(own, value, error, finer=2 * name.endswith("grid_error"))
+    return _amount(own, value, error, finer=name.endswith("grid_error"))
 
 
-def _amount(own: xr.Dataset, value: float, error: float = 0, finer: int = 0) -> Number:
-    """With the decimals that give the premium five digits."""
+def _amount(own: xr.Dataset, value: float, error: float = 0, *, finer: bool = False) -> Number:
+    """With the decimals that give the premium five digits, or six if `finer`."""
     digits = math.floor(math.log10(own["premium"])) + 1 if own["feasible"] else 1
     return fixed(value, max(5 - digits, 0) + finer, error)
 
@@ -156,7 +157,7 @@ def _distributions(own: xr.Dataset) -> Table:
     return Table("Mean and quantiles on real-world paths", headers, rows, note)
 
 
-def _quantile(samples: Any, level: float) -> tuple[float, float]:
+def _quantile(samples: Floats, level: float) -> tuple[float, float]:
     """And its standard error, from the quantiles one binomial deviation to either side."""
     spread = math.sqrt(level * (1 - level) / len(samples))
     low, middle, high = np.quantile(samples, np.clip([level - spread, level, level + spread], 0, 1))
