@@ -81,7 +81,7 @@ def _basis(results: xr.Dataset) -> Section:
     moves = (key for key in ("excess_return", "volatility", "implied_volatility") if key in asset)
     steps = counted(simulation["steps_per_year"], "step")
     rows: list[list[Cell]] = [
-        ["Interest", basis._interest(given["rates"], results)],
+        ["Interest", basis.interest(given["rates"], results)],
         ["Equity", f"{asset['name']}: " + ", ".join(f"{contract.in_words(k)} {percent(asset[k])}" for k in moves)],
         ["Simulation", f"{simulation['paths']:,} paths, {steps} a year, seed {simulation['seed']}"],
     ]

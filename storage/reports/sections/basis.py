@@ -39,7 +39,7 @@ def assumptions(results: xr.Dataset) -> Table:
     simulation = run["simulation"]
     rows: list[list[Cell]] = [
         ["Mortality", _mortality(run["mortality"])],
-        ["Interest", _interest(run["rates"], results)],
+        ["Interest", interest(run["rates"], results)],
         ["Lapses", _lapses(run["lapse"])],
         ["Expenses", _expenses(run["expenses"])],
     ]
@@ -91,7 +91,7 @@ def _mortality(given: dict[str, Any]) -> str:
     return words + (f", times {given['multiplier']:g}" if given["multiplier"] != 1 else "")
 
 
-def _interest(given: dict[str, Any], results: xr.Dataset) -> str:
+def interest(given: dict[str, Any], results: xr.Dataset) -> str:
     shift = f", shifted by {_rate(given['shift'])}" if given["shift"] else ""
     if model := given.get("hull_white"):
         shift += f", with Hull-White rates of speed {model['speed']:g} and volatility {_rate(model['volatility'])}"
