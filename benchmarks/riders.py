@@ -19,7 +19,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         file = books.write(Path(scratch), arguments.rows, arguments.paths, riders=True, extra=books.HEDGING)
         hedged = thiele.read_run(file)
-        together = arguments.paths + hedged.settings.hedging.training_paths
+        together = arguments.paths + hedged.settings.hedging.paths_to_train_on(hedged.assumptions.market.funds)
         valued = thiele.read_run(file, {"simulation.paths": together})
     seconds = {}
     for stage, run in (("value", valued), ("hedge", hedged)):

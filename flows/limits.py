@@ -19,7 +19,7 @@ def memory_needed(run: Run) -> int:
         numbers += len(hedging.strategies) * paths * (6 * lines + (400 if settings.capital else 0))
         chosen = methods.choose(methods.for_hedging(hedging), book, assumptions)
         if any(method.effort > 1 and (chosen == number).any() for number, method in enumerate(methods.HEDGING)):
-            numbers += hedging.training_paths * steps * (16 + 5 * book.mix.shape[1])
+            numbers += hedging.paths_to_train_on(assumptions.market.funds) * steps * (16 + 5 * book.mix.shape[1])
     return 8 * numbers
 
 

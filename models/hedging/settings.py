@@ -1,11 +1,13 @@
 """How a run file asks for hedging."""
 
+from collections.abc import Iterable
 from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
 from models.errors import suggest
 from models.hedging.ledger import STRATEGIES
+from models.markets.base import ConditionallyLognormal, Fund
 from models.section import Name, Section, Share, fault
 
 
@@ -18,7 +20,7 @@ class Hedging(Section):
     transaction_cost: Share = 0.0
     scenarios: Name | Annotated[dict[str, Name], Field(min_length=1)] | None = None  # a long table, or wide files
     method: Literal["best", "regression"] = "best"
-    training_paths: Annotated[int, Field(ge=1024, le=131_072)] = 4096
+    training_paths: Annotated[int, Field(ge=1024, le=131_072)] | None = None
 
     @field_validator("strategies")
     @classmethod
@@ -29,6 +31,12 @@ class Hedging(Section):
             if strategies.count(name) > 1:
                 raise fault(f"{name!r} is listed twice; remove one")
         return strategies
+
+    def paths_to_train_on(self, funds: Iterable[Fund]) -> int:
+        """A variance that moves by itself is one more thing to learn."""
+        return self.training_paths or (
+            16_384 if any(isinstance(fund, ConditionallyLognormal) for fund in funds) else 4096
+        )
 
     def steps_between_trades(self, steps_per_year: int) -> int:
         return steps_per_year // (self.rebalances_per_year or steps_per_year)

@@ -18,7 +18,7 @@ from models.methods.tiles import tiled
 from models.randomness import Draws
 from models.schedule import Schedule
 
-_MEMORY_YEARS = 0.5  # longer leaves more noise in the fit, and shorter more of the features' own shape
+_MEMORY_YEARS = 0.25  # longer leaves more noise in the fit, and shorter more of the features' own shape
 _FARTHEST = 3.5  # standard deviations of a state; the fit is not trusted beyond
 
 

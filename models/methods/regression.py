@@ -44,7 +44,7 @@ class _Walk:
         self.schedule, self.hedging, self.paths, self.reserves = schedule, hedging, paths, reserves
         self.contracts, self.lapses = kernel_terms(schedule)
         self.period = hedging.steps_between_trades(schedule.timeline.steps_per_year)
-        fitter = Fitter(schedule, self.contracts, self.lapses, hedging.training_paths)
+        fitter = Fitter(schedule, self.contracts, self.lapses, hedging.paths_to_train_on(schedule.funds.values()))
         self.fits = fitter.fit_all()
 
         draws = Draws(schedule.assumptions.simulation.seed, "real world", paths)

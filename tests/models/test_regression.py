@@ -81,9 +81,9 @@ def test_paths_near_absorption_do_not_upset_the_fit(run, seed):
     grid, fitted = (
         run([{"guarantee": 100}], hedging=hedging | {"method": m}, **sections) for m in ("best", "regression")
     )
-    # One real-world path near 0 can make up most of either variance, so the bulk and the tail are compared.
-    ours, theirs = (np.quantile(abs(results["cost"]), [0.5, 0.9, 0.99]) for results in (fitted, grid))
-    assert (ours < 1.05 * theirs).all()
+    # One real-world path near 0 can make up most of either variance, so the ten wildest are left out.
+    ours, theirs = (np.sort(results["cost"].values.ravel() ** 2)[:-10].mean() ** 0.5 for results in (fitted, grid))
+    assert ours < 1.05 * theirs
     assert fitted["hedge_in_fund"].item() == approx(grid["hedge_in_fund"].item(), rel=0.02)
 
 
