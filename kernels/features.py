@@ -22,7 +22,7 @@ class Surroundings(NamedTuple):
     """The market as features see it. Any leading axis is the tile."""
 
     bond: Floats  # [date, lane]: the price of the row's bond over the curve's forward price
-    states: Floats  # [date, state, lane], standardised
+    states: Floats  # [date, state, lane], within ±1
 
 
 def feature_count(states: int) -> int:

@@ -1,4 +1,4 @@
-"""How a run file describes a fund."""
+"""How a run file describes a fund, and the class of an asset."""
 
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Literal, Self
@@ -8,7 +8,8 @@ from pydantic import Field, model_validator
 
 from kernels.arrays import Floats
 from models.errors import InputError, suggest
-from models.section import Points, Section, Share, fault
+from models.markets.base import Asset, AssetClass
+from models.section import Amount, Name, Points, Section, Share, fault
 
 Weight = Annotated[float, Field(ge=-5, le=5)]  # beyond this it is surely a percentage
 
@@ -50,3 +51,22 @@ def by_asset(given: float | Mapping[str, float], assets: Sequence[str], key: str
     if unknown := [name for name in given if name not in assets]:
         raise InputError(*(f"{key}: there is no asset {name!r}; {suggest(name, assets)}" for name in unknown))
     return np.array([given.get(name, 0.0) for name in assets])
+
+
+class ClassedAsset(Section):
+    """`[[market.assets]]`: what solvency needs to know of an asset."""
+
+    name: Name
+    asset_class: AssetClass = Field("equity_type_1", alias="class")
+    duration: Amount | None = None
+    spread_stress: Share | None = None
+
+    @model_validator(mode="after")
+    def _only_bonds_have_bond_terms(self) -> Self:
+        if self.asset_class != "bond" and (self.duration is not None or self.spread_stress is not None):
+            raise fault('duration and spread_stress describe a bond; add class = "bond" or remove them')
+        return self
+
+    @property
+    def asset(self) -> Asset:
+        return Asset(self.name, self.asset_class, self.duration, self.spread_stress)

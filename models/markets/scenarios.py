@@ -4,16 +4,15 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, Self, cast
 
 import numpy as np
-from pydantic import Field, model_validator
 
 from models.bases.curve import Curve
 from models.errors import InputError, suggest
-from models.markets.base import Asset, AssetClass, Fund, Market, MarketFiles, ValuationPaths
-from models.markets.funds import FundSettings, by_asset
+from models.markets.base import Asset, Fund, Market, MarketFiles, ValuationPaths
+from models.markets.funds import ClassedAsset, FundSettings, by_asset
 from models.markets.scenario_set import DEFLATOR, Mix, ScenarioSet
 from models.martingale import martingale
 from models.randomness import Draws
-from models.section import Amount, Name, Section, Share, fault
+from models.section import Name, Section
 from models.time import Timeline
 
 _TOLERANCE = 1e-3  # for a file's rounding, and its maker's own way to interpolate the curve
@@ -36,32 +35,17 @@ class ScenarioFund(Fund):
         return replace(self, mix=self.mix.part(timeline, paths))
 
 
-class ScenarioAsset(Section):
-    """`[[market.assets]]`: what solvency needs to know of a column."""
-
-    name: Name
-    asset_class: AssetClass = Field("equity_type_1", alias="class")
-    duration: Amount | None = None
-    spread_stress: Share | None = None
-
-    @model_validator(mode="after")
-    def _only_bonds_have_bond_terms(self) -> Self:
-        if self.asset_class != "bond" and (self.duration is not None or self.spread_stress is not None):
-            raise fault('duration and spread_stress describe a bond; add class = "bond" or remove them')
-        return self
-
-
 class Scenarios(Section):
     """`[market]`."""
 
     model: Literal["scenarios"]
     file: Name
-    assets: list[ScenarioAsset] = []
+    assets: list[ClassedAsset] = []
 
     def build(self, funds: dict[str, FundSettings], files: MarketFiles) -> Market:
         if unweighted := [name for name, fund in funds.items() if fund.weights is None]:
             raise InputError(*(f"funds.{name}: in this market a fund needs weights" for name in unweighted))
-        stated = {a.name: Asset(a.name, a.asset_class, a.duration, a.spread_stress) for a in self.assets}
+        stated = {a.name: a.asset for a in self.assets}
         if len(stated) < len(self.assets):
             raise InputError("market.assets: an asset is listed twice; remove one")
         held = [asset for fund in funds.values() for asset in fund.weights or {}]

@@ -8,12 +8,12 @@ from pydantic import AfterValidator, Field, model_validator
 from kernels.arrays import Floats
 from models.errors import InputError
 from models.markets.allocation import CarbonPenalty, growth_optimal
-from models.markets.base import Asset, AssetClass, Fund, Market, MarketFiles
+from models.markets.base import Fund, Market, MarketFiles
 from models.markets.carbon import Carbon, Constant
 from models.markets.carbon_fund import CarbonFund
-from models.markets.funds import FundSettings, by_asset
+from models.markets.funds import ClassedAsset, FundSettings, by_asset
 from models.markets.lognormal import LognormalFund
-from models.section import Amount, Name, Rate, Section, Share, fault
+from models.section import Rate, Section, fault
 
 _TOLERANCE = 1e-9
 _CARBON_NOTE = (
@@ -32,23 +32,13 @@ Volatility = Annotated[float, Field(ge=0), AfterValidator(_plausible)]
 Shock = Annotated[float, Field(gt=-1)]
 
 
-class AssetSettings(Section):
+class AssetSettings(ClassedAsset):
     """`[[market.assets]]`."""
 
-    name: Name
     excess_return: Rate
     volatility: Volatility
     implied_volatility: Volatility | None = None
     carbon: Carbon | None = None
-    asset_class: AssetClass = Field("equity_type_1", alias="class")
-    duration: Amount | None = None
-    spread_stress: Share | None = None
-
-    @model_validator(mode="after")
-    def _only_bonds_have_bond_terms(self) -> Self:
-        if self.asset_class != "bond" and (self.duration is not None or self.spread_stress is not None):
-            raise fault('duration and spread_stress describe a bond; add class = "bond" or remove them')
-        return self
 
 
 class Stocks(Section):
@@ -96,7 +86,7 @@ class Stocks(Section):
         funds = funds or {name: FundSettings(weights={name: 1.0}) for name in self.names}
         built = tuple(self._fund(name, settings) for name, settings in funds.items())
         market = Market(
-            tuple(Asset(asset.name, asset.asset_class, asset.duration, asset.spread_stress) for asset in self.assets),
+            tuple(asset.asset for asset in self.assets),
             built,
             notes=(_CARBON_NOTE,) if any(isinstance(fund, CarbonFund) for fund in built) else (),
         )

@@ -18,8 +18,7 @@ from models.methods.tiles import tiled
 from models.randomness import Draws
 from models.schedule import Schedule
 
-_MEMORY_YEARS = 0.25  # longer leaves more noise in the fit, and shorter more of the features' own shape
-_FARTHEST = 3.5  # standard deviations of a state; the fit is not trusted beyond
+_MEMORY_YEARS = 0.5  # longer leaves more noise in the fit, and shorter more of the features' own shape
 
 
 class Background:
@@ -28,20 +27,18 @@ class Background:
     def __init__(
         self, schedule: Schedule, draws: Draws, states: list[Floats | None], like: "Background | None" = None
     ) -> None:
-        """States are standardised as on the paths that this is `like`, or else by their own moments."""
+        """States are scaled to [-1, 1] by their range on the paths that this is `like`, or else on its own."""
         model, self._timeline, self._paths = schedule.assumptions.rates, schedule.timeline, len(draws.paths)
         self._model, self.rates = model, model.paths(schedule.timeline, draws) if model else None
         self.deflator = schedule.discount[:, None] * (self.rates.deflator if self.rates else 1)  # of money
 
         found = [state for state in states if state is not None]
         moving = ([np.mean(found, axis=0)] if found else []) + ([self.rates.state] if self.rates else [])
-        self._moments: list[tuple[Floats, Floats]] = (
-            like._moments if like else [(s.mean(1), s.std(1) + 1e-9 * np.abs(s).max()) for s in moving]
-        )
+        self._ranges: list[tuple[Floats, Floats]] = like._ranges if like else [(s.min(1), s.max(1)) for s in moving]
         self.states = np.zeros((-(-self._paths // LANES), len(self.deflator), len(moving), LANES))
-        for number, (state, (mean, deviation)) in enumerate(zip(moving, self._moments, strict=True)):
-            standard = (state - mean[:, None]) / np.maximum(deviation[:, None], 1e-300)
-            self.states[:, :, number] = self.tiled(standard.clip(-_FARTHEST, _FARTHEST) / 2)
+        for number, (state, (low, high)) in enumerate(zip(moving, self._ranges, strict=True)):
+            scaled = (2 * state - (low + high)[:, None]) / (high - low + 1e-9 * np.abs(high) + 1e-300)[:, None]
+            self.states[:, :, number] = self.tiled(scaled.clip(-1, 1))  # the fit is not trusted beyond its paths
         self._ones = self.tiled(np.ones_like(self.deflator))
         self.bond = lru_cache(maxsize=1)(self._bond)
 
