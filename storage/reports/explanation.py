@@ -1,0 +1,76 @@
+"""What `thiele explain` prints, and the CSV file that it saves."""
+
+import csv
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from models.errors import InputError
+from models.estimates import FLOWS
+from models.explanation import Explanation
+from storage.reports.document import Cell, Table
+from storage.reports.formats import fixed, listed
+
+_DECIMALS = {"step": 0, "time": 3, "growth": 8, "lives": 8, "death_chance": 8, "lapse_chance": 8}
+_DECIMALS |= {"opening_deflator": 8, "closing_deflator": 8}
+_ACCOUNT = ("time", "age", "opening_account", "premium", "invested", "growth", "fee", "account")
+_ACCOUNT_AFTER = ("withdrawal", "closing_account")
+_PAYMENTS = ("expense", "death_guarantee", "maturity_guarantee", "cap", "death_benefit", "surrender_value")
+_WEIGHTS = ("lives", "death_chance", "lapse_chance", "opening_deflator", "closing_deflator")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+
+def tables(explanation: Explanation) -> list[Table]:
+    """Narrow enough to read. A column with nothing in it is left out here, though not in the CSV file."""
+    facts = [explanation.policy_id, explanation.product, explanation.line, listed(list(explanation.funds))]
+    headers = ["Policy", "Product", "Line", "Fund", "Valued by", "Path shown"]
+    return [
+        Table("Policy", headers, [[*facts, explanation.method, str(explanation.path or "central")]]),
+        _table("The account of one life", explanation, [*_ACCOUNT, *_ACCOUNT_AFTER]),
+        _table("What one life costs and may be paid", explanation, [*_PAYMENTS, "maturity_benefit"]),
+        _table("Lives and deflators", explanation, _WEIGHTS),
+        _table("Present values for the whole row", explanation, [*FLOWS, "present_value"], total=True),
+    ]
+
+
+def conclusion(explanation: Explanation) -> list[str]:
+    value, guarantees = fixed(explanation.value, 2), fixed(explanation.guarantee_cost, 2)
+    if explanation.path is None:
+        caveat = "Funds earn the curve's forward rates here, so this is not the policy's value, which allows for risk."
+    elif explanation.method == "simulation":
+        caveat = "The policy's value is the mean of this figure over all paths."
+    else:
+        caveat = f"The run values this policy by {explanation.method}; the mean over all paths only estimates that."
+    return [f"On this path the value is {value}, of which guarantees cost {guarantees}.", caveat]
+
+
+def write_csv(explanation: Explanation, path: Path, *, overwrite: bool) -> None:
+    """Every column, to full precision. No cap is an empty cell."""
+    texts = [_as_text(explanation.policy_id), _as_text(explanation.line), explanation.path or "central"]
+    steps = zip(*(column.tolist() for column in explanation.columns.values()), strict=True)
+    try:
+        with path.open("w" if overwrite else "x", encoding="utf-8-sig", newline="") as file:
+            writer = csv.writer(file)
+            writer.writerow(["policy_id", "line", "path", *explanation.columns])
+            writer.writerows([*texts, *("" if math.isinf(cell) else cell for cell in step)] for step in steps)
+    except FileExistsError:
+        raise InputError(f"{path}: exists already; choose another name, or add --overwrite to replace it") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}); choose another file") from None
+
+
+def _as_text(users_text: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula, unless an apostrophe stands before it."""
+    return f"'{users_text}" if users_text.startswith(_FORMULA_STARTS) else users_text
+
+
+def _table(title: str, explanation: Explanation, names: Sequence[str], *, total: bool = False) -> Table:
+    columns = {name: explanation.columns[name] for name in ("step", *names)}
+    shown = {name: column for name, column in columns.items() if (np.isfinite(column) & (column != 0)).any()}
+    cells = [[fixed(cell, _DECIMALS.get(name, 2)) for cell in column] for name, column in shown.items()]
+    rows: list[Sequence[Cell]] = list(zip(*cells, strict=True))
+    if total:
+        rows.append(["Total", *(fixed(column.sum(), 2) for name, column in shown.items() if name != "step")])
+    return Table(title, list(shown), rows, totals=[-1] if total else [])
