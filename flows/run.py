@@ -19,13 +19,17 @@ from models.results.management_costs import management_cost_results
 from models.results.prices import price_gap_results
 from models.results.value import book_results, value_results
 from models.run import Run
+from storage import kept_inputs
 from storage.reports.run import report
 
 
-def computation(run: Run) -> Computation:
+def computation(run: Run, *, keep_inputs: bool = True) -> Computation:
+    def compute(session: Session) -> xr.Dataset:
+        return _compute(session, run).assign(kept_inputs.archived(run) if keep_inputs else {})
+
     work = sum(job.work for jobs in planned(run).values() for job in jobs)
     names = "thiele-run", f"{run.name} at {run.settings.valuation_date}"
-    return Computation(names, attributes(run), work, lambda session: _compute(session, run), report)
+    return Computation(names, attributes(run), work, compute, report)
 
 
 def planned(run: Run) -> dict[str, Sequence[Job[Any]]]:

@@ -1,6 +1,7 @@
 """A run: the run file and all that it names, read and checked."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from models.assumptions import Assumptions
 from models.book import Book
@@ -19,6 +20,8 @@ class Run:
     excluded: dict[str, int] = field(default_factory=dict)  # rows, by product
     checksums: dict[str, str] = field(default_factory=dict)  # SHA-256, by each file's name in the run file
     warnings: tuple[str, ...] = ()
+    folder: Path = Path()  # that the files' names are relative to
+    files: dict[str, bytes] = field(default_factory=dict)  # as read, but for any that is too large to hold
 
     def __repr__(self) -> str:
         return f"<Run {self.name!r} at {self.settings.valuation_date}: {len(self.book):,} rows>"

@@ -9,7 +9,7 @@ import xarray as xr
 
 from models.errors import InputError, RunError
 from models.run import Run
-from storage import folder
+from storage import folder, kept_inputs
 from storage.readers import run_file
 
 __all__ = ["InputError", "Run", "RunError", "open_results", "read_run", "run"]
@@ -45,9 +45,10 @@ def run(
 
     options = Options(workers, scheduler, track, overwrite)
     checked = path_or_run if isinstance(path_or_run, Run) else read_run(path_or_run)
-    return carry_out(computation(checked), None if out is None else Path(out), options, Watcher())
+    job = computation(checked, keep_inputs=out is not None)
+    return kept_inputs.without(carry_out(job, None if out is None else Path(out), options, Watcher()))
 
 
 def open_results(path: Location) -> xr.Dataset:
     """Load the results in an output folder. Raises `InputError` if they are unfinished or damaged."""
-    return folder.open_results(Path(path))
+    return kept_inputs.without(folder.open_results(Path(path)))

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,11 @@ _FEWEST_IN_TAIL = 10
 
 def read_run(path: Path, overrides: Mapping[str, Any] | None = None) -> Run:
     document = toml.overridden(toml.parse(File.read(path)), overrides or {})
-    findings, inputs = Findings(), Inputs(path.parent)
+    return run_of(document, path, Inputs(path.parent))
+
+
+def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
+    findings = Findings()
     settings = _settings(document, str(path), findings)
 
     mortality = curve = market = policies = None
@@ -66,9 +71,8 @@ def read_run(path: Path, overrides: Mapping[str, Any] | None = None) -> Run:
     findings.stop_if_faulty()
     name = path.resolve().parent.name if path.stem == "run" else path.stem
     warnings = tuple(findings.warnings)
-    return Run(
-        name, settings, assumptions, policies.book, policies.lines, policies.excluded, inputs.checksums, warnings
-    )
+    run = Run(name, settings, assumptions, policies.book, policies.lines, policies.excluded, inputs.checksums, warnings)
+    return replace(run, folder=path.parent.absolute(), files={f.name: f.content for f in inputs.files.values()})
 
 
 def curve_of(

@@ -1,0 +1,165 @@
+"""From one run's book and assumptions to another's, one change at a time.
+
+A book's `fund` and `product` index its own run's assumptions, so rows cross between the runs by name.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from kernels.arrays import Flags, Floats, Integers
+from models.assumptions import Assumptions
+from models.bases.behaviour import ProductBasis
+from models.bases.mortality import Mortality
+from models.book import SPREAD, Book
+from models.errors import InputError
+from models.run import Run
+from models.settings import Settings
+from models.time import MOST_YEARS
+from models.valuation import Valuation
+
+STEPS = ("opening", "model", "exits", "in_force", "new_business", "rates", "market", "assumptions", "closing")
+# Every key of a run file that a value depends on. A product's own lapses and expenses are assumptions.
+STEP_OF_KEY = {
+    "simulation": "model",
+    **dict.fromkeys(("valuation_date", "policies", "date_format", "columns", "products"), "in_force"),
+    "rates": "rates",
+    **dict.fromkeys(("market", "funds"), "market"),
+    **dict.fromkeys(("mortality", "lapse", "expenses"), "assumptions"),
+}
+COMPARED = ("value", "guarantee_cost")
+_ABSENT = -1
+
+
+class Part(NamedTuple):
+    book: Book
+    assumptions: Assumptions
+
+
+@dataclass(frozen=True)
+class Route:
+    """What is valued after each step. `opening` is the old run as it was, and `assumptions` is the new one."""
+
+    positions: dict[str, list[Part]]
+    warnings: list[str]
+
+
+def route(old: Run, remodelled: Assumptions, aged_mortality: Mortality, new: Run) -> Route:
+    """`remodelled` are the old assumptions under the new `[simulation]`; `aged_mortality` is theirs at the new date."""
+    before = _places(new.book, old.book)
+    stays, remains = before != _ABSENT, _places(old.book, new.book) != _ABSENT
+    book = new.book
+    if aged_mortality.by_sex and not new.assumptions.mortality.by_sex:  # the new file need not give sexes
+        book = replace(book, sex=np.where(stays, old.book.sex[before], book.sex))
+    in_old_funds, matched = _in_old_funds(book, new, old, before)
+    placed = matched | stays
+
+    aged = replace(remodelled, mortality=aged_mortality, products=_old_bases(old.settings, new.settings))
+    rates = {"curve": new.assumptions.curve, "rates": new.assumptions.rates}
+    on_new_market = replace(aged, market=new.assumptions.market, simulation=new.assumptions.simulation)
+
+    def whole_book(**changes: object) -> list[Part]:
+        return [
+            Part(in_old_funds.take(placed), replace(aged, **changes)),  # type: ignore[arg-type]
+            Part(book.take(~placed), replace(on_new_market, **changes)),  # type: ignore[arg-type]
+        ]
+
+    positions = {
+        "opening": [Part(old.book, old.assumptions)],
+        "model": [Part(old.book, remodelled)],
+        "exits": [Part(old.book.take(remains), remodelled)],
+        "in_force": [Part(in_old_funds.take(stays), aged)],
+        "new_business": whole_book(),
+        "rates": whole_book(**rates),
+        "market": [Part(book, replace(on_new_market, **rates))],  # type: ignore[arg-type]
+        "assumptions": [Part(new.book, new.assumptions)],
+    }
+    if (endless := aged.steps(book) > MOST_YEARS * aged.simulation.steps_per_year + 1).any():
+        raise InputError(
+            f"policy {book.policy_id[endless][0]!r} would run for more than {MOST_YEARS} years under the old run's"
+            " mortality, so the two runs cannot be compared; shorten its term in the new run"
+        )
+    cautions = {
+        "Rows in force that hold a fund which the old run lacks keep their old fund until the market step": (
+            stays & ~matched
+        ),
+        "New rows that hold a fund which the old run lacks are valued on the new market from the start": ~placed,
+        "Rows younger than the old mortality table's first age take that age's rate until the assumptions step": (
+            book.age < aged_mortality.first_age(book.sex)
+        ),
+    }
+    warnings = [f"{caution}: {rows.sum():,} of them." for caution, rows in cautions.items() if rows.any()]
+    if not stays.any():
+        warnings.append("No policy id is in both runs, so the whole book counts as exits and new business.")
+    if new.settings.valuation_date < old.settings.valuation_date:
+        warnings.append("The new run's valuation date is before the old run's; are the folders in the right order?")
+    return Route({step: [part for part in parts if len(part.book)] for step, parts in positions.items()}, warnings)
+
+
+def _places(book: Book, among: Book) -> Integers:
+    """Each row's place in the other book, by id."""
+    places = {policy_id: place for place, policy_id in enumerate(among.policy_id.tolist())}
+    return np.array([places.get(policy_id, _ABSENT) for policy_id in book.policy_id.tolist()], np.int64)
+
+
+def _in_old_funds(book: Book, new: Run, old: Run, before: Integers) -> tuple[Book, Flags]:
+    """The new rows, indexing the old market, and which of them it has every fund of. The others hold what they held."""
+    old_names, new_names = ([fund.name for fund in run.assumptions.market.funds] for run in (old, new))
+    same = np.equal.outer(np.array(new_names, object), np.array(old_names, object))  # [new fund, old fund]
+    if same.size == 1:
+        same[:] = True  # with one fund, a policy file need not name it
+    matched = book.per_row(1.0 - same.any(axis=1)) == 0
+    fund = np.where(book.fund == SPREAD, SPREAD, same.argmax(axis=1)[book.fund])
+    fund = np.where(matched, fund, old.book.fund[before])
+    mix = np.zeros((len(book), len(old_names) if book.mix.size or old.book.mix.size else 0))
+    if book.mix.size:
+        mix[matched] = book.mix[matched] @ same
+    if old.book.mix.size:
+        mix[~matched] = old.book.mix[before[~matched]]
+    return replace(book, fund=fund, mix=mix), matched
+
+
+def _old_bases(old: Settings, new: Settings) -> tuple[ProductBasis, ...]:
+    """The new run's products, with the old lapses and expenses. Surrender charges are terms of the contract."""
+    known = dict(zip(old.all_products, old.product_bases(), strict=True))
+    # A product that the old run did not value has its own basis, or else the old run's common one.
+    known = {name: basis for name, basis in known.items() if not old.all_products[name].exclude}
+    fresh = new.changed(lapse=old.lapse, expenses=old.expenses).product_bases()
+    return tuple(
+        replace(known.get(name, basis), surrender_charges=basis.surrender_charges)
+        for name, basis in zip(new.all_products, fresh, strict=True)
+    )
+
+
+@dataclass(frozen=True)
+class Level:
+    """One figure's total, and what each path adds to its sampling error."""
+
+    total: float
+    deviations: Floats  # [path]: their squares add up to the total's variance
+
+    @classmethod
+    def of(cls, valuation: Valuation, figure: str) -> Self:
+        found = valuation.figures[figure]
+        by_path, paths = found.by_path, len(found.by_path)
+        shifted = by_path - by_path[:1]  # so that equal paths leave no error at all
+        deviations = (shifted - shifted.mean()) / np.sqrt(paths * (paths - 1)) if paths else by_path
+        return cls(float(found.mean.sum()), deviations)
+
+    def __add__(self, other: "Level") -> "Level":
+        """Paths of one number are paired: they share their random numbers, or else are independent anyway."""
+        deviations = np.zeros(max(len(self.deviations), len(other.deviations)))
+        for level in (self, other):
+            deviations[: len(level.deviations)] += level.deviations
+        return Level(self.total + other.total, deviations)
+
+    def __sub__(self, other: "Level") -> "Level":
+        return self + Level(-other.total, -other.deviations)
+
+    @property
+    def error(self) -> float:
+        return float(np.linalg.norm(self.deviations))
+
+
+NOTHING = Level(0.0, np.empty(0))

@@ -1,0 +1,55 @@
+"""The steps from one run's value to another's."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from models.comparison import COMPARED, STEPS, Level, Route
+from models.results.labels import NUMBER, Results
+
+_SAME = 1e-10  # two machines may round a sum differently
+
+
+def comparison_results(
+    old: xr.Dataset, new: xr.Dataset, route: Route, levels: Mapping[str, Sequence[Level]]
+) -> xr.Dataset:
+    """`levels` are each figure's, at each of the route's positions."""
+    results, warnings = Results(), list(route.warnings)
+    results.axis("step", STEPS, "step from the old run to the new")
+    for figure, name in zip(COMPARED, ("change", "guarantee_cost_change"), strict=True):
+        stored = [(float(run[f"total_{figure}"]), float(run[f"total_{figure}_error"])) for run in (old, new)]
+        meaning = f"{figure} at the opening and the closing, and what each step between adds to it"
+        summary = "change.{step}" if figure == "value" else ""
+        results.estimate(name, "step", _waterfall(stored, levels[figure]), meaning, summary=summary)
+
+    for which, run, level in (("old", old, levels["value"][0]), ("new", new, levels["value"][-1])):
+        if not math.isclose(stored_total := float(run["total_value"]), level.total, rel_tol=_SAME):
+            warnings.append(
+                f"The {which} run's value is {stored_total:,.2f}, but this version of Thiele makes it"
+                f" {level.total:,.2f}. The difference is in the model step."
+            )
+    books = [[part.book for part in parts] for parts in route.positions.values()]
+    rows = [sum(map(len, parts)) for parts in books]
+    accounts = [math.fsum(np.concatenate([[], *(book.count * book.fund_value for book in parts)])) for parts in books]
+    for name, sizes, units in (("rows", rows, NUMBER), ("fund_value", accounts, "currency")):
+        meaning = f"{name} at the opening and the closing, and what each step between adds"
+        results.add(f"{name}_change", "step", [sizes[0], *np.diff(sizes), sizes[-1]], meaning, units)
+    net = levels["value"][-1] - levels["value"][0]
+    moved = float(new["total_value"]) - float(old["total_value"])
+    results.estimate("net_change", (), (moved, net.error), "closing value less opening value")
+    return results.dataset({"warnings": warnings})
+
+
+def _waterfall(stored: Sequence[tuple[float, float]], levels: Sequence[Level]) -> tuple[list[float], list[float]]:
+    """The ends are the runs' own figures. Whatever today's code makes of them otherwise belongs to the model step."""
+    (opening, opening_error), (closing, closing_error) = stored
+    steps = [later - earlier for earlier, later in itertools.pairwise(levels)]
+    amounts, errors = [step.total for step in steps], [step.error for step in steps]
+    amounts[0] += (levels[0].total - opening) + (closing - levels[-1].total)
+    for (total, error), again in zip(stored, (levels[0], levels[-1]), strict=True):
+        if not math.isclose(total, again.total, rel_tol=_SAME):
+            errors[0] = math.hypot(errors[0], error, again.error)  # the other code's paths are not known
+    return [opening, *amounts, closing], [opening_error, *errors, closing_error]
