@@ -4,7 +4,7 @@ A book's `fund` and `product` index its own run's assumptions, so rows cross bet
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -56,13 +56,13 @@ def route(old: Run, remodelled: Assumptions, aged_mortality: Mortality, new: Run
     placed = matched | stays
 
     aged = replace(remodelled, mortality=aged_mortality, products=_old_bases(old.settings, new.settings))
-    rates = {"curve": new.assumptions.curve, "rates": new.assumptions.rates}
+    rates: dict[str, Any] = {"curve": new.assumptions.curve, "rates": new.assumptions.rates}
     on_new_market = replace(aged, market=new.assumptions.market, simulation=new.assumptions.simulation)
 
-    def whole_book(**changes: object) -> list[Part]:
+    def whole_book(**changes: Any) -> list[Part]:
         return [
-            Part(in_old_funds.take(placed), replace(aged, **changes)),  # type: ignore[arg-type]
-            Part(book.take(~placed), replace(on_new_market, **changes)),  # type: ignore[arg-type]
+            Part(in_old_funds.take(placed), replace(aged, **changes)),
+            Part(book.take(~placed), replace(on_new_market, **changes)),
         ]
 
     positions = {
@@ -72,7 +72,7 @@ def route(old: Run, remodelled: Assumptions, aged_mortality: Mortality, new: Run
         "in_force": [Part(in_old_funds.take(stays), aged)],
         "new_business": whole_book(),
         "rates": whole_book(**rates),
-        "market": [Part(book, replace(on_new_market, **rates))],  # type: ignore[arg-type]
+        "market": [Part(book, replace(on_new_market, **rates))],
         "assumptions": [Part(new.book, new.assumptions)],
     }
     if (endless := aged.steps(book) > MOST_YEARS * aged.simulation.steps_per_year + 1).any():

@@ -39,8 +39,8 @@ def report(results: xr.Dataset) -> Document:
     versions = ", ".join(f"{name} {version}" for name, version in json.loads(results.attrs["versions"]).items())
     basis = [_differences(old, new), Points("Methods", [*_METHODS, f"Computed with {versions}."])]
     return Document(
-        f"Change in value at {end}" if start == end else f"Change in value from {start} to {end}",
-        " to ".join(dict.fromkeys([old["name"], new["name"]])),
+        "Change in value",
+        f"From {old['name']} at {start} to {new['name']} at {end}",
         [_change(results), Section("Basis", basis)],
         results.attrs["warnings"],
     )

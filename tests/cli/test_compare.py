@@ -8,6 +8,7 @@ import math
 import shutil
 import zipfile
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -24,6 +25,7 @@ from storage import kept_inputs
 from support import MAKEHAM, stocks, write_run
 from thiele import _examples
 
+EXAMPLES = Path(_examples.__file__).parent
 PLAIN = {"policy_id": "plain", "guarantee": 100, "fee": 0.01}
 SAVER = {"policy_id": "saver", "guarantee": 120, "premium": 5, "count": 2}
 LEAVER = {"policy_id": "leaver", "guarantee": 90, "withdrawal": 4, "line": "income"}
@@ -184,17 +186,17 @@ def test_a_file_that_was_not_kept_must_be_where_it_was(results, compare, tmp_pat
         compare(stored, stored)
 
 
-@pytest.mark.parametrize("example", _examples.catalogue())
+@pytest.mark.parametrize("example", [file.parent.name for file in sorted(EXAMPLES.glob("*/run.toml"))])
 def test_every_examples_settings_come_back_as_they_were(example, tmp_path):
     _examples.copy(example, tmp_path)
-    for file in tmp_path.glob("run.toml"):
-        run = thiele.read_run(file)
-        stored = xr.Dataset(kept_inputs.archived(run) | {"total_value": 0}, attrs=one_run.attributes(run))
-        kept = kept_inputs.KeptInputs.of(stored, tmp_path / "elsewhere")
-        assert kept.settings == run.settings
-        assert kept.valuation().book.fund_value.tolist() == run.book.fund_value.tolist()
+    run = thiele.read_run(tmp_path / "run.toml")
+    stored = xr.Dataset(kept_inputs.archived(run) | {"total_value": 0}, attrs=one_run.attributes(run))
+    kept = kept_inputs.KeptInputs.of(stored, tmp_path / "elsewhere")
+    assert kept.settings == run.settings
+    assert kept.valuation().book.fund_value.tolist() == run.book.fund_value.tolist()
 
 
+@pytest.mark.slow
 def test_the_two_folders_are_enough(cli, tmp_path):
     inputs, old, new, out = (tmp_path / name for name in ("inputs", "old", "new", "out"))
     products = {"<script>": {"kind": "term"}}

@@ -12,11 +12,9 @@ import pytest
 from models.comparison import STEPS
 
 PAGE = (Path(__file__).parents[2] / "docs" / "quarter-end.md").read_text("utf-8")
-QUICKLY = {
-    "run": ["--no-track", "--workers", 1, "--set", "simulation.paths=64", "--set", "simulation.steps_per_year=1"]
-    + ["--set", "hedging.rebalances_per_year=1"],
-    "compare": ["--no-track", "--workers", 1],
-}
+ALONE = ["--no-track", "--workers=1"]
+COARSE = ["simulation.paths=64", "simulation.steps_per_year=1", "hedging.rebalances_per_year=1"]
+QUICKLY = {"run": [*ALONE, *(f"--set={assignment}" for assignment in COARSE)], "compare": ALONE}
 
 
 def blocks(language):
