@@ -13,7 +13,7 @@ from models import methods
 from models.assumptions import Assumptions, Simulation
 from models.bases.curve import Curve, Rates
 from models.bases.mortality import Mortality
-from models.book import Book
+from models.book import SPREAD, Book
 from models.errors import Findings, InputError
 from models.hedging.risk import LEVEL
 from models.hedging.settings import Hedging
@@ -26,6 +26,7 @@ from storage.readers.files import File, Inputs
 from storage.readers.markets import MarketReader
 from storage.readers.mortality import outside_select_rates, read_mortality
 from storage.readers.policies import Policies, read_policies
+from storage.readers.scenarios import with_scenarios
 
 # Without these, the policy file would be misread, and its faults would mislead.
 _NEEDED_FOR_POLICIES = {"date_format", "columns", "products", "funds"}
@@ -60,12 +61,18 @@ def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
         policies = read_policies(inputs.read(settings.policies), settings, funds, findings)
     if policies and mortality:
         _check_ages(policies, mortality)
+    if policies and market and not all(fund.mixes for fund in market.funds):
+        advice = "is spread over several funds, which this market cannot value; give each fund's part a row of its own"
+        policies.cells.report("fund_value", policies.book.fund == SPREAD, lambda _: advice)
     if not (mortality and curve and market and policies):
         raise findings.error()
 
     assumptions = Assumptions(
         settings.simulation, mortality, curve, settings.product_bases(), market, settings.rates.model
     )
+    with findings.collecting(f"{path}: "):
+        assumptions = with_scenarios(settings, assumptions, policies.book, inputs, findings)
+        settings = settings.changed(simulation=assumptions.simulation)
     if settings.hedging:
         _check_hedging(settings.hedging, policies.book, assumptions, str(path), findings)
     findings.stop_if_faulty()
