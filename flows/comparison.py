@@ -1,6 +1,7 @@
 """`thiele compare`: why the value has changed from one run to another."""
 
 import hashlib
+import io
 import json
 import pickle
 from pathlib import Path
@@ -15,6 +16,7 @@ from flows.session import Session
 from flows.valuation import value_jobs, whole_blocks
 from models.comparison import COMPARED, NOTHING, Level, Part, Route, route
 from models.errors import Findings, InputError
+from models.markets.scenario_set import ScenarioSet
 from models.results.comparison import comparison_results
 from models.section import Section
 from models.valuation import Valuation
@@ -32,6 +34,12 @@ class Compared(Section):
 
     old: str
     new: str
+
+
+class _Describer(pickle.Pickler):
+    def persistent_id(self, obj: object) -> int | None:
+        """Scenarios may not fit in memory."""
+        return id(obj) if isinstance(obj, ScenarioSet) else None
 
 
 def computation(old_folder: Path, new_folder: Path, out: Path) -> Computation:
@@ -76,7 +84,9 @@ def _route(old_inputs: KeptInputs, new_inputs: KeptInputs) -> Route:
 
 
 def _key(part: Part) -> bytes:
-    return hashlib.sha256(pickle.dumps(part)).digest()
+    pickled = io.BytesIO()
+    _Describer(pickled).dump(part)
+    return hashlib.sha256(pickled.getbuffer()).digest()
 
 
 def _revalue(

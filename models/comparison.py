@@ -14,6 +14,7 @@ from models.bases.behaviour import ProductBasis
 from models.bases.mortality import Mortality
 from models.book import SPREAD, Book
 from models.errors import InputError
+from models.markets.scenarios import ScenarioFund
 from models.run import Run
 from models.settings import Settings
 from models.time import MOST_YEARS
@@ -53,38 +54,42 @@ def route(old: Run, remodelled: Assumptions, aged_mortality: Mortality, new: Run
     if aged_mortality.by_sex and not new.assumptions.mortality.by_sex:  # the new file need not give sexes
         book = replace(book, sex=np.where(stays, old.book.sex[before], book.sex))
     in_old_funds, matched = _in_old_funds(book, new, old, before)
-    placed = matched | stays
 
     aged = replace(remodelled, mortality=aged_mortality, products=_old_bases(old.settings, new.settings))
-    rates: dict[str, Any] = {"curve": new.assumptions.curve, "rates": new.assumptions.rates}
     on_new_market = replace(aged, market=new.assumptions.market, simulation=new.assumptions.simulation)
+    rates: dict[str, Any] = {"curve": new.assumptions.curve, "rates": new.assumptions.rates}
+    too_long = _outlast_scenarios(book, aged)
+    placed = (matched | stays) & ~too_long  # on the old market
 
-    def whole_book(**changes: Any) -> list[Part]:
+    def new_rows(rows: Flags | bool = True, **changes: Any) -> list[Part]:
         return [
-            Part(in_old_funds.take(placed), replace(aged, **changes)),
-            Part(book.take(~placed), replace(on_new_market, **changes)),
+            _part(in_old_funds.take(rows & placed), aged, **changes),
+            _part(book.take(rows & ~placed), on_new_market, **changes),
         ]
 
     positions = {
         "opening": [Part(old.book, old.assumptions)],
         "model": [Part(old.book, remodelled)],
         "exits": [Part(old.book.take(remains), remodelled)],
-        "in_force": [Part(in_old_funds.take(stays), aged)],
-        "new_business": whole_book(),
-        "rates": whole_book(**rates),
-        "market": [Part(book, replace(on_new_market, **rates))],
+        "in_force": new_rows(stays),
+        "new_business": new_rows(),
+        "rates": new_rows(**rates),
+        "market": [_part(book, on_new_market, **rates)],
         "assumptions": [Part(new.book, new.assumptions)],
     }
-    if (endless := aged.steps(book) > MOST_YEARS * aged.simulation.steps_per_year + 1).any():
+    endless = aged.steps(book) > MOST_YEARS * aged.simulation.steps_per_year + 1
+    if (endless := endless | _outlast_scenarios(book, on_new_market)).any():
         raise InputError(
-            f"policy {book.policy_id[endless][0]!r} would run for more than {MOST_YEARS} years under the old run's"
-            " mortality, so the two runs cannot be compared; shorten its term in the new run"
+            f"policy {book.policy_id[endless][0]!r} would run for longer under the old run's mortality than can be"
+            " projected, so the two runs cannot be compared; shorten its term in the new run"
         )
     cautions = {
         "Rows in force that hold a fund which the old run lacks keep their old fund until the market step": (
-            stays & ~matched
+            placed & ~matched
         ),
-        "New rows that hold a fund which the old run lacks are valued on the new market from the start": ~placed,
+        "New rows that hold a fund which the old run lacks are valued on the new market from the start": ~stays
+        & ~matched,
+        "Rows that outlast the old scenario file are valued on the new market from the start": too_long,
         "Rows younger than the old mortality table's first age take that age's rate until the assumptions step": (
             book.age < aged_mortality.first_age(book.sex)
         ),
@@ -95,6 +100,18 @@ def route(old: Run, remodelled: Assumptions, aged_mortality: Mortality, new: Run
     if new.settings.valuation_date < old.settings.valuation_date:
         warnings.append("The new run's valuation date is before the old run's; are the folders in the right order?")
     return Route({step: [part for part in parts if len(part.book)] for step, parts in positions.items()}, warnings)
+
+
+def _part(book: Book, assumptions: Assumptions, **changes: Any) -> Part:
+    changed = replace(assumptions, **changes)
+    has_own_rates = isinstance(changed.market.funds[0], ScenarioFund)
+    return Part(book, replace(changed, rates=None) if has_own_rates else changed)
+
+
+def _outlast_scenarios(book: Book, assumptions: Assumptions) -> Flags:
+    fund = assumptions.market.funds[0]
+    end = fund.mix.scenarios.times[-1] if isinstance(fund, ScenarioFund) else np.inf
+    return assumptions.steps(book) > np.round(end * assumptions.simulation.steps_per_year, 1)
 
 
 def _places(book: Book, among: Book) -> Integers:

@@ -23,6 +23,7 @@ from models.book import SPREAD
 from models.comparison import STEPS, route
 from storage import kept_inputs
 from support import MAKEHAM, stocks, write_run
+from support.lognormal_scenarios import write_scenarios
 from thiele import _examples
 
 EXAMPLES = Path(_examples.__file__).parent
@@ -161,6 +162,19 @@ def test_a_spread_account_keeps_its_funds_by_name(read):
     for mix, in_force in (([0, 0.2, 0.8], [0.8, 0.2]), ([0.1, 0.1, 0.8], [0.5, 0.5])):
         way = route(old, old.assumptions, old.assumptions.mortality, spread(funds, mix))
         assert way.positions["in_force"][0].book.mix.tolist() == [in_force]
+
+
+def test_scenario_files_of_different_lengths(results, compare, tmp_path):
+    short, long = (write_scenarios(tmp_path / f"{years}.csv", years) for years in (10, 20))
+    old = results(market=short)
+    assert moved(compare(old, old)) == []
+    new = results([*BOOK, JOINER | {"term": 20}], market=long)
+    found = compare(old, new)
+    assert moved(found) == ["new_business", "market"]
+    assert found["change"].sel(step="new_business") == pytest.approx(float(new["value"].sel(policy="joiner")))
+    assert "outlast the old scenario file" in found.attrs["warnings"][0]
+    random_rates = results(rates={"flat": 0.03, "hull_white": {"speed": 0.1, "volatility": 0.01}})
+    assert moved(compare(old, random_rates)) == ["market"]
 
 
 def test_books_with_no_row_in_common(results, compare):

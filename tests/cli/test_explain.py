@@ -12,6 +12,7 @@ from models.explanation import explain
 from models.methods import simulation
 from models.schedule import Schedule
 from support import POLICY, reference, stocks, write_run
+from support.lognormal_scenarios import write_scenarios
 
 DYNAMIC = {"slope": 0.8, "threshold": 1.0, "lowest": 0.5, "highest": 1.5}
 BASIS = {"lapse": {"rate": [0.08, 0.04], "dynamic": DYNAMIC}, "expenses": {"per_policy": 2, "inflation": 0.02}}
@@ -70,6 +71,14 @@ def test_the_total_is_that_paths_value(read, tmp_path, world):
     assert explain(run, "P0").columns["closing_deflator"] == pytest.approx(
         Schedule(run.book, run.assumptions).discount[1:]
     )
+
+
+def test_a_path_is_a_scenario_of_the_file(read, tmp_path):
+    run = read([EVERYTHING], market=write_scenarios(tmp_path / "scenarios.csv", 10), **BASIS)
+    given = pd.read_csv(tmp_path / "scenarios.csv").query("scenario == 290")
+    growth, deflators = (given.equity / given.equity.shift()).values[1:], given.deflator.values
+    expected = reference.project(POLICY | EVERYTHING, growth, deflators, 4, [0.08, 0.04], DYNAMIC, 2, 0.02)
+    assert explain(run, "P0", 290).value == pytest.approx(expected["value"], rel=1e-8)
 
 
 def test_a_spread_account_earns_its_baskets_return(read):
