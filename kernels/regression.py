@@ -76,7 +76,7 @@ def fit(
                 coefficients[fitted, feature] += work.correction[fitted * count + feature] / usual[fitted]
                 out[max(step - 1, 0), fitted, feature] = coefficients[fitted, feature]
         _set_residuals(coefficients, regressors, usual, work)
-        _carry(coefficients, training.memory, work)
+        _carry(coefficients, training, step, work)
 
 
 @inlined
@@ -130,9 +130,14 @@ def _set_residuals(coefficients: Floats, regressors: Singles, usual: Floats, wor
 
 
 @inlined
-def _carry(coefficients: Floats, memory: float, work: Workspace) -> None:
+def _carry(coefficients: Floats, training: Training, step: int, work: Workspace) -> None:
+    """A path gives way to the fit only as far as the fit has heeded it."""
     for tile in range(len(work.carried)):
         carried, size, residual = work.carried[tile], work.size[tile], work.residual[tile * LANES :]
         predict(work.features, tile, coefficients[VALUE], work.predicted)
+        if len(training.credence):
+            for lane in range(LANES):
+                residual[lane] *= 1 - (1 - training.memory) * training.credence[tile, step, lane] ** 2
+        kept = 1.0 if len(training.credence) else training.memory
         for lane in range(LANES):
-            carried[lane] = size[lane] * (work.predicted[lane] + memory * residual[lane])
+            carried[lane] = size[lane] * (work.predicted[lane] + kept * residual[lane])

@@ -90,7 +90,7 @@ class Benchmark(Hedgeable):
         start = spread_start(self.net_return + self.volatility**2, timeline, draws)
         growth, levels = self._dimension_zero(timeline, draws, start)
         # Near 0 the fund may multiply many times over in one step.
-        credence = np.clip(levels[:-1] / (40 * self._advances(timeline)[:, None]), 1e-6, 1)
+        credence = np.clip(levels[:-1] / (10 * self._advances(timeline)[:, None]), 1e-6, 1)
         return TrainingPaths(start, growth, np.sign(levels[1:]), self._state(levels, timeline), credence)
 
     def _dimension_zero(self, timeline: Timeline, draws: Draws, start: Floats) -> tuple[Floats, Floats]:
