@@ -11,6 +11,7 @@ from flows.jobs import Job
 from flows.provenance import provenance
 from flows.publishing import Computation
 from flows.reserves import has_reserves, reserve_jobs, reserves
+from flows.sensitivities import sensitivities, sensitivity_jobs
 from flows.session import Session
 from flows.solvency import solvency, solvency_jobs
 from flows.valuation import value, value_jobs
@@ -33,6 +34,8 @@ def planned(run: Run) -> dict[str, Sequence[Job[Any]]]:
     stages: dict[str, Sequence[Job[Any]]] = {"value": value_jobs(run.book, run.assumptions)}
     if has_reserves(run):
         stages["reserves"] = reserve_jobs(run)
+    if run.sensitivities:
+        stages["sensitivities"] = sensitivity_jobs(run, run.sensitivities)
     if run.settings.hedging:
         stages["hedge"] = hedge_jobs(run, run.settings.hedging)
     if run.settings.solvency:
@@ -57,6 +60,8 @@ def _compute(session: Session, run: Run) -> xr.Dataset:
     parts = [book_results(run), value_results(valuation), price_gap_results(valuation)]
     if has_reserves(run):
         parts.append(session.stage("reserves", lambda: reserves(session, run, valuation)))
+    if asked := run.sensitivities:
+        parts += session.stage("sensitivities", lambda: sensitivities(session, run, asked, valuation))
     if hedging := settings.hedging:
         parts += session.stage("hedge", lambda: hedge(session, run, hedging, valuation))
     costs = None

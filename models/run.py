@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from models.assumptions import Assumptions
 from models.book import Book
+from models.sensitivities import Sensitivities
 from models.settings import Settings
 
 
@@ -19,6 +20,7 @@ class Run:
     excluded: dict[str, int] = field(default_factory=dict)  # rows, by product
     checksums: dict[str, str] = field(default_factory=dict)  # SHA-256, by each file's name in the run file
     warnings: tuple[str, ...] = ()
+    sensitivities: Sensitivities | None = None
 
     def __repr__(self) -> str:
         return f"<Run {self.name!r} at {self.settings.valuation_date}: {len(self.book):,} rows>"

@@ -1,7 +1,7 @@
 """The run file, checked but with none of its files read."""
 
 import datetime
-from typing import Self
+from typing import Any, Self
 
 from pydantic import model_validator
 
@@ -39,6 +39,7 @@ class Settings(Section):
     capital: Capital | None = None
     solvency: Solvency | None = None
     management_costs: ManagementCosts | None = None
+    sensitivities: dict[Name, dict[str, Any]] | None = None
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:

@@ -11,11 +11,11 @@ from filelock import FileLock, Timeout
 
 from models.errors import InputError, RunError
 from storage import store, summary
-from storage.reports import page
+from storage.reports import page, workbook
 from storage.reports.document import Document
 
 STORE, REPORT, SUMMARY = "results.zarr", "report.html", "summary.json"
-_OURS = (STORE, REPORT, SUMMARY)  # in the order in which they appear
+_OURS = (STORE, REPORT, workbook.WORKBOOK, workbook.POLICY_VALUES, SUMMARY)  # in the order in which they appear
 _WORK = ".unfinished"
 
 
@@ -70,6 +70,7 @@ class Folder:
             self._work.mkdir()
             store.write(results, self._work / STORE)
             page.write(report, self._work / REPORT)
+            workbook.write(report, results, self._work)
             summary.write(results, self._work / SUMMARY)
         except OSError as error:
             shutil.rmtree(self._work, ignore_errors=True)
@@ -81,5 +82,6 @@ class Folder:
             if (self.path / name).exists():
                 (self.path / name).rename(self._work / f"earlier-{name}")
         for name in _OURS:
-            (self._work / name).rename(self.path / name)
+            if (self._work / name).exists():
+                (self._work / name).rename(self.path / name)
         shutil.rmtree(self._work)

@@ -25,6 +25,7 @@ from storage.readers.files import File, Inputs
 from storage.readers.markets import MarketReader
 from storage.readers.mortality import outside_select_rates, read_mortality
 from storage.readers.policies import Policies, read_policies
+from storage.readers.sensitivities import with_sensitivities
 
 # Without these, the policy file would be misread, and its faults would mislead.
 _NEEDED_FOR_POLICIES = {"date_format", "columns", "products", "funds"}
@@ -33,7 +34,13 @@ _FEWEST_IN_TAIL = 10
 
 def read_run(path: Path, overrides: Mapping[str, Any] | None = None) -> Run:
     document = toml.overridden(toml.parse(File.read(path)), overrides or {})
-    findings, inputs = Findings(), Inputs(path.parent)
+    inputs = Inputs(path.parent)
+    base = _read(document, path, inputs)
+    return with_sensitivities(base, document, str(path), inputs, lambda changed: _read(changed, path, inputs))
+
+
+def _read(document: toml.Document, path: Path, inputs: Inputs) -> Run:
+    findings = Findings()
     settings = _settings(document, str(path), findings)
 
     mortality = curve = market = policies = None

@@ -15,6 +15,9 @@ class Number:
     value: float
     text: str
     error: str = ""
+    standard_error: float = 0.0
+    scale: float = 1.0  # the texts show the value and its error divided by this
+    suffix: str = ""
 
     def __str__(self) -> str:
         return f"{self.text} ± {self.error}" if self.error else self.text

@@ -22,7 +22,8 @@ def fixed(
     error_decimals = max(decimals, min(-math.floor(math.log10(spread)), decimals + 2)) if spread > 0 else 0
     shown = spread > 0 and round(spread, error_decimals) > 0
     text = f"{figure:z,.{decimals}f}{suffix}".replace("-", "−")
-    return Number(float(value), text, f"{spread:,.{error_decimals}f}{suffix}" if shown else "")
+    error_text = f"{spread:,.{error_decimals}f}{suffix}" if shown else ""
+    return Number(float(value), text, error_text, float(error), scale, suffix)
 
 
 def count(value: SupportsFloat) -> Number:

@@ -14,6 +14,7 @@ from storage.reports.sections import (
     management_costs,
     prices,
     reserves,
+    sensitivities,
     solvency,
     value,
 )
@@ -24,6 +25,7 @@ _SECTIONS = (
     prices.section,
     benchmark.section,
     reserves.section,
+    sensitivities.section,
     hedging.section,
     capital.section,
     solvency.section,

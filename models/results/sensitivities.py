@@ -1,0 +1,68 @@
+"""Sensitivities, Greeks, and the positions that the deltas call for."""
+
+import json
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import xarray as xr
+
+from kernels.arrays import Floats
+from models.changes import Effect
+from models.estimates import jackknife_error
+from models.results.labels import Results, from_replicates
+from models.sensitivities import Greeks, Variant
+from models.valuation import Figure, Valuation, error_of_mean
+
+
+def sensitivity_results(base: Valuation, variants: Mapping[str, Variant], revalued: Iterable[Valuation]) -> xr.Dataset:
+    value, guarantee_cost, accounts = [], [], []
+    for changed in revalued:
+        value.append(_rise(base.figures["value"], changed.figures["value"]))
+        guarantee_cost.append(_rise(base.figures["guarantee_cost"], changed.figures["guarantee_cost"]))
+        accounts.append(_accounts(changed).sum() - _accounts(base).sum())
+
+    results, by, key = Results(), "sensitivity", "sensitivities.{sensitivity}"
+    results.axis(by, variants, "changed run")
+    results.texts("sensitivity_keys", by, (_written(variant) for variant in variants.values()), "what is changed")
+    change, error = zip(*value, strict=True)
+    results.add("sensitivity_change", by, change, "rise in the book's value", summary=f"{key}.change")
+    results.add("sensitivity_change_error", by, error, "standard error of sensitivity_change", summary=f"{key}.error")
+    change, error = zip(*guarantee_cost, strict=True)
+    results.estimate("sensitivity_guarantee_cost", by, (change, error), "rise in the cost of guarantees")
+    results.add("sensitivity_accounts", by, accounts, "rise in today's accounts")
+    return results.dataset()
+
+
+def greek_results(base: Valuation, greeks: Greeks, effects: Mapping[str, Effect]) -> xr.Dataset:
+    results, delta, market = Results(), greeks.delta(effects), base.assumptions.market
+    meaning = "derivative of the value in the log of the asset's price: a 1% rise adds a hundredth of it"
+    results.estimate("delta", "asset", from_replicates(delta), meaning, summary="greeks.delta.{asset}")
+    meaning = "derivative of the value in all spot rates, with funds' prices fixed: one point adds a hundredth of it"
+    results.estimate("rho", (), from_replicates(greeks.rho(effects)), meaning, summary="greeks.rho")
+    if (vega := greeks.vega(effects)) is not None:
+        meaning = "derivative of the value in all implied volatilities: one point adds a hundredth of it"
+        results.estimate("vega", (), from_replicates(vega), meaning, summary="greeks.vega")
+
+    units = base.book.by_fund(_accounts(base), len(market.funds)) @ market.weights
+    results.add("units_in_asset", "asset", units, "what policyholders' accounts hold of the asset")
+    trade = delta - units[:, None]
+    meaning = "what to buy of the asset, beyond policyholders' units, to offset its delta; a sale is negative"
+    results.estimate("trade", "asset", from_replicates(trade), meaning)
+    paid = -trade[:, 0].sum(), jackknife_error(trade.sum(axis=0))
+    results.estimate("trade_in_savings", (), paid, "what those trades add to savings")
+    return results.dataset()
+
+
+def _accounts(valuation: Valuation) -> Floats:
+    return valuation.book.count * valuation.assumptions.accounts(valuation.book)
+
+
+def _rise(before: Figure, after: Figure) -> tuple[float, float]:
+    """With the error of the difference, path by path. A side that is exact has no paths."""
+    old, new = before.by_path, after.by_path
+    by_path = new - old if len(old) == len(new) else np.concatenate([new, old])
+    return after.mean.sum() - before.mean.sum(), error_of_mean(by_path)
+
+
+def _written(variant: Variant) -> str:
+    return "; ".join(f"{k} = {json.dumps(v, ensure_ascii=False, default=str)}" for k, v in variant.keys.items())
