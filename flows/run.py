@@ -8,6 +8,7 @@ import xarray as xr
 
 from flows.hedging import hedge, hedge_jobs
 from flows.jobs import Job
+from flows.proofs import Proofs
 from flows.provenance import provenance
 from flows.publishing import Computation
 from flows.reserves import has_reserves, reserve_jobs, reserves
@@ -40,7 +41,7 @@ def planned(run: Run) -> dict[str, Sequence[Job[Any]]]:
         stages["hedge"] = hedge_jobs(run, run.settings.hedging)
     if run.settings.solvency:
         stages["solvency"] = solvency_jobs(run, run.settings.solvency)
-    return stages
+    return stages | {"proofs": Proofs(run).jobs}
 
 
 def attributes(run: Run) -> dict[str, Any]:
@@ -72,4 +73,5 @@ def _compute(session: Session, run: Run) -> xr.Dataset:
         parts.append(management_cost_results(rates, market, costs))
     if standard := settings.solvency:
         parts.append(session.stage("solvency", lambda: solvency(session, run, standard, valuation, costs)))
-    return xr.Dataset({name: variable for part in parts for name, variable in part.variables.items()})
+    results = xr.Dataset({name: variable for part in parts for name, variable in part.variables.items()})
+    return session.stage("proofs", lambda: Proofs(run).added_to(results, session))

@@ -76,10 +76,17 @@ class Headline:
 
 
 @dataclass(frozen=True)
+class Verdict:
+    passed: bool
+    text: str
+
+
+@dataclass(frozen=True)
 class Section:
     title: str
     parts: Sequence[Part]
     headlines: Sequence[Headline] = ()  # shown on the report's first screen
+    verdict: Verdict | None = None  # likewise
 
 
 @dataclass(frozen=True)

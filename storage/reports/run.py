@@ -13,6 +13,7 @@ from storage.reports.sections import (
     hedging,
     management_costs,
     prices,
+    proofs,
     reserves,
     sensitivities,
     solvency,
@@ -30,6 +31,7 @@ _SECTIONS = (
     capital.section,
     solvency.section,
     management_costs.section,
+    proofs.section,
     basis.section,
 )
 

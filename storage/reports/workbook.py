@@ -4,7 +4,7 @@ import datetime
 import io
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +19,8 @@ WORKBOOK, POLICY_VALUES = "results.xlsx", "policy_values.parquet"
 MOST_POLICIES = 50_000  # Excel's own limit is a million rows, but those would take longer to write than to value
 _CREATED = datetime.datetime(2000, 1, 1)  # so that equal results give equal bytes
 _TITLE = {"bold": True, "font_size": 12, "font_color": "#005a8f"}
-_HEADER = {"bold": True, "bottom": 1, "bg_color": "#f3f6f8", "text_wrap": True}
-_TOTAL = {"bold": True, "top": 1}
+_HEADER: dict[str, Any] = {"bold": True, "bottom": 1, "bg_color": "#f3f6f8", "text_wrap": True}
+_TOTAL: dict[str, Any] = {"bold": True, "top": 1}
 _QUIET = {"font_color": "#5d6975"}
 
 
@@ -59,6 +59,7 @@ def _policy_columns(results: xr.Dataset) -> dict[str, list[Any]]:
 def _summary(sheet: "_Sheet", document: Document, notes: list[str]) -> None:
     sheet.lines([document.title], _TITLE)
     sheet.lines([document.subtitle, *notes, ""], _QUIET)
+    sheet.lines((section.verdict.text for section in document.sections if section.verdict), {"bold": True})
     if document.warnings:
         sheet.lines(["Before you rely on these figures"], _TITLE)
         sheet.lines([*document.warnings, ""], {})
@@ -156,7 +157,7 @@ def _error_of(cell: Cell) -> Cell:
 
 def _in_excel(number: Number) -> tuple[float, str]:
     """Unrounded, in the unit that the page uses, and the pattern that shows it as the page does."""
-    decimals: Sequence[str] = re.findall(r"\.(\d+)", number.text)
+    decimals = re.findall(r"\.(\d+)", number.text)
     pattern = "#,##0" + ("." + "0" * len(decimals[0]) if decimals else "")
     if number.suffix == "%":
         return number.value / number.scale / 100, f"{pattern}%"

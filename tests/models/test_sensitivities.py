@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ from pytest import approx
 from scipy.stats import norm
 
 import thiele
+from models.book import SPREAD
 from storage.summary import summarise
 from support import IMMORTAL, faults, stocks, write_run
 
@@ -29,11 +31,13 @@ def test_greeks_are_those_of_black_and_scholes(run):
     assert results["trade_in_savings"].item() == approx(-results["trade"].item())
 
 
-def test_a_spread_accounts_deltas_are_what_shocks_to_each_asset_give(run):
-    book = "policy_id,product,age,term,guarantee,a,b\nP,endowment,50,10,120,50,50\nQ,endowment,50,5,70,70,0\n"
-    same = {name: name for name in ("policy_id", "product", "age", "term", "guarantee")}
-    shocks = {name: {"market.shock": {name: 1e-5}} for name in "ab"}
-    results = run(book, market=TWO_ASSETS, columns=same | {"fund_value": {"a": "a", "b": "b"}}, sensitivities=shocks)
+def test_a_spread_accounts_deltas_are_what_shocks_to_each_asset_give(read):
+    rows = [{"fund": "a", "guarantee": 120}, {"fund": "a", "fund_value": 70, "guarantee": 70, "term": 5}]
+    checked = read(rows, market=TWO_ASSETS, sensitivities={name: {"market.shock": {name: 1e-5}} for name in "ab"})
+    book = replace(checked.book, fund=np.array([SPREAD, 0]), mix=np.array([[0.5, 0.5], [0, 0]]))
+    variants = {name: replace(variant, book=book) for name, variant in checked.sensitivities.variants.items()}
+    asked = replace(checked.sensitivities, variants=variants)
+    results = thiele.run(replace(checked, book=book, sensitivities=asked), workers=1)
     assert results["delta"].values == approx(results["sensitivity_change"].values / 1e-5, rel=1e-3)
     assert results["units_in_asset"].values == approx([120, 50])
 
@@ -55,6 +59,7 @@ def test_a_sensitivity_is_the_difference_of_two_runs(tmp_path, keys):
     assert summarise(base)["sensitivities"]["it"]["change"] == approx(difference)
 
 
+@pytest.mark.slow
 def test_the_error_is_that_of_the_difference(run):
     changes, errors = [], []
     for seed in range(24):

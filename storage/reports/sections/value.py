@@ -8,6 +8,7 @@ import xarray as xr
 from storage.reports import charts
 from storage.reports.document import Cell, Headline, Picture, Section, Table, Text
 from storage.reports.formats import Money, count, figure, labels, share
+from storage.reports.sections import run_off as in_force
 from storage.reports.sections.lines import grouped_lines, over_lines
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ def section(results: xr.Dataset, money: Money) -> Section:
     )
     return Section(
         "Value",
-        [Text(lead), _by_line(results, money), run_off],
+        [Text(lead), _by_line(results, money), run_off, *in_force.parts(results, money)],
         [
             Headline("Best-estimate liability", value.text, precision(value.error)),
             Headline("Cost of guarantees", guarantees.text, f"within the liability; {precision(guarantees.error)}"),

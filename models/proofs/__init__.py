@@ -1,0 +1,1 @@
+"""What every valuation proves of itself, on a bounded sample of its rows and paths."""

@@ -1,0 +1,55 @@
+"""Lives, accounts and fee income through time."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from storage.reports import charts
+from storage.reports.document import Cell, Part, Picture, Table
+from storage.reports.formats import Money, count, counted, figure, fixed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_YEARS_LISTED = (1, 2, 3, 5, 10, 15, 20, 30, 40, 60)
+
+
+def parts(results: xr.Dataset, money: Money) -> list[Part]:
+    basis = "The figures are exact."
+    if sampled := results["run_off_sample"]:
+        basis = (
+            f"For rows that depend on the fund's path, they are estimated from {count(sampled)} of"
+            f" {counted(results['path_dependent_rows'], 'row')} on {counted(results['leakage_paths'], 'path')}; bands"
+            " span two standard errors to either side."
+        )
+    picture = Picture(
+        "How the book runs off",
+        lambda canvas: _draw(canvas, results, money),
+        f"Expected lives and accounts at each year's end, and the year's fees. Amounts are present values. {basis}",
+        2.4,
+    )
+    rows: list[list[Cell]] = []
+    for year in (year for year in _YEARS_LISTED if year <= results.sizes["year"]):
+        lives, error = figure(results, "lives_in_force", year=year)
+        amounts = (money.of(results, name, year=year) for name in ("accounts_in_force", "fee_income"))
+        paid = money(results["present_value"].sel(year=year).sum())
+        rows.append([count(year), fixed(lives, 0 if results["lives"] >= 1000 else 2, error), *amounts, paid])
+    headers = ["Year", "Lives at its end", "Accounts at its end", "Fee income", "Net outgo"]
+    return [picture, Table(f"Selected years, with present values in {money.unit}", headers, rows)]
+
+
+def _draw(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
+    panels = (
+        ("lives_in_force", "Lives", 1.0, charts.BLUE),
+        ("accounts_in_force", f"Accounts, in {money.unit}", money.scale, charts.GREEN),
+        ("fee_income", f"Fee income, in {money.unit}", money.scale, charts.ORANGE),
+    )
+    years = results["year"].values
+    for axes, (name, title, scale, colour) in zip(canvas.subplots(1, 3), panels, strict=True):
+        mean, reach = results[name].values / scale, 2 * results[f"{name}_error"].values / scale
+        axes.fill_between(years, mean - reach, mean + reach, color=colour, alpha=0.2, linewidth=0)
+        axes.plot(years, mean, color=colour, marker="." if len(years) < 15 else "")
+        axes.set(title=title, xlabel="Year", xlim=(0, None), ylim=(0, np.nanmax(mean + reach) * 1.05 or 1))
+        axes.locator_params(axis="x", integer=True)
+        charts.with_commas(axes)
