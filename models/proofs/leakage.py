@@ -53,6 +53,7 @@ class Balance:
             for own, cap, row in zip(units, book.cap, audits, strict=True)
         ]
         misses = np.array([row.price_miss for row in audits])
+        misses += np.isfinite(book.cap) / len(paths)  # a cap may bind only on paths too rare for the sample to hold
         allowance = np.array(exposed) @ (misses / np.maximum(1 - misses, 0.1))
         beside_flows = abs(valued.flows.sum() - valued.tallies["value"].mean.sum())
         return cls(items, known_loss, abs(_gap(items) + gains) * simulated + beside_flows, float(allowance))

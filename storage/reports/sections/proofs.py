@@ -38,7 +38,7 @@ def _overview(results: xr.Dataset) -> Table:
         "leakage": ("Is all money either paid out or kept?", f"{rows}, {counted(results['leakage_paths'], 'path')}"),
     }
     cells = [[name.capitalize(), *asked[name], _outcome(bool(results[f"{name}_passed"]))] for name in _PROOFS]
-    return Table("Proofs", ["Proof", "Asks", "Tested on", "Outcome"], cells, in_terminal=True)
+    return Table("What was proved", ["Proof", "Asks", "Tested on", "Outcome"], cells, in_terminal=True)
 
 
 def _outcome(passed: bool) -> str:
