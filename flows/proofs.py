@@ -2,7 +2,7 @@
 
 import itertools
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -34,6 +34,12 @@ class PriceJob(BlockJob[Floats]):
 
     fund: int
     timeline: Timeline
+
+    def packed(self) -> Self:
+        market = self.assumptions.market
+        alone = replace(market, funds=(market.funds[self.fund].for_paths(self.timeline, self.paths),))
+        book, assumptions = self.book.take(self.block.rows), replace(self.assumptions, market=alone)
+        return replace(self, book=book, assumptions=assumptions, fund=0)
 
     def run(self) -> Floats:
         return prices.deflated_prices(self.assumptions, self.fund, self.timeline, self.paths)

@@ -10,7 +10,7 @@ from models.martingale import MartingaleTest, martingale
 from models.randomness import Draws
 from models.time import Timeline
 
-_TOLERANCE = 1e-6  # scenario files round their prices
+_TOLERANCE = 1e-3  # scenario files round their prices, and interpolate the curve in their own way
 _LARGEST_LOG_VARIANCE = 30
 
 

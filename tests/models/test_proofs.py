@@ -159,3 +159,15 @@ def test_intervals_cover_a_normal_tail():
         low, high = np.array([interval(sample) for sample in samples]).T
         assert np.mean((low <= truth) & (truth <= high)) == approx(0.95, abs=0.035)  # three binomial errors
     assert math.isnan(precision.quantile_interval(samples[0, :100])[1])
+
+
+def test_a_scenario_file_is_proved_and_has_greeks(tmp_path, cli):
+    rows, simulation = [PLAIN, RIDERS | {"term": 4}], {"paths": 512, "steps_per_year": 1}
+    made = write_run(tmp_path / "made", rows, simulation=simulation, sensitivities={"it": {"rates.shift": 0.01}})
+    assert cli("scenarios", made, "--out", tmp_path / "paths.csv").status == 0
+    market = {"model": "scenarios", "file": "../paths.csv"}
+    read = thiele.run(thiele.read_run(made, {"market": market}), workers=1)
+    exact = thiele.run(made, workers=1)
+    assert passed(read) == {"martingale": True, "leakage": True}
+    for name in ("delta", "rho", "sensitivity_change"):
+        assert read[name].item() == approx(exact[name].item(), abs=4 * read[f"{name}_error"].item())
