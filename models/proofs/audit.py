@@ -10,7 +10,7 @@ from kernels import projection
 from kernels.arrays import Floats, aligned_zeros
 from models.methods.baskets import Baskets
 from models.methods.simulation import kernel_terms
-from models.methods.tiles import tiled, untiled
+from models.methods.tiles import tiled
 from models.proofs.prices import year_ends
 from models.randomness import Draws
 from models.schedule import Schedule
@@ -70,7 +70,7 @@ def _returns(schedule: Schedule, growths: list[Floats]) -> Iterator[_Returns]:
         yield from [_Returns(growths[0], growths[0], expected[0])] * len(schedule.book)
         return
     baskets, gross = Baskets(schedule, growths), np.array(growths)
-    prices = np.array([untiled(fund, gross.shape[2]) for fund in baskets.prices])
+    prices = np.array([np.hstack(list(tiles))[:, : gross.shape[2]] for tiles in baskets.prices])
     for units in baskets.units:
         held = units[:, None, None] * prices
         level = np.maximum(held.sum(axis=0), 1e-300)
