@@ -159,6 +159,8 @@ def _in_excel(number: Number) -> tuple[float, str]:
     """Unrounded, in the unit that the page uses, and the pattern that shows it as the page does."""
     decimals = re.findall(r"\.(\d+)", number.text)
     pattern = "#,##0" + ("." + "0" * len(decimals[0]) if decimals else "")
+    if not number.suffix and "e" in number.text:
+        return number.value, pattern.removeprefix("#,##") + "E+00"
     if number.suffix == "%":
         return number.value / number.scale / 100, f"{pattern}%"
     if number.suffix:  # each cell has its own unit, so keep the amount whole and let commas scale what is shown

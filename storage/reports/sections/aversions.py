@@ -86,9 +86,8 @@ def _table(fund: xr.Dataset, name: str) -> Table:
 
 def _brief(value: float, digits: int = 4, error: float = 0) -> Number:
     """For figures of any order of magnitude."""
-    return Number(
-        float(value), f"{value:.{digits}g}".replace("-", "−"), f"{error:.1g}" if error > 1e-12 * abs(value) else ""
-    )
+    error_text = f"{error:.1g}" if error > 1e-12 * abs(value) else ""
+    return Number(float(value), f"{value:.{digits}g}".replace("-", "−"), error_text, float(error))
 
 
 def _draw_scatter(fund: xr.Dataset, canvas: "Figure") -> None:
