@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -37,11 +38,11 @@ _FEWEST_SURVIVORS = 100
 def read_run(path: Path, overrides: Mapping[str, Any] | None = None) -> Run:
     document = toml.overridden(toml.parse(File.read(path)), overrides or {})
     inputs = Inputs(path.parent)
-    base = _read(document, path, inputs)
-    return with_sensitivities(base, document, str(path), inputs, lambda changed: _read(changed, path, inputs))
+    base = run_of(document, path, inputs)
+    return with_sensitivities(base, document, str(path), inputs, lambda changed: run_of(changed, path, inputs))
 
 
-def _read(document: toml.Document, path: Path, inputs: Inputs) -> Run:
+def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
     findings = Findings()
     settings = _settings(document, str(path), findings)
 
@@ -82,9 +83,8 @@ def _read(document: toml.Document, path: Path, inputs: Inputs) -> Run:
     _warn_of_few_survivors(policies.book, assumptions, findings)
     name = path.resolve().parent.name if path.stem == "run" else path.stem
     warnings = tuple(findings.warnings)
-    return Run(
-        name, settings, assumptions, policies.book, policies.lines, policies.excluded, inputs.checksums, warnings
-    )
+    run = Run(name, settings, assumptions, policies.book, policies.lines, policies.excluded, inputs.checksums, warnings)
+    return replace(run, folder=path.parent.absolute(), files={f.name: f.content for f in inputs.files.values()})
 
 
 def curve_of(

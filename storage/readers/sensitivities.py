@@ -49,6 +49,7 @@ def with_sensitivities(
         base,
         sensitivities=Sensitivities(variants, step, shaken),
         checksums=inputs.checksums,
+        files={file.name: file.content for file in inputs.files.values()},
         warnings=(*base.warnings, *findings.warnings),
     )
 
