@@ -9,9 +9,11 @@ import xarray as xr
 from flows.hedging import hedge, hedge_jobs
 from flows.jobs import Job
 from flows.limits import check_limits
+from flows.proofs import Proofs
 from flows.provenance import provenance
 from flows.publishing import Computation
 from flows.reserves import has_reserves, reserve_jobs, reserves
+from flows.sensitivities import sensitivities, sensitivity_jobs
 from flows.session import Session
 from flows.solvency import solvency, solvency_jobs
 from flows.valuation import value, value_jobs
@@ -39,11 +41,13 @@ def planned(run: Run) -> dict[str, Sequence[Job[Any]]]:
     stages: dict[str, Sequence[Job[Any]]] = {"value": value_jobs(run.book, run.assumptions)}
     if has_reserves(run):
         stages["reserves"] = reserve_jobs(run)
+    if run.sensitivities:
+        stages["sensitivities"] = sensitivity_jobs(run, run.sensitivities)
     if run.settings.hedging:
         stages["hedge"] = hedge_jobs(run, run.settings.hedging)
     if run.settings.solvency:
         stages["solvency"] = solvency_jobs(run, run.settings.solvency)
-    return stages
+    return stages | {"proofs": Proofs(run).jobs}
 
 
 def attributes(run: Run) -> dict[str, Any]:
@@ -63,6 +67,8 @@ def _compute(session: Session, run: Run) -> xr.Dataset:
     parts = [book_results(run), value_results(valuation), price_gap_results(valuation)]
     if has_reserves(run):
         parts.append(session.stage("reserves", lambda: reserves(session, run, valuation)))
+    if asked := run.sensitivities:
+        parts += session.stage("sensitivities", lambda: sensitivities(session, run, asked, valuation))
     if hedging := settings.hedging:
         parts += session.stage("hedge", lambda: hedge(session, run, hedging, valuation))
     costs = None
@@ -73,4 +79,5 @@ def _compute(session: Session, run: Run) -> xr.Dataset:
         parts.append(management_cost_results(rates, market, costs))
     if standard := settings.solvency:
         parts.append(session.stage("solvency", lambda: solvency(session, run, standard, valuation, costs)))
-    return xr.Dataset({name: variable for part in parts for name, variable in part.variables.items()})
+    results = xr.Dataset({name: variable for part in parts for name, variable in part.variables.items()})
+    return session.stage("proofs", lambda: Proofs(run).added_to(results, session))

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from models.assumptions import Assumptions
 from models.book import Book
+from models.sensitivities import Sensitivities
 from models.settings import Settings
 
 
@@ -22,6 +23,7 @@ class Run:
     warnings: tuple[str, ...] = ()
     folder: Path = Path()  # that the files' names are relative to
     files: dict[str, bytes] = field(default_factory=dict)  # as read, but for any that is too large to hold
+    sensitivities: Sensitivities | None = None
 
     def __repr__(self) -> str:
         return f"<Run {self.name!r} at {self.settings.valuation_date}: {len(self.book):,} rows>"

@@ -15,6 +15,9 @@ class Number:
     value: float
     text: str
     error: str = ""
+    standard_error: float = 0.0
+    scale: float = 1.0  # the texts show the value and its error divided by this
+    suffix: str = ""
 
     def __str__(self) -> str:
         return f"{self.text} ± {self.error}" if self.error else self.text
@@ -73,10 +76,17 @@ class Headline:
 
 
 @dataclass(frozen=True)
+class Verdict:
+    passed: bool
+    text: str
+
+
+@dataclass(frozen=True)
 class Section:
     title: str
     parts: Sequence[Part]
     headlines: Sequence[Headline] = ()  # shown on the report's first screen
+    verdict: Verdict | None = None  # likewise
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,9 @@ from storage.reports.sections import (
     hedging,
     management_costs,
     prices,
+    proofs,
     reserves,
+    sensitivities,
     solvency,
     value,
 )
@@ -24,10 +26,12 @@ _SECTIONS = (
     prices.section,
     benchmark.section,
     reserves.section,
+    sensitivities.section,
     hedging.section,
     capital.section,
     solvency.section,
     management_costs.section,
+    proofs.section,
     basis.section,
 )
 
