@@ -60,7 +60,7 @@ class LognormalFund(Hedgeable):
 
     def training_paths(self, timeline: Timeline, draws: Draws) -> TrainingPaths:
         # A regression sees a hedge only in a fund that moves, so one that hardly does is given a factor of its own.
-        own = math.sqrt(max(_LEAST_TRAINING_VOLATILITY**2 - self.implied_loadings @ self.implied_loadings, 0))
+        own = math.sqrt(max(_LEAST_TRAINING_VOLATILITY**2 - float(self.implied_loadings @ self.implied_loadings), 0))
         log_returns = _log_returns(0.0, np.append(self.implied_loadings, own), timeline, draws)
         return training_paths(log_returns, self.excess_return, timeline, draws)
 

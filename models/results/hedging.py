@@ -35,15 +35,15 @@ def hedging_results(
     measured = [measures(book) for book in cost.sum(axis=1)]
     for name, meaning in _MEANINGS.items():
         values, errors = zip(*(strategy[name] for strategy in measured), strict=True)
-        errors = np.hypot(errors, 0 if name == "std" else today.total_error)
-        results.estimate(f"cost_{name}", "strategy", (values, errors), meaning, summary=f"hedging.{{strategy}}.{name}")
+        whole = np.hypot(errors, 0 if name == "std" else today.total_error)
+        results.estimate(f"cost_{name}", "strategy", (values, whole), meaning, summary=f"hedging.{{strategy}}.{name}")
     values, errors = zip(*(measures(book)["mean"] for book in trading_cost.sum(axis=1)), strict=True)
     key = "hedging.{strategy}.trading_cost"
     results.estimate("trading_cost", "strategy", (values, errors), "mean trading costs", summary=key)
     values, errors = zip(*map(euler_shares, cost), strict=True)
-    errors = np.hypot(errors, [today.line_error(line) for line in range(cost.shape[1])])
+    whole = np.hypot(errors, [today.line_error(line) for line in range(cost.shape[1])])
     meaning = "the line's share of expected shortfall: its mean cost over the book's tail paths"
-    results.estimate("euler_share", ("strategy", "line"), (values, errors), meaning)
+    results.estimate("euler_share", ("strategy", "line"), (values, whole), meaning)
     _add_todays_hedge(results, valuation, outcome.opening_position)
     if expected_lives:
         _add_sources_of_risk(results, cost.sum(axis=1), expected_lives.cost.sum(axis=1))

@@ -74,9 +74,10 @@ def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
     assumptions = Assumptions(
         settings.simulation, mortality, curve, settings.product_bases(), market, settings.rates.model
     )
-    with findings.collecting(f"{path}: "):
-        assumptions = with_scenarios(settings, assumptions, policies.book, inputs, findings)
-        settings = settings.changed(simulation=assumptions.simulation)
+    if not np.isnan(policies.book.age + policies.book.term).any():  # or else the horizon is not known
+        with findings.collecting(f"{path}: "):
+            assumptions = with_scenarios(settings, assumptions, policies.book, inputs, findings)
+            settings = settings.changed(simulation=assumptions.simulation)
     if settings.hedging:
         _check_hedging(settings.hedging, policies.book, assumptions, str(path), findings)
     findings.stop_if_faulty()
