@@ -6,15 +6,38 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import IO
 
 _GRACE = 10  # seconds
 
 
 class Child:
-    def __init__(self, process: subprocess.Popen[bytes], log: IO[bytes]) -> None:
-        self._process, self._log = process, log
+    def __init__(self, command: list[str], environment: Mapping[str, str], log: IO[bytes]) -> None:
+        self._command, self._environment, self._log = command, environment, log
+        self._process = self._start()
+
+    def _start(self) -> subprocess.Popen[bytes]:
+        return subprocess.Popen(
+            self._command,
+            stdin=subprocess.PIPE,
+            stdout=self._log,
+            stderr=self._log,
+            env=os.environ | self._environment,
+            start_new_session=True,  # keeps Ctrl-C for us
+        )
+
+    def restart(self) -> None:
+        self.stop()
+        self._process = self._start()
+
+    def stop(self) -> None:
+        try:
+            with suppress(subprocess.TimeoutExpired):
+                self._process.communicate(timeout=_GRACE)  # closes the pipe that the child is watching
+        finally:
+            self._process.kill()
+            self._process.wait()
 
     @property
     def alive(self) -> bool:
@@ -30,25 +53,12 @@ class Child:
 def child(module: str, *arguments: str, environment: Mapping[str, str]) -> Iterator[Child]:
     """Run one of our modules. Unlike multiprocessing, this never runs the user's own script a second time."""
     with tempfile.TemporaryFile() as log:
-        # Its own session keeps Ctrl-C for us; -P keeps the user's folder from shadowing our packages.
-        process = subprocess.Popen(
-            [sys.executable, "-P", "-m", module, *arguments],
-            stdin=subprocess.PIPE,
-            stdout=log,
-            stderr=log,
-            env=os.environ | environment,
-            start_new_session=True,
-        )
+        # -P keeps the user's folder from shadowing our packages.
+        started = Child([sys.executable, "-P", "-m", module, *arguments], environment, log)
         try:
-            yield Child(process, log)
+            yield started
         finally:
-            try:
-                process.communicate(timeout=_GRACE)  # closes the pipe that the child is watching
-            except subprocess.TimeoutExpired:
-                pass
-            finally:
-                process.kill()
-                process.wait()
+            started.stop()
 
 
 def follow_parent(stop: Callable[[], object] = lambda: os._exit(0)) -> None:

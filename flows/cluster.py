@@ -2,20 +2,27 @@
 
 import itertools
 import logging
+import pickle
 import tempfile
+import threading
 import time
+from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+import cloudpickle
 import dask.config
 from dask.system import CPU_COUNT
 from distributed import Client, Future, KilledWorker, LocalCluster
+from distributed.comm.core import CommClosedError
 
 from flows.children import Child, child
 from flows.identity import code_identity
 from flows.jobs import Job, Result, execute
+from flows.watching import Watcher
 from models.errors import InputError, RunError
 
 LOOPBACK = "127.0.0.1"
@@ -35,45 +42,103 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 _SMALL_WORK = 3_000_000_000  # row × path × steps that one core finishes before other processes would have started
 _CONNECT_SECONDS = 5
 _WORKERS_SECONDS = 120
+_RESTARTS = 3  # for each local worker
 
 
-class Cluster:
+class Workers(ABC):
+    @abstractmethod
+    def results(self, jobs: Sequence[Job[Result]], watcher: Watcher) -> Iterator[Result]:
+        """In the order of `jobs`."""
+
+    def prepare(self, job: Job[Any]) -> None:  # noqa: B027
+        """Get ready for jobs of this kind."""
+
+
+class Alone(Workers):
+    """This thread, for a whole run that is itself one worker's job."""
+
+    def results(self, jobs: Sequence[Job[Result]], watcher: Watcher) -> Iterator[Result]:
+        for job in jobs:
+            # As if it had been sent: that can change how an array lies in memory, and so the order of a sum.
+            yield pickle.loads(cloudpickle.dumps(job.packed().run()))
+
+
+class Cluster(Workers):
+    """Several threads may use it at once."""
+
     def __init__(self, client: Client, children: Sequence[Child] = ()) -> None:
         self._client, self._children = client, children
         self._compiled: set[Hashable] = set()
+        self._restarts_left = _RESTARTS * len(children)
+        self._tending = threading.Lock()
 
-    def results(self, jobs: Sequence[Job[Result]], advance: Callable[[int], object]) -> Iterator[Result]:
+    def results(self, jobs: Sequence[Job[Result]], watcher: Watcher) -> Iterator[Result]:
         """Only a few jobs a thread are in flight, so the client's memory does not grow with the job."""
         waiting, in_flight = iter(jobs), deque[tuple[Job[Result], Future[Result]]]()
         window = 0
         for done in range(len(jobs)):
             if done % 64 == 0:  # a cluster may grow
-                window = 3 * max(sum(self._client.nthreads().values()), len(self._children), 1) + 1
+                window = 3 * max(self._threads(), len(self._children), 1) + 1
             for job in itertools.islice(waiting, max(window - len(in_flight), 0)):
                 in_flight.append((job, self._submit(job)))
             job, future = in_flight.popleft()
-            result = self._wait_for(future)
-            advance(job.work)
+            result = self._wait_for(future, watcher)
+            watcher.advance(job.work)
             yield result
 
-    def _submit(self, job: Job[Result]) -> Future[Result]:
+    def prepare(self, job: Job[Any]) -> None:
+        """Compile its kernels once, for all the workers of this machine."""
         if self._children and job.kind not in self._compiled and (miniature := job.miniature()):
             miniature.run()
             self._compiled.add(job.kind)
-        return self._client.submit(execute, job.packed(), code_identity(), pure=False)
 
-    def _wait_for(self, future: Future[Result]) -> Result:
+    def _threads(self) -> int:
+        with self._scheduler_may_go():
+            return sum(self._client.nthreads().values())
+
+    def _submit(self, job: Job[Result]) -> Future[Result]:
+        self.prepare(job)
+        packed = job.packed()
+        with self._scheduler_may_go():
+            return self._client.submit(execute, packed, code_identity(), pure=False)
+
+    def _wait_for(self, future: Future[Result], watcher: Watcher) -> Result:
+        """Dask gives a lost worker's jobs to the others."""
         patience = time.monotonic() + _WORKERS_SECONDS
         while True:
+            self._replace_the_dead(watcher)
             try:
-                return future.result(timeout=1)
+                with self._scheduler_may_go():
+                    return future.result(timeout=1)
             except TimeoutError:
-                if self._children and not any(worker.alive for worker in self._children):
-                    raise RunError(f"every worker has stopped ({self._children[0].last_words()})") from None
-                if time.monotonic() > patience and not self._client.nthreads():
+                watcher.advance(0)
+                if self._threads():
+                    patience = time.monotonic() + _WORKERS_SECONDS
+                elif time.monotonic() > patience:
                     raise RunError("the Dask scheduler has no workers; start some and run again") from None
             except KilledWorker:
                 raise RunError("several workers died on the same block; they may have too little memory") from None
+
+    def _replace_the_dead(self, watcher: Watcher) -> None:
+        with self._tending:
+            for worker in self._children:
+                if not worker.alive:
+                    if not self._restarts_left:
+                        raise RunError(
+                            f"workers keep stopping ({worker.last_words()}); they may have too little memory"
+                        )
+                    watcher.tell("A worker stopped. Another takes its place, and its blocks are computed again.")
+                    self._restarts_left -= 1
+                    worker.restart()
+
+    @contextmanager
+    def _scheduler_may_go(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if self._client.status == "running" and not isinstance(error, CommClosedError | CancelledError):
+                raise
+            raise RunError("the Dask scheduler has gone; once it is back, run the same command to go on") from None
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import hashlib
 import json
 import platform
 from collections.abc import Mapping
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -18,13 +19,18 @@ def provenance(name: str, settings: Section, checksums: Mapping[str, str]) -> di
     """The attributes that every store carries. The fingerprint leaves out where, when and by how many workers."""
     run = settings.model_dump_json(by_alias=True, exclude_none=True)
     inputs = json.dumps(checksums, ensure_ascii=False)
-    versions = {library: version(library) for library in ("thiele", *NUMERICAL_LIBRARIES, *_OTHERS)}
     return {
         "format_version": FORMAT_VERSION,
         "name": name,
         "run": run,
         "inputs": inputs,
-        "versions": json.dumps(versions | {"python": platform.python_version()}),
+        "versions": _versions(),
         "code": code_identity(),
         "fingerprint": hashlib.sha256((run + inputs + code_identity()).encode()).hexdigest(),
     }
+
+
+@cache
+def _versions() -> str:
+    versions = {library: version(library) for library in ("thiele", *NUMERICAL_LIBRARIES, *_OTHERS)}
+    return json.dumps(versions | {"python": platform.python_version()})

@@ -9,8 +9,9 @@ from typing import Any
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from flows.session import Options, Session, Stage, Watcher, in_session
+from flows.session import Options, Session, Stage, Watcher, in_session, unrecorded
 from storage.folder import Folder
+from storage.grid import Grid
 from storage.reports.document import Document
 
 
@@ -32,29 +33,43 @@ class Calculation:
     report: Callable[[xr.Dataset], Document]
 
 
+@dataclass(frozen=True)
+class Sweep:
+    """A computation whose results go to the output folder a point at a time, since all may not fit in memory."""
+
+    names: tuple[str, str]
+    attributes: dict[str, Any]
+    work: int
+    compute: Callable[[Session], Grid]
+    report: Callable[[xr.Dataset], Document]
+
+
 def carry_out(
-    computation: Computation | Calculation, out: Path | None, options: Options, watcher: Watcher
+    computation: Computation | Calculation | Sweep, out: Path | None, options: Options, watcher: Watcher
 ) -> xr.Dataset:
     """The results: from `out` if it holds this very computation's, and otherwise computed and left there."""
-    with nullcontext() if out is None else Folder.claim(out) as folder:
-        fingerprint = computation.attributes["fingerprint"]
-        if folder and (earlier := folder.earlier(fingerprint, overwrite=options.overwrite)) is not None:
-            watcher.tell(f"{out} already holds this run's results; --overwrite computes them again.")
+    with nullcontext() if out is None else Folder.claim(out, computation.attributes["fingerprint"]) as folder:
+        if folder and (earlier := folder.earlier(overwrite=options.overwrite)) is not None:
+            watcher.tell(f"{folder} already holds this run's results; --overwrite computes them again.")
             return earlier
 
-        def finish(results: xr.Dataset, stage: Stage) -> xr.Dataset:
+        def finish(results: xr.Dataset | Grid, stage: Stage, watcher: Watcher) -> xr.Dataset:
             results.attrs = computation.attributes | results.attrs
-            if folder:
-                watcher.begin("Writing")
-                stage("report", lambda: folder.publish(results, computation.report(results)))
-            return results
+            if not folder:
+                assert isinstance(results, xr.Dataset), "a sweep needs a folder"
+                return results
+            watcher.begin("Writing")
+            published, report = stage("report", lambda: folder.publish(results, computation.report))
+            watcher.show(report)
+            return published
 
         if isinstance(computation, Calculation):
             watcher.begin("Computing")
             with threadpool_limits(1):  # so that no figure depends on the number of cores
-                return finish(computation.compute(), lambda name, work: work())
+                return finish(computation.compute(), unrecorded, watcher)
 
         def body(session: Session) -> xr.Dataset:
-            return finish(computation.compute(session), session.stage)
+            return finish(computation.compute(session), session.stage, session.watcher)
 
-        return in_session(body, computation.names, computation.work, options, watcher)
+        checkpoints = folder.checkpoints() if folder else None
+        return in_session(body, computation.names, computation.work, options, watcher, checkpoints)

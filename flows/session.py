@@ -1,15 +1,19 @@
 """What a computation has to work with: workers, a record of its stages, and somebody watching."""
 
+import hashlib
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from flows import cluster
 from flows.jobs import Job
+from flows.watching import Watcher as Watcher
 from models.errors import InputError
+from storage.checkpoints import Checkpoints
 
 Result = TypeVar("Result")
 
@@ -19,17 +23,9 @@ class Stage(Protocol):
         """Do `work` as a named stage of the computation."""
 
 
-class Watcher:
-    """Is told of progress. This one ignores it."""
-
-    def begin(self, activity: str, work: int | None = None) -> None:
-        """A new activity has started, with so much work in it if that is known."""
-
-    def advance(self, work: int) -> None:
-        """So much more of it is done."""
-
-    def tell(self, message: str) -> None:
-        """Something that the user would want to know."""
+def unrecorded(name: str, work: Callable[[], Result]) -> Result:
+    """The `Stage` of a computation that Prefect does not follow."""
+    return work()
 
 
 @dataclass(frozen=True)
@@ -40,6 +36,7 @@ class Options:
     scheduler: str | None = None
     track: bool = False
     overwrite: bool = False
+    in_flow: bool = False  # the caller is a Prefect flow, and the stages become its tasks
 
     def __post_init__(self) -> None:
         if self.workers is not None and self.workers < 1:
@@ -48,18 +45,44 @@ class Options:
 
 @dataclass(frozen=True)
 class Session:
-    cluster: cluster.Cluster
+    cluster: cluster.Workers
     stage: Stage
     watcher: Watcher
+    checkpoints: Checkpoints | None = None  # of this very computation
+    _begun: Counter[str] = field(default_factory=Counter)
 
     def results(self, activity: str, jobs: Sequence[Job[Result]]) -> Iterator[Result]:
-        """In the order of `jobs`, whichever worker finishes first."""
+        """In the order of `jobs`, whichever worker finishes first. What a stopped run finished is not done again."""
         self.watcher.begin(activity, sum(job.work for job in jobs))
-        return self.cluster.results(jobs, self.watcher.advance)
+        if self.checkpoints is None:
+            return self.cluster.results(jobs, self.watcher)
+        self._begun[activity] += 1
+        name = hashlib.sha256(f"{activity} {self._begun[activity]}".encode()).hexdigest()[:16]
+        return self._resumed(activity, jobs, self.checkpoints, [f"{name}-{place}" for place in range(len(jobs))])
+
+    def _resumed(
+        self, activity: str, jobs: Sequence[Job[Result]], checkpoints: Checkpoints, keys: Sequence[str]
+    ) -> Iterator[Result]:
+        if kept := checkpoints.keys() & set(keys):
+            self.watcher.tell(f"{activity}: resuming, with {len(kept):,} of {len(jobs):,} blocks done.")
+        remaining = [job for job, key in zip(jobs, keys, strict=True) if key not in kept]
+        fresh = self.cluster.results(remaining, self.watcher)
+        for job, key in zip(jobs, keys, strict=True):
+            if key in kept and (result := checkpoints.get(key)) is not None:
+                self.watcher.advance(job.work)
+            else:
+                result = next(self.cluster.results([job], self.watcher) if key in kept else fresh)
+                checkpoints.offer(key, result, job.work)
+            yield result
 
 
 def in_session(
-    body: Callable[[Session], Result], names: tuple[str, str], work: int, options: Options, watcher: Watcher
+    body: Callable[[Session], Result],
+    names: tuple[str, str],
+    work: int,
+    options: Options,
+    watcher: Watcher,
+    checkpoints: Checkpoints | None = None,
 ) -> Result:
     """Start what `body` needs, and stop it however that ends. `names` are the Prefect flow's and this run's."""
     watcher.begin("Starting")
@@ -70,8 +93,14 @@ def in_session(
             address = stack.enter_context(server())
         workers = stack.enter_context(cluster.connect(options.workers, options.scheduler, work))
         stack.enter_context(threadpool_limits(1))
-        if not options.track:
-            return body(Session(workers, lambda name, work: work(), watcher))
-        from flows.tracking import tracked
 
-        return tracked(address(), *names, lambda stage: body(Session(workers, stage, watcher)))
+        def begin(stage: Stage, watcher: Watcher) -> Result:
+            return body(Session(workers, stage, watcher, checkpoints))
+
+        if not (options.track or options.in_flow):
+            return begin(unrecorded, watcher)
+        from flows import tracking
+
+        return (
+            tracking.tracked(address(), *names, begin, watcher) if options.track else begin(tracking.as_task, watcher)
+        )

@@ -2,48 +2,87 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 from uuid import UUID
 
+import httpx
 from prefect import flow, get_client, runtime, settings, task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
+from prefect.client.schemas.objects import State
 from prefect.events.worker import EventsWorker
+from prefect.exceptions import CancelledRun
 from prefect.logging.handlers import APILogWorker
+from prefect.states import Cancelled
 
-from flows.session import Stage
+from flows.live import CancelledInPrefect, live
+from flows.session import Stage, Watcher
+from models.errors import RunError
 
 Result = TypeVar("Result")
-Part = TypeVar("Part")
 _RECORDING_SECONDS = 15
+_stages: dict[str, int] = {}  # begun, by flow run
 
 
-def tracked(url: str, flow_name: str, run_name: str, body: Callable[[Stage], Result]) -> Result:
+def as_task(name: str, work: Callable[[], Result]) -> Result:
+    """The `Stage` of a flow. Data travels in closures: Prefect would otherwise walk through, hash and store it."""
+    results: list[Result] = []
+
+    @task(name=name, task_run_name=_literal(name), cache_policy=NO_CACHE, persist_result=False)
+    def part() -> None:
+        results.append(work())
+
+    _stages[runtime.flow_run.id] = _stages.get(runtime.flow_run.id, 0) + 1
+    part()
+    return results.pop()
+
+
+def watched(work: Callable[[Watcher], object], watcher: Watcher) -> State | None:
+    """The body of a flow."""
+    _stages[runtime.flow_run.id] = 0
+    try:
+        with live(watcher) as shown:
+            work(shown)
+    except CancelledInPrefect as error:
+        return Cancelled(message=str(error))
+    return None
+
+
+def tracked(
+    url: str, flow_name: str, run_name: str, body: Callable[[Stage, Watcher], Result], watcher: Watcher
+) -> Result:
+    results: list[Result] = []
     flow_runs: list[UUID] = []
-    stages: list[str] = []
-
-    # Data travels in closures: Prefect would otherwise walk through, hash and store every argument.
-    def stage(name: str, work: Callable[[], Part]) -> Part:
-        @task(name=name, task_run_name=_literal(name), cache_policy=NO_CACHE, persist_result=False)
-        def part() -> Part:
-            return work()
-
-        stages.append(name)
-        return part()
 
     @flow(name=flow_name, flow_run_name=_literal(run_name), persist_result=False)
-    def whole() -> Result:
+    def whole() -> State | None:
         flow_runs.append(UUID(runtime.flow_run.id))
-        return body(stage)
+        return watched(lambda shown: results.append(body(as_task, shown)), watcher)
 
-    _keep_the_terminal_quiet()
-    with settings.temporary_settings({settings.PREFECT_API_URL: url}):
+    with talking_to(url):
         try:
-            return whole()
+            whole()
+        except CancelledRun:
+            raise CancelledInPrefect from None
         finally:
             if flow_runs:
-                _wait_until_recorded(flow_runs[0], len(stages))
+                wait_until_recorded(flow_runs[0])
+    return results.pop()
+
+
+@contextmanager
+def talking_to(url: str) -> Iterator[None]:
+    _keep_the_terminal_quiet()
+    try:
+        with settings.temporary_settings({settings.PREFECT_API_URL: url}):
+            yield
+    except httpx.HTTPError as error:
+        raise RunError(
+            f"the Prefect server at {url} failed ({str(error).partition(chr(10))[0] or type(error).__name__}); "
+            "check that it runs, and PREFECT_API_AUTH_STRING or PREFECT_API_KEY if it asks for one"
+        ) from None
 
 
 def _literal(name: str) -> str:
@@ -59,13 +98,13 @@ def _keep_the_terminal_quiet() -> None:
                 handler.setLevel(logging.CRITICAL)
 
 
-def _wait_until_recorded(flow_run: UUID, stages: int) -> None:
+def wait_until_recorded(flow_run: UUID) -> None:
     """Task runs reach the database through a queue, which is lost if a local server stops too soon."""
-    deadline = time.monotonic() + _RECORDING_SECONDS
+    deadline, stages = time.monotonic() + _RECORDING_SECONDS, _stages.pop(str(flow_run), 0)
     APILogWorker.drain_all(timeout=_RECORDING_SECONDS)
     EventsWorker.drain_all(timeout=_RECORDING_SECONDS)
     ours = FlowRunFilter(id=FlowRunFilterId(any_=[flow_run]))
-    with get_client(sync_client=True) as client:
+    with suppress(httpx.HTTPError), get_client(sync_client=True) as client:
         while time.monotonic() < deadline:
             recorded = client.read_task_runs(flow_run_filter=ours)
             if sum(bool(run.state and run.state.is_final()) for run in recorded) >= stages:

@@ -1,85 +1,91 @@
 """The output folder. It is finished when, and only when, it holds summary.json."""
 
-import errno
-import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import xarray as xr
-from filelock import FileLock, Timeout
 
-from models.errors import InputError, RunError
+from models.errors import InputError
 from storage import store, summary
+from storage.checkpoints import Checkpoints
+from storage.grid import Grid
+from storage.places import Place, place
 from storage.reports import page
 from storage.reports.document import Document
 
 STORE, REPORT, SUMMARY = "results.zarr", "report.html", "summary.json"
 _OURS = (STORE, REPORT, SUMMARY)  # in the order in which they appear
-_WORK = ".unfinished"
+_UNFINISHED = ".unfinished"  # holds a folder named by the fingerprint of the run that has begun
 
 
 def open_results(path: Path) -> xr.Dataset:
-    if path.name == STORE or (path / "zarr.json").exists():
+    folder = place(path)
+    if path.name == STORE or folder.holds("zarr.json"):
         return store.read(path)
-    if not (path / SUMMARY).exists():
-        state = "holds no finished results" if path.is_dir() else "there is no such folder"
-        raise InputError(f"{path}: {state}; give the folder that was named after --out, once its run has ended")
+    if not folder.holds(SUMMARY):
+        state = "holds no finished results" if folder.holds("") else "there is no such folder"
+        raise InputError(f"{folder}: {state}; give the folder that was named after --out, once its run has ended")
     return store.read(path / STORE)
 
 
-class Folder:
-    """An output folder that this process has to itself. Files that are not ours are never touched."""
+def is_finished(path: Path) -> bool:
+    return place(path).holds(SUMMARY)
 
-    def __init__(self, path: Path) -> None:
-        self.path, self._work = path, path / _WORK
+
+class Folder:
+    """An output folder that one run has to itself. Files that are not ours are never touched."""
+
+    def __init__(self, place: Place, fingerprint: str) -> None:
+        self._place, self._fingerprint = place, fingerprint
+        self._work, self._store = f"{_UNFINISHED}/{fingerprint}", place.path / STORE
+
+    def __str__(self) -> str:
+        return str(self._place)
 
     @classmethod
     @contextmanager
-    def claim(cls, path: Path) -> Iterator["Folder"]:
-        lock = FileLock(path / ".lock", blocking=False)
-        try:
-            path.mkdir(parents=True, exist_ok=True)
-            lock.acquire()
-        except Timeout:
-            raise InputError(f"{path}: another run is writing to this folder; wait for it, or choose another") from None
-        except OSError as error:
-            raise InputError(f"{path}: cannot be the output folder ({error.strerror}); choose another") from None
-        try:
-            yield cls(path)
-        finally:
-            lock.release()
+    def claim(cls, path: Path, fingerprint: str) -> Iterator["Folder"]:
+        with (claimed := place(path)).locked():
+            yield cls(claimed, fingerprint)
 
-    def earlier(self, fingerprint: str, *, overwrite: bool) -> xr.Dataset | None:
-        """This very run's results, if they are here already. Any other's may be replaced only by `overwrite`."""
-        if overwrite or not any((self.path / name).exists() for name in _OURS):
-            return None
-        finished = (self.path / SUMMARY).exists()
-        stores = [self.path / STORE] if finished else [self.path / STORE, self._work / STORE]
-        if fingerprint not in (store.attributes(path).get("fingerprint") for path in stores):
-            raise InputError(
-                f"{self.path}: holds the results of a different run (other inputs, settings or code); "
-                "choose another folder, or add --overwrite to replace them"
-            )
-        return open_results(self.path) if finished and (self.path / REPORT).exists() else None
+    def earlier(self, *, overwrite: bool) -> xr.Dataset | None:
+        """This very run's results, if they are here already. Any other's work may be replaced only by `overwrite`."""
+        present, begun = self._place.names("") & set(_OURS), self._place.names(_UNFINISHED)
+        others = begun - {self._fingerprint}
+        if not overwrite:
+            stored = store.attributes(self._store) if STORE in present else {}
+            being_replaced = self._fingerprint in begun and SUMMARY not in present
+            if present and not being_replaced and stored.get("fingerprint") != self._fingerprint:
+                raise self._refusal("the results")
+            if present == set(_OURS):
+                return store.read(self._store, load="swept" not in stored)
+            if others:
+                raise self._refusal("the unfinished work")
+        for other in others:
+            self._place.remove(f"{_UNFINISHED}/{other}")
+        return None
 
-    def publish(self, results: xr.Dataset, report: Document) -> None:
-        """Write everything aside first, so that a failure leaves any earlier result as it was."""
-        try:
-            shutil.rmtree(self._work, ignore_errors=True)
-            self._work.mkdir()
-            store.write(results, self._work / STORE)
-            page.write(report, self._work / REPORT)
-            summary.write(results, self._work / SUMMARY)
-        except OSError as error:
-            shutil.rmtree(self._work, ignore_errors=True)
-            cure = "free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "mend that"
-            raise RunError(
-                f"{self.path}: cannot be written ({error.strerror}); {cure} and run the same command"
-            ) from None
-        for name in reversed(_OURS):
-            if (self.path / name).exists():
-                (self.path / name).rename(self._work / f"earlier-{name}")
-        for name in _OURS:
-            (self._work / name).rename(self.path / name)
-        shutil.rmtree(self._work)
+    def _refusal(self, held: str) -> InputError:
+        return InputError(
+            f"{self}: holds {held} of a different run (other inputs, settings or code); "
+            "choose another folder, or add --overwrite to replace what is there"
+        )
+
+    def checkpoints(self) -> Checkpoints:
+        return Checkpoints(self._place, f"{self._work}/blocks")
+
+    def publish(
+        self, results: xr.Dataset | Grid, report: Callable[[xr.Dataset], Document]
+    ) -> tuple[xr.Dataset, Document]:
+        """Write everything aside first, so that a failure leaves any earlier result, and the checkpoints."""
+        with self._place.replacing(_OURS, self._work) as aside:
+            if isinstance(results, Grid):
+                results.write(aside / STORE)
+                written = store.unchecked(aside / STORE)
+            else:
+                store.write(written := results, aside / STORE)
+            page.write(document := report(written), aside / REPORT)
+            summary.write(written, aside / SUMMARY)
+        self._place.remove(_UNFINISHED)
+        return store.unchecked(self._store) if isinstance(results, Grid) else results, document

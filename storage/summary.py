@@ -10,26 +10,35 @@ import xarray as xr
 
 
 def summarise(results: xr.Dataset) -> dict[str, Any]:
-    """A figure that is not defined, such as a ratio to no requirement, is left out."""
+    """A figure that is not defined, such as a ratio to no requirement, is left out.
+
+    In a sweep's summary each figure is a nested list, with a level for each key of `grid`, and null where undefined.
+    """
     summary: dict[str, Any] = (
         {"valuation_date": results.attrs["valuation_date"]} if "valuation_date" in results.attrs else {}
     )
+    if swept := results.attrs.get("swept", []):
+        summary["grid"] = {key: results[key].values.tolist() for key in swept}
     for variable in sorted(results.data_vars.values(), key=lambda variable: str(variable.attrs.get("summary"))):
         if key := variable.attrs.get("summary"):
-            labels = {dimension: variable[dimension].values for dimension in variable.dims}
-            for index in np.ndindex(variable.shape):
-                value = variable.values.item(*index)
-                if value == "" or (isinstance(value, float) and not math.isfinite(value)):
+            values, own = variable.values, variable.dims[len(swept) :]
+            labels = {dimension: variable[dimension].values for dimension in own}
+            for index in np.ndindex(values.shape[len(swept) :]):
+                if (value := _defined(values[..., *index].tolist())) is None:
                     continue
-                place = {
-                    str(dimension): labels[dimension][i] for dimension, i in zip(variable.dims, index, strict=True)
-                }
+                place = {str(dimension): labels[dimension][i] for dimension, i in zip(own, index, strict=True)}
                 *parents, last = (part.format(**place) for part in key.split("."))
                 holder = summary
                 for parent in parents:
                     holder = holder.setdefault(parent, {})
                 holder[last] = value
     return summary
+
+
+def _defined(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_defined, value))
+    return None if value == "" or (isinstance(value, float) and not math.isfinite(value)) else value
 
 
 def write(results: xr.Dataset, path: Path) -> None:

@@ -9,28 +9,14 @@ import time
 from contextlib import closing, suppress
 from pathlib import Path
 
-import numpy as np
 import psutil
 import pytest
 import xarray as xr
 
 import thiele
 from support import THIELE, write_run
+from support.books import HEDGED, varied
 from support.processes import free_port, scheduler_with_workers, wait_until
-
-HEDGED = {
-    "hedging": {"transaction_cost": 0.001},
-    "lapse": {"rate": 0.05},
-    "simulation": {"paths": 9000, "steps_per_year": 4},
-}
-
-
-def varied(rows, **terms):
-    random = np.random.default_rng(1)
-    return [
-        {"term": term, "guarantee": 8 * term, "count": int(count), "line": f"line {count % 3}", **terms}
-        for term, count in zip(random.uniform(1, 20, rows), random.integers(1, 9, rows), strict=True)
-    ]
 
 
 @pytest.mark.parametrize(("terms", "sections"), [({}, HEDGED), ({"ratchet": True}, {"simulation": {"paths": 9000}})])

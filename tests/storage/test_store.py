@@ -77,7 +77,8 @@ def test_a_full_disk_leaves_the_earlier_result(finished, monkeypatch):
     monkeypatch.setattr(page, "write", full)
     with pytest.raises(thiele.RunError, match="free some space"):
         thiele.run(thiele.read_run(path, {"simulation.seed": 2}), out, overwrite=True)
-    assert contents(out) == before
+    assert {file: content for file, content in contents(out).items() if "blocks" not in file.parts} == before
+    assert contents(out / ".unfinished")
 
 
 def test_two_runs_cannot_share_a_folder(finished):

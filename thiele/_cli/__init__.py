@@ -46,7 +46,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except SystemExit as leaving:
         if leaving.code != 128 + signal.SIGINT:
             return int(leaving.code or 0)
-        complain("Stopped before the end. Earlier results are as they were.")
+        complain("Stopped before the end. Earlier results are as they were, and the same command goes on from here.")
     except InputError as error:
         complain(*error.lines)
         return 2

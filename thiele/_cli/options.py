@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from flows.publishing import Calculation, Computation
+    from flows.publishing import Calculation, Computation, Sweep
     from flows.session import Options
 
 RunFile = Annotated[Path, typer.Argument(metavar="RUN.toml", help="The run file.")]
-Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results, or s3://BUCKET/FOLDER.")]
 Workers = Annotated[
     int | None, typer.Option(metavar="N", help="Local workers. By default one a core, or one for a small job.")
 ]
@@ -29,9 +29,10 @@ def overrides(assignments: list[str] | None) -> dict[str, Any]:
     return dict(map(parse_assignment, assignments or []))
 
 
-def carry_out_and_show(computation: "Computation | Calculation", out: Path, options: "Options") -> None:
+def carry_out_and_show(computation: "Computation | Calculation | Sweep", out: Path, options: "Options") -> None:
     from flows.publishing import carry_out
     from storage.folder import REPORT
+    from storage.places import address
     from thiele._cli import terminal
     from thiele._cli.progress import progress_bar
 
@@ -41,4 +42,4 @@ def carry_out_and_show(computation: "Computation | Calculation", out: Path, opti
         report = computation.report(carry_out(computation, out, options, watcher))
     terminal.show(table for table in report.tables if table.in_terminal)
     terminal.warn(warning for warning in report.warnings if warning not in early)
-    terminal.say(f"Report: {out / REPORT}")
+    terminal.say(f"Report: {address(out / REPORT)}")
