@@ -49,7 +49,7 @@ def carry_out(
 ) -> xr.Dataset:
     """The results: from `out` if it holds this very computation's, and otherwise computed and left there."""
     with nullcontext() if out is None else Folder.claim(out, computation.attributes["fingerprint"]) as folder:
-        if folder and (earlier := folder.earlier(overwrite=options.overwrite)) is not None:
+        if folder and (earlier := folder.earlier(overwrite=options.overwrite, abandon=options.abandon)) is not None:
             watcher.tell(f"{folder} already holds this run's results; --overwrite computes them again.")
             return earlier
 

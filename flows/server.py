@@ -1,4 +1,4 @@
-"""The Prefect server that records a run: the user's, or a local one for as long as the run lasts."""
+"""The Prefect server that records a run: the user's, or a local one for as long as the command lasts."""
 
 import os
 import socket
@@ -12,7 +12,7 @@ from filelock import FileLock
 from platformdirs import user_data_path
 
 from flows.children import Child, child
-from models.errors import RunError
+from models.errors import InputError, RunError
 
 _NO_TELEMETRY = {
     "DO_NOT_TRACK": "1",
@@ -22,48 +22,66 @@ _NO_TELEMETRY = {
 _START_SECONDS = 180
 
 
+def users_server() -> str:
+    return os.environ.get("PREFECT_API_URL", "")
+
+
 def prepare_environment() -> None:
     """Must run before Prefect is first imported."""
     os.environ.update(_NO_TELEMETRY)
-    if not os.environ.get("PREFECT_API_URL"):
+    if not users_server():
         # A home of our own, so that we never migrate the database of the user's other Prefect.
         os.environ.setdefault("PREFECT_HOME", str(user_data_path("thiele") / "prefect"))
         Path(os.environ["PREFECT_HOME"]).expanduser().mkdir(parents=True, exist_ok=True)
 
 
 @contextmanager
-def server() -> Iterator[Callable[[], str]]:
-    """Gives a function that waits for the server and returns its address, so that other start-up can overlap."""
+def server(*, ui_port: int = 0, scheduling: bool = False) -> Iterator[Callable[[], str]]:
+    """Gives a function that waits for the server and returns its address, so that other start-up can overlap.
+
+    Local servers share one database, so that with a UI shows the runs of the others as they go.
+    """
     prepare_environment()
-    if url := os.environ.get("PREFECT_API_URL", ""):
+    if url := users_server():
         if not _answers(url, trust_env=True):
-            raise RunError(f"no Prefect server answers at {url}; start it, unset PREFECT_API_URL, or add --no-track")
+            raise RunError(f"no Prefect server answers at {url}; start it, or unset PREFECT_API_URL to use a local one")
         yield lambda: url
         return
 
-    port = _free_port()
+    port, home = _free_port(ui_port), Path(os.environ["PREFECT_HOME"]).expanduser()
     url = f"http://127.0.0.1:{port}/api"
     environment = {
         "PREFECT_API_URL": url,
-        "PREFECT_SERVER_UI_ENABLED": "false",
-        "PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED": "false",
+        "PREFECT_SERVER_UI_ENABLED": str(bool(ui_port)),
+        "PREFECT_SERVER_UI_API_URL": "/api",  # so that it works through a tunnel
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
+        "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+        "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": url.removesuffix("/api"),  # not any page that the browser has open
+        "PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED": str(scheduling),
         "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "0.2",
     }
     # Two servers can share a database, but only one may create or migrate it.
-    starting = FileLock(Path(os.environ["PREFECT_HOME"]).expanduser() / "starting.lock")
+    starting = FileLock(home / "starting.lock")
     with starting, child("flows.server_process", str(port), environment=environment) as process:
 
         def ready() -> str:
-            _wait_for(url, process)
-            starting.release()
+            if starting.is_locked:
+                _wait_for(url, process)
+                starting.release()
+            if not process.alive:
+                raise RunError(f"the local Prefect server has stopped ({process.last_words()})")
             return url
 
         yield ready
 
 
-def _free_port() -> int:
+def _free_port(wanted: int) -> int:
     with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind(("127.0.0.1", wanted))
+        except OSError as error:
+            raise InputError(f"port {wanted} cannot be used ({error.strerror}); choose another with --port") from None
         return int(probe.getsockname()[1])
 
 

@@ -36,6 +36,7 @@ class Options:
     scheduler: str | None = None
     track: bool = False
     overwrite: bool = False
+    abandon: bool = False  # another run's unfinished work in the folder, though never its results
     in_flow: bool = False  # the caller is a Prefect flow, and the stages become its tasks
 
     def __post_init__(self) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -29,8 +30,9 @@ def open_results(path: Path) -> xr.Dataset:
     return store.read(path / STORE)
 
 
-def is_finished(path: Path) -> bool:
-    return place(path).holds(SUMMARY)
+def finished(path: Path) -> dict[str, Any] | None:
+    """What the results in a folder say of themselves, if it is finished."""
+    return store.attributes(path / STORE) if place(path).holds(SUMMARY) else None
 
 
 class Folder:
@@ -49,11 +51,14 @@ class Folder:
         with (claimed := place(path)).locked():
             yield cls(claimed, fingerprint)
 
-    def earlier(self, *, overwrite: bool) -> xr.Dataset | None:
-        """This very run's results, if they are here already. Any other's work may be replaced only by `overwrite`."""
+    def earlier(self, *, overwrite: bool, abandon: bool) -> xr.Dataset | None:
+        """This very run's results, if they are here already.
+
+        Any other's may be replaced only by `overwrite`, and its unfinished work also by `abandon`.
+        """
         present, begun = self._place.names("") & set(_OURS), self._place.names(_UNFINISHED)
         others = begun - {self._fingerprint}
-        if not overwrite:
+        if not (overwrite or (abandon and SUMMARY not in present and begun)):
             stored = store.attributes(self._store) if STORE in present else {}
             being_replaced = self._fingerprint in begun and SUMMARY not in present
             if present and not being_replaced and stored.get("fingerprint") != self._fingerprint:

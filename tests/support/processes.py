@@ -35,13 +35,21 @@ def running(*command, **options):
         process.wait()
 
 
+_DASK = sys.executable, "-m", "dask"
+_ON_LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+
+
+def dask_worker(address, cwd):
+    return running(*_DASK, "worker", address, "--no-nanny", "--nthreads", 1, *_ON_LOOPBACK, cwd=cwd)
+
+
 @contextmanager
 def scheduler_with_workers(folder, workers=2):
-    port, quiet = free_port(), ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-    address, dask = f"tcp://127.0.0.1:{port}", (sys.executable, "-m", "dask")
+    port = free_port()
+    address = f"tcp://127.0.0.1:{port}"
     with ExitStack() as stack:
-        stack.enter_context(running(*dask, "scheduler", "--port", port, *quiet, cwd=folder))
+        stack.enter_context(running(*_DASK, "scheduler", "--port", port, *_ON_LOOPBACK, cwd=folder))
         for _ in range(workers):
-            stack.enter_context(running(*dask, "worker", address, "--no-nanny", "--nthreads", 1, *quiet, cwd=folder))
+            stack.enter_context(dask_worker(address, folder))
         wait_until(lambda: listening(port))
         yield address

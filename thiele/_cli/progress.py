@@ -13,6 +13,14 @@ from thiele._cli.terminal import console, printable
 _SECONDS_BETWEEN_LINES = 10
 
 
+class Lines(Watcher):
+    """For a command that runs for months: only what it has to tell, and when."""
+
+    def tell(self, message: str) -> None:
+        now = datetime.datetime.now().astimezone()
+        console(stderr=True).print(f"{now:%Y-%m-%d %H:%M:%S %Z}  {printable(message)}", soft_wrap=True)
+
+
 class _Bar(Watcher):
     def __init__(self, progress: Progress) -> None:
         self._progress, self._last_line = progress, time.monotonic()

@@ -1,0 +1,141 @@
+"""A Dask scheduler with workers of its own, and an S3 server, all on loopback."""
+
+import os
+import shutil
+import socket
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+import xarray as xr
+
+import thiele
+from flows.publishing import carry_out
+from flows.run import computation
+from flows.session import Options, Watcher
+from storage import places
+from support import write_run
+from support.books import HEDGED, varied
+from support.processes import dask_worker, free_port, listening, running, scheduler_with_workers, wait_until
+
+pytestmark = pytest.mark.slow
+
+
+class Once(Watcher):
+    """Does something after the third block."""
+
+    def __init__(self, act):
+        self._act, self._blocks = act, 0
+
+    def advance(self, work):
+        self._blocks += work > 0
+        if work and self._blocks == 3:
+            self._act()
+
+
+def dask_processes(role):
+    return [child for child in psutil.Process().children() if child.cmdline()[2:4] == ["dask", role]]
+
+
+def test_a_cluster_that_shares_no_files_loses_a_worker_and_then_its_scheduler(tmp_path):
+    path = write_run(tmp_path / "inputs", varied(10), **HEDGED)
+    run, alone = thiele.read_run(path), thiele.run(path)
+    shutil.rmtree(tmp_path / "inputs")
+    with scheduler_with_workers(tmp_path) as address:
+        options, kill = Options(scheduler=address), lambda role: Once(dask_processes(role)[0].kill)
+        xr.testing.assert_identical(carry_out(computation(run), None, options, kill("worker")), alone)
+        with pytest.raises(thiele.RunError, match="scheduler has gone"):
+            carry_out(computation(run), tmp_path / "out", options, kill("scheduler"))
+    xr.testing.assert_identical(thiele.run(run, tmp_path / "out"), alone)
+
+
+def test_a_worker_with_other_code_is_refused(tmp_path):
+    for package in ("thiele", "flows", "storage", "models", "kernels"):
+        shutil.copytree(Path(thiele.__file__).parents[1] / package, tmp_path / package)
+    with (tmp_path / "models/time.py").open("a") as source:
+        source.write("# another version\n")
+    with (
+        scheduler_with_workers(tmp_path.parent, workers=0) as address,
+        dask_worker(address, cwd=tmp_path),
+        pytest.raises(thiele.RunError, match="other code"),
+    ):
+        thiele.run(write_run(tmp_path / "run"), scheduler=address)
+
+
+@pytest.fixture(scope="module")
+def bucket():
+    """Only our own server can be reached: no profile, proxy or instance metadata."""
+    port = free_port()
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith(("AWS_", "FSSPEC_"))]:
+            patch.delenv(name)
+        for name, value in {
+            "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
+            "AWS_EC2_METADATA_DISABLED": "true",
+            "AWS_ACCESS_KEY_ID": "test",
+            "AWS_SECRET_ACCESS_KEY": "test",
+            "AWS_DEFAULT_REGION": "eu-west-1",
+            "AWS_CONFIG_FILE": os.devnull,
+            "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+            "no_proxy": "127.0.0.1",
+        }.items():
+            patch.setenv(name, value)
+        with running(sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port):
+            wait_until(lambda: listening(port))
+            files = places.place(Path("s3://results/any")).files
+            files.mkdir("results", region_name="eu-west-1")
+            yield files
+
+
+def stop():
+    raise KeyboardInterrupt
+
+
+def test_a_run_into_a_bucket_resumes_refuses_and_overwrites(bucket, tmp_path, cli):
+    path, out = write_run(tmp_path, varied(6), simulation={"paths": 9000}, hedging={}), "s3://results/2026/q3"
+    with pytest.raises(KeyboardInterrupt):
+        carry_out(computation(thiele.read_run(path)), Path(out), Options(1), Once(stop))
+    with pytest.raises(thiele.InputError, match=f"{out}: holds no finished results"):
+        thiele.open_results(out)
+    ran = cli("run", path, "--out", out, "--no-track")
+    assert (ran.status, "resuming" in ran.err, f"{out}/report.html" in ran.out) == (0, True, True), ran.err
+    xr.testing.assert_identical(thiele.open_results(out), thiele.run(path))
+    assert {Path(name).name for name in bucket.ls(out)} == {"results.zarr", "report.html", "summary.json"}
+
+    other = thiele.read_run(write_run(tmp_path))
+    with pytest.raises(thiele.InputError, match="--overwrite"):
+        thiele.run(other, out)
+    thiele.run(other, out, overwrite=True)
+    assert "cost" not in thiele.open_results(out)
+    bucket.rm(f"{out}/results.zarr/value/c/0")
+    with pytest.raises(thiele.InputError, match="damaged"):
+        thiele.open_results(out)
+
+
+def test_a_sweep_into_a_bucket(bucket, tmp_path, cli):
+    path = write_run(tmp_path, [{"guarantee": 100}])
+    (tmp_path / "sweep.toml").write_text('run = "run.toml"\ngrid."rates.flat" = [0.01, 0.03]')
+    assert cli("sweep", tmp_path / "sweep.toml", "--out", "s3://results/sweep", "--no-track").status == 0
+    assert thiele.open_results("s3://results/sweep")["total_value"][1] == thiele.run(path)["total_value"]
+
+
+def test_a_folder_in_a_bucket_has_one_writer_until_its_lease_lapses(bucket, monkeypatch):
+    monkeypatch.setattr(places, "_RENEWAL_SECONDS", 0.2)
+    monkeypatch.setattr(places, "_LAPSE_SECONDS", 4)
+    first, second = (places.place(Path("s3://results/shared")) for _ in range(2))
+    with first.locked(), pytest.raises(thiele.InputError, match="another run"), second.locked():
+        pass
+    bucket.pipe_file("results/shared/.lock", b"left by a killed run")
+    with second.locked():
+        assert bucket.cat_file("results/shared/.lock") != b"left by a killed run"
+
+
+def test_a_missing_bucket_and_a_server_that_is_down_are_named(bucket, tmp_path, cli, monkeypatch):
+    ran = cli("run", write_run(tmp_path), "--out", "s3://absent/q3", "--no-track")
+    assert (ran.status, "s3://absent/q3: cannot be written" in ran.err) == (1, True), ran.err
+    with socket.socket() as ours:  # holds the port, and does not listen on it
+        ours.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{ours.getsockname()[1]}")
+        ran = cli("run", write_run(tmp_path), "--out", "s3://results/q3", "--no-track")
+    assert (ran.status, "Could not connect" in ran.err) == (1, True), ran.err

@@ -1,0 +1,31 @@
+"""`thiele serve`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from thiele._cli.options import Scheduler, Workers
+
+
+def serve(
+    file: Annotated[Path, typer.Argument(metavar="SCHEDULE.toml", help="Holds run, out, cron and timezone.")],
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run the quarterly valuation on a schedule, until stopped."""
+    from contextlib import suppress
+
+    from flows.server import server
+    from flows.session import Options
+    from storage.readers.schedule_file import PLACEHOLDER, read_schedule
+    from thiele._cli import terminal
+    from thiele._cli.progress import Lines
+
+    schedule, options = read_schedule(file), Options(workers, scheduler)
+    if PLACEHOLDER not in schedule.settings.out:
+        terminal.warn([f"{file}: out has no {PLACEHOLDER}, so every quarter after the first will fail."])
+    with suppress(KeyboardInterrupt), server(scheduling=True) as address:
+        from flows import serving
+
+        serving.serve(schedule, address(), options, Lines(), check=address)

@@ -1,0 +1,23 @@
+"""`thiele ui`."""
+
+from typing import Annotated
+
+import typer
+
+
+def ui(port: Annotated[int, typer.Option(metavar="N", min=1, max=65535, help="On 127.0.0.1.")] = 4200) -> None:
+    """Serve the Prefect UI over the recorded runs, until stopped."""
+    import time
+    from contextlib import suppress
+
+    from flows.server import server, users_server
+    from thiele._cli import terminal
+
+    with suppress(KeyboardInterrupt), server(ui_port=port) as address:
+        page = address().rstrip("/").removesuffix("/api")
+        if users_server():
+            terminal.say(f"Runs are recorded by the server that PREFECT_API_URL names: {page}")
+            return
+        terminal.say(f"The Prefect UI is at {page}/runs. Ctrl-C stops it.")
+        while address():
+            time.sleep(2)
