@@ -3,7 +3,7 @@
 import hashlib
 import pickle
 import threading
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import IO, Any, NamedTuple
 
 import cloudpickle
@@ -53,7 +53,7 @@ class PointJob(Job[Point]):
     @classmethod
     def shelved(cls, number: int, run: Run, work: int, shelf: Shelf) -> "PointJob":
         """The book is apart from the rest, as most points share it."""
-        rest = {name: value for name, value in vars(run).items() if name != "book"}
+        rest = {field.name: getattr(run, field.name) for field in fields(run) if field.name != "book"}
         return cls(number, len(run.book), work, (shelf, shelf.put(run.book.take(slice(None))), shelf.put(rest)))
 
     @property

@@ -44,7 +44,8 @@ def server(*, ui_port: int = 0, scheduling: bool = False) -> Iterator[Callable[[
     prepare_environment()
     if url := users_server():
         if not _answers(url, trust_env=True):
-            raise RunError(f"no Prefect server answers at {url}; start it, or unset PREFECT_API_URL to use a local one")
+            hint = "" if ui_port or scheduling else ". --no-track runs without one"
+            raise RunError(f"no Prefect server answers at {url}; start it, or unset PREFECT_API_URL{hint}")
         yield lambda: url
         return
 

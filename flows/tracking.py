@@ -14,8 +14,9 @@ from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
 from prefect.client.schemas.objects import State
 from prefect.events.worker import EventsWorker
 from prefect.exceptions import CancelledRun
+from prefect.flow_engine import run_flow
 from prefect.logging.handlers import APILogWorker
-from prefect.states import Cancelled
+from prefect.states import Cancelled, Pending
 
 from flows.live import CancelledInPrefect, live
 from flows.session import Stage, Watcher
@@ -23,6 +24,7 @@ from models.errors import RunError
 
 Result = TypeVar("Result")
 _RECORDING_SECONDS = 15
+_BY_COMMAND = "Runs that were started by a command or from Python. They can be cancelled here, but not started."
 _stages: dict[str, int] = {}  # begun, by flow run
 
 
@@ -54,21 +56,22 @@ def tracked(
     url: str, flow_name: str, run_name: str, body: Callable[[Stage, Watcher], Result], watcher: Watcher
 ) -> Result:
     results: list[Result] = []
-    flow_runs: list[UUID] = []
 
-    @flow(name=flow_name, flow_run_name=_literal(run_name), persist_result=False)
+    @flow(name=flow_name, persist_result=False)
     def whole() -> State | None:
-        flow_runs.append(UUID(runtime.flow_run.id))
         return watched(lambda shown: results.append(body(as_task, shown)), watcher)
 
     with talking_to(url):
+        with get_client(sync_client=True) as client:
+            # The UI has a button to cancel a run only if the run belongs to a deployment.
+            deployment = client.create_deployment(client.create_flow(whole), "command-line", description=_BY_COMMAND)
+            flow_run = client.create_flow_run_from_deployment(deployment, name=run_name, state=Pending())
         try:
-            whole()
+            run_flow(whole, flow_run)
         except CancelledRun:
             raise CancelledInPrefect from None
         finally:
-            if flow_runs:
-                wait_until_recorded(flow_runs[0])
+            wait_until_recorded(flow_run.id)
     return results.pop()
 
 

@@ -47,7 +47,7 @@ def _describe(value: Any, arrays: list[Any]) -> Any:
         return value
     if kind is np.ndarray and value.dtype.kind == "T":
         return ["texts", value.tolist()]
-    if kind is np.ndarray and value.dtype.kind in "biufcU":
+    if kind is np.ndarray and value.dtype.kind in "biufcmMU":
         order = "F" if np.isfortran(value) else "C"  # the order of a later sum follows it
         arrays.append(value)
         return ["array", len(arrays) - 1, value.dtype.str, value.shape, order]

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
@@ -58,8 +59,16 @@ def report(results: xr.Dataset) -> Document:
             Section("The grid", overview, [_range(figure) for figure in figures if figure.value.count()]),
             Section("Basis", [*notes, basis.inputs(results)]),
         ],
-        results.attrs["warnings"],
+        [*results.attrs["warnings"], *_failed_checks(results)],
     )
+
+
+def _failed_checks(results: xr.Dataset) -> Iterator[str]:
+    for variable in results.data_vars.values():
+        if (key := variable.attrs.get("summary", "")).endswith(".passed"):
+            own = [dimension for dimension in variable.dims if dimension not in results.attrs["swept"]]
+            if failed := int((variable == 0).any(own).sum()):
+                yield f"{key} is false at {counted(failed, 'point')}; summary.json shows which."
 
 
 def _figures(results: xr.Dataset, money: Money) -> list[_Figure]:

@@ -34,8 +34,9 @@ class Once(Watcher):
             self._act()
 
 
-def dask_processes(role):
-    return [child for child in psutil.Process().children() if child.cmdline()[2:4] == ["dask", role]]
+def killing(role):
+    """Ends one of the Dask processes that this test has started."""
+    return Once(next(p for p in psutil.Process().children() if p.cmdline()[2:4] == ["dask", role]).kill)
 
 
 def test_a_cluster_that_shares_no_files_loses_a_worker_and_then_its_scheduler(tmp_path):
@@ -43,10 +44,10 @@ def test_a_cluster_that_shares_no_files_loses_a_worker_and_then_its_scheduler(tm
     run, alone = thiele.read_run(path), thiele.run(path)
     shutil.rmtree(tmp_path / "inputs")
     with scheduler_with_workers(tmp_path) as address:
-        options, kill = Options(scheduler=address), lambda role: Once(dask_processes(role)[0].kill)
-        xr.testing.assert_identical(carry_out(computation(run), None, options, kill("worker")), alone)
+        options, worker, scheduler = Options(scheduler=address), killing("worker"), killing("scheduler")
+        xr.testing.assert_identical(carry_out(computation(run), None, options, worker), alone)
         with pytest.raises(thiele.RunError, match="scheduler has gone"):
-            carry_out(computation(run), tmp_path / "out", options, kill("scheduler"))
+            carry_out(computation(run), tmp_path / "out", options, scheduler)
     xr.testing.assert_identical(thiele.run(run, tmp_path / "out"), alone)
 
 

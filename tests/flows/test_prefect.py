@@ -48,7 +48,8 @@ def api():
 
 
 def test_the_ui_is_served_and_a_taken_port_is_named(api, cli):
-    assert "<title>Prefect" in httpx.get(f"{api.page}/runs", trust_env=False, follow_redirects=True).text
+    page = httpx.get(api.page, headers={"accept": "text/html"}, timeout=60, trust_env=False, follow_redirects=True)
+    assert "<title>Prefect" in page.text
     ran = cli("ui", "--port", api.page.rpartition(":")[2])
     assert (ran.status, "choose another with --port" in ran.err) == (2, True)
 
@@ -59,7 +60,8 @@ def test_a_run_shows_its_progress_and_stops_when_it_is_cancelled(api, tmp_path):
     with running(*command, env=os.environ | {"PREFECT_API_URL": api.url}) as process:
         run = api.run("endless at 2026-09-30", "RUNNING")
         wait_until(lambda: any(a["key"] == "hedging" and 0 < a["data"] < 100 for a in api.of(run, "artifacts")), 300)
-        api.post(f"flow_runs/{run['id']}/set_state", state={"type": "CANCELLING"})
+        assert run["deployment_id"], "the UI would show no button to cancel it"
+        api.post(f"flow_runs/{run['id']}/set_state", state={"type": "CANCELLING"}, force=True)
         assert process.wait(60) == 1
     assert api.runs("endless", "CANCELLED")
     assert list(tmp_path.glob("out/.unfinished/*/blocks/*"))

@@ -18,6 +18,6 @@ def ui(port: Annotated[int, typer.Option(metavar="N", min=1, max=65535, help="On
         if users_server():
             terminal.say(f"Runs are recorded by the server that PREFECT_API_URL names: {page}")
             return
-        terminal.say(f"The Prefect UI is at {page}/runs. Ctrl-C stops it.")
+        terminal.say(f"The Prefect UI is at {page} until you press Ctrl-C.")
         while address():
             time.sleep(2)
