@@ -17,7 +17,6 @@ import cloudpickle
 import dask.config
 from dask.system import CPU_COUNT
 from distributed import Client, Future, KilledWorker, LocalCluster
-from distributed.comm.core import CommClosedError
 
 from flows.children import Child, child
 from flows.identity import code_identity
@@ -41,6 +40,7 @@ QUIET_DASK = {
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _SMALL_WORK = 3_000_000_000  # row × path × steps that one core finishes before other processes would have started
 _CONNECT_SECONDS = 5
+_BUSY_SECONDS = 30  # how long a scheduler that has answered once may keep us waiting
 _WORKERS_SECONDS = 120
 _RESTARTS = 3  # for each local worker
 
@@ -112,10 +112,10 @@ class Cluster(Workers):
                     return future.result(timeout=1)
             except TimeoutError:
                 watcher.advance(0)
-                if self._threads():
+                if time.monotonic() > patience:
+                    if not self._threads():
+                        raise RunError("the Dask scheduler has no workers; start some and run again") from None
                     patience = time.monotonic() + _WORKERS_SECONDS
-                elif time.monotonic() > patience:
-                    raise RunError("the Dask scheduler has no workers; start some and run again") from None
             except KilledWorker:
                 raise RunError("several workers died on the same block; they may have too little memory") from None
 
@@ -136,7 +136,8 @@ class Cluster(Workers):
         try:
             yield
         except Exception as error:
-            if self._client.status == "running" and not isinstance(error, CommClosedError | CancelledError):
+            lost = isinstance(error, OSError | CancelledError) and not isinstance(error, TimeoutError)
+            if self._client.status in ("running", "connecting") and not lost:
                 raise
             raise RunError("the Dask scheduler has gone; once it is back, run the same command to go on") from None
 
@@ -181,7 +182,8 @@ def _local(*, in_this_process: bool) -> LocalCluster:
 @contextmanager
 def _existing(address: str) -> Iterator[Client]:
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        Client(address, timeout=_CONNECT_SECONDS, set_as_default=False).close()
+        client = Client(address, timeout=_BUSY_SECONDS, set_as_default=False)
     except ValueError as error:
         raise InputError(f"--scheduler {address}: is not an address such as tcp://host:8786 ({error})") from None
     except OSError:

@@ -59,7 +59,7 @@ def server(*, ui_port: int = 0, scheduling: bool = False) -> Iterator[Callable[[
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
         "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": url.removesuffix("/api"),  # not any page that the browser has open
         "PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED": str(scheduling),
-        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "0.2",
+        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",  # less is taken as 0, and spins a core
     }
     # Two servers can share a database, but only one may create or migrate it.
     starting = FileLock(home / "starting.lock")
