@@ -88,10 +88,10 @@ class _Live(Watcher):
     def _send(self, client: SyncPrefectClient) -> None:
         for activity in self._activities:
             if (percent := min(100 * activity.done // activity.work, 100)) != activity.shown:
-                if activity.artifact:
-                    client.update_artifact(activity.artifact, ArtifactUpdate(data=float(percent)))
-                else:
-                    activity.artifact = self._artifact(client, "progress", activity.name, float(percent))
+                activity.artifact = activity.artifact or self._artifact(client, "progress", activity.name, 0.0)
+                # The run's page shows only the description.
+                update = ArtifactUpdate(data=float(percent), description=f"{_plain(activity.name)}: {percent}%")
+                client.update_artifact(activity.artifact, update)
                 activity.shown = percent
         while self._reports:
             report = self._reports[0]
