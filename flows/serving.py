@@ -16,7 +16,7 @@ from prefect import get_client
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.actions import DeploymentScheduleCreate
 from prefect.client.schemas.filters import DeploymentFilter, DeploymentFilterId
-from prefect.client.schemas.objects import FlowRun, StateType
+from prefect.client.schemas.objects import FlowRun, State, StateType
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.exceptions import ObjectNotFound
 from prefect.states import Cancelled, Crashed, Pending
@@ -111,7 +111,7 @@ def _carry_out(
     client: SyncPrefectClient, flow_run: UUID, url: str, schedule: ScheduleFile, options: Options, watcher: Watcher
 ) -> None:
     """In a process of its own, so that a run which exhausts the memory does not end the schedule."""
-    claim = Pending()
+    claim: State[None] = Pending()
     claim.state_details.transition_id = uuid4()
     claimed = client.set_flow_run_state(flow_run, claim)
     if not (claimed.status.value == "ACCEPT" and claimed.state and claimed.state.is_pending()):

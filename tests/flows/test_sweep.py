@@ -32,7 +32,7 @@ def assert_holds(swept, folder, point, labels=None):
     return alone
 
 
-@pytest.mark.parametrize("by_blocks", [False, True])
+@pytest.mark.parametrize("by_blocks", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_point_is_bit_identical_to_the_same_run_alone(tmp_path, cli, monkeypatch, by_blocks):
     if by_blocks:
         monkeypatch.setattr(sweep, "_SMALL_WORK", 0)
@@ -54,6 +54,7 @@ def test_a_point_is_bit_identical_to_the_same_run_alone(tmp_path, cli, monkeypat
     np.testing.assert_array_equal(plain["value"], swept["value"])
 
 
+@pytest.mark.slow
 def test_points_may_differ_in_their_labels(tmp_path, cli):
     lines = '"simulation.paths" = [300, 200]\n"hedging.strategies" = [["none"], ["dynamic", "none"]]'
     assert cli("sweep", write_sweep(tmp_path, lines), "--out", tmp_path / "out", "--no-track").status == 0
@@ -99,6 +100,7 @@ def test_a_stopped_sweep_goes_on_and_its_store_is_held_to_its_checksums(tmp_path
         store.read(out / "results.zarr", load=False)
 
 
+@pytest.mark.slow
 def test_inputs_that_change_once_the_points_are_checked_do_not_reach_them(tmp_path):
     path = write_sweep(tmp_path, '"rates.flat" = [0.01]', hedging=None)
     with sweep.sweep(read_sweep(path, {"grid.rates.flat": [0.02, 0.04]}), Watcher()) as checked:
