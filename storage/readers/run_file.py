@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,11 @@ _FEWEST_SURVIVORS = 100
 
 def read_run(path: Path, overrides: Mapping[str, Any] | None = None) -> Run:
     document = toml.overridden(toml.parse(File.read(path)), overrides or {})
-    findings, inputs = Findings(), Inputs(path.parent)
+    return run_of(document, path, Inputs(path.parent))
+
+
+def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
+    findings = Findings()
     settings = _settings(document, str(path), findings)
 
     mortality = curve = market = policies = None
@@ -75,9 +80,8 @@ def read_run(path: Path, overrides: Mapping[str, Any] | None = None) -> Run:
     _warn_of_few_survivors(policies.book, assumptions, findings)
     name = path.resolve().parent.name if path.stem == "run" else path.stem
     warnings = tuple(findings.warnings)
-    return Run(
-        name, settings, assumptions, policies.book, policies.lines, policies.excluded, inputs.checksums, warnings
-    )
+    run = Run(name, settings, assumptions, policies.book, policies.lines, policies.excluded, inputs.checksums, warnings)
+    return replace(run, folder=path.parent.absolute(), files={f.name: f.content for f in inputs.files.values()})
 
 
 def curve_of(
