@@ -52,8 +52,8 @@ class PointJob(Job[Point]):
 
     @classmethod
     def shelved(cls, number: int, run: Run, work: int, shelf: Shelf) -> "PointJob":
-        """The book is apart from the rest, as most points share it."""
-        rest = {field.name: getattr(run, field.name) for field in fields(run) if field.name != "book"}
+        """The book is apart from the rest, as most points share it. The files' bytes are not needed."""
+        rest = {field.name: getattr(run, field.name) for field in fields(run) if field.name not in ("book", "files")}
         return cls(number, len(run.book), work, (shelf, shelf.put(run.book.take(slice(None))), shelf.put(rest)))
 
     @property
@@ -73,4 +73,4 @@ class PointJob(Job[Point]):
         return self.run_in(Session(Alone(), unrecorded, Watcher()))
 
     def run_in(self, session: Session) -> Point:
-        return as_point(computation(self.unshelved()).compute(session))
+        return as_point(computation(self.unshelved(), keep_inputs=False).compute(session))

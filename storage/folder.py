@@ -12,11 +12,11 @@ from storage import store, summary
 from storage.checkpoints import Checkpoints
 from storage.grid import Grid
 from storage.places import Place, place
-from storage.reports import page
+from storage.reports import page, workbook
 from storage.reports.document import Document
 
 STORE, REPORT, SUMMARY = "results.zarr", "report.html", "summary.json"
-_OURS = (STORE, REPORT, SUMMARY)  # in the order in which they appear
+_OURS = (STORE, REPORT, workbook.WORKBOOK, workbook.POLICY_VALUES, SUMMARY)  # in the order in which they appear
 _UNFINISHED = ".unfinished"  # holds a folder named by the fingerprint of the run that has begun
 
 
@@ -63,7 +63,7 @@ class Folder:
             being_replaced = self._fingerprint in begun and SUMMARY not in present
             if present and not being_replaced and stored.get("fingerprint") != self._fingerprint:
                 raise self._refusal("the results")
-            if present == set(_OURS):
+            if present >= {STORE, REPORT, SUMMARY}:
                 return store.read(self._store, load="swept" not in stored)
             if others:
                 raise self._refusal("the unfinished work")
@@ -91,6 +91,7 @@ class Folder:
             else:
                 store.write(written := results, aside / STORE)
             page.write(document := report(written), aside / REPORT)
+            workbook.write(document, written, aside)
             summary.write(written, aside / SUMMARY)
         self._place.remove(_UNFINISHED)
         return store.unchecked(self._store) if isinstance(results, Grid) else results, document

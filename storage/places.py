@@ -94,7 +94,7 @@ class Place(ABC):
 
     @abstractmethod
     def replacing(self, names: Sequence[str], work: str) -> AbstractContextManager[Path]:
-        """Gives a local folder to write `names` in, and then puts them here. The last goes first, and comes last."""
+        """Gives a local folder to write any of `names` in, and then puts them here. The last goes first, comes last."""
 
 
 class _Disk(Place):
@@ -138,7 +138,8 @@ class _Disk(Place):
                 if (self.path / name).exists():
                     (self.path / name).rename(aside / f"earlier-{name}")
             for name in names:
-                (aside / name).rename(self.path / name)
+                if (aside / name).exists():
+                    (aside / name).rename(self.path / name)
 
 
 class _Bucket(Place):
@@ -208,4 +209,5 @@ class _Bucket(Place):
             for name in reversed(names):
                 self.remove(name)
             for name in names:
-                self.files.put(str(Path(aside, name)), self / name, recursive=True)
+                if Path(aside, name).exists():
+                    self.files.put(str(Path(aside, name)), self / name, recursive=True)

@@ -27,6 +27,7 @@ from storage.readers.markets import MarketReader
 from storage.readers.mortality import outside_select_rates, read_mortality
 from storage.readers.policies import Policies, read_policies
 from storage.readers.scenarios import with_scenarios
+from storage.readers.sensitivities import with_sensitivities
 
 # Without these, the policy file would be misread, and its faults would mislead.
 _NEEDED_FOR_POLICIES = {"date_format", "columns", "products", "funds"}
@@ -36,7 +37,9 @@ _FEWEST_SURVIVORS = 100
 
 def read_run(path: Path, overrides: Mapping[str, Any] | None = None) -> Run:
     document = toml.overridden(toml.parse(File.read(path)), overrides or {})
-    return run_of(document, path, Inputs(path.parent))
+    inputs = Inputs(path.parent)
+    base = run_of(document, path, inputs)
+    return with_sensitivities(base, document, str(path), inputs, lambda changed: run_of(changed, path, inputs))
 
 
 def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import psutil
 import pytest
-import xarray as xr
 
 import thiele
 from flows.publishing import carry_out
@@ -16,7 +15,7 @@ from flows.run import computation
 from flows.session import Options, Watcher
 from storage import places
 from support import write_run
-from support.books import HEDGED, varied
+from support.books import HEDGED, assert_same_figures, varied
 from support.processes import dask_worker, free_port, listening, running, scheduler_with_workers, wait_until
 
 pytestmark = pytest.mark.slow
@@ -45,10 +44,10 @@ def test_a_cluster_that_shares_no_files_loses_a_worker_and_then_its_scheduler(tm
     shutil.rmtree(tmp_path / "inputs")
     with scheduler_with_workers(tmp_path) as address:
         options, worker, scheduler = Options(scheduler=address), killing("worker"), killing("scheduler")
-        xr.testing.assert_identical(carry_out(computation(run), None, options, worker), alone)
+        assert_same_figures(carry_out(computation(run), None, options, worker), alone)
         with pytest.raises(thiele.RunError, match="scheduler has gone"):
             carry_out(computation(run), tmp_path / "out", options, scheduler)
-    xr.testing.assert_identical(thiele.run(run, tmp_path / "out"), alone)
+    assert_same_figures(thiele.run(run, tmp_path / "out"), alone)
 
 
 def test_a_worker_with_other_code_is_refused(tmp_path):
@@ -101,8 +100,13 @@ def test_a_run_into_a_bucket_resumes_refuses_and_overwrites(bucket, tmp_path, cl
         thiele.open_results(out)
     ran = cli("run", path, "--out", out, "--no-track")
     assert (ran.status, "resuming" in ran.err, f"{out}/report.html" in ran.out) == (0, True, True), ran.err
-    xr.testing.assert_identical(thiele.open_results(out), thiele.run(path))
-    assert {Path(name).name for name in bucket.ls(out)} == {"results.zarr", "report.html", "summary.json"}
+    assert_same_figures(thiele.open_results(out), thiele.run(path))
+    assert {Path(name).name for name in bucket.ls(out)} == {
+        "results.zarr",
+        "report.html",
+        "results.xlsx",
+        "summary.json",
+    }
 
     other = thiele.read_run(write_run(tmp_path))
     with pytest.raises(thiele.InputError, match="--overwrite"):

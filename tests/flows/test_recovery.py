@@ -7,7 +7,6 @@ from contextlib import suppress
 import numpy as np
 import psutil
 import pytest
-import xarray as xr
 
 import thiele
 from flows import cluster
@@ -17,7 +16,7 @@ from flows.session import Options, Watcher
 from storage.checkpoints import Checkpoints
 from storage.places import place
 from support import THIELE, write_run
-from support.books import HEDGED, varied
+from support.books import HEDGED, assert_same_figures, varied
 from support.processes import wait_until
 
 
@@ -51,7 +50,7 @@ def test_the_same_run_computes_only_what_is_missing_or_damaged(stopped, monkeypa
     assert len(blocks(out)) == 8
     blocks(out)[3].write_bytes(blocks(out)[3].read_bytes()[:-1])
     monkeypatch.setattr(cluster.Cluster, "_submit", lambda self, job: sent.append(job) or submit(self, job))
-    xr.testing.assert_identical(thiele.run(path, out), whole)
+    assert_same_figures(thiele.run(path, out), whole)
     assert len(sent) == sum(map(len, planned(thiele.read_run(path)).values())) - 7
     assert not (out / ".unfinished").exists()
 
@@ -63,7 +62,7 @@ def test_changed_input_is_never_mixed_with_old_blocks(stopped):
     with pytest.raises(thiele.InputError, match=r"unfinished work of a different run.*--overwrite"):
         thiele.run(path, out)
     assert len(blocks(out)) == 8
-    xr.testing.assert_identical(thiele.run(path, out, overwrite=True), thiele.run(path))
+    assert_same_figures(thiele.run(path, out, overwrite=True), thiele.run(path))
 
 
 def test_a_disk_that_fills_midway_is_named_and_keeps_the_blocks(stopped, monkeypatch):
@@ -107,7 +106,7 @@ def test_a_run_killed_at_70_percent_finishes_sooner_with_the_same_bits(long_run,
     print(f"{time.monotonic() - start:.1f} s to resume, against {seconds:.1f} s")
     assert time.monotonic() - start < 0.75 * seconds
     assert "Hedging: resuming" in resumed.stderr
-    xr.testing.assert_identical(thiele.open_results(tmp_path), whole)
+    assert_same_figures(thiele.open_results(tmp_path), whole)
 
 
 @pytest.mark.slow
@@ -119,4 +118,4 @@ def test_losing_every_local_worker_changes_nothing(long_run, tmp_path):
         with suppress(psutil.NoSuchProcess):
             worker.kill()
     assert client.communicate()[1].count("Another takes its place") == 2
-    xr.testing.assert_identical(thiele.open_results(tmp_path), whole)
+    assert_same_figures(thiele.open_results(tmp_path), whole)

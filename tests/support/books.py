@@ -1,6 +1,7 @@
 """Runs that have several blocks."""
 
 import numpy as np
+import xarray as xr
 
 HEDGED = {
     "hedging": {"transaction_cost": 0.001},
@@ -15,3 +16,8 @@ def varied(rows, **terms):
         {"term": term, "guarantee": 8 * term, "count": int(count), "line": f"line {count % 3}", **terms}
         for term, count in zip(random.uniform(1, 20, rows), random.integers(1, 9, rows), strict=True)
     ]
+
+
+def assert_same_figures(one, other):
+    """To the last bit. Only results that were written to a folder hold a copy of their inputs."""
+    xr.testing.assert_identical(*(results.drop_dims("input_byte", errors="ignore") for results in (one, other)))

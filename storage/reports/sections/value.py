@@ -9,6 +9,7 @@ import xarray as xr
 from storage.reports import charts
 from storage.reports.document import Cell, Headline, Picture, Section, Table, Text
 from storage.reports.formats import Money, count, counted, figure, fixed, labels, share
+from storage.reports.sections import run_off as in_force
 from storage.reports.sections.lines import grouped_lines, over_lines
 
 if TYPE_CHECKING:
@@ -45,6 +46,7 @@ def section(results: xr.Dataset, money: Money) -> Section:
             _by_line(results, money),
             *([_conditioning(results)] if "variance_reduction" in results else []),
             run_off,
+            *in_force.parts(results, money),
         ],
         [
             Headline("Best-estimate liability", value.text, precision(value.error)),
