@@ -33,6 +33,7 @@ LOCAL_WORKER: dict[str, Any] = {
 }
 QUIET_DASK = {
     "distributed.worker.profile.enabled": False,
+    "distributed.admin.large-graph-warning-threshold": "2GB",  # a job may carry its block of a scenario file
     "distributed.admin.tick.limit": "1h",  # compiling holds the interpreter for seconds
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],

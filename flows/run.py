@@ -4,6 +4,7 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from flows.hedging import hedge, hedge_jobs
@@ -17,6 +18,7 @@ from flows.sensitivities import sensitivities, sensitivity_jobs
 from flows.session import Session
 from flows.solvency import solvency, solvency_jobs
 from flows.valuation import value, value_jobs
+from models.errors import InputError
 from models.management_costs import CostCorrection
 from models.results.management_costs import management_cost_results
 from models.results.prices import price_gap_results
@@ -80,4 +82,8 @@ def _compute(session: Session, run: Run) -> xr.Dataset:
     if standard := settings.solvency:
         parts.append(session.stage("solvency", lambda: solvency(session, run, standard, valuation, costs)))
     results = xr.Dataset({name: variable for part in parts for name, variable in part.variables.items()})
+    if broken := [name for name in ("value", "cost") if name in results and not np.isfinite(results[name]).all()]:
+        raise InputError(
+            f"the {broken[0]} is too large to compute; look for a long term with a steep growth or interest rate"
+        )
     return session.stage("proofs", lambda: Proofs(run).added_to(results, session))

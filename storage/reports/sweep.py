@@ -72,6 +72,7 @@ def _failed_checks(results: xr.Dataset) -> Iterator[str]:
 
 
 def _figures(results: xr.Dataset, money: Money) -> list[_Figure]:
+    """Those that the grid moves."""
     wanted: list[tuple[str, str, dict[str, str]]] = [
         ("Value", "total_value", {}),
         ("Guarantees", "total_guarantee_cost", {}),
@@ -79,10 +80,10 @@ def _figures(results: xr.Dataset, money: Money) -> list[_Figure]:
     if "strategy" in results.dims:
         strategies = labels(results, "strategy")
         strategy = "dynamic" if "dynamic" in strategies else strategies[-1]
-        wanted.append((f"Shortfall, {strategy}", "cost_expected_shortfall", {"strategy": strategy}))
-        wanted.append(("Chance of ruin", "ruin_probability", {"strategy": strategy}))
+        wanted += [(f"Shortfall, {name}", "cost_expected_shortfall", {"strategy": name}) for name in strategies]
+        wanted.append((f"Chance of ruin, {strategy}", "ruin_probability", {"strategy": strategy}))
     wanted += [("Capital requirement", "scr", {"module": "total"}), ("Solvency ratio", "solvency_ratio", {})]
-    return [
+    figures = [
         _Figure(
             title,
             results[name].sel(where).load(),
@@ -92,6 +93,7 @@ def _figures(results: xr.Dataset, money: Money) -> list[_Figure]:
         for title, name, where in wanted
         if name in results
     ]
+    return [figure for figure in figures if figure.value.max() > figure.value.min()] or figures
 
 
 def _range(figure: _Figure) -> Headline:
@@ -151,6 +153,7 @@ def _panel(axes: "Axes", key: str, held: _Where, figure: _Figure) -> None:
     )
     (charts.with_commas if figure.money else charts.in_percent)(axes)
     if numeric:
-        axes.locator_params(axis="x", nbins=5)
+        axes.locator_params(axis="x", nbins=4)
+        charts.with_commas(axes, "x")
     else:
         axes.set_xticks(along, [charts.label(str(text), 16) for text in swept], rotation=20, ha="right")

@@ -21,7 +21,7 @@ def brownian(per_year, paths, seed=1):
 
 
 def figures(paths, timeline):
-    return capital_results(paths, paths, timeline).isel(strategy=0)
+    return capital_results((paths,), (paths,), timeline).isel(strategy=0)
 
 
 @pytest.mark.parametrize(
