@@ -110,7 +110,7 @@ class Cluster(Workers):
             self._replace_the_dead(watcher)
             try:
                 with self._scheduler_may_go():
-                    return future.result(timeout=1)
+                    return future.result(timeout=None if future.done() else 1)  # fetching may take longer
             except TimeoutError:
                 watcher.advance(0)
                 if time.monotonic() > patience:
@@ -204,10 +204,12 @@ def _existing(address: str) -> Iterator[Client]:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Dask's own log tells of every connection. What matters to the user is raised."""
-    log = logging.getLogger("distributed")
-    level = log.level
-    log.setLevel(logging.CRITICAL)
+    # Asyncio's tells of a time limit that ran out just as a result came in.
+    levels = {log: log.level for log in map(logging.getLogger, ("distributed", "asyncio"))}
+    for log in levels:
+        log.setLevel(logging.CRITICAL)
     try:
         yield
     finally:
-        log.setLevel(level)
+        for log, level in levels.items():
+            log.setLevel(level)

@@ -43,13 +43,20 @@ class Results:
         units: str = MONEY,
         summary: str = "",
     ) -> None:
-        """A figure and its standard error. A summary has `x.error` beside `x.total`, and `x.y_error` beside `x.y`."""
-        error_key = summary.removesuffix("total") + "error" if summary.endswith(".total") else f"{summary}_error"
+        """A figure and its standard error."""
         self.add(name, dims, figure[0], meaning, units, summary)
-        self.add(f"{name}_error", dims, figure[1], f"standard error of {name}", units, summary and error_key)
+        self.add(f"{name}_error", dims, figure[1], f"standard error of {name}", units, summary and _error_key(summary))
 
     def dataset(self, attributes: Mapping[str, object] | None = None) -> xr.Dataset:
         return xr.Dataset(self._variables, attrs=attributes)
+
+
+def _error_key(key: str) -> str:
+    """`x.error` stands beside `x.total`, and `x.y_error` beside `x.y`. A table of labels gets a table of errors."""
+    parent, _, last = key.rpartition(".")
+    if last == "total":
+        return f"{parent}.error"
+    return f"{parent}_error.{last}" if last.startswith("{") and "." in parent else f"{key}_error"
 
 
 def from_replicates(replicates: Floats) -> tuple[Floats, Floats]:

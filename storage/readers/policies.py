@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.arrays import Integers
+from kernels.arrays import Floats, Integers
 from models.book import KINDS, Book
 from models.columns import NUMBERS
 from models.errors import Findings, suggest
@@ -67,6 +67,7 @@ def _read(table: Table, settings: Settings, funds: Sequence[str], findings: Find
     guarantee = numbers.pop("guarantee")
     for name in ("death_guarantee", "maturity_guarantee"):
         numbers[name] = np.where(np.isnan(numbers[name]), guarantee, numbers[name])
+    _check_terms_agree(cells, numbers, settings)
     lines, line = _lines(cells, list(products))
     book = Book(
         policy_id=ids,
@@ -100,6 +101,27 @@ def _products(table: Table, column: Column, ids: Column, settings: Settings, fin
 
     table.report(findings, product == UNKNOWN, column.header, explain)
     return product
+
+
+def _check_terms_agree(cells: PolicyCells, numbers: dict[str, Floats], settings: Settings) -> None:
+    age, duration, cap = numbers["age"], numbers["duration"], numbers["cap"]
+    cells.report(
+        "duration",
+        duration > age + 1,  # an age may be rounded down
+        lambda row: (
+            f"the policy is {duration[row]:.4g} years old, but the life only {age[row]:.4g}; check the dates' centuries"
+        ),
+    )
+    if "%y" in (settings.date_format or ""):
+        cells.findings.warn(
+            "date_format reads the years 00 to 68 as 2000 to 2068; check dates of birth, or write four digits"
+        )
+    guarantee = np.maximum(numbers["death_guarantee"], numbers["maturity_guarantee"])
+    if (rows := np.flatnonzero((cap == 0) | (cap < guarantee))).size:
+        cells.findings.warn(
+            f"{cells.table.place(rows[0], 'cap')}: the cap is 0 or below a guarantee, and so limits it ({rows.size:,}"
+            " such rows); leave the cell empty for no cap"
+        )
 
 
 def _lines(cells: PolicyCells, products: list[str]) -> tuple[tuple[str, ...], Integers]:

@@ -58,3 +58,12 @@ def test_overrides_reach_into_lists_and_make_tables(tmp_path):
     assert (run.settings.market.assets[0].volatility, run.settings.lapse.rate) == (0.3, [0.1])
     with pytest.raises(thiele.InputError, match="from 0 to 0"):
         thiele.read_run(write_run(tmp_path), {"market.assets.1.volatility": 0.3})
+
+
+def test_a_policy_older_than_its_life_is_refused(tmp_path):
+    rows = "policy_id,product,birth_date,issue_date,term,fund_value\n1,term,25/12/25,25/12/95,5,100\n"
+    assert "row 2, column issue_date: the policy is 30.7" in faults(write_run(tmp_path, rows, date_format="%d/%m/%y"))
+
+
+def test_a_cap_of_0_draws_a_warning(read):
+    assert "row 3, column cap" in read([{}, {"cap": 0}]).warnings[0]

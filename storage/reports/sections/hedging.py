@@ -65,7 +65,7 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
         parts.append(_sources_of_risk(results, money))
     if results.sizes["line"] > 1:
         parts += [_lines_alone(results, money), _euler_shares(results, money)]
-    if "hedge_in_asset" in results:
+    if "hedge_in_asset" in results and "delta" not in results:  # or else it stands with the Greeks
         parts.append(_todays_hedge(results, money))
     return Section(
         "Hedging",
