@@ -14,6 +14,7 @@ CASES = {
     "valuing ratchet + withdrawal + dynamic lapse": ("value", {"riders": True}),
     "hedging plain contracts, four strategies, random lives": ("hedge", {"riders": False, "extra": books.HEDGING}),
     "the same with 50 lives a row": ("hedge", {"riders": False, "extra": books.HEDGING, "lives": 50}),
+    "single lives in the minimal market": ("hedge", {"riders": False, "extra": books.HEDGING, "market": books.MINIMAL}),
 }
 
 

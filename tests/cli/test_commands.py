@@ -56,9 +56,8 @@ def test_an_example_never_replaces_the_users_changes(tmp_path, cli):
     assert (tmp_path / "run.toml").read_text() == "mine"
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[] if n == "quarterly" else pytest.mark.slow) for n in catalogue()]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", catalogue())
 def test_every_example_runs_as_it_says(tmp_path, cli, name):
     assert name in cli("example").out
     for line in cli("example", name, tmp_path).out.splitlines()[1:]:
