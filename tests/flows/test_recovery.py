@@ -1,7 +1,7 @@
 """A stopped run goes on from its checkpoints, and a lost worker changes nothing."""
 
+import re
 import subprocess
-import time
 from contextlib import suppress
 
 import numpy as np
@@ -89,29 +89,27 @@ def long_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("long")
     path = write_run(folder, varied(900), hedging={}, simulation={"paths": 100_000})
     thiele.run(thiele.read_run(path, {"simulation.paths": 2}))  # compiles
-    command, start = [*THIELE, "run", path, "--no-track", "--workers", "2", "--out"], time.monotonic()
+    command = [*THIELE, "run", path, "--no-track", "--workers", "2", "--out"]
     subprocess.run([*command, folder / "whole"], check=True, capture_output=True)
     jobs = sum(map(len, planned(thiele.read_run(path)).values()))
-    return command, thiele.open_results(folder / "whole"), jobs, time.monotonic() - start
+    return command, thiele.open_results(folder / "whole"), jobs
 
 
 @pytest.mark.slow
-def test_a_run_killed_at_70_percent_finishes_sooner_with_the_same_bits(long_run, tmp_path):
-    command, whole, jobs, seconds = long_run
+def test_a_run_killed_at_70_percent_computes_only_the_rest_with_the_same_bits(long_run, tmp_path):
+    command, whole, jobs = long_run
     with subprocess.Popen([*command, tmp_path], stderr=subprocess.DEVNULL) as killed:
         wait_until(lambda: len(blocks(tmp_path)) >= 0.7 * jobs, 600)
         killed.kill()
-    start = time.monotonic()
     resumed = subprocess.run([*command, tmp_path], check=True, capture_output=True, text=True)
-    print(f"{time.monotonic() - start:.1f} s to resume, against {seconds:.1f} s")
-    assert time.monotonic() - start < 0.75 * seconds
-    assert "Hedging: resuming" in resumed.stderr
+    kept, of = map(int, re.search(r"Hedging: resuming, with (\d+) of (\d+) blocks", resumed.stderr).groups())
+    assert kept > of / 2
     assert_same_figures(thiele.open_results(tmp_path), whole)
 
 
 @pytest.mark.slow
 def test_losing_every_local_worker_changes_nothing(long_run, tmp_path):
-    command, whole, jobs, _ = long_run
+    command, whole, jobs = long_run
     client = psutil.Popen([*command, tmp_path], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
     wait_until(lambda: len(blocks(tmp_path)) >= 0.3 * jobs, 600)
     for worker in client.children():
