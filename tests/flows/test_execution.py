@@ -68,8 +68,10 @@ def test_a_tracked_run_records_each_stage_and_listens_only_on_loopback(tmp_path)
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_stopped_run_leaves_nothing_running_and_nothing_that_looks_finished(tmp_path, stop):
     path = write_run(tmp_path, varied(300), hedging={}, simulation={"paths": 3_000_000})
+    arguments = [*THIELE, "run", path, "--out", tmp_path / "out", "--workers", "2"]
     with (tmp_path / "log").open("w") as log:
-        command = psutil.Popen([*THIELE, "run", path, "--out", tmp_path / "out", "--workers", "2"], stderr=log)
+        # Tests that run as a background job inherit an ignored Ctrl-C, which a user's terminal would not.
+        command = psutil.Popen(arguments, stderr=log, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     wait_until(lambda: "left" in (tmp_path / "log").read_text())
     family = command.children(recursive=True)
     command.send_signal(stop)
