@@ -1,8 +1,11 @@
 """The command line. Commands import what they need when they run, so that `--help` is instant."""
 
 import importlib
+import os
 import pkgutil
 import signal
+import sys
+import threading
 from collections.abc import Sequence
 
 import typer
@@ -36,11 +39,20 @@ def _options(
     pass
 
 
+def _repeat_a_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops an interrupt that lands in a garbage collector's callback, and Dask installs one."""
+    if isinstance(lost.exc_value, KeyboardInterrupt):
+        threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGTERM)).start()
+    else:
+        sys.__unraisablehook__(lost)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status 0 is success, 2 is wrong input, and 1 is any other failure."""
     from thiele._cli.terminal import complain
 
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+    earlier_hook, sys.unraisablehook = sys.unraisablehook, _repeat_a_lost_interrupt
     try:
         app(arguments, prog_name="thiele")
     except SystemExit as leaving:
@@ -56,4 +68,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         complain("There is not enough memory for this run; use fewer paths, lines or workers.")
     finally:
         signal.signal(signal.SIGTERM, earlier)
+        sys.unraisablehook = earlier_hook
     return 1
