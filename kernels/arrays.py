@@ -1,25 +1,22 @@
 """The array types used throughout."""
 
 import math
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
+Reals = NDArray[Any]  # in either precision
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Keys = NDArray[np.uint64]
 Words = NDArray[np.int32]
 
 
-def aligned_zeros(*shape: int) -> Floats:
+def aligned_zeros(*shape: int, dtype: DTypeLike = float) -> NDArray[Any]:
     """Starting on a cache line, so that no vector load straddles two."""
-    size = math.prod(shape)
-    buffer = np.zeros(size + 8)
-    return buffer[-buffer.ctypes.data % 64 // 8 :][:size].reshape(shape)
-
-
-def aligned_singles(*shape: int) -> Singles:
-    size = math.prod(shape)
-    return aligned_zeros(size // 2 + 1).view(np.float32)[:size].reshape(shape)
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    buffer = np.zeros(size + 64, np.uint8)
+    return buffer[-buffer.ctypes.data % 64 :][:size].view(dtype).reshape(shape)

@@ -7,20 +7,36 @@ of those steps in the second.
 from typing import NamedTuple
 
 from kernels.arrays import Floats, Integers, Keys, Singles
-from kernels.features import Surroundings, describe, predict
+from kernels.contract import (
+    ACCOUNT,
+    LANES,
+    Contracts,
+    advance,
+    at_maturity,
+    balances,
+    keep,
+    open_row,
+    ratchet,
+    terms_of,
+)
+from kernels.features import Surroundings, describe
 from kernels.jit import inlined, kernel
-from kernels.leavers import ALIVE, DYING, LAPSING, draw_leavers, expect_leavers, first_thresholds
-from kernels.projection import ACCOUNT, LANES, Contracts, LapseRules, open_row, trace_step
-from kernels.regression import FUND, RATE, VALUE, add_maturity_benefits
+from kernels.lapses import LapseRules, lapse_chance, lapsing_of
+from kernels.least_squares import combine
+from kernels.leavers import ALIVE, DEATHS, LAPSES, draw_leavers, expect_leavers, first_thresholds
+from kernels.packs import WIDTH, Pack, add_to, double, load, store
+from kernels.regression import FUND, RATE, VALUE
 
-TOTALS = 6
-UNITS, DELTA, BOND_GAINS, EXPENSES, BENEFITS, RESERVES = range(TOTALS)  # `totals` is [step, these, lane]
-_STEPS_AT_ONCE = 16
+# `totals` is [step, these, lane], in money but for the bonds' gains. The first two are as at the last trading date.
+TOTALS, HELD = 6, 3
+ACCOUNTS, HEDGES, BOND_GAINS, EXPENSES, BENEFITS, RESERVES = range(TOTALS)
+_BONDS = BOND_GAINS  # what is held of them
+ROWS_AT_ONCE, _STEPS_AT_ONCE = 16, 16
 
 
 class Fits(NamedTuple):
-    shape: Floats  # [row, step, strike, column]
-    coefficients: Floats  # [row, step, fitted, feature]
+    shape: Singles  # [row, step, strike, column]
+    coefficients: Singles  # [row, step, part, feature]; the fund's part gives the amount to hold of what is traded
 
 
 class Crew(NamedTuple):
@@ -34,28 +50,32 @@ class Crew(NamedTuple):
 
 
 class Tile(NamedTuple):
-    """One tile of paths, as [date, lane]. The last five say what one unit of money comes to in the ledger."""
+    """One tile of paths, as [step, lane]."""
 
     first_path: int
     growth: Floats
-    leavers: Floats  # [step, (dying, lapsing), lane] for a single row, if they were drawn beforehand
-    payment: Floats
-    value: Floats  # in a position, for each unit of value
-    exposure: Floats  # and of exposure to the fund
-    bonds: Floats  # bonds, for each unit of exposure to the short rate
+    leavers: Floats  # [step, (deaths, lapses), lane] for a single row, if they were drawn beforehand
+    around: Surroundings
+    bonds: Floats  # to hold, for each unit of exposure to the short rate; no steps if rates are fixed
     bond_gain: Floats  # of one bond over the step
 
 
-class Scratch(NamedTuple):
-    """The first four have an entry for each row being followed."""
+class Own(NamedTuple):
+    """What a row carries from step to step, as [field, lane]."""
 
-    states: Floats  # [row, place], as the projection keeps it
-    fields: Floats  # the same memory, as [row, field, lane]
-    lives: Floats  # [row, field, lane]
-    held: Floats  # [row, (units, delta, bonds), lane]
-    spare: Floats  # [3, lane]
-    predicted: Singles  # [2, lane]
-    features: Singles  # [feature, 1, lane]
+    balances: Floats
+    lives: Floats
+    held: Floats
+
+
+class Scratch(NamedTuple):
+    rows: Own  # with a first axis for the rows being followed
+    leavers: Floats  # [(deaths, lapses), lane]
+    lapse: Floats  # [lane], as are the next three
+    death_benefit: Floats
+    size: Singles
+    fitted: Singles
+    features: Singles
 
 
 @kernel
@@ -64,118 +84,118 @@ def follow(
     rows: tuple[int, int],
     fits: Fits,
     crew: Crew,
-    paths: tuple[Tile, Surroundings],
+    tile: Tile,
     scratch: Scratch,
-    out: tuple[Floats, Floats],
+    totals: Floats,
+    today: Floats,
 ) -> None:
-    """Add the `rows`, the first of which is the longest, to the totals; and note each one's position today."""
-    (contracts, lapses), (tile, around), (totals, today) = terms, paths, out
-    death_benefit, lapse = scratch.spare[1], scratch.spare[2]
+    """Add the `rows`, the first of which is the longest, to the `totals`; and note each one's hedge `today`."""
+    contracts, lapses = terms
     for start in range(0, contracts.steps[rows[0]], _STEPS_AT_ONCE):
         for place, row in enumerate(range(rows[0], rows[1])):
-            state, fields, lives, held = (
-                scratch.states[place],
-                scratch.fields[place],
-                scratch.lives[place],
-                scratch.held[place],
-            )
+            own = Own(scratch.rows.balances[place], scratch.rows.lives[place], scratch.rows.held[place])
             if start == 0:
-                open_row(state, contracts, row, LANES)
-                lives[ALIVE] = crew.whole[row]
+                open_row(contracts, row, own.balances)
+                own.lives[ALIVE] = crew.whole[row]
                 if len(crew.keys):
-                    first_thresholds(crew.whole[row], crew.keys[row], tile.first_path, lives)
+                    first_thresholds(crew.whole[row], crew.keys[row], tile.first_path, own.lives)
             for step in range(start, min(start + _STEPS_AT_ONCE, contracts.steps[row])):
-                if crew.reserves or step % crew.period == 0:
-                    _read_fit(contracts, row, step, fits, crew, tile, around, scratch, place, totals[step])
+                _hold(contracts, row, step, fits, crew, tile, own, scratch, totals[step])
                 if step == 0:
-                    today[row] = held[DELTA, 0]
-                _hold(held, tile.bond_gain[step], fits.coefficients.shape[2] > RATE, totals[step])
-                trace_step(state, contracts, row, step, lapses, tile.growth[step], death_benefit, lapse)
+                    today[row] = own.held[HEDGES, 0]
+                _advance(contracts, lapses, row, step, tile.growth[step], own.balances, scratch)
+                dying, leavers = contracts.death_chance[row, step], scratch.leavers
                 if len(tile.leavers):
-                    for lane in range(LANES):
-                        lives[DYING, lane], lives[LAPSING, lane] = (
-                            tile.leavers[step, 0, lane],
-                            tile.leavers[step, 1, lane],
-                        )
+                    leavers = tile.leavers[step]
                 elif len(crew.keys):
-                    draw_leavers(contracts.death_chance[row, step], lapse, crew.keys[row], tile.first_path, lives)
+                    draw_leavers(dying, scratch.lapse, crew.keys[row], tile.first_path, own.lives, leavers)
                 else:
-                    expect_leavers(contracts.death_chance[row, step], lapse, lives)
-                _pay(contracts, row, step, fields, lives, crew.scale[row], tile.payment, death_benefit, totals[step])
+                    expect_leavers(dying, scratch.lapse, own.lives, leavers)
+                _pay(contracts, row, step, crew.scale[row], own, leavers, scratch.death_benefit, totals[step])
+                ratchet(contracts, row, step, own.balances)
 
 
 @inlined
-def _read_fit(
+def _hold(
     contracts: Contracts,
     row: int,
     step: int,
     fits: Fits,
     crew: Crew,
     tile: Tile,
-    around: Surroundings,
+    own: Own,
     scratch: Scratch,
-    place: int,
     total: Floats,
 ) -> None:
-    """Add to the reserves, and on a trading date take new positions."""
-    fields, alive, held = scratch.fields[place], scratch.lives[place, ALIVE], scratch.held[place]
-    size, value, exposure, features = scratch.spare[0], scratch.predicted[0], scratch.predicted[1], scratch.features
-    invested, scale = contracts.premium[row, step] * contracts.share_invested[row], crew.scale[row]
-    coefficients = fits.coefficients[row, step]
-    describe(fields, fits.shape[row, step], invested, around.bond[step], around.states[step], size, features, 0)
-    for lane in range(LANES):
-        size[lane] *= alive[lane] * scale
-    if crew.reserves or tile.value[step, 0]:
-        predict(features, 0, coefficients[VALUE], value)
-        for lane in range(LANES):
-            total[RESERVES, lane] += size[lane] * value[lane] * tile.payment[step, lane]
-    if step % crew.period:
-        return
-    predict(features, 0, coefficients[FUND], exposure)
-    for lane in range(LANES):
-        per_value, per_exposure = tile.value[step, lane], tile.exposure[step, lane]
-        held[DELTA, lane] = size[lane] * (per_value * value[lane] + per_exposure * exposure[lane])
-        held[UNITS, lane] = scale * alive[lane] * (fields[ACCOUNT, lane] + invested) * (per_value + per_exposure)
-    if len(coefficients) > RATE:
-        predict(features, 0, coefficients[RATE], exposure)
-        for lane in range(LANES):
-            held[BOND_GAINS, lane] = size[lane] * exposure[lane] * tile.bonds[step, lane]
+    """Add the row's reserves and positions to the step's `total`, trading first if it is the date to."""
+    coefficients, scale, trading = fits.coefficients[row, step], crew.scale[row], step % crew.period == 0
+    if trading or crew.reserves:
+        describe(own.balances, fits.shape[row, step], tile.around, step, 0, scratch.size, scratch.features)
+    if crew.reserves:
+        combine(scratch.features, coefficients[VALUE], scratch.fitted)
+        for lane in range(0, LANES, WIDTH):
+            add_to(total, (RESERVES, lane), scale * load(own.lives, (ALIVE, lane)) * _in_money(scratch, lane))
+
+    if trading:
+        combine(scratch.features, coefficients[FUND], scratch.fitted)
+        invested, kept = contracts.premium[row, step] * contracts.share_invested[row], crew.period > 1 or step == 0
+        for lane in range(0, LANES, WIDTH):
+            alive = scale * load(own.lives, (ALIVE, lane))
+            accounts, hedge = alive * (load(own.balances, (ACCOUNT, lane)) + invested), alive * _in_money(scratch, lane)
+            add_to(total, (ACCOUNTS, lane), accounts)
+            add_to(total, (HEDGES, lane), hedge)
+            if kept:
+                store(own.held, (ACCOUNTS, lane), accounts)
+                store(own.held, (HEDGES, lane), hedge)
+    else:
+        for lane in range(0, LANES, WIDTH):
+            add_to(total, (ACCOUNTS, lane), load(own.held, (ACCOUNTS, lane)))
+            add_to(total, (HEDGES, lane), load(own.held, (HEDGES, lane)))
+
+    if len(tile.bonds):
+        if trading:
+            combine(scratch.features, coefficients[RATE], scratch.fitted)
+            for lane in range(0, LANES, WIDTH):
+                exposure = scale * load(own.lives, (ALIVE, lane)) * _in_money(scratch, lane)
+                store(own.held, (_BONDS, lane), exposure * load(tile.bonds, (step, lane)))
+        for lane in range(0, LANES, WIDTH):
+            add_to(total, (BOND_GAINS, lane), load(own.held, (_BONDS, lane)) * load(tile.bond_gain, (step, lane)))
 
 
 @inlined
-def _hold(held: Floats, bond_gain: Floats, has_bonds: bool, total: Floats) -> None:
-    for position in (UNITS, DELTA):
-        for lane in range(LANES):
-            total[position, lane] += held[position, lane]
-    if has_bonds:
-        for lane in range(LANES):
-            total[BOND_GAINS, lane] += held[BOND_GAINS, lane] * bond_gain[lane]
+def _in_money(scratch: Scratch, lane: int) -> Pack:
+    return double(load(scratch.size, lane) * load(scratch.fitted, lane))
+
+
+@inlined
+def _advance(
+    contracts: Contracts, lapses: LapseRules, row: int, step: int, growth: Floats, state: Floats, scratch: Scratch
+) -> None:
+    terms, rule = terms_of(contracts, row, step), lapsing_of(contracts, lapses, row, step)
+    for lane in range(0, LANES, WIDTH):
+        life = advance(balances(state, lane), terms, load(growth, lane))
+        keep(state, lane, life.after)
+        store(scratch.death_benefit, lane, life.death_benefit)
+    for lane in range(0, LANES, WIDTH):
+        store(scratch.lapse, lane, lapse_chance(rule, balances(state, lane)))
 
 
 @inlined
 def _pay(
-    contracts: Contracts,
-    row: int,
-    step: int,
-    fields: Floats,
-    lives: Floats,
-    scale: float,
-    worth: Floats,
-    benefit: Floats,
-    total: Floats,
+    contracts: Contracts, row: int, step: int, scale: float, own: Own, leavers: Floats, on_death: Floats, total: Floats
 ) -> None:
-    """Pay the step's flows, with `benefit` on death, and let the leavers go."""
+    """Pay the step's flows, and let the leavers go."""
     at_start = scale * (contracts.expense[row, step] - contracts.premium[row, step])
-    withdrawal, share = contracts.withdrawal[row, step], contracts.surrender_share[row, step]
-    for lane in range(LANES):
-        total[EXPENSES, lane] += at_start * lives[ALIVE, lane] * worth[step, lane]
-    for lane in range(LANES):
-        survivors, lapses = lives[ALIVE, lane] - lives[DYING, lane], lives[LAPSING, lane]
-        paid = lives[DYING, lane] * benefit[lane] + survivors * withdrawal + lapses * share * fields[ACCOUNT, lane]
-        total[BENEFITS, lane] += scale * paid * worth[step + 1, lane]
-        lives[ALIVE, lane] = survivors - lapses
+    withdrawal, share = scale * contracts.withdrawal[row, step], scale * contracts.surrender_share[row, step]
+    claim = scale if contracts.pays_on_death[row] else 0.0
+    for lane in range(0, LANES, WIDTH):
+        alive = load(own.lives, (ALIVE, lane))
+        deaths, lapses = load(leavers, (DEATHS, lane)), load(leavers, (LAPSES, lane))
+        paid = deaths * claim * load(on_death, lane) + lapses * share * load(own.balances, (ACCOUNT, lane))
+        add_to(total, (EXPENSES, lane), at_start * alive)
+        add_to(total, (BENEFITS, lane), paid + (alive - deaths) * withdrawal)
+        store(own.lives, (ALIVE, lane), alive - deaths - lapses)
     if step == contracts.steps[row] - 1:
-        benefit[:] = 0.0
-        add_maturity_benefits(contracts, row, fields, benefit)
-        for lane in range(LANES):
-            total[BENEFITS, lane] += scale * lives[ALIVE, lane] * benefit[lane] * worth[step + 1, lane]
+        for lane in range(0, LANES, WIDTH):
+            benefit, _ = at_maturity(contracts, row, balances(own.balances, lane))
+            add_to(total, (BENEFITS, lane), scale * load(own.lives, (ALIVE, lane)) * benefit)

@@ -1,91 +1,108 @@
-"""The normal equations of a small regression, for use inside other kernels."""
+"""The normal equations of a small regression, for use inside other kernels.
+
+Features are one tile's, as `kernels.features` lays them out, and there is a multiple of eight of them. Sums are kept as
+packs until they are gathered.
+"""
 
 import numpy as np
 
 from kernels.arrays import Floats, Singles
+from kernels.features import PACKS, feature
 from kernels.jit import inlined
+from kernels.packs import WIDTH, Pack, load, store, total
 
-_ROUNDING = 2e-6  # of sums in single precision, which could otherwise leave the matrix indefinite
-Square = tuple[np.float32, np.float32, np.float32, np.float32]
+_ROUNDING = 2e-6  # of sums in single precision
+Four = tuple[Pack, Pack, Pack, Pack]
 
 
 @inlined
-def weighted_products(features: Singles, regressors: Singles, gram: Floats) -> None:
-    """Fill the lower triangle for the design whose columns are each regressor times each feature.
+def _four(rows: Singles, row: int, first: int) -> Four:
+    a, b = feature(rows, row, first), feature(rows, row, first + 1)
+    return a, b, feature(rows, row, first + 2), feature(rows, row, first + 3)
 
-    The first regressor is 1, and there are one or two more. Every block is symmetric, and one product of two features
-    serves three blocks.
+
+@inlined
+def _put(rows: Singles, row: int, first: int, packs: Four) -> None:
+    for place in range(4):
+        store(rows, (row, (first + place) * WIDTH), packs[place])
+
+
+@inlined
+def _plus(sums: Four, packs: Four, factor: Pack) -> Four:
+    (a, b, c, d), (e, f, g, h) = sums, packs
+    return a + e * factor, b + f * factor, c + g * factor, d + h * factor
+
+
+@inlined
+def add_products(features: Singles, regressor: Singles, sums: Singles) -> None:
+    """Add to the lower triangle of `sums[feature, feature × WIDTH]`, weighted by the square of any `regressor`."""
+    for i in range(0, len(sums), 4):
+        for j in range(0, i + 1, 4):
+            a, b, c, d = _four(sums, i, j), _four(sums, i + 1, j), _four(sums, i + 2, j), _four(sums, i + 3, j)
+            for pack in range(PACKS):
+                across, (e, f, g, h) = _four(features, pack, j), _four(features, pack, i)
+                if len(regressor):
+                    weight = load(regressor, pack * WIDTH) * load(regressor, pack * WIDTH)
+                    e, f, g, h = e * weight, f * weight, g * weight, h * weight
+                a, b, c, d = _plus(a, across, e), _plus(b, across, f), _plus(c, across, g), _plus(d, across, h)
+            _put(sums, i, j, a)
+            _put(sums, i + 1, j, b)
+            _put(sums, i + 2, j, c)
+            _put(sums, i + 3, j, d)
+
+
+@inlined
+def add_moments(features: Singles, regressor: Singles, residual: Singles, sums: Singles) -> None:
+    """Add each feature times the `regressor` and the `residual` to `sums[0, feature × WIDTH]`."""
+    for first in range(0, features.shape[1] // WIDTH, 8):
+        low, high = _four(sums, 0, first), _four(sums, 0, first + 4)
+        for pack in range(PACKS):
+            weight = load(regressor, pack * WIDTH) * load(residual, pack * WIDTH)
+            low = _plus(low, _four(features, pack, first), weight)
+            high = _plus(high, _four(features, pack, first + 4), weight)
+        _put(sums, 0, first, low)
+        _put(sums, 0, first + 4, high)
+
+
+@inlined
+def combine(features: Singles, coefficients: Singles, out: Singles) -> None:
+    """Fill `out[lane]` with the features times their `coefficients`."""
+    for first in range(0, len(coefficients), 8):
+        some = coefficients[first:]
+        c = some[0], some[1], some[2], some[3], some[4], some[5], some[6], some[7]
+        for pack in range(PACKS):
+            low, high = _four(features, pack, first), _four(features, pack, first + 4)
+            part = c[0] * low[0] + c[1] * low[1] + c[2] * low[2] + c[3] * low[3]
+            part += c[4] * high[0] + c[5] * high[1] + c[6] * high[2] + c[7] * high[3]
+            store(out, pack * WIDTH, part + load(out, pack * WIDTH) if first else part)
+
+
+@inlined
+def gathered(sums: Singles, row: int, place: int) -> float:
+    """One of the sums, which is then set back to 0."""
+    found = np.float64(total(feature(sums, row, place)))
+    store(sums, (row, place * WIDTH), 0)
+    return found
+
+
+@inlined
+def factorise(sums: Singles, ridge: float, factor: Floats) -> None:
+    """Cholesky's method for the gathered `sums` plus a ridge. The diagonal of `factor` holds reciprocals.
+
+    A feature that rounding cannot tell from those before it is left out.
     """
-    count = len(features)
-    for i in range(0, count, 2):
-        for j in range(0, i + 1, 2):
-            pairs = features[i], features[i + 1], features[j], features[j + 1]
-            _place(
-                _three_squares(pairs, regressors[1], regressors[1], False), ((0, 0), (1, 0), (1, 1)), i, j, count, gram
-            )
-            if len(regressors) > 2:
-                _place(
-                    _three_squares(pairs, regressors[2], regressors[1], True),
-                    ((2, 0), (2, 1), (2, 2)),
-                    i,
-                    j,
-                    count,
-                    gram,
-                )
-
-
-@inlined
-def _three_squares(pairs: tuple[Singles, ...], y: Singles, x: Singles, second: bool) -> tuple[Square, Square, Square]:
-    """Sums of products of two features with two others, weighted by (1, y, y²), or for the `second` by (y, xy, y²)."""
-    a, b, c, d = pairs
-    ac0 = ad0 = bc0 = bd0 = ac1 = ad1 = bc1 = bd1 = ac2 = ad2 = bc2 = bd2 = np.float32(0)
-    for path in range(len(a)):
-        ac, ad, bc, bd = a[path] * c[path], a[path] * d[path], b[path] * c[path], b[path] * d[path]
-        w0, w1, w2 = (
-            (y[path], y[path] * x[path], y[path] * y[path]) if second else (np.float32(1), y[path], y[path] * y[path])
-        )
-        ac0, ad0, bc0, bd0 = ac0 + w0 * ac, ad0 + w0 * ad, bc0 + w0 * bc, bd0 + w0 * bd
-        ac1, ad1, bc1, bd1 = ac1 + w1 * ac, ad1 + w1 * ad, bc1 + w1 * bc, bd1 + w1 * bd
-        ac2, ad2, bc2, bd2 = ac2 + w2 * ac, ad2 + w2 * ad, bc2 + w2 * bc, bd2 + w2 * bd
-    return (ac0, ad0, bc0, bd0), (ac1, ad1, bc1, bd1), (ac2, ad2, bc2, bd2)
-
-
-@inlined
-def _place(
-    squares: tuple[Square, ...], blocks: tuple[tuple[int, int], ...], i: int, j: int, count: int, gram: Floats
-) -> None:
-    for number, square in enumerate(squares):
-        down, across = blocks[number][0] * count, blocks[number][1] * count
-        for corner, total in enumerate(square):
-            row, column = i + corner // 2, j + corner % 2
-            gram[down + row, across + column] = gram[down + column, across + row] = total
-
-
-@inlined
-def moments(features: Singles, regressors: Singles, residual: Singles, out: Floats) -> None:
-    """The design's columns times the residual."""
-    count, first, last = len(features), regressors[1], regressors[-1]
-    for i in range(0, count, 2):
-        a, b = features[i], features[i + 1]
-        a0 = a1 = a2 = b0 = b1 = b2 = np.float32(0)
-        for path in range(len(a)):
-            of_a, of_b = a[path] * residual[path], b[path] * residual[path]
-            a0, a1, a2 = a0 + of_a, a1 + of_a * first[path], a2 + of_a * last[path]
-            b0, b1, b2 = b0 + of_b, b1 + of_b * first[path], b2 + of_b * last[path]
-        out[i], out[i + 1], out[count + i], out[count + i + 1] = a0, b0, a1, b1
-        out[-count + i], out[-count + i + 1] = a2, b2
-
-
-@inlined
-def factorise(gram: Floats, ridge: float) -> None:
-    """Cholesky's method for `gram` plus a ridge, in the lower triangle."""
-    for i in range(len(gram)):
-        row = gram[i]
-        for j in range(i + 1):
-            entry, above = row[j] * (1 + _ROUNDING * (i == j)), gram[j]
+    for j in range(len(factor)):
+        square = gathered(sums, j, j)
+        least = ridge + square * _ROUNDING
+        pivot = square + least
+        for k in range(j):
+            pivot -= factor[j, k] * factor[j, k]
+        factor[j, j] = 1 / np.sqrt(pivot) if pivot > least / 2 else 0.0
+        for i in range(j + 1, len(factor)):
+            entry = gathered(sums, i, j)
             for k in range(j):
-                entry -= row[k] * above[k]
-            row[j] = np.sqrt(max(entry, 0.0) + ridge) if i == j else entry / above[j]
+                entry -= factor[i, k] * factor[j, k]
+            factor[i, j] = entry * factor[j, j]
 
 
 @inlined
@@ -94,8 +111,8 @@ def solve(factor: Floats, x: Floats) -> None:
     for i in range(len(x)):
         for k in range(i):
             x[i] -= factor[i, k] * x[k]
-        x[i] /= factor[i, i]
+        x[i] *= factor[i, i]
     for i in range(len(x) - 1, -1, -1):
-        for k in range(i + 1, len(x)):
-            x[i] -= factor[k, i] * x[k]
-        x[i] /= factor[i, i]
+        x[i] *= factor[i, i]
+        for k in range(i):
+            x[k] -= factor[i, k] * x[i]

@@ -1,21 +1,24 @@
-"""One step of a row's lives on a tile of paths, where the chance of lapsing depends on the path."""
+"""One step's deaths and lapses on a tile of paths, where the chance of lapsing depends on the path."""
 
 import numpy as np
 
 from kernels.arrays import Floats
+from kernels.contract import LANES
 from kernels.exits import counter_uniform
 from kernels.jit import inlined
-from kernels.projection import LANES
+from kernels.packs import WIDTH, first_at_least, load, store
 
-LIVES_FIELDS = 5
-ALIVE, DYING, LAPSING, _STAYING, _THRESHOLD = range(LIVES_FIELDS)  # `lives` is [these, lane]
+LIVES_FIELDS = 3
+ALIVE, _STAYING, _THRESHOLD = range(LIVES_FIELDS)  # `lives` is [these, lane]
+DEATHS, LAPSES = range(2)  # and `leavers` is [these, lane]
 
 
 @inlined
-def expect_leavers(dying: float, lapse: Floats, lives: Floats) -> None:
-    for lane in range(LANES):
-        lives[DYING, lane] = deaths = lives[ALIVE, lane] * dying
-        lives[LAPSING, lane] = (lives[ALIVE, lane] - deaths) * lapse[lane]
+def expect_leavers(dying: float, lapse: Floats, lives: Floats, leavers: Floats) -> None:
+    for lane in range(0, LANES, WIDTH):
+        alive = load(lives, (ALIVE, lane))
+        store(leavers, (DEATHS, lane), alive * dying)
+        store(leavers, (LAPSES, lane), alive * (1 - dying) * load(lapse, lane))
 
 
 @inlined
@@ -26,22 +29,20 @@ def first_thresholds(count: int, key: np.uint64, first_path: int, lives: Floats)
 
 
 @inlined
-def draw_leavers(dying: float, lapse: Floats, key: np.uint64, first_path: int, lives: Floats) -> None:
+def draw_leavers(dying: float, lapse: Floats, key: np.uint64, first_path: int, lives: Floats, leavers: Floats) -> None:
     """A life leaves when the path's chance of staying falls to its uniform number. Those are drawn largest first."""
-    staying, threshold, deaths, lapses = lives[_STAYING], lives[_THRESHOLD], lives[DYING], lives[LAPSING]
-    for start in range(0, LANES, 32):
-        due = 0
-        for lane in range(start, start + 32):
-            due += threshold[lane] >= staying[lane] * (1 - dying) * (1 - lapse[lane])
-            deaths[lane] = lapses[lane] = 0.0
-        for lane in range(start, start + 32 * (due > 0)):
-            surviving = staying[lane] * (1 - dying)
-            while threshold[lane] >= surviving * (1 - lapse[lane]):
-                lives[DYING if threshold[lane] >= surviving else LAPSING, lane] += 1
-                left = int(lives[ALIVE, lane] - deaths[lane] - lapses[lane])
-                threshold[lane] = _next_threshold(threshold[lane], left, key, first_path + lane)
-    for lane in range(LANES):
-        staying[lane] *= (1 - dying) * (1 - lapse[lane])
+    for first in range(0, LANES, WIDTH):
+        store(leavers, (DEATHS, first), 0)
+        store(leavers, (LAPSES, first), 0)
+        staying = load(lives, (_STAYING, first)) * (1 - dying) * (1 - load(lapse, first))
+        lane = first + first_at_least(load(lives, (_THRESHOLD, first)), staying)
+        while lane < first + WIDTH:
+            threshold = lives[_THRESHOLD, lane]
+            leavers[DEATHS if threshold >= lives[_STAYING, lane] * (1 - dying) else LAPSES, lane] += 1
+            left = int(lives[ALIVE, lane] - leavers[DEATHS, lane] - leavers[LAPSES, lane])
+            lives[_THRESHOLD, lane] = _next_threshold(threshold, left, key, first_path + lane)
+            lane = first + first_at_least(load(lives, (_THRESHOLD, first)), staying)
+        store(lives, (_STAYING, first), staying)
 
 
 @inlined

@@ -3,141 +3,225 @@
 At each step, what the step pays plus the later value is regressed on three things at once: features of the state, which
 give the value; and the same features times the fund's and the short rate's surprises, which give the positions that
 leave least variance (the hedged Monte Carlo of Potters, Bouchaud and Sestovic). The hedge takes out nearly all the
-noise, so few paths are needed. Each step solves for a correction to the coefficients of the step after it.
+noise, so few paths are needed.
+
+Each step only corrects the coefficients of the step after it, and the three parts are nearly orthogonal. So each part
+has equations of its own, and moves along their solution only as far as lessens the residual.
 """
 
 from typing import NamedTuple
 
-import numpy as np
-
 from kernels.arrays import Floats, Singles
-from kernels.features import Surroundings, describe, predict
+from kernels.contract import ACCOUNT, LANES, Contracts, at_maturity, balances, keep, open_row
+from kernels.features import Surroundings, describe, feature
 from kernels.jit import inlined, kernel
-from kernels.least_squares import factorise, moments, solve, weighted_products
-from kernels.projection import ACCOUNT, DEATH_BENEFIT, LANES, LAPSE, MATURITY_FLOOR, Contracts
+from kernels.lapses import LapseRules
+from kernels.least_squares import add_moments, add_products, combine, factorise, gathered, solve
+from kernels.packs import WIDTH, add_to, like, load, store, total
+from kernels.projection import DEATH_BENEFIT, LAPSE, trace
 
-VALUE, FUND, RATE = range(3)  # what is fitted: a value, and its derivatives in the log fund and in the short rate
-_STEADYING = 1e-5  # the ridge that holds coefficients to the later step's, where the paths say little
-_FIRST_PASSES = 4  # the last step has no later one to start from
+VALUE, FUND, RATE = range(3)  # the parts: a value, and its derivatives in the log fund and in the short rate
+LEG = 4  # steps
+SAMPLE_FIELDS = 5
+_CARRIED, _SIZE, _FITTED, _RESIDUAL, _MOVE = range(SAMPLE_FIELDS)  # the last three are over the size
+# The later coefficients are far out at the term, where there are none, and where a ratchet changes the strikes.
+_FIRST_PASSES, _RATCHET_PASSES = 6, 2
 
 
 class Training(NamedTuple):
-    discount: Floats  # [tile, step, lane]
-    credence: Floats  # [tile, step, lane]: each path's weight in the fit; no tiles if all are 1
-    regressors: Singles  # [step, fitted, path]: 1, and then each surprise over its usual size
-    usual: Floats  # [step, fitted]
+    """A whole number of tiles of paths."""
+
+    start: Singles  # [path]: multiplies today's account
+    growth: Singles  # [step, path]
+    discount: Singles  # [step, path], or [step, LANES] if all tiles are alike
+    credence: Singles  # [step, path]: each path's weight in the fit; no steps if all are 1
+    regressors: Singles  # [step, part, path]: 1, and then each surprise over its usual size
+    usual: Floats  # [step, part]
     memory: float  # the share of the hedged residual that is carried back a step; the rest gives way to the fit
+    steadying: float  # the ridge that holds coefficients to the later step's, where the paths say little
 
 
 class Workspace(NamedTuple):
-    features: Singles  # [feature, tile, lane]
-    flat: Singles  # the same memory, as [feature, path]
-    residual: Singles  # [path]
-    predicted: Singles  # [lane]
-    size: Floats  # [tile, lane]
-    carried: Floats  # [tile, lane]
-    gram: Floats  # [fitted × feature, fitted × feature]
-    correction: Floats  # [fitted × feature]
+    """All given as zeros. Surprises whose size does not depend on the state share the value's products."""
+
+    milestones: Singles  # [leg, BALANCES, path]
+    trace: Singles  # [date of one leg, TRACE_FIELDS, path]
+    features: Singles  # [tile, pack, feature × WIDTH]
+    samples: Singles  # [tile, SAMPLE_FIELDS, lane]
+    products: Singles  # [part or 1, feature, feature × WIDTH]
+    factors: Floats  # [part or 1, feature, feature]
+    moments: Singles  # [1, feature × WIDTH]
+    solution: Floats  # [feature]
+    direction: Singles  # [feature]
 
 
 @kernel
 def fit(
-    contracts: Contracts,
+    terms: tuple[Contracts, LapseRules],
     row: int,
-    trace: Floats,
-    shape: Floats,
+    shape: Singles,
     around: Surroundings,
     training: Training,
     work: Workspace,
-    out: Floats,
+    out: Singles,
 ) -> None:
-    """Fill `out[step, fitted, feature]`, given as zeros, from the row's `trace[tile, date, field, lane]`.
+    """Fill `out[step, part, feature]`, given as zeros.
 
     A value or a derivative, in money per life, is the contract's size times its features times their coefficients.
+    The way forward is traced again a leg at a time, which is quicker than fetching all of it from memory.
     """
-    last, count = contracts.steps[row] - 1, len(work.features)
-    work.carried[:] = 0.0
-    for step in range(last, -1, -1):
-        coefficients, invested = out[step], contracts.premium[row, step] * contracts.share_invested[row]
-        regressors, usual = training.regressors[step], training.usual[step]
-        for tile in range(len(trace)):
-            bond, states, size = around.bond[tile, step], around.states[tile, step], work.size[tile]
-            describe(trace[tile, step], shape[step], invested, bond, states, size, work.features, tile)
-            if len(training.credence):
-                _weigh(training.credence[tile, step], size, work.features, tile)
-            _roll_back(contracts, row, step, trace[tile], training.discount[tile, step], size, work.carried[tile])
-        weighted_products(work.flat, regressors, work.gram)
-        factorise(work.gram, len(work.residual) * _STEADYING)
-        for _ in range(_FIRST_PASSES if step == last else 1):
-            _set_residuals(coefficients, regressors, usual, work)
-            moments(work.flat, regressors, work.residual, work.correction)
-            solve(work.gram, work.correction)
-            for fitted, feature in np.ndindex(coefficients.shape):
-                coefficients[fitted, feature] += work.correction[fitted * count + feature] / usual[fitted]
-                out[max(step - 1, 0), fitted, feature] = coefficients[fitted, feature]
-        _set_residuals(coefficients, regressors, usual, work)
-        _carry(coefficients, training, step, work)
+    (contracts, lapses), steps = terms, terms[0].steps[row]
+    open_row(contracts, row, work.trace[0])
+    for path in range(0, len(training.start), WIDTH):
+        store(work.trace, (0, ACCOUNT, path), load(work.trace, (0, ACCOUNT, path)) * load(training.start, path))
+    legs = -(-steps // LEG)
+    for leg in range(legs - 1):
+        _copy(work.trace[0], work.milestones[leg])
+        trace(contracts, row, lapses, training.growth, (leg * LEG, leg * LEG + LEG), work.trace)
+        _copy(work.trace[LEG], work.trace[0])
+    for leg in range(legs - 1, -1, -1):
+        first, last = leg * LEG, min(leg * LEG + LEG, steps)
+        if last < steps:
+            _copy(work.milestones[leg], work.trace[0])
+        trace(contracts, row, lapses, training.growth, (first, last), work.trace)
+        for step in range(last - 1, first - 1, -1):
+            _fit_step(contracts, row, step, shape[step], around, training, work, out[step])
+            for part in range(out.shape[1]):
+                for number in range(out.shape[2]):
+                    out[max(step - 1, 0), part, number] = out[step, part, number]
 
 
 @inlined
-def _weigh(credence: Floats, size: Floats, features: Singles, tile: int) -> None:
-    for lane in range(LANES):
-        size[lane] /= credence[lane]
-    for feature in features:
-        for lane in range(LANES):
-            feature[tile, lane] *= np.float32(credence[lane])
+def _copy(state: Singles, out: Singles) -> None:
+    for path in range(0, state.shape[1], WIDTH):
+        keep(out, path, balances(state, path))
+
+
+@inlined
+def _fit_step(
+    contracts: Contracts,
+    row: int,
+    step: int,
+    shape: Singles,
+    around: Surroundings,
+    training: Training,
+    work: Workspace,
+    coefficients: Singles,
+) -> None:
+    """`coefficients` come as those of the next step."""
+    for tile in range(len(work.samples)):
+        features, samples, first = work.features[tile], work.samples[tile], tile * LANES
+        _roll_back(contracts, row, step, work.trace[step % LEG :], first, training.discount[step], samples)
+        describe(work.trace[step % LEG], shape, around, step, first, samples[_SIZE], features)
+        if len(training.credence):
+            _weigh(training.credence[step, first:], samples[_SIZE], features)
+        _start_from(coefficients, features, training.regressors[step], first, training.usual[step], samples)
+        add_moments(features, training.regressors[step, VALUE], samples[_RESIDUAL], work.moments)
+        for part in range(len(work.products)):
+            regressor = training.regressors[step, part, first : first + LANES * (part != VALUE)]
+            add_products(features, regressor, work.products[part])
+    for part in range(len(work.products)):
+        factorise(work.products[part], len(training.start) * training.steadying, work.factors[part])
+
+    last, parts = step == contracts.steps[row] - 1, len(coefficients)
+    passes = _FIRST_PASSES if last else _RATCHET_PASSES if contracts.ratchet[row, step] else 1
+    for turn in range(passes * parts):
+        _correct(coefficients, turn % parts, turn + 1 < passes * parts, step, training, work)
+    _carry(training, step, work.samples)
 
 
 @inlined
 def _roll_back(
-    contracts: Contracts, row: int, step: int, trace: Floats, discount: Floats, size: Floats, carried: Floats
+    contracts: Contracts, row: int, step: int, traced: Singles, first: int, discount: Singles, samples: Singles
 ) -> None:
-    """From the value carried to the step's end, to a sample of the value at its start, over the size."""
-    dying, withdrawal = contracts.death_chance[row, step], contracts.withdrawal[row, step]
-    at_start = contracts.expense[row, step] - contracts.premium[row, step]
-    death_benefit, lapse, account = trace[step, DEATH_BENEFIT], trace[step, LAPSE], trace[step + 1, ACCOUNT]
-    share = contracts.surrender_share[row, step]
+    """From the value carried to the step's end, to a sample of the value at its start. `traced` begins at the step."""
     if step == contracts.steps[row] - 1:
-        add_maturity_benefits(contracts, row, trace[step + 1], carried)
-    for lane in range(LANES):
-        surviving = withdrawal + carried[lane] + lapse[lane] * (share * account[lane] - carried[lane])
-        carried[lane] = (at_start + discount[lane] * (dying * death_benefit[lane] + (1 - dying) * surviving)) / size[
-            lane
-        ]
+        for lane in range(0, LANES, WIDTH):
+            store(samples, (_CARRIED, lane), at_maturity(contracts, row, balances(traced[1], first + lane))[0])
+    dying, withdrawal = contracts.death_chance[row, step], contracts.withdrawal[row, step]
+    at_start, share = contracts.expense[row, step] - contracts.premium[row, step], contracts.surrender_share[row, step]
+    discount = discount[first % len(discount) :]
+    for lane in range(0, LANES, WIDTH):
+        later, surrender = load(samples, (_CARRIED, lane)), share * load(traced, (1, ACCOUNT, first + lane))
+        surviving = withdrawal + later + load(traced, (0, LAPSE, first + lane)) * (surrender - later)
+        at_end = dying * load(traced, (0, DEATH_BENEFIT, first + lane)) + (1 - dying) * surviving
+        store(samples, (_CARRIED, lane), at_start + load(discount, lane) * at_end)
 
 
 @inlined
-def add_maturity_benefits(contracts: Contracts, row: int, last: Floats, out: Floats) -> None:
-    """From the state after the last step, as [field, lane]."""
-    steps = contracts.steps[row]
-    if contracts.pays_at_maturity[row]:
-        for lane in range(LANES):
-            guaranteed = max(last[ACCOUNT, lane], last[MATURITY_FLOOR, lane])
-            out[lane] += min(guaranteed, contracts.cap[row, steps - 1])
+def _weigh(credence: Singles, size: Singles, features: Singles) -> None:
+    for pack in range(len(features)):
+        weight = load(credence, pack * WIDTH)
+        store(size, pack * WIDTH, load(size, pack * WIDTH) / weight)
+        for number in range(features.shape[1] // WIDTH):
+            store(features, (pack, number * WIDTH), feature(features, pack, number) * weight)
 
 
 @inlined
-def _set_residuals(coefficients: Floats, regressors: Singles, usual: Floats, work: Workspace) -> None:
-    for tile in range(len(work.carried)):
-        residual, sample = work.residual[tile * LANES :], work.carried[tile]
-        for lane in range(LANES):
-            residual[lane] = sample[lane]
-        for fitted in range(len(coefficients)):
-            regressor, scale = regressors[fitted, tile * LANES :], np.float32(usual[fitted])
-            predict(work.features, tile, coefficients[fitted], work.predicted)
-            for lane in range(LANES):
-                residual[lane] -= work.predicted[lane] * regressor[lane] * scale
+def _start_from(
+    coefficients: Singles, features: Singles, regressors: Singles, first: int, usual: Floats, samples: Singles
+) -> None:
+    combine(features, coefficients[VALUE], samples[_FITTED])
+    for lane in range(0, LANES, WIDTH):
+        sample = load(samples, (_CARRIED, lane)) / load(samples, (_SIZE, lane))
+        store(samples, (_RESIDUAL, lane), sample - load(samples, (_FITTED, lane)))
+    for part in range(FUND, len(coefficients)):
+        combine(features, coefficients[part], samples[_MOVE])
+        scale = -usual[part]
+        for lane in range(0, LANES, WIDTH):
+            gain = load(samples, (_MOVE, lane)) * load(regressors, (part, first + lane))
+            add_to(samples, (_RESIDUAL, lane), gain * scale)
 
 
 @inlined
-def _carry(coefficients: Floats, training: Training, step: int, work: Workspace) -> None:
+def _correct(coefficients: Singles, part: int, more: bool, step: int, training: Training, work: Workspace) -> None:
+    """From this part's `moments`. If there is `more` to do, leave the next part's in their place."""
+    for number in range(len(work.solution)):
+        work.solution[number] = gathered(work.moments, 0, number)
+    solve(work.factors[min(part, len(work.factors) - 1)], work.solution)
+    for number in range(len(work.solution)):
+        work.direction[number] = work.solution[number]
+
+    exact = part < len(work.factors)
+    length = 1.0 if exact else _step_length(part, step, training.regressors, work)
+    for number in range(len(work.solution)):
+        coefficients[part, number] += length * work.direction[number] / training.usual[step, part]
+    for tile in range(len(work.samples)):
+        features, samples, regressors = work.features[tile], work.samples[tile], training.regressors[step]
+        regressor = regressors[part, tile * LANES * (part != VALUE) :]  # any tile of ones will do
+        if exact:
+            combine(features, work.direction, samples[_MOVE])
+        for lane in range(0, LANES, WIDTH):
+            add_to(samples, (_RESIDUAL, lane), load(samples, (_MOVE, lane)) * load(regressor, lane) * -length)
+            if part == VALUE:
+                add_to(samples, (_FITTED, lane), load(samples, (_MOVE, lane)))
+        if more:
+            following = regressors[(part + 1) % len(coefficients), tile * LANES :]
+            add_moments(features, following, samples[_RESIDUAL], work.moments)
+
+
+@inlined
+def _step_length(part: int, step: int, regressors: Singles, work: Workspace) -> float:
+    """Along the `direction`, whose moves it leaves in the samples."""
+    along = squares = like(load(work.moments, (0, 0)), 0)
+    for tile in range(len(work.samples)):
+        samples = work.samples[tile]
+        combine(work.features[tile], work.direction, samples[_MOVE])
+        for lane in range(0, LANES, WIDTH):
+            move = load(samples, (_MOVE, lane)) * load(regressors, (step, part, tile * LANES + lane))
+            along, squares = along + move * load(samples, (_RESIDUAL, lane)), squares + move * move
+    return min(max(total(along) / (total(squares) + 1e-30), 0.0), 1.0)
+
+
+@inlined
+def _carry(training: Training, step: int, samples: Singles) -> None:
     """A path gives way to the fit only as far as the fit has heeded it."""
-    for tile in range(len(work.carried)):
-        carried, size, residual = work.carried[tile], work.size[tile], work.residual[tile * LANES :]
-        predict(work.features, tile, coefficients[VALUE], work.predicted)
-        if len(training.credence):
-            for lane in range(LANES):
-                residual[lane] *= 1 - (1 - training.memory) * training.credence[tile, step, lane] ** 2
-        kept = 1.0 if len(training.credence) else training.memory
-        for lane in range(LANES):
-            carried[lane] = size[lane] * (work.predicted[lane] + kept * residual[lane])
+    for tile in range(len(samples)):
+        for lane in range(0, LANES, WIDTH):
+            residual = load(samples, (tile, _RESIDUAL, lane))
+            given_up = (1 - training.memory) * residual
+            if len(training.credence):
+                heeded = load(training.credence, (step, tile * LANES + lane))
+                given_up *= heeded * heeded
+            value = load(samples, (tile, _FITTED, lane)) + residual - given_up
+            store(samples, (tile, _CARRIED, lane), load(samples, (tile, _SIZE, lane)) * value)

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels import projection
-from kernels.arrays import Floats, aligned_zeros
-from kernels.projection import LANES, STATE_SIZE
+from kernels import contract, projection
+from kernels.arrays import Floats
 from models import methods
 from models.errors import InputError
 from models.estimates import FIGURES, FLOWS
 from models.methods.baskets import Baskets, growth_of
-from models.methods.simulation import kernel_terms
+from models.methods.projecting import kernel_terms, projected, traced_paths
 from models.methods.tiles import tiled
 from models.randomness import PATH_TILE, Draws
 from models.run import Run
@@ -38,20 +37,16 @@ def explain(run: Run, policy_id: str, path: int | None = None) -> Explanation:
     schedule = Schedule(book, run.assumptions)
     growth, deflating = _central_path(schedule) if path is None else _valuation_path(schedule, path - 1)
     contracts, lapses = kernel_terms(schedule)
-    steps, state = schedule.timeline.steps, aligned_zeros(STATE_SIZE)
-    growths, deflatings = (tiled(factor[:, None], steps, 1) for factor in (growth, deflating))
-
-    samples, flows = np.empty((len(FIGURES), 1, 1)), np.zeros((len(FLOWS), steps))
-    projection.project(contracts, lapses, (growths, deflatings), state, samples, flows)
-    traced = aligned_zeros(steps + 1, projection.FIELDS, LANES)
-    projection.trace(contracts, 0, lapses, np.ones(LANES), growths[0], state, traced)
+    steps, tiles = schedule.timeline.steps, tiled(growth[:, None], 1)
+    samples, flows = projected(contracts, lapses, projection.Paths(tiles, deflating, tiles[:0]), 1)
+    traced = traced_paths(contracts, 0, lapses, growth[:, None])
 
     deflator = np.append(1.0, deflating.cumprod())
     columns = {
         "step": np.arange(1, steps + 1),
         "time": schedule.timeline.dates[1:],
         "age": book.age[0] + schedule.timeline.dates[1:],
-        **_one_life(contracts, growth, traced[:, :, 0].T),
+        **_one_life(contracts, growth, traced[:, :, 0]),
         "opening_deflator": deflator[:-1],
         "closing_deflator": deflator[1:],
         **dict(zip(FLOWS, flows, strict=True)),
@@ -103,14 +98,14 @@ def _account_growth(schedule: Schedule, funds: list[Floats]) -> Floats:
     return growth_of(Baskets(schedule, [fund[:, None] for fund in funds]).levels(0))[0, :, 0]
 
 
-def _one_life(contracts: projection.Contracts, growth: Floats, traced: Floats) -> dict[str, Floats]:
+def _one_life(contracts: contract.Contracts, growth: Floats, traced: Floats) -> dict[str, Floats]:
     """What the kernel traced, as [field, date], with the amounts between, in the order in which a step makes them."""
-    account, lapse_chance = traced[projection.ACCOUNT], traced[projection.LAPSE, :-1]
+    account, lapse_chance = traced[contract.ACCOUNT], traced[projection.LAPSE, :-1]
     premium, death_chance, cap = contracts.premium[0], contracts.death_chance[0], contracts.cap[0]
     invested = premium * contracts.share_invested[0]
     before_fee = (account[:-1] + invested) * growth
     is_last = np.arange(len(growth)) == len(growth) - 1
-    at_maturity = np.minimum(max(account[-1], traced[projection.MATURITY_FLOOR, -1]), cap)
+    at_maturity = np.minimum(max(account[-1], traced[contract.MATURITY_FLOOR, -1]), cap)
     staying = (1 - death_chance) * (1 - lapse_chance)
     return {
         "opening_account": account[:-1],
@@ -120,8 +115,8 @@ def _one_life(contracts: projection.Contracts, growth: Floats, traced: Floats) -
         "growth": growth,
         "fee": before_fee * (1 - contracts.left_after_fee[0]),
         "account": before_fee * contracts.left_after_fee[0],
-        "death_guarantee": traced[projection.DEATH_FLOOR, :-1] * contracts.guarantee_growth[0],
-        "maturity_guarantee": traced[projection.MATURITY_FLOOR, :-1] * contracts.guarantee_growth[0],
+        "death_guarantee": traced[contract.DEATH_FLOOR, :-1] * contracts.guarantee_growth[0],
+        "maturity_guarantee": traced[contract.MATURITY_FLOOR, :-1] * contracts.guarantee_growth[0],
         "cap": cap,
         "death_benefit": traced[projection.DEATH_BENEFIT, :-1],
         "withdrawal": contracts.withdrawal[0],

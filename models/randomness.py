@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.arrays import Floats
-from kernels.projection import LANES
+from kernels.contract import LANES
 
 PATH_TILE = LANES  # blocks of paths start at multiples of this, and each tile has its own stream
 _STEPS_AT_ONCE = 8

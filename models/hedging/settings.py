@@ -33,10 +33,9 @@ class Hedging(Section):
         return strategies
 
     def paths_to_train_on(self, funds: Iterable[Fund]) -> int:
-        """A variance that moves by itself is one more thing to learn."""
-        return self.training_paths or (
-            16_384 if any(isinstance(fund, ConditionallyLognormal) for fund in funds) else 4096
-        )
+        """A variance that moves, by itself or with the fund's level, is one more thing to learn."""
+        moving = any(isinstance(fund, ConditionallyLognormal) or not fund.scale_free for fund in funds)
+        return self.training_paths or (16_384 if moving else 4096)
 
     def steps_between_trades(self, steps_per_year: int) -> int:
         return steps_per_year // (self.rebalances_per_year or steps_per_year)

@@ -67,6 +67,13 @@ class TrainingPaths(NamedTuple):
     credence: Floats | None = None  # [step, path], at most 1: low where the step may be wild, as known at its start
 
 
+class Bond(NamedTuple):
+    """One savings unit, in a market where its price depends on the fund's level: [date, path]."""
+
+    price: Floats
+    elasticity: Floats  # of the price in the level, from 0 to 1
+
+
 @dataclass(frozen=True, kw_only=True)
 class Fund(ABC):
     """Something that accounts are invested in."""
@@ -125,6 +132,10 @@ class Hedgeable(Fund):
     def position(self, level: Floats) -> tuple[Floats, Floats]:
         """A claim worth V is hedged by a × V + b × ∂V/∂level of what is traded. This is (a, b) at each level."""
         return np.zeros_like(level), np.ones_like(level)
+
+    def bond(self, timeline: Timeline, steps: int, levels: Floats) -> Bond | None:
+        """Due after `steps`, at the fund's `levels` on earlier dates. None where a savings unit is always worth 1."""
+        return None
 
 
 class Fact(NamedTuple):

@@ -92,7 +92,7 @@ def spread_start(drift: float, timeline: Timeline, draws: Draws) -> Floats:
 
 
 def training_paths(log_returns: Floats, drift: float, timeline: Timeline, draws: Draws) -> TrainingPaths:
-    return TrainingPaths(spread_start(drift, timeline, draws), np.exp(log_returns), np.ones_like(log_returns))
+    return TrainingPaths(spread_start(drift, timeline, draws), np.exp(log_returns), np.ones((timeline.steps, 1)))
 
 
 def paths_in_savings_units(log_returns: Floats) -> RealPaths:

@@ -16,7 +16,17 @@ from kernels.arrays import Floats, Integers
 from models import chi_square
 from models.bases.short_rates import RandomRates
 from models.errors import InputError
-from models.markets.base import Asset, Hedgeable, Market, MarketFiles, Prices, RealPaths, TrainingPaths, ValuationPaths
+from models.markets.base import (
+    Asset,
+    Bond,
+    Hedgeable,
+    Market,
+    MarketFiles,
+    Prices,
+    RealPaths,
+    TrainingPaths,
+    ValuationPaths,
+)
 from models.markets.funds import FundSettings
 from models.markets.lattice import BAND_REACH, GRID_REACH, SPACING, Lattice, Transition, band_width, tilted
 from models.markets.lognormal import spread_start
@@ -90,7 +100,7 @@ class Benchmark(Hedgeable):
         start = spread_start(self.net_return + self.volatility**2, timeline, draws)
         growth, levels = self._dimension_zero(timeline, draws, start)
         # Near 0 the fund may multiply many times over in one step.
-        credence = np.clip(levels[:-1] / (10 * self._advances(timeline)[:, None]), 1e-6, 1)
+        credence = np.clip(levels[:-1] / (4 * self._advances(timeline)[:, None]), 1e-6, 1)
         return TrainingPaths(start, growth, np.sign(levels[1:]), self._state(levels, timeline), credence)
 
     def _dimension_zero(self, timeline: Timeline, draws: Draws, start: Floats) -> tuple[Floats, Floats]:
@@ -120,6 +130,10 @@ class Benchmark(Hedgeable):
     def position(self, level: Floats) -> tuple[Floats, Floats]:
         """The savings account is what is traded: V - S × ∂V/∂S units of it."""
         return np.ones_like(level), -level
+
+    def bond(self, timeline: Timeline, steps: int, levels: Floats) -> Bond:
+        advance = self._advances(timeline)[:steps][::-1].cumsum()[::-1, None]
+        return Bond(bond_price(levels, advance), 1 / exprel(np.minimum(levels / (2 * advance), 100)))
 
     def lattice(self, timeline: Timeline, seed: int) -> Lattice:
         """Evenly spaced in √S, whose steps have the same spread at every level."""

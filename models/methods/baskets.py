@@ -18,12 +18,7 @@ class Baskets:
         self.units = units / units.sum(axis=1, keepdims=True)
         self.left_after_fees = np.array([(1 - fund.fee) ** dates for fund in funds.values()])
         levels = [np.vstack([np.ones(paths), growth.cumprod(axis=0)]) for growth in growths]
-        self.prices = np.array(
-            [
-                tiled(level * left[:, None], len(dates), paths)
-                for level, left in zip(levels, self.left_after_fees, strict=True)
-            ]
-        )
+        self.prices = np.array([tiled(level, paths) for level in levels]) * self.left_after_fees[:, None, :, None]
 
     def levels(self, rows: int | slice, tiles: int | slice = slice(None)) -> Floats:
         """Of the rows' baskets, from 1."""

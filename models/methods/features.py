@@ -3,18 +3,20 @@
 import numpy as np
 
 from kernels.arrays import Floats
-from kernels.features import FIXED, OFFSET, ON_DEATH, ON_MATURITY, PREMIUMS, STRIKES, WIDTH
-from kernels.projection import Contracts
+from kernels.contract import Contracts
+from kernels.features import FIXED, OFFSET, ON_DEATH, ON_MATURITY, PREMIUMS, SPREAD, STRIKES
 
 _NARROWEST = 1e-3
+_HIGHEST_CAP = 1e30  # within single precision
 
 
 def shape(contracts: Contracts, row: int, discount: Floats, variances: Floats) -> Floats:
-    """Strikes as seen from each step's start, as [step, strike, column]; and last, all fixed amounts to come.
+    """Strikes as seen from each step's start, as [step, strike, column]; and last, the rest of the size.
 
     `discount` is the curve's at each date, and `variances` are the fund's usual ones for each step. The strikes are the
     account that would just pay for the guarantee at the term; the larger guarantee a little ahead, where it ratchets or
-    drives lapses; and the cap, or else the account that would just pay for the withdrawals.
+    drives lapses; and the cap, or else the account that would just pay for the withdrawals. The rest is all fixed
+    amounts to come, and the premium that the step invests.
     """
     steps = contracts.steps[row]
     now, variance = np.arange(steps), np.append(0, variances[:steps].cumsum())
@@ -38,21 +40,22 @@ def shape(contracts: Contracts, row: int, discount: Floats, variances: Floats) -
     matures = contracts.pays_at_maturity[row] and contracts.maturity_guarantee[row] > 0
     far[:, ON_MATURITY if matures else ON_DEATH] = contracts.guarantee_growth[row] ** (steps - now) * to_term
     far[:, OFFSET], far[:, FIXED], far[:, PREMIUMS] = withdrawn * to_term, withdrawals, later_premiums
-    far[:, WIDTH] = np.sqrt(variance[steps] - variance[:-1])
+    far[:, SPREAD] = np.sqrt(variance[steps] - variance[:-1])
 
     near[:, ON_DEATH] = near[:, ON_MATURITY] = (
         contracts.guarantee_growth[row] ** (soon - now) * needed[soon] / needed[:-1]
     )
-    near[:, WIDTH] = np.sqrt(variance[soon] - variance[:-1])
+    near[:, SPREAD] = np.sqrt(variance[soon] - variance[:-1])
 
     other[:] = far
     if np.isfinite(cap := contracts.cap[row, steps - 1]):
-        other[:, [ON_DEATH, ON_MATURITY]], other[:, OFFSET] = 0, -cap * to_term
+        other[:, [ON_DEATH, ON_MATURITY]], other[:, OFFSET] = 0, -min(cap, _HIGHEST_CAP) * to_term
     elif withdrawn[0]:
-        other[:, [ON_DEATH, ON_MATURITY]], other[:, WIDTH] = 0, 0.6 * far[:, WIDTH]
+        other[:, [ON_DEATH, ON_MATURITY]], other[:, SPREAD] = 0, 0.6 * far[:, SPREAD]
     else:
-        other[:, WIDTH] *= 2.5
-    out[:, :, WIDTH] = np.maximum(out[:, :, WIDTH], _NARROWEST)
+        other[:, SPREAD] *= 2.5
+    out[:, :, SPREAD] = np.maximum(out[:, :, SPREAD], _NARROWEST)
     out[:, STRIKES, FIXED] = premiums + expenses + 1e-9 * max(contracts.account[row], 1e-3)
     out[:, :, PREMIUMS] /= out[:, STRIKES:, FIXED]  # as a share of all fixed amounts
+    out[:, STRIKES, PREMIUMS] = contracts.premium[row, :steps] * contracts.share_invested[row]
     return out

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from kernels.arrays import Floats, Integers
-from kernels.projection import POLYNOMIAL_TERMS, LapseRules
+from kernels.lapses import POLYNOMIAL_TERMS, LapseRules
 from models.bases.behaviour import DynamicLapse
 from models.schedule import Schedule
 
 TOLERANCE = 1e-7  # of a step's chance; at usual rates the fit is a thousand times closer
 _STEADY = DynamicLapse(slope=0, threshold=0, lowest=1, highest=1)
-_LEAST_SLOPE = 1e-100  # so that an empty account gives the lowest factor even with no slope
+_LEAST_SLOPE = 1e-30  # so that an empty account gives the lowest factor even with no slope
 
 
 def lapse_rules(schedule: Schedule) -> tuple[LapseRules, Integers]:

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels import projection
-from kernels.arrays import Floats, aligned_zeros
+from kernels import contract, projection
+from kernels.arrays import Floats
 from models.methods.baskets import Baskets
-from models.methods.simulation import kernel_terms
-from models.methods.tiles import tiled
+from models.methods.projecting import kernel_terms, traced_paths
 from models.proofs.prices import year_ends
 from models.randomness import Draws
 from models.schedule import Schedule
@@ -53,12 +52,7 @@ def audit(schedule: Schedule, paths: range) -> Iterator[RowAudit]:
     for row, returns in enumerate(_returns(schedule, [fund.growth for fund in funds])):
         steps = int(schedule.steps[row])
         gross, net = (growth[:steps] / discount[:steps] for growth in (returns.gross, returns.net))
-        tiles = tiled(net, steps, len(paths))
-        traced = aligned_zeros(len(tiles), steps + 1, projection.FIELDS, projection.LANES)
-        for tile, out in zip(tiles, traced, strict=True):
-            state = aligned_zeros(projection.STATE_SIZE)
-            projection.trace(contracts, row, lapses, np.ones(projection.LANES), tile, state, out)
-        states = np.concatenate(list(traced.transpose(0, 2, 1, 3)), axis=-1)[..., : len(paths)]
+        states = traced_paths(contracts, row, lapses, net)
         miss = np.abs((returns.gross * weight / returns.expected)[:steps].cumprod(axis=0).mean(axis=1) - 1).max()
         yield _account_for(schedule, row, states, (gross, net, returns.expected[:steps]), deflator[: steps + 1], miss)
 
@@ -88,7 +82,7 @@ def _account_for(
         by_step[row, : len(net), None]
         for by_step in (schedule.premium, schedule.death_chance, schedule.cap, schedule.surrender_share)
     )
-    account, lapsing = states[projection.ACCOUNT], states[projection.LAPSE, :-1]
+    account, lapsing = states[contract.ACCOUNT], states[projection.LAPSE, :-1]
     lives = book.count[row] * _from_one((1 - dying) * (1 - lapsing))
     opening, closing = lives[:-1] * deflator[:-1], lives[:-1] * deflator[1:]
 
@@ -103,10 +97,10 @@ def _account_for(
     if not book.pays_on_death[row]:
         forfeited += (closing * dying * grown).sum(axis=0)
     elif np.isfinite(book.cap[row]):
-        floor = states[projection.DEATH_FLOOR, :-1] * (1 + book.guarantee_growth[row]) ** h
+        floor = states[contract.DEATH_FLOOR, :-1] * (1 + book.guarantee_growth[row]) ** h
         capped += (closing * dying * np.maximum(np.maximum(grown, floor) - cap, 0)).sum(axis=0)
     if book.pays_at_maturity[row]:
-        capped += maturing * np.maximum(np.maximum(account[-1], states[projection.MATURITY_FLOOR, -1]) - cap[-1], 0)
+        capped += maturing * np.maximum(np.maximum(account[-1], states[contract.MATURITY_FLOOR, -1]) - cap[-1], 0)
     else:
         forfeited += maturing * account[-1]
 

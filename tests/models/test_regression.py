@@ -48,8 +48,7 @@ def test_forced_onto_plain_contracts_it_is_within_five_percent_of_the_grid(run, 
     assert (set(grid["hedging_method"].values), set(fitted["hedging_method"].values)) == ({"grid"}, {"regression"})
     assert fitted["cost"].sel(strategy=["none", "units"]).values == approx(grid["cost"][:2].values, abs=1e-8)
     assert fitted["cost_std"].values == approx(grid["cost_std"].values, rel=0.05)
-    if "funds" not in sections:  # the manual warns of regressed reserves on a carbon fund
-        assert fitted["ruin_probability"].values == approx(grid["ruin_probability"].values, abs=0.03)
+    assert fitted["ruin_probability"].values == approx(grid["ruin_probability"].values, abs=0.03)
 
 
 def test_a_dynamic_hedge_of_riders_leaves_under_a_quarter_of_the_risk(run):
@@ -76,7 +75,7 @@ def test_a_fund_that_does_not_move_is_still_held(run):
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
-def test_where_paths_are_absorbed_the_fit_keeps_within_the_manuals_limits(run, seed):
+def test_where_paths_are_absorbed_it_is_still_within_five_percent_of_the_grid(run, seed):
     sections = {"market": MINIMAL | {"volatility": 0.18}, "simulation": MONTHLY | {"seed": seed}}
     hedging = {"lives": "expected", "strategies": ["dynamic"]}
     grid, fitted = (
@@ -84,8 +83,8 @@ def test_where_paths_are_absorbed_the_fit_keeps_within_the_manuals_limits(run, s
     )
     # One real-world path near 0 can make up most of either variance, so the ten wildest are left out.
     ours, theirs = (np.sort(results["cost"].values.ravel() ** 2)[:-10].mean() ** 0.5 for results in (fitted, grid))
-    assert ours < 1.15 * theirs
-    assert fitted["hedge_in_fund"].item() == approx(grid["hedge_in_fund"].item(), rel=0.04)
+    assert ours < 1.05 * theirs
+    assert fitted["hedge_in_fund"].item() == approx(grid["hedge_in_fund"].item(), rel=0.02)
 
 
 def test_a_mixed_book_uses_each_method_where_it_is_best(run):
