@@ -3,26 +3,22 @@
 from kernels.arrays import Floats
 from kernels.jit import kernel
 
-BATCHES = 16
+BATCHES = 32  # more would make errors surer, and leave each batch fewer of Sobol's points to spread evenly
 
 
 @kernel
-def summarise(samples: Floats, batch_sums: Floats, squares: Floats, by_path: Floats) -> None:
-    """For `samples[row, path]`, fill each row's sums by batch and its squared deviations, and add to `by_path`.
+def summarise(samples: Floats, batch_sums: Floats, by_path: Floats) -> None:
+    """For `samples[row, path]`, add to each row's sums by batch, and to `by_path`.
 
-    A path's batch is its number modulo `BATCHES`.
+    A path's batch is its number modulo `BATCHES`. Sums are measured from the row's first sample, so that a row which is
+    the same on every path has no error at all.
     """
-    paths = samples.shape[1]
     for row in range(len(samples)):
         sample, sums = samples[row], batch_sums[row]
-        sums[:] = 0.0
-        for path in range(paths):
-            sums[path % BATCHES] += sample[path]
-        # Measured from the first sample, so that a row which is the same on every path has no error at all.
-        origin, total, total_squares = sample[0], 0.0, 0.0
-        for path in range(paths):
-            deviation = sample[path] - origin
-            total += deviation
-            total_squares += deviation * deviation
+        origin = sample[0]
+        for first in range(0, len(sample), BATCHES):
+            some = sample[first : first + BATCHES]
+            for batch in range(len(some)):
+                sums[batch] += some[batch] - origin
+        for path in range(len(sample)):
             by_path[path] += sample[path]
-        squares[row] = max(total_squares - total * total / paths, 0.0)

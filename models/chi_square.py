@@ -24,8 +24,9 @@ class Noise(NamedTuple):
     wait: Floats  # exponential with mean 2
 
 
-def noises(draws: Draws, factor: object) -> Iterator[Noise]:
-    sources = draws.normal_steps(factor), draws.normal_steps((factor, "across")), draws.uniform_steps((factor, "wait"))
+def noises(draws: Draws, factor: object, steps_per_year: int) -> Iterator[Noise]:
+    brownian = draws.brownian_steps(factor, steps_per_year)
+    sources = brownian, draws.normal_steps((factor, "across")), draws.uniform_steps((factor, "wait"))
     return (Noise(along, across, -2 * np.log1p(-uniform)) for along, across, uniform in zip(*sources, strict=True))
 
 

@@ -14,6 +14,7 @@ from models.bases.behaviour import ProductBasis
 from models.bases.mortality import Mortality
 from models.book import SPREAD, Book
 from models.errors import InputError
+from models.estimates import Tally
 from models.markets.scenarios import ScenarioFund
 from models.run import Run
 from models.settings import Settings
@@ -151,21 +152,20 @@ def _old_bases(old: Settings, new: Settings) -> tuple[ProductBasis, ...]:
 
 @dataclass(frozen=True)
 class Level:
-    """One figure's total, and what each path adds to its sampling error."""
+    """One figure's total, and what each batch of paths adds to its sampling error."""
 
     total: float
-    deviations: Floats  # [path]: their squares add up to the total's variance
+    deviations: Floats  # [batch]: their squares add up to the total's variance
 
     @classmethod
     def of(cls, valuation: Valuation, figure: str) -> Self:
         found = valuation.figures[figure]
-        by_path, paths = found.by_path, len(found.by_path)
-        shifted = by_path - by_path[:1]  # so that equal paths leave no error at all
-        deviations = (shifted - shifted.mean()) / np.sqrt(paths * (paths - 1)) if paths else by_path
+        by_path = found.by_path
+        deviations = Tally.of(by_path[None]).deviations[0] if len(by_path) else by_path
         return cls(float(found.mean.sum()), deviations)
 
     def __add__(self, other: "Level") -> "Level":
-        """Paths of one number are paired: they share their random numbers, or else are independent anyway."""
+        """Batches of one number are paired: they share their random numbers, or else are independent anyway."""
         deviations = np.zeros(max(len(self.deviations), len(other.deviations)))
         for level in (self, other):
             deviations[: len(level.deviations)] += level.deviations

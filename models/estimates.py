@@ -1,11 +1,15 @@
-"""Figures that travel with their Monte Carlo errors."""
+"""Figures that travel with their Monte Carlo errors.
 
+A valuation's paths are not independent, but its batches of paths are, so every error comes from the batches' spread.
+"""
+
+import math
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from kernels.arrays import Floats
+from kernels.arrays import Floats, Integers
 from kernels.moments import BATCHES, summarise
 
 FLOWS = ("premiums", "deaths", "maturities", "surrenders", "withdrawals", "expenses")
@@ -18,59 +22,79 @@ class Tally:
     """One figure for some rows, on some paths. An exact figure is a tally of no paths."""
 
     mean: Floats  # [row]
-    squares: Floats  # [row]: squared deviations from the mean
-    batch_sums: Floats  # [row, batch]
+    excess: Floats  # [row, batch]: the sum of a batch's samples, each less the mean
     by_path: Floats  # [path]: the sum of the rows
 
     @classmethod
     def exact(cls, values: Floats) -> Self:
-        return cls(values, np.zeros_like(values), np.empty((len(values), 0)), np.empty(0))
+        return cls(values, np.empty((len(values), 0)), np.empty(0))
 
     @classmethod
     def of(cls, samples: Floats) -> Self:
         """From `samples[row, path]`."""
         rows, paths = samples.shape
-        batch_sums, squares, by_path = np.empty((rows, BATCHES)), np.empty(rows), np.zeros(paths)
-        summarise(samples, batch_sums, squares, by_path)
-        return cls(batch_sums.sum(axis=1) / paths, squares, batch_sums, by_path)
+        batch_sums, by_path = np.zeros((rows, BATCHES)), np.zeros(paths)
+        summarise(np.ascontiguousarray(samples), batch_sums, by_path)
+        from_first = batch_sums.sum(axis=1) / paths
+        return cls(samples[:, 0] + from_first, batch_sums - np.outer(from_first, _batch_sizes(paths)), by_path)
 
     @classmethod
     def of_rows(cls, parts: list[Self]) -> Self:
         """Join tallies of different rows on the same paths."""
         return cls(
             np.concatenate([part.mean for part in parts]),
-            np.concatenate([part.squares for part in parts]),
-            np.concatenate([part.batch_sums for part in parts]),
+            np.concatenate([part.excess for part in parts]),
             np.sum([part.by_path for part in parts], axis=0),
         )
 
     @classmethod
     def of_paths(cls, parts: list[Self]) -> Self:
-        """Join tallies of the same rows on successive paths."""
+        """Join tallies of the same rows on successive paths, each part starting with the first batch."""
         if len(parts) == 1:
             return parts[0]
         sizes, means = np.array([part.paths for part in parts]), np.array([part.mean for part in parts])
         mean = means[0] + sizes @ (means - means[0]) / sizes.sum()
-        squares = np.sum([part.squares for part in parts], axis=0) + sizes @ (means - mean) ** 2
-        batch_sums = np.sum([part.batch_sums for part in parts], axis=0)
-        return cls(mean, squares, batch_sums, np.concatenate([part.by_path for part in parts]))
+        excess = sum(part.excess + np.outer(part.mean - mean, _batch_sizes(part.paths)) for part in parts)
+        return cls(mean, np.asarray(excess), np.concatenate([part.by_path for part in parts]))
 
     @property
     def paths(self) -> int:
         return len(self.by_path)
 
     @property
+    def deviations(self) -> Floats:
+        """What each batch adds to the error, as [row, batch]. Their squares add up to the mean's variance."""
+        batches = min(self.paths, BATCHES)
+        return self.excess * (math.sqrt(batches / max(batches - 1, 1)) / max(self.paths, 1))
+
+    @property
     def error(self) -> Floats:
-        return np.sqrt(self.squares / max(self.paths * (self.paths - 1), 1))
+        return np.linalg.norm(self.deviations, axis=1)
 
     @property
     def replicates(self) -> Floats:
-        """The mean, and then the mean with each batch of paths left out in turn, as [row, 1 + batch]."""
+        """The mean, and then the mean with each batch of paths left out in turn, as [row, 1 + batch].
+
+        Where batches are unequal or empty, the moves are scaled so that the jackknife still gives `error`.
+        """
         replicates = np.repeat(self.mean[:, None], 1 + BATCHES, axis=1)
         if self.paths:
-            sizes = np.bincount(np.arange(self.paths) % BATCHES, minlength=BATCHES)
-            replicates[:, 1:] = (self.batch_sums.sum(axis=1, keepdims=True) - self.batch_sums) / (self.paths - sizes)
+            replicates[:, 1:] -= self.deviations * math.sqrt(BATCHES / (BATCHES - 1))
         return replicates
+
+
+def _batch_sizes(paths: int) -> Integers:
+    return paths // BATCHES + (np.arange(BATCHES) < paths % BATCHES)
+
+
+def errors_of_means(samples: Floats) -> Floats:
+    """Over the last axis, which is the paths."""
+    return Tally.of(samples.reshape(-1, samples.shape[-1])).error.reshape(samples.shape[:-1])
+
+
+def error_of_mean(sample: Floats) -> float:
+    """An exact figure has no paths."""
+    return float(errors_of_means(sample)) if len(sample) else 0.0
 
 
 def jackknife_error(replicates: Floats) -> Floats:

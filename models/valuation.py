@@ -9,7 +9,7 @@ from kernels.arrays import Floats, Integers
 from kernels.moments import BATCHES
 from models.assumptions import Assumptions
 from models.book import Book
-from models.estimates import FLOWS, BlockValue, Tally
+from models.estimates import FLOWS, BlockValue, Tally, error_of_mean
 from models.time import Timeline
 
 
@@ -36,10 +36,6 @@ class Figure:
 
     def line_error(self, line: int) -> float:
         return error_of_mean(self._by_line_and_path.get(line, np.empty(0)))
-
-
-def error_of_mean(sample: Floats) -> float:
-    return float(np.std(sample - sample[0], ddof=1) / np.sqrt(len(sample))) if len(sample) else 0.0
 
 
 class Conditioning(NamedTuple):

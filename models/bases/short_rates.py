@@ -62,7 +62,7 @@ class HullWhite(Section):
         decay, variance = self.next_state(np.ones(1), float(h))
         shared = (self.volatility * self.duration(h)) ** 2 / 2 / max(math.sqrt(variance[0]), 1e-300)
         own = math.sqrt(max(float(self.deflator_variance(h) - shared**2), 0))
-        shocks = draws.normals("rate", timeline.steps)
+        shocks = draws.brownian("rate", timeline)
         for step, shock in enumerate(shocks):
             state[step + 1] = decay * state[step] + np.sqrt(variance) * shock
         integral = (
@@ -120,7 +120,8 @@ class CoxIngersollRoss(Section):
         shrunk = 1 - scale * h
         per_rate = 4 * rho**2 * math.exp(self._gamma * h) * scale / shrunk
         rate = np.full((timeline.steps + 1, len(draws.paths)), self.start)
-        sources = range(timeline.steps), chi_square.noises(draws, "rate"), draws.normal_steps("rate's freedom")
+        noises = chi_square.noises(draws, "rate", timeline.steps_per_year)
+        sources = range(timeline.steps), noises, draws.normal_steps("rate's freedom")
         for step, noise, normal in zip(*sources, strict=False):
             drawn = chi_square.noncentral_without_freedom(per_rate * rate[step], noise)
             rate[step + 1] = scale / shrunk * (drawn + chi_square.central(self._freedom, normal))

@@ -112,7 +112,7 @@ class OrnsteinUhlenbeck(Reverting):
     model: Literal["ou"]
 
     def walk(self, h: float, draws: Draws, factor: object) -> Iterator[Floats]:
-        return self._gaussian_walk(self.start, h, draws.normal_steps(factor), logs=False)
+        return self._gaussian_walk(self.start, h, draws.brownian_steps(factor, round(1 / h)), logs=False)
 
 
 class ExponentialOrnsteinUhlenbeck(Reverting):
@@ -127,7 +127,8 @@ class ExponentialOrnsteinUhlenbeck(Reverting):
         return self
 
     def walk(self, h: float, draws: Draws, factor: object) -> Iterator[Floats]:
-        return map(np.exp, self._gaussian_walk(math.log(self.start), h, draws.normal_steps(factor), logs=True))
+        shocks = draws.brownian_steps(factor, round(1 / h))
+        return map(np.exp, self._gaussian_walk(math.log(self.start), h, shocks, logs=True))
 
 
 class SquareRoot(Reverting):
@@ -146,8 +147,9 @@ class SquareRoot(Reverting):
         level = np.full(len(draws.paths), self.start)
         # A target that falls may outgrow Ninomiya and Victoir's scheme, so the exact one's numbers are kept in step.
         ever_exact = self.volatility**2 > 4 * self.speed * min(mean for _, mean in self.mean)
-        spare = zip(chi_square.noises(draws, (factor, "exact")), draws.normal_steps((factor, "freedom")), strict=True)
-        for step, shock in enumerate(draws.normal_steps(factor)):
+        noises = chi_square.noises(draws, (factor, "exact"), round(1 / h))
+        spare = zip(noises, draws.normal_steps((factor, "freedom")), strict=True)
+        for step, shock in enumerate(draws.brownian_steps(factor, round(1 / h))):
             yield level
             means, weights = self._targets(step, h)
             mean, exact = float(weights @ means), next(spare) if ever_exact else None

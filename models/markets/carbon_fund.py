@@ -83,7 +83,8 @@ class CarbonFund(ConditionallyLognormal, Hedgeable):
         loadings = self.real_loadings if real else self.implied_loadings
         drift, variance, ahead = np.zeros((3, timeline.steps + 1, len(draws.paths)))
         shock, earlier = np.zeros_like(drift[1:]), np.zeros(1)
-        normals = zip(*(draws.normal_steps(factor) for factor in range(loadings.shape[1])), strict=True)
+        factors = [draws.brownian_steps(factor, timeline.steps_per_year) for factor in range(loadings.shape[1])]
+        normals = zip(*factors, strict=True)
         for date, (carbon, weights) in enumerate(self.investor.walk(timeline, draws)):
             exposure = loadings.T @ weights
             drift[date], variance[date] = real * self.real_returns @ weights, (exposure**2).sum(axis=0)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 import numpy as np
+from scipy.special import ndtr
 
 from kernels.arrays import Floats
 from models.errors import InputError
@@ -49,7 +50,9 @@ class ResampledFund(Fund):
     horizon: int | None = None  # a date, in steps, after which payments count for nothing
 
     def valuation_paths(self, timeline: Timeline, draws: Draws) -> ValuationPaths:
-        rows = (draws.uniforms("period", timeline.steps) * len(self.growth)).astype(np.int64)
+        # Rows are ranked, so that paths which are evenly spread in their draws are so in their returns too.
+        ranks = (ndtr(draws.brownian(0, timeline)) * len(self.growth)).astype(np.int64)
+        rows = self.benchmark.argsort(kind="stable").take(ranks, mode="clip")
         growth = self.growth[rows]
         weights = {"value": 1 / self.benchmark[rows], "value_actuarial": 1 / growth}
         if self.horizon is not None:

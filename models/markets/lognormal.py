@@ -74,7 +74,7 @@ def _log_returns(drift: float, loadings: Floats, timeline: Timeline, draws: Draw
     h = timeline.step_length
     returns = np.full((timeline.steps, len(draws.paths)), (drift - loadings @ loadings / 2) * h)
     for factor in np.flatnonzero(loadings):
-        returns += loadings[factor] * math.sqrt(h) * draws.normals(factor, timeline.steps)
+        returns += loadings[factor] * math.sqrt(h) * draws.brownian(int(factor), timeline)
     return returns
 
 

@@ -96,16 +96,16 @@ class Benchmark(Hedgeable):
     def _dimension_zero(self, timeline: Timeline, draws: Draws, start: Floats) -> tuple[Floats, Floats]:
         """Growth and levels. Once the fund is at 0, new premiums grow as savings do, and so keep their value."""
         levels = np.tile(start, (timeline.steps + 1, 1))
-        for step, (advance, noise) in enumerate(
-            zip(self._advances(timeline), chi_square.noises(draws, 0), strict=False)
-        ):
+        noises = chi_square.noises(draws, 0, timeline.steps_per_year)
+        for step, (advance, noise) in enumerate(zip(self._advances(timeline), noises, strict=False)):
             levels[step + 1] = advance * chi_square.noncentral_without_freedom(levels[step] / advance, noise)
         return np.divide(levels[1:], levels[:-1], out=np.ones_like(levels[1:]), where=levels[:-1] > 0), levels
 
     def real_paths(self, timeline: Timeline, draws: Draws) -> RealPaths:
         levels = np.ones((timeline.steps + 1, len(draws.paths)))
         advances = self._advances(timeline, self.net_return)
-        for step, (advance, noise) in enumerate(zip(advances, chi_square.noises(draws, 0), strict=False)):
+        noises = chi_square.noises(draws, 0, timeline.steps_per_year)
+        for step, (advance, noise) in enumerate(zip(advances, noises, strict=False)):
             three_squares = noise.across**2 + noise.wait
             levels[step + 1] = (np.sqrt(levels[step]) + np.sqrt(advance) * noise.along) ** 2 + advance * three_squares
         levels *= np.exp(self.net_return * timeline.dates)[:, None]

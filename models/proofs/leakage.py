@@ -11,12 +11,11 @@ import numpy as np
 from scipy.special import stdtrit
 
 from kernels.arrays import Floats
-from models.estimates import FLOWS, BlockValue, Tally
+from models.estimates import FLOWS, BlockValue, Tally, error_of_mean
 from models.martingale import FALSE_ALARMS
 from models.methods import ValuationMethod, simulation
 from models.proofs.audit import KEPT, RowAudit
 from models.schedule import Schedule
-from models.valuation import error_of_mean
 
 SOURCES = ("opening units", "premiums", "guarantee top-ups")
 USES = ("benefits", *KEPT)
@@ -74,7 +73,9 @@ class LeakageTest:
             for name in ("items", "known_loss", "unexplained")
         )
         threshold = -float(stdtrit(len(known_loss) - 1, FALSE_ALARMS / 2))
-        allowed = threshold * error_of_mean(_gap(items) - known_loss) + sum(b.price_allowance for b in balances)
+        # The error that independent paths would have: that of a few skewed batches is too unsure for so rare an alarm.
+        error = np.std(_gap(items) - known_loss, ddof=1) / np.sqrt(len(known_loss))
+        allowed = threshold * error + sum(b.price_allowance for b in balances)
         size = np.maximum(np.abs(items).sum(axis=0), 1e-300)
         worst = float((np.abs(unexplained) / size).max())
         return cls(items, float(known_loss.mean()), allowed + _ROUNDING * size.mean(), worst, threshold)

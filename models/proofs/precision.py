@@ -3,21 +3,34 @@
 import math
 
 import numpy as np
-from scipy.special import bdtr, ndtri
+from scipy.special import bdtr, ndtri, stdtrit
 
 from kernels.arrays import Floats
+from kernels.moments import BATCHES
 from models.hedging.risk import LEVEL, measures
 
 CONFIDENCE = 0.95
-ERRORS = float(ndtri((1 + CONFIDENCE) / 2))  # to either side
+_ERRORS = float(ndtri((1 + CONFIDENCE) / 2))  # to either side, in a large sample
 ACCURACIES = (0.01, 0.001)
 
 
+def errors_to_either_side(paths: int) -> float:
+    """Of a value's confidence interval: Student's quantile, since its error comes from a few batches."""
+    return float(stdtrit(min(paths, BATCHES) - 1, (1 + CONFIDENCE) / 2))
+
+
 def paths_needed(value: float, error: float, paths: int, accuracy: float) -> float:
-    """For the confidence interval to reach no further than `accuracy` × the value. An exact figure needs none."""
+    """For the confidence interval to reach no further than `accuracy` × the value. An exact figure needs none.
+
+    It is cautious. An error falls at a rate between 1 / √paths and 1 / paths, so more paths are credited with the
+    first and fewer are charged the second. The answer is a power of two, at which Sobol's points are most even.
+    """
+    if not error:
+        return 0.0
     if not value:
-        return math.nan if error else 0.0
-    return float(np.ceil(paths * (ERRORS * error / (accuracy * value)) ** 2))
+        return math.nan
+    too_wide = errors_to_either_side(paths) * error / (accuracy * abs(value))
+    return float(2 ** np.ceil(np.log2(max(paths * max(too_wide, too_wide**2), BATCHES))))
 
 
 def quantile_interval(sample: Floats, level: float = LEVEL) -> tuple[float, float]:
@@ -34,6 +47,6 @@ def shortfall_interval(sample: Floats, level: float = LEVEL) -> tuple[float, flo
     excess = np.maximum(sample - np.quantile(sample, level), 0)
     skew = np.mean(((excess - excess.mean()) / excess.std()) ** 3) / math.sqrt(len(sample)) if excess.std() else 0.0
     if not skew > 0:
-        return value - ERRORS * error, value + ERRORS * error
-    low, high = value - error * 3 / skew * (np.cbrt(1 + skew * (np.array([ERRORS, -ERRORS]) - skew / 6)) - 1)
+        return value - _ERRORS * error, value + _ERRORS * error
+    low, high = value - error * 3 / skew * (np.cbrt(1 + skew * (np.array([_ERRORS, -_ERRORS]) - skew / 6)) - 1)
     return float(low), float(high)

@@ -6,6 +6,7 @@ import numpy as np
 
 from kernels.arrays import Floats, Integers
 from models.assumptions import Assumptions
+from models.estimates import errors_of_means
 from models.martingale import MartingaleTest, martingale
 from models.randomness import Draws
 from models.time import Timeline
@@ -34,7 +35,8 @@ def prove(prices: Floats, expected: Floats) -> MartingaleTest:
     """For `prices[series, year, path]`, with limits that hold however skewed long-dated prices are.
 
     A sample that misses the rare high prices has too low a mean and too low an error. The spread of its logs is not
-    so misled, and gives the error that a lognormal price would have.
+    so misled, and gives the error that a lognormal price would have. Limits are those of independent paths, since the
+    error of a few skewed batches is too unsure for so rare an alarm.
     """
     paths = prices.shape[-1]
     test = martingale(prices.sum(axis=-1), (prices**2).sum(axis=-1), paths, expected, _TOLERANCE)
@@ -43,4 +45,4 @@ def prove(prices: Floats, expected: Floats) -> MartingaleTest:
     # A price that is expected to lose value may do so only on paths too rare for the sample to hold.
     unseen = np.minimum(np.abs(1 - expected), test.threshold**2 / paths)
     allowed = np.maximum(test.allowed, test.threshold * lognormal_error) + unseen
-    return replace(test, error=(prices - prices[..., :1]).std(axis=-1, ddof=1) / np.sqrt(paths), allowed=allowed)
+    return replace(test, error=errors_of_means(prices), allowed=allowed)

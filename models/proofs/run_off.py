@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from kernels.arrays import Floats
+from models.estimates import errors_of_means
 from models.methods.plain import PlainContracts
 from models.proofs.audit import RUN_OFF, run_off
 from models.proofs.sample import Sample
@@ -27,8 +28,7 @@ def whole_book(years: int, plain: Iterable[Floats], sample: Sample, sampled: Seq
         return total, np.zeros_like(total)
     by_row = np.array([_padded(row, years) for row in sampled])
     estimate, from_rows = sample.total(by_row.mean(axis=-1))
-    by_path = np.tensordot(1 / sample.chances, by_row, 1)
-    from_paths = (by_path - by_path[..., :1]).var(axis=-1, ddof=1) / by_path.shape[-1]
+    from_paths = errors_of_means(np.tensordot(1 / sample.chances, by_row, 1)) ** 2
     return total + estimate, np.sqrt(from_rows + from_paths)
 
 

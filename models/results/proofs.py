@@ -7,11 +7,11 @@ import xarray as xr
 
 from kernels.arrays import Floats
 from models.assumptions import Assumptions
+from models.estimates import errors_of_means
 from models.proofs import precision, prices
 from models.proofs.leakage import SOURCES, USES, LeakageTest
 from models.results.labels import MONEY, NUMBER, Results
 from models.time import Timeline
-from models.valuation import error_of_mean
 
 DEFLATOR = "deflator"
 CONVERGING = ("value", "guarantee_cost")
@@ -43,7 +43,7 @@ def martingale_results(assumptions: Assumptions, timeline: Timeline, by_fund: Ma
 def leakage_results(test: LeakageTest, rows: int) -> xr.Dataset:
     results, key = Results(), "checks.leakage"
     results.axis("leakage_item", (*SOURCES, *USES), "a source or a use of money")
-    items = test.items.mean(axis=1), [error_of_mean(item) for item in test.items]
+    items = test.items.mean(axis=1), errors_of_means(test.items)
     results.estimate("leakage_amount", "leakage_item", items, "present value, in the rows tested")
     results.estimate("leakage_gap", (), test.gap, "sources less uses", summary=f"{key}.gap")
     for name, value, meaning, units in (
@@ -80,7 +80,7 @@ def precision_results(figures: xr.Dataset, paths: int) -> xr.Dataset:
     for name in CONVERGING:
         value, error = float(figures[f"total_{name}"]), float(figures[f"total_{name}_error"])
         needed = [precision.paths_needed(value, error, paths, accuracy) for accuracy in precision.ACCURACIES]
-        results.add(f"paths_for_{name}", "accuracy", needed, f"paths needed for the book's {name}; 0 if exact", NUMBER)
+        results.add(f"paths_for_{name}", "accuracy", needed, f"paths enough for the book's {name}; 0 if exact", NUMBER)
     if "cost" in figures:
         costs = figures["cost"].values.sum(axis=1)
         intervals = {"value_at_risk": precision.quantile_interval, "expected_shortfall": precision.shortfall_interval}

@@ -3,9 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from models.estimates import errors_of_means
 from models.reserves import Reserves
 from models.results.labels import NUMBER, Results
-from models.valuation import Valuation, error_of_mean
+from models.valuation import Valuation
 
 _FIGURES = (  # name, the valuation's figure that it starts from, meaning
     ("reserve_fair", "value", "mean fair reserve"),
@@ -20,6 +21,6 @@ def reserve_results(reserves: Reserves, today: Valuation) -> xr.Dataset:
     results.add("reserve_paths", (), reserves.paths, "paths on which later reserves were found", NUMBER)
     for (name, start, meaning), sample in zip(_FIGURES, reserves.samples(), strict=True):
         mean, error = (today.figures[start].mean.sum(), today.figures[start].total_error) if start else (0.0, 0.0)
-        figure = np.append(mean, sample.mean(axis=1)), [error, *map(error_of_mean, sample)]
+        figure = np.append(mean, sample.mean(axis=1)), [error, *errors_of_means(sample)]
         results.estimate(name, "reserve_time", figure, f"{meaning}, in money of the day")
     return results.dataset()

@@ -8,10 +8,10 @@ import xarray as xr
 
 from kernels.arrays import Floats
 from models.changes import Effect
-from models.estimates import jackknife_error
+from models.estimates import error_of_mean, jackknife_error
 from models.results.labels import Results, from_replicates
 from models.sensitivities import Greeks, Variant
-from models.valuation import Figure, Valuation, error_of_mean
+from models.valuation import Figure, Valuation
 
 
 def sensitivity_results(base: Valuation, variants: Mapping[str, Variant], revalued: Iterable[Valuation]) -> xr.Dataset:

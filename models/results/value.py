@@ -5,9 +5,9 @@ import math
 import numpy as np
 import xarray as xr
 
+from kernels.arrays import Floats
 from models import methods
-from models.estimates import FLOWS
-from models.hedging.risk import measures
+from models.estimates import FLOWS, error_of_mean
 from models.results.labels import MONEY, NUMBER, Results
 from models.run import Run
 from models.valuation import Conditioning, Valuation
@@ -73,10 +73,16 @@ def value_results(valuation: Valuation) -> xr.Dataset:
     return results.dataset()
 
 
+def _variance(sample: Floats) -> tuple[float, float]:
+    """Of one path's value, with its error."""
+    shifted = sample - sample[0]  # so that equal paths leave none at all
+    squares = (shifted - shifted.mean()) ** 2 * len(sample) / (len(sample) - 1)
+    return float(squares.mean()), error_of_mean(squares)
+
+
 def _add_variance_reduction(results: Results, samples: Conditioning) -> None:
     """The ratio is not defined where conditioning leaves no variance at all."""
-    deviations = [measures(sample)["std"] for sample in (samples.plain, samples.conditioned)]
-    variances = [(deviation**2, 2 * deviation * error) for deviation, error in deviations]
+    variances = [_variance(samples.plain), _variance(samples.conditioned)]
     for name, variance in zip(("plain", "conditioned"), variances, strict=True):
         meaning = f"variance per path of the conditioned rows' total value, in a {name} simulation"
         results.estimate(f"variance_{name}", (), variance, meaning, f"{MONEY}^2", f"conditioning.variance_{name}")

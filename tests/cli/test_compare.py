@@ -19,8 +19,11 @@ from flows import comparison
 from flows import run as one_run
 from flows.publishing import carry_out
 from flows.session import Options, Watcher
+from kernels.moments import BATCHES
 from models.book import SPREAD
 from models.comparison import STEPS, route
+from models.methods import simulation
+from models.schedule import Schedule
 from storage import kept_inputs
 from support import MAKEHAM, stocks, write_run
 from support.lognormal_scenarios import write_scenarios
@@ -121,10 +124,13 @@ def test_each_step_is_the_difference_between_two_runs(results, compare):
     assert errors.sel(step="model") == pytest.approx(independent, rel=0.1)
 
 
-def test_more_of_the_same_paths_have_the_error_of_nested_samples(results, compare):
-    few, many = (results(simulation=SIMULATION | {"paths": paths}) for paths in (4096, 8192))
-    nested = float(many["total_value_error"]) * math.sqrt(8192 / 4096 - 1)
-    assert compare(few, many)["change_error"].sel(step="model") == pytest.approx(nested, rel=0.01)
+def test_more_of_the_same_paths_have_the_error_of_nested_samples(results, compare, read):
+    few, many = (results([SAVER], simulation=SIMULATION | {"paths": paths}) for paths in (4096, 8192))
+    run = read([SAVER], simulation=SIMULATION)
+    values = simulation.value(Schedule(run.book, run.assumptions), range(8192)).tallies["value"].by_path
+    changes = values.reshape(-1, BATCHES).mean(axis=0) - values[:4096].reshape(-1, BATCHES).mean(axis=0)
+    nested = changes.std(ddof=1) / math.sqrt(BATCHES)
+    assert compare(few, many)["change_error"].sel(step="model") == pytest.approx(nested)
 
 
 def test_the_old_table_improves_to_the_new_date(results, compare, tmp_path):

@@ -53,7 +53,8 @@ def test_a_run_reports_what_conditioning_saves(run):
     ratio, error = results["variance_reduction"].item(), results["variance_reduction_error"].item()
     assert error < ratio / 6
     assert ratio == approx(3.78e-2 / 2.15e-5, abs=3 * error)
-    assert results["variance_conditioned"] == approx(results["total_value_error"].item() ** 2 * 2048)
+    assert results["variance_conditioned"].item() == approx(2.15e-5, rel=0.05)
+    assert results["variance_conditioned"] > 10 * results["total_value_error"] ** 2 * 2048  # Sobol's points save more
 
 
 def test_the_papers_contract_unhedged(run):

@@ -143,12 +143,13 @@ def test_a_sample_of_rows_is_unbiased_and_its_error_is_not_understated(read):
     assert variances.mean() > 0.7 * totals.var()
 
 
-def test_the_paths_said_to_be_needed_give_the_accuracy(run):
+@pytest.mark.parametrize(("first", "accuracy"), [(256, 0.01), (1024, 0.001), (16_384, 0.01)])
+def test_the_paths_said_to_be_needed_give_the_accuracy(run, first, accuracy):
     def results(paths):
         return run([RIDERS], simulation={"paths": paths, "steps_per_year": 1})
 
-    more = results(int(results(1024)["paths_for_value"].sel(accuracy=0.01)))
-    assert (1.96 * more["total_value_error"] / more["total_value"]).item() == approx(0.01, rel=0.15)
+    then = results(int(results(first)["paths_for_value"].sel(accuracy=accuracy)))
+    assert accuracy / 5 < (2.04 * then["total_value_error"] / then["total_value"]).item() < accuracy
 
 
 def test_intervals_cover_a_normal_tail():

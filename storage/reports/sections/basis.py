@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from kernels.moments import BATCHES
 from storage.reports.document import Cell, Part, Points, Section, Table
 from storage.reports.formats import Money, counted, labels, listed, percent
 
@@ -173,6 +174,11 @@ def _methods(results: xr.Dataset) -> Iterator[str]:
     used = Counter(results["valuation_method"].values.tolist())
     yield "Valued: " + listed([f"{counted(rows, 'row')} by {method}" for method, rows in used.items()]) + "."
     yield "A figure after ± is a Monte Carlo standard error. It measures sampling alone, not the assumptions."
+    if set(used) != {"closed form"}:
+        yield (
+            f"A simulated value's error comes from the spread between {BATCHES} independent batches of paths. Unless"
+            " they come from a file, each batch's paths are spread evenly, as scrambled Sobol points."
+        )
     yield "Values use expected numbers of lives. Expenses and premiums fall at a step's start, and benefits at its end."
     if "hedging_method" in results:
         for method, rows in Counter(results["hedging_method"].values.tolist()).items():

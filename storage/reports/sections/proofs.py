@@ -7,11 +7,12 @@ import numpy as np
 import xarray as xr
 
 from models.proofs.leakage import SOURCES
-from models.proofs.precision import CONFIDENCE, ERRORS
+from models.proofs.precision import CONFIDENCE, errors_to_either_side
 from models.results.proofs import CONVERGING, DEFLATOR, worst_years
 from storage.reports import charts
 from storage.reports.document import Cell, Part, Picture, Section, Table, Text, Verdict
 from storage.reports.formats import Money, count, counted, figure, fixed, labels, listed
+from storage.reports.sections.basis import settings_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -113,12 +114,16 @@ def _leakage(results: xr.Dataset) -> Iterator[Part]:
 
 def _convergence(results: xr.Dataset, money: Money) -> Table:
     rows: list[list[Cell]] = []
+    reach = errors_to_either_side(settings_of(results)["simulation"]["paths"])
     for name in CONVERGING:
         value, error = figure(results, f"total_{name}")
         needed = (count(paths) if paths else "exact" for paths in results[f"paths_for_{name}"].values)
-        rows.append([_NAMES[name], money(value), money(value - ERRORS * error), money(value + ERRORS * error), *needed])
+        rows.append([_NAMES[name], money(value), money(value - reach * error), money(value + reach * error), *needed])
     wanted = (f"Paths for ±{100 * accuracy:g}%" for accuracy in results["accuracy"].values)
-    note = f"Intervals and accuracies are at {CONFIDENCE:.0%} confidence. Four times the paths halve an error."
+    note = (
+        f"Intervals and accuracies are at {CONFIDENCE:.0%} confidence. Four times the paths halve an error, or better,"
+        " so the numbers of paths are cautious."
+    )
     return Table(f"Convergence, in {money.unit}", ["Figure", "Estimate", "From", "To", *wanted], rows, note)
 
 

@@ -1,0 +1,66 @@
+"""Sobol's points, scrambled so that each is uniform on its own while together they stay evenly spread.
+
+Importing scipy.stats would cost every worker over half a second, so only its table of direction numbers (Joe and Kuo's)
+is used. A coordinate is held as 64 binary digits with the first in the lowest bit, where arithmetic can scramble it.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kernels.arrays import Floats, Integers
+
+Words = NDArray[np.uint64]
+
+KEYS = 7  # random words that one scrambling takes
+_DIGITS = 32  # of a point's number
+_MIRRORED = np.array([int(f"{byte:08b}"[::-1], 2) for byte in range(256)], np.uint8)
+
+
+def digits(dimensions: Sequence[int], points: Integers) -> Words:
+    """Of the points with these numbers, as [dimension, point]."""
+    directions = np.array([_directions(dimension) for dimension in dimensions], np.uint64)
+    found = np.zeros((len(dimensions), len(points)), np.uint64)
+    for bit in range(int(points.max()).bit_length()):
+        found ^= directions[:, bit, None] * (points >> bit & 1).astype(np.uint64)
+    return found
+
+
+def scrambled(words: Words, keys: Words) -> Words:
+    """Flip each digit by a hash of those before it: Owen's scrambling, by Laine and Karras's arithmetic.
+
+    `keys[KEYS, ...]` is broadcast against the words. The last key alone makes every result exactly uniform.
+    """
+    for shift, multiplier in zip(keys[:-1:2], keys[1::2], strict=True):
+        words = words + shift
+        words ^= words * (multiplier << np.uint64(1))
+    return words ^ keys[-1]
+
+
+def fractions(words: Words) -> Floats:
+    """Strictly between 0 and 1."""
+    mirrored = _MIRRORED[np.ascontiguousarray(words, "<u8").view(np.uint8)].view(">u8")
+    return ((mirrored >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@cache
+def _directions(dimension: int) -> list[int]:
+    polynomials, starts = _table()
+    polynomial = int(polynomials[dimension])
+    degree = polynomial.bit_length() - 1
+    numbers = starts[dimension, :degree].tolist() or [1] * _DIGITS
+    while len(numbers) < _DIGITS:
+        number = numbers[-degree]
+        for back in range(1, degree + 1):
+            number ^= (polynomial >> (degree - back) & 1) * numbers[-back] << back
+        numbers.append(number)
+    return [int(f"{number:0{width}b}"[::-1], 2) for width, number in enumerate(numbers, 1)]
+
+
+@cache
+def _table() -> tuple[Integers, Integers]:
+    with (files("scipy") / "stats" / "_sobol_direction_numbers.npz").open("rb") as file, np.load(file) as table:
+        return table["poly"], table["vinit"]
