@@ -51,16 +51,7 @@ def server(*, ui_port: int = 0, scheduling: bool = False) -> Iterator[Callable[[
 
     port, home = _free_port(ui_port), Path(os.environ["PREFECT_HOME"]).expanduser()
     url = f"http://127.0.0.1:{port}/api"
-    environment = {
-        "PREFECT_API_URL": url,
-        "PREFECT_SERVER_UI_ENABLED": str(bool(ui_port)),
-        "PREFECT_SERVER_UI_API_URL": "/api",  # so that it works through a tunnel
-        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
-        "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
-        "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": url.removesuffix("/api"),  # not any page that the browser has open
-        "PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED": str(scheduling),
-        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",  # less is taken as 0, and spins a core
-    }
+    environment = _server_settings(url, home, ui=bool(ui_port), scheduling=scheduling)
     # Two servers can share a database, but only one may create or migrate it.
     starting = FileLock(home / "starting.lock")
     with starting, child("flows.server_process", str(port), environment=environment) as process:
@@ -74,6 +65,22 @@ def server(*, ui_port: int = 0, scheduling: bool = False) -> Iterator[Callable[[
             return url
 
         yield ready
+
+
+def _server_settings(url: str, home: Path, *, ui: bool, scheduling: bool) -> dict[str, str]:
+    settings = {
+        "UI_ENABLED": ui,
+        "UI_API_URL": "/api",  # so that it works through a tunnel
+        "UI_STATIC_DIRECTORY": home / "ui",
+        "UI_SHOW_PROMOTIONAL_CONTENT": False,
+        "CORS_ALLOWED_ORIGINS": url.removesuffix("/api"),  # not any page that the browser has open
+        "SERVICES_SCHEDULER_ENABLED": scheduling,
+        "SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": 1,  # less is taken as 0, and spins a core
+        # Only the UI needs Prefect's block types. The memo would otherwise say that they had been registered.
+        "REGISTER_BLOCKS_ON_START": ui,
+        "MEMOIZE_BLOCK_AUTO_REGISTRATION": ui,
+    }
+    return {"PREFECT_API_URL": url} | {f"PREFECT_SERVER_{name}": str(value) for name, value in settings.items()}
 
 
 def _free_port(wanted: int) -> int:
@@ -99,7 +106,6 @@ def _wait_for(url: str, process: Child) -> None:
     deadline = time.monotonic() + _START_SECONDS
     while not _answers(url, trust_env=False):
         if not process.alive or time.monotonic() > deadline:
-            raise RunError(
-                f"the local Prefect server did not start ({process.last_words()}); --no-track runs without it"
-            )
+            why = process.last_words()
+            raise RunError(f"the local Prefect server did not start ({why}); --no-track runs without it")
         time.sleep(0.1)

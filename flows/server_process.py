@@ -3,9 +3,11 @@
 import sys
 
 from flows.children import follow_parent
+from flows.tuning import tune_process
 
 if __name__ == "__main__":
     follow_parent()  # SQLite's journal makes a sudden exit safe
+    tune_process()
 
     import uvicorn
     from prefect.server.api.server import create_app

@@ -4,6 +4,7 @@ import asyncio
 import sys
 
 from flows.children import follow_parent
+from flows.tuning import tune_process
 
 
 async def work(scheduler: str, scratch: str) -> None:
@@ -20,4 +21,5 @@ async def work(scheduler: str, scratch: str) -> None:
 
 if __name__ == "__main__":
     follow_parent()
+    tune_process()
     asyncio.run(work(*sys.argv[1:]))

@@ -1,5 +1,3 @@
-import sys
+from thiele._cli import program
 
-from thiele._cli import main
-
-sys.exit(main())
+program()

@@ -41,7 +41,8 @@ def run(
     """
     from flows.publishing import carry_out
     from flows.run import computation
-    from flows.session import Options, Watcher
+    from flows.session import Options
+    from flows.watching import Watcher
 
     options = Options(workers, scheduler, track, overwrite)
     checked = path_or_run if isinstance(path_or_run, Run) else read_run(path_or_run)

@@ -17,6 +17,5 @@ def refuse_shadowed_packages() -> None:
         if origin is None or Path(origin).resolve() != root / name / "__init__.py":
             raise ImportError(
                 f"Thiele needs its own package {name!r}, but {origin or 'another of that name'} comes first on the"
-                " import"
-                " path. Rename that, or start Python with -P so that the script's folder is left off the path."
+                " import path. Rename that, or start Python with -P, which leaves the script's folder off the path."
             )

@@ -7,7 +7,7 @@ import pytest
 
 import thiele
 from support import SHARED, needs_shared, write_run
-from thiele._examples import synthetic_history
+from thiele._examples import synthetic
 
 FRENCH = SHARED / "data/index_history/F-F_Research_Data_Factors.csv"
 MONTHS = pd.date_range("1999-12-31", periods=61, freq="ME")
@@ -134,7 +134,7 @@ def test_the_block_pastes_into_a_run_file(cli, write, tmp_path, model):
 
 
 def test_later_data_moves_neither_the_fit_nor_the_earlier_hedge(cli, write, tmp_path):
-    table = pd.read_csv(write(synthetic_history.index()), index_col="date")
+    table = pd.read_csv(write(synthetic.index()), index_col="date")
     changed = table.mul(np.where(table.index > "1990-12-31", 0.6, 1), axis=0)
     cut = table[:"1985-12-31"]
     for name, history in (("first", table), ("second", changed)):

@@ -9,15 +9,39 @@ import thiele
 from support import write_run
 from thiele._examples import catalogue
 
+HEAVY = {"numpy", "scipy", "numba", "pandas", "pyarrow", "xarray", "zarr", "matplotlib", "dask", "prefect", "pydantic"}
+
 
 def test_the_public_names_are_these():
     assert thiele.__all__ == ["InputError", "Run", "RunError", "open_results", "read_run", "run"]
     assert all(getattr(thiele, name) for name in thiele.__all__)
 
 
-def test_help_imports_no_numerical_library():
-    code = "import sys; from thiele._cli import main; main(['--help']); print({'numpy', 'pandas'} & set(sys.modules))"
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.endswith("set()\n")
+def test_no_help_imports_a_numerical_library():
+    script = """
+import pkgutil, sys
+from thiele._cli import commands, main
+for command in [[], *([module.name] for module in pkgutil.iter_modules(commands.__path__))]:
+    assert main([*command, "--help"]) == 0
+print(*sys.modules, file=sys.stderr)
+"""
+    ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert all(f"Usage: thiele {usage}" in ran.stdout for usage in ("[OPTIONS] COMMAND", "run", "sweep", "ui"))
+    assert not HEAVY & set(ran.stderr.split())
+
+
+@pytest.mark.slow
+def test_a_run_from_python_leaves_the_interpreter_as_it_was_and_prefect_unimported(tmp_path):
+    script = """
+import gc, signal, sys, thiele
+def state():
+    return gc.isenabled(), gc.get_threshold(), gc.get_freeze_count(), signal.getsignal(signal.SIGTERM)
+before = state()
+thiele.run("run.toml")
+assert state() == before
+assert not {"prefect", "flows.tuning"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=write_run(tmp_path).parent, check=True)
 
 
 def test_a_users_module_that_shadows_ours_is_named(tmp_path):
@@ -39,6 +63,12 @@ def test_wrong_input_exits_2_and_makes_no_folder(tmp_path, cli):
     ran = cli("run", write_run(tmp_path, [{"age": "old"}]), "--out", tmp_path / "out")
     assert (ran.status, ran.out, (tmp_path / "out").exists()) == (2, "", False)
     assert "policies.csv, row 2, column age: 'old'" in ran.err
+
+
+def test_no_workers_is_wrong_input(tmp_path, cli):
+    ran = cli("run", write_run(tmp_path), "--out", tmp_path / "out", "--workers", 0)
+    assert (ran.status, (tmp_path / "out").exists()) == (2, False)
+    assert "--workers" in ran.err
 
 
 def test_check_prints_totals_that_tie_to_the_file(tmp_path, cli):

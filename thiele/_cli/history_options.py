@@ -2,9 +2,11 @@
 
 import calendar
 import datetime
+import math
 import re
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -13,19 +15,41 @@ from models.errors import InputError
 HistoryFile = Annotated[
     Path, typer.Argument(metavar="FILE", help="A table of dates and prices, or French's or Shiller's file.")
 ]
-Columns = Annotated[
+_Columns = Annotated[
     list[str] | None, typer.Option("--column", metavar="HEADER", help="Use this series, and ignore those not named.")
 ]
-Returns = Annotated[bool, typer.Option("--returns", help="The table holds returns, and not prices.")]
-SavingsRate = Annotated[
+_Returns = Annotated[bool, typer.Option("--returns", help="The table holds returns, and not prices.")]
+_SavingsRate = Annotated[
     float | None,
     typer.Option(metavar="RATE", help="What savings earn a year, such as 0.03. By default the file's own, or nothing."),
 ]
-DateFormat = Annotated[str | None, typer.Option(metavar="PATTERN", help="Such as %d/%m/%Y, for ambiguous dates.")]
-Since = Annotated[str | None, typer.Option(metavar="DATE", help="Where the fit starts: a year, a month or a day.")]
+_DateFormat = Annotated[str | None, typer.Option(metavar="PATTERN", help="Such as %d/%m/%Y, for ambiguous dates.")]
+_Since = Annotated[str | None, typer.Option(metavar="DATE", help="Where the fit starts: a year, a month or a day.")]
 
 
-def day(option: str, text: str | None, *, last: bool) -> datetime.date | None:
+@dataclass(frozen=True)
+class Reading:
+    """How to read the file, and where the fit starts."""
+
+    since: _Since = None
+    savings_rate: _SavingsRate = None
+    columns: _Columns = None
+    returns: _Returns = False
+    date_format: _DateFormat = None
+
+    def choices(self, until: str | None) -> dict[str, Any]:
+        """The fields of `HistoryChoices`."""
+        return {
+            "columns": tuple(self.columns or ()),
+            "returns": self.returns,
+            "savings_rate": finite("--savings-rate", self.savings_rate),
+            "date_format": self.date_format,
+            "since": _day("--since", self.since, last=False),
+            "until": _day("--until", until, last=True),
+        }
+
+
+def _day(option: str, text: str | None, *, last: bool) -> datetime.date | None:
     """The first or `last` day of 1975, 1975-12 or 1975-12-31."""
     if text is None:
         return None
@@ -40,6 +64,6 @@ def day(option: str, text: str | None, *, last: bool) -> datetime.date | None:
 
 
 def finite(option: str, number: float | None) -> float | None:
-    if number is not None and not abs(number) < float("inf"):
+    if number is not None and not math.isfinite(number):
         raise InputError(f"{option}: {number} is not a finite number")
     return number

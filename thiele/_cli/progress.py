@@ -5,9 +5,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TimeRemainingColumn
 
-from flows.session import Watcher
+from flows.watching import Watcher
 from thiele._cli.terminal import console, printable
 
 _SECONDS_BETWEEN_LINES = 10
@@ -33,15 +33,11 @@ class _Bar(Watcher):
     def advance(self, work: int) -> None:
         task = self._progress.tasks[-1]
         self._progress.advance(task.id, work)
-        if (
-            self._progress.disable
-            and time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES
-            and task.time_remaining
-        ):
+        due = time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES
+        if self._progress.disable and due and task.time_remaining:
             self._last_line = time.monotonic()
-            self.tell(
-                f"{task.description}: {task.percentage:.0f}%, {datetime.timedelta(seconds=task.time_remaining)} left"
-            )
+            left = datetime.timedelta(seconds=task.time_remaining)
+            self.tell(f"{task.description}: {task.percentage:.0f}%, {left} left")
 
     def tell(self, message: str) -> None:
         self._progress.console.print(printable(message), soft_wrap=True)
@@ -50,14 +46,7 @@ class _Bar(Watcher):
 @contextmanager
 def progress_bar() -> Iterator[Watcher]:
     screen = console(stderr=True)
-    columns = (
-        SpinnerColumn(),
-        TextColumn("{task.description}"),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeRemainingColumn(),
-    )
-    with Progress(
-        *columns, console=screen, transient=True, disable=not screen.is_terminal, speed_estimate_period=300
-    ) as bar:
+    columns = SpinnerColumn(), "{task.description}", BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+    bar = Progress(*columns, console=screen, transient=True, disable=not screen.is_terminal, speed_estimate_period=300)
+    with bar:
         yield _Bar(bar)

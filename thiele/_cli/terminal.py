@@ -40,20 +40,21 @@ def complain(*lines: str) -> None:
 
 
 def show(tables: Iterable[Table]) -> None:
-    screen = console()
     for table in tables:
-        drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-        for column, header in enumerate(table.headers):
-            drawn.add_column(
-                Text(printable(header)), justify="right" if table.is_numeric(column) else "left", overflow="fold"
-            )
-        for number, row in enumerate(table.rows):
-            drawn.add_row(
-                *(Text(printable(str(cell))) for cell in row), style="bold" if table.is_total(number) else None
-            )
-        wide = console()
-        if not screen.is_terminal or any(map(table.is_numeric, range(len(table.headers)))):
-            wide.width = _UNLIMITED
+        screen = console()
         screen.print(Text(printable(table.title), "bold"))
-        wide.print(drawn)
+        if not screen.is_terminal or any(map(table.is_numeric, range(len(table.headers)))):
+            screen.width = _UNLIMITED
+        screen.print(_drawn(table))
         screen.print()
+
+
+def _drawn(table: Table) -> RichTable:
+    drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for column, header in enumerate(table.headers):
+        heading = Text(printable(header))
+        drawn.add_column(heading, justify="right" if table.is_numeric(column) else "left", overflow="fold")
+    for number, row in enumerate(table.rows):
+        cells = (Text(printable(str(cell))) for cell in row)
+        drawn.add_row(*cells, style="bold" if table.is_total(number) else None)
+    return drawn

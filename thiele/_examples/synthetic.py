@@ -1,9 +1,20 @@
 """Made-up inputs for the examples. None of it describes a real policy, population or market."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
+from models.markets.minimal import clock_advance
 from models.randomness import generator
+
+_ASSETS = {  # yearly mean and volatility of the log return over savings
+    "equity": (0.025, 0.18),
+    "property": (0.022, 0.12),
+    "bonds": (0.004, 0.05),
+    "commodities": (-0.02, 0.2),
+}
 
 
 def savings_book(rows: int = 3000) -> str:
@@ -30,7 +41,7 @@ def savings_book(rows: int = 3000) -> str:
         "cap": np.where(product == "capped", (1.6 * np.maximum(account, guarantee)).round(2), np.nan),
         "fee": random.choice([0.009, 0.011, 0.013, 0.015], rows),
     }
-    return pd.DataFrame(book).to_csv(index=False, lineterminator="\n")
+    return _csv(book)
 
 
 def variable_annuities(rows: int = 24) -> str:
@@ -52,18 +63,48 @@ def variable_annuities(rows: int = 24) -> str:
         "premium": np.where(saving, (0.9 * deposit / term).round(2), np.nan),
         "withdrawal": np.where(product == "income", (0.06 * deposit).round(2), np.nan),
     }
-    return pd.DataFrame(book).to_csv(index=False, lineterminator="\n")
+    return _csv(book)
 
 
 def mortality() -> str:
     age = np.arange(121)
     rates = {sex: -np.expm1(-0.00025 - level * 1.118**age) for sex, level in (("male", 5.5e-6), ("female", 3.6e-6))}
-    return pd.DataFrame({"age": age, **rates}).to_csv(index=False, float_format="%.6f", lineterminator="\n")
+    return _csv({"age": age, **rates}, "%.6f")
 
 
 def curve() -> str:
     maturity = np.arange(1, 61)
     spot = 0.032 - 0.010 * np.exp(-maturity / 7)
-    return pd.DataFrame({"maturity": maturity, "spot": spot}).to_csv(
-        index=False, float_format="%.5f", lineterminator="\n"
-    )
+    return _csv({"maturity": maturity, "spot": spot}, "%.5f")
+
+
+def index(volatility: float = 0.2, activity: float = 0.05, years: int = 90) -> str:
+    """Drawn from the minimal market itself: month ends from 1935, with a savings rate that rises and falls."""
+    times = np.arange(12 * years + 1) / 12
+    advances = clock_advance(volatility, activity, times[:-1], times[1:])
+    # A squared Bessel process of dimension four is the squared length of a Brownian motion in four dimensions.
+    moves = np.sqrt(advances)[:, None] * generator("index history").standard_normal((len(advances), 4))
+    over_savings = (np.vstack([[1, 0, 0, 0], moves]).cumsum(axis=0) ** 2).sum(axis=1)
+    rates = (0.035 - 0.025 * np.cos(times / 14)).round(4)
+    savings = np.append(1, (1 + rates[:-1]) ** (1 / 12)).cumprod()
+    history = {
+        "date": pd.date_range("1935-12-31", periods=len(times), freq="ME"),
+        "total_return_index": (100 * over_savings * savings).round(2),
+        "savings_rate": rates,
+    }
+    return _csv(history)
+
+
+def quarterly_returns(quarters: int = 160) -> str:
+    """Shocks are standardised, so that the table has exactly the means and volatilities of `_ASSETS`."""
+    random = generator("returns")
+    shocks = 0.5 * random.standard_normal(quarters) + random.standard_normal((len(_ASSETS), quarters))
+    savings = random.uniform(0.003, 0.007, quarters)
+    table = {"quarter": np.arange(1, quarters + 1), "savings": savings}
+    for (name, (mean, volatility)), shock in zip(_ASSETS.items(), shocks, strict=True):
+        table[name] = (1 + savings) * np.exp(mean / 4 + volatility / 2 * (shock - shock.mean()) / shock.std()) - 1
+    return _csv(table, "%.4f")
+
+
+def _csv(columns: Mapping[str, Any], float_format: str | None = None) -> str:
+    return pd.DataFrame(columns).to_csv(index=False, float_format=float_format, lineterminator="\n")

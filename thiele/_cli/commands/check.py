@@ -1,10 +1,7 @@
 """`thiele check`."""
 
-from thiele._cli.options import (
-    Assignments,
-    RunFile,
-    overrides,
-)
+from thiele._cli import terminal
+from thiele._cli.options import Assignments, RunFile, overrides
 
 
 def check(file: RunFile, assignments: Assignments = None) -> None:
@@ -16,7 +13,6 @@ def check(file: RunFile, assignments: Assignments = None) -> None:
     from flows.run import attributes, planned
     from models.results.value import book_results
     from storage.reports.check import control_tables, size_table
-    from thiele._cli import terminal
 
     terminal.warn(checked.warnings)
     sizes = {stage: (len(jobs), sum(job.size for job in jobs)) for stage, jobs in planned(checked).items()}

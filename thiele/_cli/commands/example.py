@@ -5,6 +5,10 @@ from typing import Annotated
 
 import typer
 
+from storage.reports.document import Table
+from thiele import _examples
+from thiele._cli import terminal
+
 
 def example(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Leave out to list the examples.")] = None,
@@ -13,10 +17,6 @@ def example(
     ] = None,
 ) -> None:
     """Copy a worked example out of the package, or list them."""
-    from storage.reports.document import Table
-    from thiele import _examples
-    from thiele._cli import terminal
-
     if name is None:
         rows = [[name, about["description"]] for name, about in _examples.catalogue().items()]
         terminal.show([Table("Examples: thiele example NAME DIR", ["Name", "What it shows"], rows)])

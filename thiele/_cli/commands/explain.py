@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from thiele._cli import terminal
 from thiele._cli.options import Assignments, RunFile, overrides
 
 
@@ -22,7 +23,6 @@ def explain(
     from models import explanation
     from storage.readers.run_file import read_run
     from storage.reports.explanation import conclusion, tables, write_csv
-    from thiele._cli import terminal
 
     checked = read_run(file, overrides(assignments))
     explained = explanation.explain(checked, policy_id, path)

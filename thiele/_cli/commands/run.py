@@ -1,33 +1,15 @@
 """`thiele run`."""
 
-from thiele._cli.options import (
-    Assignments,
-    NoTrack,
-    Out,
-    Overwrite,
-    RunFile,
-    Scheduler,
-    Workers,
-    carry_out_and_show,
-    overrides,
-)
+from thiele._cli.options import Assignments, Execution, RunFile, overrides
+from thiele._cli.showing import carry_out_and_show
 
 
-def run(
-    file: RunFile,
-    out: Out,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    assignments: Assignments = None,
-    overwrite: Overwrite = False,
-    no_track: NoTrack = False,
-) -> None:
+def run(file: RunFile, execution: Execution, assignments: Assignments = None) -> None:
     """Value a book, carry out each stage that the run file has a section for, and write the report."""
     from storage.readers.run_file import read_run
 
     checked = read_run(file, overrides(assignments))
 
-    from flows.run import computation
-    from flows.session import Options
+    from flows.run import computation  # only now, so that wrong input is refused without waiting for Dask
 
-    carry_out_and_show(computation(checked), out, Options(workers, scheduler, not no_track, overwrite))
+    carry_out_and_show(computation(checked), execution)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from thiele._cli import terminal
 from thiele._cli.options import Assignments, RunFile, overrides
 
 
@@ -20,7 +21,6 @@ def scenarios(
     from models.markets.export import Export
     from storage import scenario_file
     from storage.readers.run_file import read_run
-    from thiele._cli import terminal
 
     run = read_run(file, overrides(assignments))
     export, paths = Export(run, real_world=real_world), run.assumptions.simulation.paths

@@ -1,11 +1,14 @@
 """`thiele serve`."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from thiele._cli import terminal
 from thiele._cli.options import Scheduler, Workers
+from thiele._cli.progress import Lines
 
 
 def serve(
@@ -14,13 +17,9 @@ def serve(
     scheduler: Scheduler = None,
 ) -> None:
     """Run the quarterly valuation on a schedule, until stopped."""
-    from contextlib import suppress
-
     from flows.server import server
     from flows.session import Options
     from storage.readers.schedule_file import PLACEHOLDER, read_schedule
-    from thiele._cli import terminal
-    from thiele._cli.progress import Lines
 
     schedule, options = read_schedule(file), Options(workers, scheduler)
     if PLACEHOLDER not in schedule.settings.out:

@@ -1,17 +1,17 @@
 """`thiele ui`."""
 
+import time
+from contextlib import suppress
 from typing import Annotated
 
 import typer
 
+from thiele._cli import terminal
+
 
 def ui(port: Annotated[int, typer.Option(metavar="N", min=1, max=65535, help="On 127.0.0.1.")] = 4200) -> None:
     """Serve the Prefect UI over the recorded runs, until stopped."""
-    import time
-    from contextlib import suppress
-
     from flows.server import server, users_server
-    from thiele._cli import terminal
 
     with suppress(KeyboardInterrupt), server(ui_port=port) as address:
         page = address().rstrip("/").removesuffix("/api")

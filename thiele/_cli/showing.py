@@ -1,0 +1,24 @@
+"""A computation as the terminal sees it: its progress, then its tables, its warnings and where its report is."""
+
+from typing import TYPE_CHECKING
+
+from thiele._cli import terminal
+from thiele._cli.options import Output
+from thiele._cli.progress import progress_bar
+
+if TYPE_CHECKING:
+    from flows.publishing import Calculation, Computation, Sweep
+
+
+def carry_out_and_show(computation: "Computation | Calculation | Sweep", output: Output) -> None:
+    from flows.publishing import carry_out
+    from storage.folder import REPORT
+    from storage.places import address
+
+    early = computation.attributes.get("warnings", [])
+    terminal.warn(early)
+    with progress_bar() as watcher:
+        report = computation.report(carry_out(computation, output.out, output.options(), watcher))
+    terminal.show(table for table in report.tables if table.in_terminal)
+    terminal.warn(warning for warning in report.warnings if warning not in early)
+    terminal.say(f"Report: {address(output.out / REPORT)}")
