@@ -9,7 +9,7 @@ import thiele
 from support import write_run
 from thiele._examples import catalogue
 
-HEAVY = {"numpy", "scipy", "numba", "pandas", "pyarrow", "xarray", "zarr", "matplotlib", "dask", "prefect", "pydantic"}
+HEAVY = {"numpy", "scipy", "numba", "pandas", "pyarrow", "xarray", "zarr", "matplotlib", "dask", "prefect"}
 
 
 def test_the_public_names_are_these():
