@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,25 +15,29 @@ def summarise(results: xr.Dataset) -> dict[str, Any]:
 
     In a sweep's summary each figure is a nested list, with a level for each key of `grid`, and null where undefined.
     """
-    summary: dict[str, Any] = (
-        {"valuation_date": results.attrs["valuation_date"]} if "valuation_date" in results.attrs else {}
-    )
+    summary: dict[str, Any] = {}
+    if date := results.attrs.get("valuation_date"):
+        summary["valuation_date"] = date
     if swept := results.attrs.get("swept", []):
         summary["grid"] = {key: results[key].values.tolist() for key in swept}
     for variable in sorted(results.data_vars.values(), key=lambda variable: str(variable.attrs.get("summary"))):
-        if key := variable.attrs.get("summary"):
-            values, own = variable.values, variable.dims[len(swept) :]
-            labels = {dimension: variable[dimension].values for dimension in own}
-            for index in np.ndindex(values.shape[len(swept) :]):
-                if (value := _defined(values[..., *index].tolist())) is None:
-                    continue
-                place = {str(dimension): labels[dimension][i] for dimension, i in zip(own, index, strict=True)}
-                *parents, last = (part.format(**place) for part in key.split("."))
-                holder = summary
-                for parent in parents:
-                    holder = holder.setdefault(parent, {})
-                holder[last] = value
+        for (*parents, last), value in _entries(variable, len(swept)):
+            holder = summary
+            for parent in parents:
+                holder = holder.setdefault(parent, {})
+            holder[last] = value
     return summary
+
+
+def _entries(variable: xr.DataArray, swept: int) -> Iterator[tuple[list[str], Any]]:
+    """Each figure, after the keys that lead to it. The first `swept` dimensions stay within the figure."""
+    if not (key := variable.attrs.get("summary")):
+        return
+    values, labels = variable.values, {str(name): variable[name].values for name in variable.dims[swept:]}
+    for index in np.ndindex(values.shape[swept:]):
+        if (value := _defined(values[..., *index].tolist())) is not None:
+            place = {name: labels[name][position] for name, position in zip(labels, index, strict=True)}
+            yield [part.format(**place) for part in key.split(".")], value
 
 
 def _defined(value: Any) -> Any:

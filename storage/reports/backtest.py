@@ -8,8 +8,9 @@ import xarray as xr
 
 from storage.reports import charts
 from storage.reports.document import Cell, Document, Headline, Part, Picture, Points, Section, Table, Text
-from storage.reports.formats import counted, figure, fixed, labels, percent
+from storage.reports.formats import counted, fixed, percent
 from storage.reports.sections.basis import inputs
+from storage.reports.stored import figure, labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -97,10 +98,8 @@ def _fit(results: xr.Dataset) -> Section:
     for name in ("volatility", "activity"):
         value, error = figure(results, name)
         rows.append([name, fixed(value, 4, error)])
-    observed, fitted = (
-        float(results[clock][-1] - results[clock].sel(history_date=start))
-        for clock in ("observed_clock", "fitted_clock")
-    )
+    clocks = results["observed_clock"], results["fitted_clock"]
+    observed, fitted = (float(clock[-1] - clock.sel(history_date=start)) for clock in clocks)
     parts: list[Part] = [
         Text(
             "The model says how much the square root of the index will move: its squared moves add up to a clock that"
@@ -139,8 +138,8 @@ def _dates(results: xr.Dataset, dimension: str = "date") -> np.ndarray:
     return np.array(labels(results, dimension), dtype="datetime64[D]")
 
 
-def _draw_hedge(results: xr.Dataset, drawing: "Figure") -> None:
-    values, gaps = drawing.subplots(2, sharex=True, height_ratios=(2, 1))
+def _draw_hedge(results: xr.Dataset, canvas: "Figure") -> None:
+    values, gaps = canvas.subplots(2, sharex=True, height_ratios=(2, 1))
     dates, price = _dates(results), results["price"].values
     values.axhline(1, color=charts.GREY, linestyle=":", linewidth=1, label="Owed at the end")
     values.plot(dates, price, color=charts.INK, label="Price")
@@ -154,15 +153,15 @@ def _draw_hedge(results: xr.Dataset, drawing: "Figure") -> None:
     charts.legend_above(values)
 
 
-def _draw_share(results: xr.Dataset, drawing: "Figure") -> None:
-    axes = drawing.subplots()
+def _draw_share(results: xr.Dataset, canvas: "Figure") -> None:
+    axes = canvas.subplots()
     axes.fill_between(_dates(results), results["index_share"].values, color=charts.SKY, linewidth=0)
     axes.set_ylim(0, 1)
     charts.in_percent(axes)
 
 
-def _draw_fit(results: xr.Dataset, drawing: "Figure") -> None:
-    index, clock = drawing.subplots(1, 2)
+def _draw_fit(results: xr.Dataset, canvas: "Figure") -> None:
+    index, clock = canvas.subplots(1, 2)
     dates = _dates(results, "history_date")
     index.semilogy(dates, results["index_level"].values, color=charts.INK, linewidth=1, label="Index over savings")
     index.minorticks_off()

@@ -3,31 +3,29 @@
 import io
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from storage.reports.document import Picture
+from storage.reports.formats import one_line
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
-BLUE, ORANGE, GREEN, RED, SKY, PURPLE, YELLOW = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#56B4E9",
-    "#CC79A7",
-    "#F0E442",
-)
+BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+SKY, PURPLE, YELLOW = "#56B4E9", "#CC79A7", "#F0E442"
 COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE, YELLOW)
 INK, GREY, PALE = "#1c2733", "#66727f", "#dfe4e9"
 
+_NO_METADATA = dict.fromkeys(("Date", "Creator", "Format", "Type"))
 _STYLE = {
     "svg.fonttype": "none",
     "text.parse_math": False,  # a dollar sign in a user's label is not a formula
     "font.size": 9,
+    "figure.facecolor": "none",
+    "figure.edgecolor": "none",
+    "axes.facecolor": "none",
     "text.color": INK,
     "axes.labelcolor": GREY,
     "axes.edgecolor": PALE,
@@ -53,6 +51,7 @@ _STYLE = {
 def svg(picture: Picture) -> str:
     import matplotlib.style
     from cycler import cycler
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
     from matplotlib.figure import Figure
 
     # The salt keeps ids apart between the pictures of one page, and the same from run to run.
@@ -62,15 +61,21 @@ def svg(picture: Picture) -> str:
         figure = Figure(figsize=(9, picture.height), layout="constrained")
         picture.draw(figure)
         drawn = io.StringIO()
-        figure.savefig(
-            drawn, format="svg", transparent=True, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        )
+        FigureCanvasSVG(figure).print_svg(drawn, metadata=_NO_METADATA)  # `savefig` would draw it twice
     text = drawn.getvalue()
     return re.sub(r'<g id="[^"]*"', "<g", text[text.index("<svg") :])
 
 
 def with_commas(axes: "Axes", which: str = "y") -> None:
-    getattr(axes, f"{which}axis").set_major_formatter(lambda value, _: f"{round(value, 10):z,.10g}".replace("-", "−"))
+    _label_ticks(axes, which, lambda value: f"{round(value, 10):z,.10g}")
+
+
+def in_percent(axes: "Axes", which: str = "y") -> None:
+    _label_ticks(axes, which, lambda value: f"{round(100 * value, 8):z,.6g}%")
+
+
+def _label_ticks(axes: "Axes", which: str, text: Callable[[float], str]) -> None:
+    getattr(axes, f"{which}axis").set_major_formatter(lambda value, _: text(value).replace("-", "−"))
 
 
 def sideways(axes: "Axes") -> None:
@@ -81,21 +86,13 @@ def sideways(axes: "Axes") -> None:
     with_commas(axes, "x")
 
 
-def in_percent(axes: "Axes", which: str = "y") -> None:
-    getattr(axes, f"{which}axis").set_major_formatter(
-        lambda value, _: f"{round(100 * value, 8):z,.6g}%".replace("-", "−")
-    )
-
-
-def legend_above(axes: "Axes", columns: int = 6) -> None:
-    axes.legend(
-        loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, handlelength=1.2, borderaxespad=0.2, borderpad=0.1
-    )
+def legend_above(axes: "Axes") -> None:
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, handlelength=1.2, borderaxespad=0.2, borderpad=0.1)
 
 
 def label(users_text: str, longest: int = 28) -> str:
     """Short enough to fit, and not starting with the underscore that would hide it from a legend."""
-    shown = "".join(character if character.isprintable() else " " for character in users_text)
+    shown = one_line(users_text)
     return re.sub("^_", " _", shown if len(shown) <= longest else shown[: longest - 1] + "…")
 
 

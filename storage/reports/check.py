@@ -5,8 +5,9 @@ import json
 import xarray as xr
 
 from storage.reports.document import Cell, Table
-from storage.reports.formats import count, fixed, labels
-from storage.reports.sections.basis import assumptions
+from storage.reports.formats import count, fixed
+from storage.reports.sections import assumptions
+from storage.reports.stored import labels
 
 
 def control_tables(book: xr.Dataset) -> list[Table]:
@@ -14,10 +15,8 @@ def control_tables(book: xr.Dataset) -> list[Table]:
         return [name, count(rows), fixed(lives, 0 if float(book["lives"]).is_integer() else 2), fixed(accounts, 2)]
 
     sizes = ("rows", "lives", "fund_value")
-    rows = [
-        totals(*line)
-        for line in zip(labels(book, "line"), *(book[f"line_{size}"].values for size in sizes), strict=True)
-    ]
+    lines = zip(labels(book, "line"), *(book[f"line_{size}"].values for size in sizes), strict=True)
+    rows = [totals(*line) for line in lines]
     rows.append(totals("To be valued", *(float(book[size]) for size in sizes)))
     bold = [len(rows) - 1, -1]
     if excluded := json.loads(book.attrs["excluded"]):
@@ -25,7 +24,7 @@ def control_tables(book: xr.Dataset) -> list[Table]:
         rows.append(["In the file", count(book["rows"] + book["excluded"]), "", ""])
     return [
         Table("Control totals", ["Line", "Rows", "Lives", "Accounts × count"], rows, totals=bold),
-        assumptions(book),
+        assumptions.table(book),
     ]
 
 

@@ -1,6 +1,5 @@
 """The report of `thiele compare`."""
 
-import datetime
 import json
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -10,8 +9,8 @@ import xarray as xr
 from models.comparison import STEP_OF_KEY, STEPS
 from storage.reports import charts
 from storage.reports.document import Cell, Document, Headline, Picture, Points, Section, Table, Text
-from storage.reports.formats import Money, figure, fixed
-from storage.reports.sections.value import precision
+from storage.reports.formats import Money, fixed, long_date, precision
+from storage.reports.stored import figure, versions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,10 +33,8 @@ _METHODS = (
 
 def report(results: xr.Dataset) -> Document:
     old, new = json.loads(results.attrs["compared"])
-    dates = [datetime.date.fromisoformat(run["valuation_date"]) for run in (old, new)]
-    start, end = (f"{date.day} {date:%B %Y}" for date in dates)
-    versions = ", ".join(f"{name} {version}" for name, version in json.loads(results.attrs["versions"]).items())
-    basis = [_differences(old, new), Points("Methods", [*_METHODS, f"Computed with {versions}."])]
+    start, end = (long_date(run["valuation_date"]) for run in (old, new))
+    basis = [_differences(old, new), Points("Methods", [*_METHODS, f"Computed with {versions(results)}."])]
     return Document(
         "Change in value",
         f"From {old['name']} at {start} to {new['name']} at {end}",
@@ -82,7 +79,7 @@ def _change(results: xr.Dataset) -> Section:
         3.4,
     )
     headlines = [
-        Headline(label, number.text, precision(number.error))
+        Headline(label, number.text, precision(number))
         for label, number in (("Opening value", opening), ("Change", net), ("Closing value", closing))
     ]
     return Section("Change", [Text(lead), picture, table], headlines)
@@ -110,9 +107,8 @@ def _differences(old: dict[str, Any], new: dict[str, Any]) -> Table | Text:
         rows.insert(0, ["Model", "the code", old["code"], new["code"]])
     if not rows:
         return Text("The two runs were valued with the same code, settings and files.")
-    note = (
-        "A file is shown with the start of its SHA-256 checksum. A new policy file also makes exits and new business."
-    )
+    note = "A file is shown with the start of its SHA-256 checksum."
+    note += " A new policy file also makes exits and new business."
     if (more := len(rows) - _MOST_DIFFERENCES) > 0:
         note += f" {more:,} more differences are not listed."
     return Table("What differs between the runs", ["Step", "Key", "Old", "New"], rows[:_MOST_DIFFERENCES], note)

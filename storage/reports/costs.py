@@ -1,12 +1,11 @@
 """The report of `thiele costs`."""
 
-import json
-
 import xarray as xr
 
 from storage.reports.document import Document, Points, Section
 from storage.reports.formats import counted
 from storage.reports.sections import balance_sheets, equilibrium
+from storage.reports.stored import versions
 
 
 def report(results: xr.Dataset) -> Document:
@@ -25,12 +24,11 @@ def report(results: xr.Dataset) -> Document:
 
 
 def _basis(results: xr.Dataset) -> Section:
-    versions = ", ".join(f"{name} {version}" for name, version in json.loads(results.attrs["versions"]).items())
     points = [
         "The method is that of Florig and Gossner (2024), “Market equilibrium with management costs and implications"
         " for insurance accounting”. The corrected figures are not those that the regulation prescribes.",
         *(balance_sheets.METHODS if "correction" in results else ()),
         *(equilibrium.METHODS if "price" in results else ()),
-        f"Nothing is simulated. Computed with {versions}. The store's attributes hold every input.",
+        f"Nothing is simulated. Computed with {versions(results)}. The store's attributes hold every input.",
     ]
     return Section("Basis", [Points("Methods", points)])

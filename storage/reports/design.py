@@ -5,8 +5,9 @@ import json
 import xarray as xr
 
 from storage.reports.document import Cell, Document, Headline, Part, Points, Section, Table
-from storage.reports.formats import counted, labels, percent
-from storage.reports.sections import basis, contract
+from storage.reports.formats import counted, percent
+from storage.reports.sections import assumptions, basis, contract
+from storage.reports.stored import labels, settings_of
 
 _MOST_HEADLINES = 6
 _METHODS = (
@@ -19,7 +20,7 @@ _METHODS = (
 
 
 def report(results: xr.Dataset) -> Document:
-    given = basis.settings_of(results)["contracts"]
+    given = settings_of(results)["contracts"]
     contracts = {name: results.sel(contract=name) for name in labels(results, "contract")}
     feasible = f"{int(results['feasible'].sum())} feasible"
     return Document(
@@ -76,14 +77,13 @@ def _headline(name: str, own: xr.Dataset) -> Headline:
 
 
 def _basis(results: xr.Dataset) -> Section:
-    given = basis.settings_of(results)
-    simulation, (asset,) = given["simulation"], given["market"]["assets"]
+    given = settings_of(results)
+    (asset,) = given["market"]["assets"]
     moves = (key for key in ("excess_return", "volatility", "implied_volatility") if key in asset)
-    steps = counted(simulation["steps_per_year"], "step")
     rows: list[list[Cell]] = [
-        ["Interest", basis.interest(given["rates"], results)],
+        ["Interest", assumptions.interest(given["rates"], results)],
         ["Equity", f"{asset['name']}: " + ", ".join(f"{contract.in_words(k)} {percent(asset[k])}" for k in moves)],
-        ["Simulation", f"{simulation['paths']:,} paths, {steps} a year, seed {simulation['seed']}"],
+        ["Simulation", assumptions.simulation(given["simulation"])],
     ]
     parts: list[Part] = [
         Table("Assumptions", ["Of", "As understood"], rows),

@@ -1,5 +1,6 @@
 """How figures read."""
 
+import datetime
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -8,8 +9,10 @@ from typing import Self, SupportsFloat
 import xarray as xr
 
 from storage.reports.document import Number
+from storage.reports.stored import figure
 
-_SCALES = ((1e9, "billions", "bn"), (1e6, "millions", "m"), (1e3, "thousands", "k"))
+_UNITS = {1e6: "millions", 1e3: "thousands"}
+_SUFFIXES = {1e9: "\u00a0bn", 1e6: "\u00a0m"}
 
 
 def fixed(
@@ -46,6 +49,19 @@ def listed(words: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
+def long_date(iso_date: str) -> str:
+    date = datetime.date.fromisoformat(iso_date)
+    return f"{date.day} {date:%B %Y}"
+
+
+def one_line(users_text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in users_text)
+
+
+def precision(number: Number) -> str:
+    return f"standard error {number.error}" if number.error else "no sampling error"
+
+
 @dataclass(frozen=True)
 class Money:
     """One unit for all of a report's amounts, so that its tables can be read against one another."""
@@ -57,11 +73,9 @@ class Money:
     @classmethod
     def suited_to(cls, largest: SupportsFloat) -> Self:
         size = abs(float(largest))
-        scale, unit = next(
-            ((scale, unit) for scale, unit, _ in _SCALES[1:] if size >= max(10 * scale, 1e6)), (1.0, cls.unit)
-        )
+        scale = next((scale for scale in _UNITS if size >= max(10 * scale, 1e6)), 1.0)
         digits = math.floor(math.log10(size / scale)) + 1 if size else 6
-        return cls(scale, unit, min(max(5 - digits, 0), 4))
+        return cls(scale, _UNITS.get(scale, cls.unit), min(max(5 - digits, 0), 4))
 
     def __call__(self, value: SupportsFloat, error: SupportsFloat = 0) -> Number:
         return fixed(value, self.decimals, error, scale=self.scale)
@@ -74,16 +88,6 @@ class Money:
     def short(value: SupportsFloat, error: SupportsFloat = 0) -> Number:
         """For headlines and sentences, where an amount carries its own unit."""
         size = abs(float(value))
-        scale, suffix = next(((s, f"\u00a0{mark}") for s, _, mark in _SCALES[:2] if size >= s), (1.0, ""))
+        scale = next((scale for scale in _SUFFIXES if size >= scale), 1.0)
         digits = math.floor(math.log10(size / scale)) + 1 if size >= 1e-6 else 4
-        return fixed(value, min(max(4 - digits, 0), 4), error, scale=scale, suffix=suffix)
-
-
-def figure(results: xr.Dataset, name: str, **labels: Hashable) -> tuple[float, float]:
-    """A stored figure and its standard error."""
-    error = results[f"{name}_error"].sel(labels) if f"{name}_error" in results else 0.0
-    return float(results[name].sel(labels)), float(error)
-
-
-def labels(results: xr.Dataset, dimension: str) -> list[str]:
-    return [str(label) for label in results[dimension].values]
+        return fixed(value, min(max(4 - digits, 0), 4), error, scale=scale, suffix=_SUFFIXES.get(scale, ""))

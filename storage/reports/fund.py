@@ -1,14 +1,14 @@
 """The report of `thiele fund`."""
 
-import json
 from collections.abc import Iterator
 
 import xarray as xr
 
 from storage.reports.document import Cell, Document, Points, Section, Table
-from storage.reports.formats import counted, labels, percent
+from storage.reports.formats import counted, percent
 from storage.reports.sections import aversions
-from storage.reports.sections.assets import grouped_assets
+from storage.reports.sections.groups import grouped_assets
+from storage.reports.stored import labels, versions
 
 _FUNDS_IN_A_TABLE = 6
 
@@ -54,7 +54,6 @@ def _weights(results: xr.Dataset) -> Iterator[Table]:
 
 
 def _basis(results: xr.Dataset) -> Section:
-    versions = ", ".join(f"{name} {version}" for name, version in json.loads(results.attrs["versions"]).items())
     points = ["Assets are lognormal, and funds rebalance continuously. Implied volatilities and fees play no part."]
     if "value_function" in results:
         points += [
@@ -63,4 +62,4 @@ def _basis(results: xr.Dataset) -> Section:
             "The value function is integrated over the simulation's steps by the trapezoid rule. All aversions share"
             " the same carbon paths, and ± is one standard error.",
         ]
-    return Section("Basis", [Points("Methods", [*points, f"Computed with {versions}."])])
+    return Section("Basis", [Points("Methods", [*points, f"Computed with {versions(results)}."])])

@@ -10,6 +10,7 @@ from kernels.arrays import Floats
 from models.studies.calibration import MinimalFit, StocksFit
 from models.studies.price_history import PriceHistory
 from storage.readers.intensities import Intensity
+from storage.reports.formats import one_line
 
 
 def preamble(history: PriceHistory, warnings: list[str]) -> Iterator[str]:
@@ -20,7 +21,7 @@ def preamble(history: PriceHistory, warnings: list[str]) -> Iterator[str]:
         *(f"Warning: {warning}" for warning in warnings),
     ]
     for paragraph in paragraphs:
-        lines = textwrap.wrap(_one_line(paragraph), 116, subsequent_indent="  ", break_on_hyphens=False)
+        lines = textwrap.wrap(one_line(paragraph), 116, subsequent_indent="  ", break_on_hyphens=False)
         yield from (f"# {line}" for line in lines)
 
 
@@ -39,7 +40,7 @@ def stocks(names: tuple[str, ...], fit: StocksFit, intensities: Mapping[str, Int
         yield f"correlation = [  # standard errors up to {fit.correlation_error:.4f}"
         decimals = _decimals_needed(fit.correlation)
         for name, row in zip(names, fit.correlation, strict=True):
-            yield f"  [{', '.join(f'{entry:z.{decimals}f}' for entry in row)}],  # {_one_line(name)}"
+            yield f"  [{', '.join(f'{entry:z.{decimals}f}' for entry in row)}],  # {one_line(name)}"
         yield "]"
     for number, name in enumerate(names):
         yield ""
@@ -48,7 +49,7 @@ def stocks(names: tuple[str, ...], fit: StocksFit, intensities: Mapping[str, Int
         yield _estimate("excess_return", fit.excess_return[number], fit.excess_return_error[number])
         yield _estimate("volatility", fit.volatility[number], fit.volatility_error[number])
         if intensities is not None and name in intensities:
-            yield f"carbon = {intensities[name].value!r}  # {_one_line(intensities[name].origin)}"
+            yield f"carbon = {intensities[name].value!r}  # {one_line(intensities[name].origin)}"
         elif intensities is not None:
             yield "# carbon: none in the table"
 
@@ -60,10 +61,6 @@ def _estimate(key: str, value: float, error: float) -> str:
 def _decimals_needed(correlation: Floats) -> int:
     """Rounding can turn the correlations of near twins into a matrix that no market has."""
     return next((decimals for decimals in (4, 8) if np.linalg.eigvalsh(correlation.round(decimals))[0] >= 0), 13)
-
-
-def _one_line(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _quoted(text: str) -> str:

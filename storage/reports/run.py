@@ -1,11 +1,9 @@
 """The report of a run."""
 
-import datetime
-
 import xarray as xr
 
 from storage.reports.document import Document
-from storage.reports.formats import Money, counted
+from storage.reports.formats import Money, counted, long_date
 from storage.reports.sections import (
     basis,
     benchmark,
@@ -38,7 +36,6 @@ _SECTIONS = (
 
 def report(results: xr.Dataset) -> Document:
     money = Money.suited_to(max(float(results["fund_value"]), abs(float(results["total_value"]))))
-    date = datetime.date.fromisoformat(results.attrs["valuation_date"])
     size = [
         counted(results["rows"], "row"),
         counted(results["lives"], "life", "lives"),
@@ -47,7 +44,7 @@ def report(results: xr.Dataset) -> Document:
     if results["excluded"]:
         size.append(f"{counted(results['excluded'], 'more row')} excluded")
     return Document(
-        f"Valuation at {date.day} {date:%B %Y}",
+        f"Valuation at {long_date(results.attrs['valuation_date'])}",
         " · ".join([results.attrs["name"], *size]),
         [section for make in _SECTIONS if (section := make(results, money))],
         results.attrs["warnings"],

@@ -12,8 +12,9 @@ import xarray as xr
 
 from storage.reports import charts
 from storage.reports.document import Cell, Document, Headline, Number, Part, Picture, Points, Section, Table, Text
-from storage.reports.formats import Money, counted, labels, listed, percent
+from storage.reports.formats import Money, counted, listed, percent
 from storage.reports.sections import basis
+from storage.reports.stored import labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

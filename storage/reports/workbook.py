@@ -1,30 +1,26 @@
-"""A document's tables as an Excel workbook, with each policy's values. Text is never read as a formula or a link."""
+"""A document's tables as an Excel workbook, with each policy's values."""
 
 import datetime
 import io
-import math
-import re
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 import xarray as xr
+from numpy.typing import NDArray
 from pyarrow import parquet
 from xlsxwriter import Workbook
 
-from storage.reports.document import Cell, Document, Number, Table
+from storage.reports.document import Document, Table
+from storage.reports.sheet import QUIET, TITLE, Sheet
 
 WORKBOOK, POLICY_VALUES = "results.xlsx", "policy_values.parquet"
 MOST_POLICIES = 50_000  # Excel's own limit is a million rows, but those would take longer to write than to value
+_ROW_GROUP = 100_000
 _CREATED = datetime.datetime(2000, 1, 1)  # so that equal results give equal bytes
-_TITLE = {"bold": True, "font_size": 12, "font_color": "#005a8f"}
-_HEADER: dict[str, Any] = {"bold": True, "bottom": 1, "bg_color": "#f3f6f8", "text_wrap": True}
-_TOTAL: dict[str, Any] = {"bold": True, "top": 1}
-_QUIET = {"font_color": "#5d6975"}
 
 
-def write(document: Document, results: xr.Dataset, folder_path: Path) -> None:
+def write(document: Document, results: xr.Dataset, folder: Path) -> None:
     """Write `WORKBOOK`, and `POLICY_VALUES` too if there are more policies than a sheet should hold."""
     columns = _policy_columns(results)
     apart = results.sizes.get("policy", 0) > MOST_POLICIES
@@ -35,134 +31,45 @@ def write(document: Document, results: xr.Dataset, folder_path: Path) -> None:
     content = io.BytesIO()
     with Workbook(content, {"in_memory": True}) as book:
         book.set_properties({"created": _CREATED})
-        _summary(_Sheet(book, "Summary"), document, notes)
+        _summary(Sheet(book, "Summary"), document, notes)
         for number, section in enumerate(document.sections, 1):
             if tables := [part for part in section.parts if isinstance(part, Table)]:
-                sheet = _Sheet(book, f"{number} {section.title}")
+                sheet = Sheet(book, f"{number} {section.title}")
                 for table in tables:
                     sheet.table(table)
         if columns and not apart:
-            _Sheet(book, "Policies").listing(columns)
-    (folder_path / WORKBOOK).write_bytes(content.getvalue())
+            Sheet(book, "Policies").listing(columns)
+    (folder / WORKBOOK).write_bytes(content.getvalue())
     if apart:
-        parquet.write_table(pa.table(columns), folder_path / POLICY_VALUES)
+        _write_parquet(columns, folder / POLICY_VALUES)
 
 
-def _policy_columns(results: xr.Dataset) -> dict[str, list[Any]]:
+def _policy_columns(results: xr.Dataset) -> dict[str, NDArray[Any]]:
     if "policy" not in results.dims:
         return {}
     own = {str(name): variable for name, variable in results.data_vars.items() if variable.dims == ("policy",)}
     named = {"policy_id": results["policy"]} | {name.removeprefix("policy_"): own[name] for name in own}
-    return {name: variable.values.tolist() for name, variable in named.items()}
+    return {name: variable.values for name, variable in named.items()}
 
 
-def _summary(sheet: "_Sheet", document: Document, notes: list[str]) -> None:
-    sheet.lines([document.title], _TITLE)
-    sheet.lines([document.subtitle, *notes, ""], _QUIET)
+def _write_parquet(columns: dict[str, NDArray[Any]], path: Path) -> None:
+    """A group of rows at a time, because text reaches Arrow as Python strings, which are large."""
+
+    def group(rows: slice) -> pa.Table:
+        some = {name: column[rows] for name, column in columns.items()}
+        return pa.table({name: cells.tolist() if cells.dtype.kind == "T" else cells for name, cells in some.items()})
+
+    with parquet.ParquetWriter(path, group(slice(1)).schema) as file:
+        for first in range(0, len(columns["policy_id"]), _ROW_GROUP):
+            file.write_table(group(slice(first, first + _ROW_GROUP)))
+
+
+def _summary(sheet: Sheet, document: Document, notes: list[str]) -> None:
+    sheet.lines([document.title], TITLE)
+    sheet.lines([document.subtitle, *notes, ""], QUIET)
     sheet.lines((section.verdict.text for section in document.sections if section.verdict), {"bold": True})
     if document.warnings:
-        sheet.lines(["Before you rely on these figures"], _TITLE)
+        sheet.lines(["Before you rely on these figures"], TITLE)
         sheet.lines([*document.warnings, ""], {})
     if rows := [[headline.label, headline.value, headline.note] for headline in document.headlines]:
         sheet.table(Table("Headlines", ["Figure", "Reads", "Note"], rows))
-
-
-class _Sheet:
-    """Filled from the top down."""
-
-    def __init__(self, book: Workbook, name: str) -> None:
-        self._book, self._row = book, 0
-        self._sheet = book.add_worksheet(re.sub(r"[\[\]:*?/\\'\x00-\x1f]", " ", name)[:31].strip())
-        self._sheet.hide_gridlines(2)
-        self._sheet.set_landscape()
-        self._sheet.fit_to_pages(1, 0)
-        self._formats: dict[tuple[Any, ...], Any] = {}
-        self._widths: dict[int, int] = {}
-
-    def lines(self, texts: Iterable[str], style: dict[str, Any]) -> None:
-        for text in texts:
-            self._text(0, text, style)
-            self._row += 1
-
-    def table(self, table: Table) -> None:
-        """A column with standard errors is followed by a column of them."""
-        columns = range(len(table.headers))
-        sampled = [any(_has_error(row[column]) for row in table.rows) for column in columns]
-        places = [column + sum(sampled[:column]) for column in columns]
-        self.lines([table.title], _TITLE)
-        for column, place in enumerate(places):
-            style = _HEADER | {"align": "right" if table.is_numeric(column) else "left"}
-            for offset, header in enumerate([table.headers[column], "Standard error"][: 1 + sampled[column]]):
-                self._cell(place + offset, header, style)
-        self._row += 1
-        for number, row in enumerate(table.rows):
-            style = _TOTAL if table.is_total(number) else {}
-            for place, cell, has_errors in zip(places, row, sampled, strict=True):
-                self._cell(place, cell, style)
-                if has_errors:
-                    self._cell(place + 1, _error_of(cell), style | _QUIET)
-            self._row += 1
-        self.lines([table.note, ""] if table.note else [""], _QUIET)
-
-    def listing(self, columns: dict[str, list[Any]]) -> None:
-        amount = self._format({"num_format": "#,##0.00"})
-        for place, name in enumerate(columns):
-            self._cell(place, name, _HEADER)
-        for self._row, row in enumerate(zip(*columns.values(), strict=True), 1):
-            for place, value in enumerate(row):
-                if isinstance(value, str):
-                    self._text(place, value, {})
-                elif math.isfinite(value):
-                    self._sheet.write_number(self._row, place, value, amount)
-        self._sheet.freeze_panes(1, 1)
-        self._sheet.autofilter(0, 0, self._row, len(columns) - 1)
-
-    def _cell(self, place: int, cell: Cell, style: dict[str, Any]) -> None:
-        text = cell if isinstance(cell, str) else cell.text
-        if (width := min(max(len(text) + 3, 14), 60)) > self._widths.get(place, 0):
-            self._widths[place] = width
-            self._sheet.set_column(place, place, width)
-        if isinstance(cell, str):
-            self._text(place, text, style | {"text_wrap": True})
-        elif math.isfinite(cell.value):
-            value, pattern = _in_excel(cell)
-            self._sheet.write_number(self._row, place, value, self._format(style | {"num_format": pattern}))
-        else:
-            self._text(place, text, style | {"align": "right"})
-
-    def _text(self, place: int, text: str, style: dict[str, Any]) -> None:
-        as_text = self._format(style)
-        if not text:
-            self._sheet.write_blank(self._row, place, None, as_text)
-        elif text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter would take it for its own markup
-            self._sheet.write_rich_string(self._row, place, text[:1], as_text, text[1:], as_text)
-        else:
-            self._sheet.write_string(self._row, place, text, as_text)
-
-    def _format(self, style: dict[str, Any]) -> Any:
-        if (key := tuple(style.items())) not in self._formats:
-            self._formats[key] = self._book.add_format(style | {"valign": "top"})
-        return self._formats[key]
-
-
-def _has_error(cell: Cell) -> bool:
-    return isinstance(cell, Number) and bool(cell.error)
-
-
-def _error_of(cell: Cell) -> Cell:
-    if isinstance(cell, Number) and cell.error:
-        return Number(cell.standard_error, cell.error, scale=cell.scale, suffix=cell.suffix)
-    return ""
-
-
-def _in_excel(number: Number) -> tuple[float, str]:
-    """Unrounded, in the unit that the page uses, and the pattern that shows it as the page does."""
-    decimals = re.findall(r"\.(\d+)", number.text)
-    pattern = "#,##0" + ("." + "0" * len(decimals[0]) if decimals else "")
-    if not number.suffix and "e" in number.text:
-        return number.value, pattern.removeprefix("#,##") + "E+00"
-    if number.suffix == "%":
-        return number.value / number.scale / 100, f"{pattern}%"
-    if number.suffix:  # each cell has its own unit, so keep the amount whole and let commas scale what is shown
-        return number.value, pattern + "," * round(math.log10(number.scale) / 3) + f'"{number.suffix}"'
-    return number.value / number.scale, pattern

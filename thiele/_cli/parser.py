@@ -1,10 +1,10 @@
 """The Typer application, with a command for each file in `commands`."""
 
-import dataclasses
 import functools
 import inspect
 import pkgutil
 from collections.abc import Callable
+from dataclasses import is_dataclass
 from typing import Annotated, Any
 
 import typer
@@ -37,7 +37,7 @@ def _options(
 def _with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """A parameter whose type is a dataclass stands for a group of options: one for each field."""
     declared = inspect.signature(command).parameters
-    groups = {name: one.annotation for name, one in declared.items() if dataclasses.is_dataclass(one.annotation)}
+    groups: dict[str, Any] = {name: one.annotation for name, one in declared.items() if is_dataclass(one.annotation)}
     members = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
     @functools.wraps(command)

@@ -8,12 +8,14 @@ import xarray as xr
 
 from storage.reports import charts
 from storage.reports.document import Cell, Number, Part, Picture, Section, Table, Text
-from storage.reports.formats import counted, figure, fixed, labels, percent
+from storage.reports.formats import counted, fixed, percent
+from storage.reports.stored import figure, labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 HEADERS = ("Cash", "Carbon index", "Excess return", "Volatility")
+_DESCRIBING = ("cash", "carbon_index", "excess_return", "volatility")
 _MOST_CURVES = 6
 
 
@@ -32,16 +34,13 @@ def section(results: xr.Dataset, name: str) -> Section:
             caption += f" These are the {_MOST_CURVES} largest holdings."
         parts.append(Picture(f"{name}: weights through time", partial(_draw_through_time, fund), caption))
     varies = np.ptp(fund["value_function"].values, axis=1).any()
-    return Section(
-        f"Fund {name}", [*parts, _table(fund if penalised or varies else fund.sel(carbon_multiple=[1]), name)]
-    )
+    tabled = fund if penalised or varies else fund.sel(carbon_multiple=[1])
+    return Section(f"Fund {name}", [*parts, _table(tabled, name)])
 
 
 def described(portfolio: xr.Dataset, prefix: str = "") -> list[Cell]:
     """The cells under `HEADERS`."""
-    cash, index, excess, volatility = (
-        portfolio[prefix + name] for name in ("cash", "carbon_index", "excess_return", "volatility")
-    )
+    cash, index, excess, volatility = (portfolio[prefix + name] for name in _DESCRIBING)
     return [percent(cash), fixed(index, 1), percent(excess, 2), percent(volatility)]
 
 
@@ -59,9 +58,8 @@ def _lead(fund: xr.Dataset) -> str:
             f" {percent(own['excess_return'])}."
         )
     paths = int(fund["carbon_paths"])
-    return lead + (
-        f" Figures for the future rest on {paths:,} carbon paths." if paths > 1 else " Nothing is simulated."
-    )
+    basis = f"Figures for the future rest on {paths:,} carbon paths." if paths > 1 else "Nothing is simulated."
+    return f"{lead} {basis}"
 
 
 def _table(fund: xr.Dataset, name: str) -> Table:
@@ -105,8 +103,7 @@ def _draw_scatter(fund: xr.Dataset, canvas: "Figure") -> None:
 def _draw_range(fund: xr.Dataset, canvas: "Figure") -> None:
     panels = canvas.subplots(2, 2, sharex=True)
     own = fund.sel(risk_multiple=1, carbon_multiple=1)
-    names = "cash", "carbon_index", "excess_return", "volatility"
-    for axes, name, title in zip(panels.flat, names, HEADERS, strict=True):
+    for axes, name, title in zip(panels.flat, _DESCRIBING, HEADERS, strict=True):
         for aversion, figures in zip(fund["risk_aversion"].values, fund[name].values, strict=True):
             axes.plot(fund["carbon_aversion"], figures, label=f"Risk aversion {aversion:.4g}")
         axes.plot(own["carbon_aversion"], own[name], "o", color=charts.INK)

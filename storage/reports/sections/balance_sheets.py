@@ -7,8 +7,8 @@ import xarray as xr
 
 from storage.reports import charts
 from storage.reports.document import Cell, Headline, Part, Picture, Section, Table, Text
-from storage.reports.formats import Money, fixed, labels, percent, share
-from storage.reports.sections.basis import settings_of
+from storage.reports.formats import Money, fixed, percent, share
+from storage.reports.stored import labels, settings_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -84,8 +84,8 @@ def _corrections(results: xr.Dataset, sheets: Sheets, money: Money) -> Table:
 
 
 def _chart(sheets: Sheets, money: Money, in_all: int) -> Picture:
-    def draw(figure: "Figure") -> None:
-        axes, ends = figure.subplots(), np.zeros(len(sheets))
+    def draw(canvas: "Figure") -> None:
+        axes, ends = canvas.subplots(), np.zeros(len(sheets))
         for variable, recipient in _SPLIT.items():
             amounts = np.array([float(sheet[variable]) for sheet in sheets.values()]) / money.scale
             bars = axes.barh(range(len(sheets)), amounts, left=ends, height=0.68, label=recipient)

@@ -3,8 +3,8 @@
 import xarray as xr
 
 from storage.reports.document import Cell, Section, Table, Text
-from storage.reports.formats import Money, fixed, labels, listed, percent
-from storage.reports.sections.basis import settings_of
+from storage.reports.formats import Money, fixed, listed, percent
+from storage.reports.stored import labels, settings_of
 
 _FAIR_WITHIN = 5e-7  # the last of the six decimals shown
 _MOST_NAMED = 8

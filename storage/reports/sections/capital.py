@@ -7,8 +7,8 @@ import xarray as xr
 
 from storage.reports import charts
 from storage.reports.document import Cell, Headline, Part, Picture, Section, Table, Text
-from storage.reports.formats import Money, counted, figure, fixed, labels, percent
-from storage.reports.sections.basis import settings_of
+from storage.reports.formats import Money, counted, fixed, percent
+from storage.reports.stored import figure, labels, settings_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -115,9 +115,8 @@ def _draw_pooling(canvas: "Figure", results: xr.Dataset) -> None:
     book = float(results["lives"])
     sizes = np.geomspace(min(book, 1), _MOST_COPIES * book, 80)
     for name, axes in _by_strategy(canvas, results, "Contracts in the book", "Currency units").items():
-        lives, market = (
-            figure(results, f"cost_std_from_{source}", strategy=name)[0] / book for source in ("lives", "market")
-        )
+        own = results.sel(strategy=name)
+        lives, market = (float(own[f"cost_std_from_{source}"]) / book for source in ("lives", "market"))
         per_contract = np.sqrt(market**2 + lives**2 * book / sizes)
         axes.semilogx(sizes, per_contract, color=charts.BLUE)
         axes.plot(book, np.hypot(market, lives), "o", color=charts.INK, markersize=4)

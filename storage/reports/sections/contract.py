@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from kernels.arrays import Floats
-from storage.reports import charts, formats
+from storage.reports import charts, stored
 from storage.reports.document import Cell, Number, Part, Picture, Section, Table, Text
-from storage.reports.formats import fixed, labels, percent
+from storage.reports.formats import fixed, percent, share
+from storage.reports.stored import labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,7 +68,7 @@ def nearest_terms(own: xr.Dataset) -> str:
 
 
 def figure(own: xr.Dataset, name: str) -> Number:
-    value, error = formats.figure(own, name)
+    value, error = stored.figure(own, name)
     if name in _BOUNDS or name == "participation":
         return percent(value, 3 if name in _BOUNDS else 2, error)
     return _amount(own, value, error, finer=name.endswith("grid_error"))
@@ -87,10 +88,10 @@ def _solution(own: xr.Dataset) -> Table:
 
 
 def _terms_and_allocation(name: str, own: xr.Dataset, given: dict[str, Any]) -> Picture:
-    def draw(picture: "Figure") -> None:
-        _draw_frontier(picture.add_subplot(1, 2, 1), own, given)
+    def draw(canvas: "Figure") -> None:
+        _draw_frontier(canvas.add_subplot(1, 2, 1), own, given)
         if own["feasible"]:
-            _draw_allocation(picture.add_subplot(1, 2, 2), own)
+            _draw_allocation(canvas.add_subplot(1, 2, 2), own)
 
     caption = "The premium can honour the terms in the shaded area, and nothing better than those on its edge."
     if not own["feasible"]:
@@ -130,8 +131,8 @@ def _draw_allocation(axes: "Axes", own: xr.Dataset) -> None:
 
 
 def _paths(name: str, own: xr.Dataset) -> Picture:
-    def draw(picture: "Figure") -> None:
-        panels = picture.subplots(1, own.sizes["sample"], sharey=True)
+    def draw(canvas: "Figure") -> None:
+        panels = canvas.subplots(1, own.sizes["sample"], sharey=True)
         for sample, axes in enumerate(panels):
             axes.plot(own["date"], own["sample_portfolio"][:, sample], color=charts.BLUE, lw=1.4, label="Portfolio")
             axes.plot(own["date"], own["sample_floor"][:, sample], color=charts.ORANGE, lw=1.1, label="Floor")
@@ -182,8 +183,8 @@ def _reserve(own: xr.Dataset) -> Table:
     rows: list[list[Cell]] = []
     for index in np.unique(np.linspace(0, own.sizes["date"] - 1, _RESERVE_ROWS).round().astype(int)):
         then = own.isel(date=index)
-        share = formats.share(then["cushion"], then["portfolio"])
-        rows.append([f"{float(then['date']):.4g}", figure(then, "portfolio"), figure(then, "cushion"), share])
+        part = share(then["cushion"], then["portfolio"])
+        rows.append([f"{float(then['date']):.4g}", figure(then, "portfolio"), figure(then, "cushion"), part])
     return Table(
         "The bonus's own reserve",
         ["Year", "Portfolio", "Bonus reserve", "Share"],

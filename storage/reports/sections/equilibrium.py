@@ -7,8 +7,8 @@ import xarray as xr
 
 from storage.reports import charts
 from storage.reports.document import Cell, Headline, Number, Picture, Section, Table, Text
-from storage.reports.formats import fixed, labels, percent, share
-from storage.reports.sections.basis import settings_of
+from storage.reports.formats import fixed, percent, share
+from storage.reports.stored import labels, settings_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,16 +57,15 @@ def _prices(results: xr.Dataset) -> Table:
 def _chart(results: xr.Dataset, given: dict[str, Any]) -> Picture:
     supply = sum(investor["units"] for investor in given["investors"])
 
-    def draw(figure: "Figure") -> None:
-        axes = figure.subplots()
+    def draw(canvas: "Figure") -> None:
+        axes = canvas.subplots()
         axes.axhline(supply, color=charts.GREY, linewidth=1, label="Supply")
         for suffix, words, colour in (("_without_costs", "without", charts.ORANGE), ("", "with", charts.BLUE)):
             demand = results[f"market_demand{suffix}"]
             axes.plot(results["trial_price"], demand, color=colour, label=f"Demand {words} costs")
             axes.plot(results[f"price{suffix}"], supply, "o", color=colour)
-        axes.plot(
-            results["estimated_price"], supply, "|", color=charts.INK, markersize=16, label="First-order estimate"
-        )
+        estimate = results["estimated_price"]
+        axes.plot(estimate, supply, "|", color=charts.INK, markersize=16, label="First-order estimate")
         axes.set(xlabel="Price", ylabel="Units")
         charts.with_commas(axes)
         charts.legend_above(axes)

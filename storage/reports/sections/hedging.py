@@ -9,9 +9,9 @@ from kernels.arrays import Floats
 from models.hedging.risk import LEVEL, measures
 from storage.reports import charts
 from storage.reports.document import Cell, Headline, Part, Picture, Section, Table, Text
-from storage.reports.formats import Money, count, figure, labels, share
-from storage.reports.sections.assets import grouped_assets
-from storage.reports.sections.lines import grouped_lines, over_lines
+from storage.reports.formats import Money, count, share
+from storage.reports.sections.groups import grouped_assets, grouped_lines, over_lines
+from storage.reports.stored import figure, labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,11 +67,7 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
         parts += [_lines_alone(results, money), _euler_shares(results, money)]
     if "hedge_in_asset" in results and "delta" not in results:  # or else it stands with the Greeks
         parts.append(_todays_hedge(results, money))
-    return Section(
-        "Hedging",
-        parts,
-        [Headline(f"{_MEASURES[measure]}, {best} strategy", worst.text, note)],
-    )
+    return Section("Hedging", parts, [Headline(f"{_MEASURES[measure]}, {best} strategy", worst.text, note)])
 
 
 def _measures(results: xr.Dataset, money: Money) -> Table:
@@ -93,9 +89,8 @@ def _measures(results: xr.Dataset, money: Money) -> Table:
 def _sources_of_risk(results: xr.Dataset, money: Money) -> Table:
     rows: list[list[Cell]] = []
     for name in labels(results, "strategy"):
-        lives, rest, whole = (
-            money.of(results, f"cost_std{part}", strategy=name) for part in ("_from_lives", "_from_market", "")
-        )
+        lives, rest = (money.of(results, f"cost_std_from_{source}", strategy=name) for source in ("lives", "market"))
+        whole = money.of(results, "cost_std", strategy=name)
         rows.append([name, lives, rest, whole, share(lives.value**2, lives.value**2 + rest.value**2)])
     return Table(
         f"Where the risk comes from: standard deviation of cost, in {money.unit}",
@@ -117,14 +112,12 @@ def _lines_alone(results: xr.Dataset, money: Money) -> Table:
 
 def _todays_hedge(results: xr.Dataset, money: Money) -> Table:
     held = results["hedge_in_asset"].values
-    amounts = {name: held[places].sum() for name, places in grouped_assets(results, abs(held)).items()}
+    amounts = [(name, held[places].sum()) for name, places in grouped_assets(results, abs(held)).items()]
+    amounts.append(("All assets", held.sum()))
     return Table(
         f"Today's hedge, in {money.unit}",
         ["Asset", "Holding", "% of accounts"],
-        [
-            [name, money(amount), share(amount, results["fund_value"])]
-            for name, amount in [*amounts.items(), ("All assets", held.sum())]
-        ],
+        [[name, money(amount), share(amount, results["fund_value"])] for name, amount in amounts],
         "The dynamic strategy's position in each fund, times the fund's weight in the asset. The rest of the"
         " liability is held in savings.",
         totals=[-1],
@@ -133,16 +126,13 @@ def _todays_hedge(results: xr.Dataset, money: Money) -> Table:
 
 def _euler_shares(results: xr.Dataset, money: Money) -> Table:
     names = labels(results, "strategy")
-    by_strategy = [
-        results[["euler_share", "euler_share_error", "cost_expected_shortfall"]].sel(strategy=n) for n in names
-    ]
+    by_strategy = [results[["euler_share", "euler_share_error"]].sel(strategy=name) for name in names]
     rows: list[list[Cell]] = []
     for line, places in grouped_lines(results).items():
         rows.append([line, *(money(*over_lines(one, "euler_share", places)) for one in by_strategy)])
     rows.append(["Book", *(money.of(results, "cost_expected_shortfall", strategy=name) for name in names)])
-    note = (
-        "A line's Euler share is its mean cost on the book's worst 0.5% of paths. A negative share offsets the others."
-    )
+    note = "A line's Euler share is its mean cost on the book's worst 0.5% of paths."
+    note += " A negative share offsets the others."
     return Table(f"Expected shortfall by line, in {money.unit}", ["Line", *names], rows, note, totals=[-1])
 
 

@@ -3,7 +3,8 @@
 import xarray as xr
 
 from storage.reports.document import Cell, Section, Table, Text
-from storage.reports.formats import Money, figure, fixed, labels
+from storage.reports.formats import Money, fixed
+from storage.reports.stored import figure, labels
 
 _SPLIT = {"bonuses": "Future bonuses", "tax": "Deferred tax", "own_funds": "Own funds"}
 

@@ -6,8 +6,9 @@ import xarray as xr
 
 from models.hedging.risk import LEVEL, measures
 from storage.reports.document import Cell, Headline, Part, Section, Table, Text
-from storage.reports.formats import Money, figure, labels, share
-from storage.reports.sections.lines import grouped_lines, over_lines
+from storage.reports.formats import Money, share
+from storage.reports.sections.groups import grouped_lines, over_lines
+from storage.reports.stored import figure, labels
 
 _COST_LEVELS = (1 - LEVEL, 0.05, 0.5, 0.95, LEVEL)
 

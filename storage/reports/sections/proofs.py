@@ -11,7 +11,8 @@ from models.proofs.precision import CONFIDENCE, ERRORS
 from models.results.proofs import CONVERGING, DEFLATOR, worst_years
 from storage.reports import charts
 from storage.reports.document import Cell, Part, Picture, Section, Table, Text, Verdict
-from storage.reports.formats import Money, count, counted, figure, fixed, labels, listed
+from storage.reports.formats import Money, count, counted, fixed, listed
+from storage.reports.stored import figure, labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

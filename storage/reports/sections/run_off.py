@@ -7,7 +7,8 @@ import xarray as xr
 
 from storage.reports import charts
 from storage.reports.document import Cell, Part, Picture, Table
-from storage.reports.formats import Money, count, counted, figure, fixed
+from storage.reports.formats import Money, count, counted, fixed
+from storage.reports.stored import figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,7 +8,8 @@ import xarray as xr
 
 from storage.reports import charts
 from storage.reports.document import Cell, Part, Picture, Section, Table, Text
-from storage.reports.formats import Money, figure, labels
+from storage.reports.formats import Money
+from storage.reports.stored import figure, labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,12 +31,11 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
 def _changed_runs(results: xr.Dataset, money: Money) -> Iterator[Part]:
     rows: list[list[Cell]] = []
     for name, keys in zip(labels(results, "sensitivity"), labels(results, "sensitivity_keys"), strict=True):
-        (change, error), (accounts, _), guarantees = (
-            figure(results, f"sensitivity_{what}", sensitivity=name)
-            for what in ("change", "accounts", "guarantee_cost")
-        )
+        change, error = figure(results, "sensitivity_change", sensitivity=name)
+        accounts, _ = figure(results, "sensitivity_accounts", sensitivity=name)
+        guarantees = money.of(results, "sensitivity_guarantee_cost", sensitivity=name)
         loss = money(change - accounts, error)
-        rows.append([name, keys, money(change, error), money(*guarantees), money(accounts), loss])
+        rows.append([name, keys, money(change, error), guarantees, money(accounts), loss])
     yield Picture(
         "What each change costs the insurer",
         lambda canvas: _draw(canvas, results, money),

@@ -8,9 +8,9 @@ import xarray as xr
 
 from models.solvency.rules import BASIC_MODULES, LIFE_MODULES, MARKET_MODULES
 from storage.reports import charts
-from storage.reports.document import Cell, Headline, Number, Picture, Points, Section, Table, Text
-from storage.reports.formats import Money, count, figure, labels, percent
-from storage.reports.sections.basis import settings_of
+from storage.reports.document import Cell, Headline, Number, Part, Picture, Points, Section, Table, Text
+from storage.reports.formats import Money, count, percent
+from storage.reports.stored import figure, labels, settings_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,16 +52,16 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
         " once, and tax that absorbs losses.",
         height=0.7 + 0.25 * len(_steps(results)),
     )
-    parts = (
+    parts: list[Part] = [
+        Text(lead),
         _position(results, money),
         _balance_sheet(results, money),
         picture,
         _modules(results, money),
         _stresses(results, money),
-    )
-    return Section(
-        "Solvency", [Text(lead), *parts, Points("What is simplified", list(_simplifications(results)))], headlines
-    )
+        Points("What is simplified", list(_simplifications(results))),
+    ]
+    return Section("Solvency", parts, headlines)
 
 
 def _ratio(results: xr.Dataset, name: str) -> Number:
@@ -70,17 +70,14 @@ def _ratio(results: xr.Dataset, name: str) -> Number:
 
 
 def _position(results: xr.Dataset, money: Money) -> Table:
-    own_funds, requirement = (
-        money.of(results, "balance_sheet", item="own_funds"),
-        money.of(results, "scr", module="total"),
-    )
+    own_funds = money.of(results, "balance_sheet", item="own_funds")
+    requirement = money.of(results, "scr", module="total")
     rows: list[list[Cell]] = [["As filed", own_funds, requirement, _ratio(results, "solvency_ratio")]]
     if "cost_correction" in results:
         amounts = (money.of(results, f"{name}_corrected") for name in ("own_funds", "scr"))
         rows.append(["Corrected", *amounts, _ratio(results, "solvency_ratio_corrected")])
-    return Table(
-        f"Solvency position, in {money.unit}", ["Basis", "Own funds", "Requirement", "Ratio"], rows, in_terminal=True
-    )
+    headers = ["Basis", "Own funds", "Requirement", "Ratio"]
+    return Table(f"Solvency position, in {money.unit}", headers, rows, in_terminal=True)
 
 
 def _balance_sheet(results: xr.Dataset, money: Money) -> Table:
@@ -152,9 +149,8 @@ def _steps(results: xr.Dataset) -> list[tuple[str, float, bool]]:
 
 def _draw_modules(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
     axes = canvas.subplots()
-    charts.waterfall(
-        axes, [(name, amount / money.scale, money(amount).text, total) for name, amount, total in _steps(results)]
-    )
+    steps = [(name, amount / money.scale, money(amount).text, total) for name, amount, total in _steps(results)]
+    charts.waterfall(axes, steps)
     axes.set_xlabel(money.unit.capitalize())
 
 

@@ -8,9 +8,10 @@ import xarray as xr
 
 from storage.reports import charts
 from storage.reports.document import Cell, Headline, Picture, Section, Table, Text
-from storage.reports.formats import Money, count, counted, figure, fixed, labels, share
-from storage.reports.sections import run_off as in_force
-from storage.reports.sections.lines import grouped_lines, over_lines
+from storage.reports.formats import Money, count, counted, fixed, precision, share
+from storage.reports.sections import run_off
+from storage.reports.sections.groups import grouped_lines, over_lines
+from storage.reports.stored import figure, labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,9 +35,9 @@ def section(results: xr.Dataset, money: Money) -> Section:
         f" the {money.short(accounts)} in policyholders' accounts. Guarantees ({guarantees}) and expenses raise it;"
         " fees, charges and accounts that are not paid out lower it."
     )
-    run_off = Picture(
+    payments = Picture(
         "When the liability is paid",
-        lambda canvas: _draw_run_off(canvas, results, money),
+        lambda canvas: _draw_payments(canvas, results, money),
         "Each bar is the present value of one year's cash flows. Together they add up to the liability.",
     )
     return Section(
@@ -45,18 +46,14 @@ def section(results: xr.Dataset, money: Money) -> Section:
             Text(lead),
             _by_line(results, money),
             *([_conditioning(results)] if "variance_reduction" in results else []),
-            run_off,
-            *in_force.parts(results, money),
+            payments,
+            *run_off.parts(results, money),
         ],
         [
-            Headline("Best-estimate liability", value.text, precision(value.error)),
-            Headline("Cost of guarantees", guarantees.text, f"within the liability; {precision(guarantees.error)}"),
+            Headline("Best-estimate liability", value.text, precision(value)),
+            Headline("Cost of guarantees", guarantees.text, f"within the liability; {precision(guarantees)}"),
         ],
     )
-
-
-def precision(error: str) -> str:
-    return f"standard error {error}" if error else "no sampling error"
 
 
 def _conditioning(results: xr.Dataset) -> Text:
@@ -87,7 +84,7 @@ def _by_line(results: xr.Dataset, money: Money) -> Table:
     return Table(f"Value by line, in {money.unit}", headers, rows, totals=[-1], in_terminal=True)
 
 
-def _draw_run_off(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
+def _draw_payments(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
     flows = results["present_value"].sum("line") / money.scale
     size = abs(flows).sum("flow").values
     years = int(np.searchsorted(size.cumsum(), 0.9995 * size.sum())) + 1
