@@ -35,6 +35,7 @@ QUIET_DASK = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.large-graph-warning-threshold": "2GB",  # a job may carry its block of a scenario file
     "distributed.admin.tick.limit": "1h",  # compiling holds the interpreter for seconds
+    "distributed.admin.tick.interval": "500ms",  # each tick takes the interpreter from the job
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
 }

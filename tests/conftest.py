@@ -5,8 +5,10 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import thiele
+from flows.tuning import tune_process
 from support import write_run
 
+tune_process()
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=30, suppress_health_check=list(HealthCheck)
 )

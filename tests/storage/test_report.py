@@ -1,28 +1,35 @@
+import io
 import os
 import re
 import shutil
 import subprocess
+from contextlib import redirect_stdout
 
 import pytest
 
 from support import write_run
+from thiele._cli import main
 
 NASTY = ["<script>alert(1)</script>", "=1+1", "[bold]x[/bold]", "$a_$", "\x1b[31mred"]
 
 
-@pytest.fixture
-def nasty(tmp_path, cli):
-    path = write_run(tmp_path, [{"policy_id": name, "line": name} for name in NASTY], hedging={})
-    return cli("run", path, "--out", tmp_path / "out", "--no-track"), tmp_path / "out" / "report.html"
+@pytest.fixture(scope="module")
+def nasty(tmp_path_factory):
+    """What the terminal shows, and the page."""
+    folder = tmp_path_factory.mktemp("nasty")
+    path = write_run(folder, [{"policy_id": name, "line": name} for name in NASTY], hedging={})
+    with redirect_stdout(io.StringIO()) as terminal:
+        assert main(["run", str(path), "--out", str(folder / "out"), "--no-track"]) == 0
+    return terminal.getvalue(), folder / "out" / "report.html"
 
 
 def test_users_text_stays_text(nasty):
-    ran, report = nasty
+    terminal, report = nasty
     page = report.read_text(encoding="utf-8")
     assert "<script" not in page
     assert "&lt;script&gt;alert(1)" in page
-    assert "[bold]x[/bold]" in ran.out
-    assert "\x1b" not in ran.out
+    assert "[bold]x[/bold]" in terminal
+    assert "\x1b" not in terminal
 
 
 def test_the_page_needs_nothing_else(nasty):
@@ -34,9 +41,8 @@ def test_a_browser_shows_the_pictures_and_tables(nasty, tmp_path):
     offline = "--disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
     as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
     browser = ["chromium", "--headless", "--disable-gpu", *offline.split(), *as_root, f"--user-data-dir={tmp_path}/b"]
-    shown = subprocess.run(
-        [*browser, "--dump-dom", nasty[1].as_uri()], capture_output=True, text=True, timeout=90
-    ).stdout
+    command = [*browser, "--dump-dom", nasty[1].as_uri()]
+    shown = subprocess.run(command, capture_output=True, text=True, timeout=90).stdout
     assert shown.count("<svg") == shown.count('role="img"') >= 2
     assert "<td>&lt;script&gt;alert(1)&lt;/script&gt;</td>" in shown
 

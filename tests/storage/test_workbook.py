@@ -41,13 +41,8 @@ def test_policies_keep_their_text_and_their_unrounded_values(path, tmp_path):
 
 
 def test_figures_are_numbers_in_the_unit_of_the_page_with_errors_beside_them(tmp_path):
-    row = [
-        "x",
-        Money(1e6, "millions", 1)(12_345_678, 250_000),
-        percent(0.1234),
-        Money.short(2.5e9),
-        fixed(float("nan")),
-    ]
+    amount = Money(1e6, "millions", 1)(12_345_678, 250_000)
+    row = ["x", amount, percent(0.1234), Money.short(2.5e9), fixed(float("nan"))]
     table = Table("In millions", ["Name", "Amount", "Share", "Short", "None"], [row])
     workbook.write(Document("T", "S", [Section("A/B: c?", [table])], ["Beware"]), xr.Dataset(), tmp_path)
     summary, tables = sheets(tmp_path).values()
@@ -61,6 +56,7 @@ def test_too_many_policies_go_to_parquet_which_a_later_run_does_not_leave_behind
     out = tmp_path / "out"
     with monkeypatch.context() as patch:
         patch.setattr(workbook, "MOST_POLICIES", 3)
+        patch.setattr(workbook, "_ROW_GROUP", 3)
         results = thiele.run(path, out, workers=1)
     columns = parquet.read_table(out / "policy_values.parquet").to_pydict()
     assert (columns["policy_id"], columns["value"]) == (NASTY, results["value"].values.tolist())

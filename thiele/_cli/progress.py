@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TimeRemainingColumn
 
 from flows.watching import Watcher
+from storage.reports.document import Document
 from thiele._cli.terminal import console, printable
 
 _SECONDS_BETWEEN_LINES = 10
@@ -21,7 +22,9 @@ class Lines(Watcher):
         console(stderr=True).print(f"{now:%Y-%m-%d %H:%M:%S %Z}  {printable(message)}", soft_wrap=True)
 
 
-class _Bar(Watcher):
+class Bar(Watcher):
+    report: Document | None = None  # once one has been written
+
     def __init__(self, progress: Progress) -> None:
         self._progress, self._last_line = progress, time.monotonic()
 
@@ -42,11 +45,14 @@ class _Bar(Watcher):
     def tell(self, message: str) -> None:
         self._progress.console.print(printable(message), soft_wrap=True)
 
+    def show(self, report: Document) -> None:
+        self.report = report
+
 
 @contextmanager
-def progress_bar() -> Iterator[Watcher]:
+def progress_bar() -> Iterator[Bar]:
     screen = console(stderr=True)
     columns = SpinnerColumn(), "{task.description}", BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
     bar = Progress(*columns, console=screen, transient=True, disable=not screen.is_terminal, speed_estimate_period=300)
     with bar:
-        yield _Bar(bar)
+        yield Bar(bar)

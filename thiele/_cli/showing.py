@@ -17,8 +17,9 @@ def carry_out_and_show(computation: "Computation | Calculation | Sweep", output:
 
     early = computation.attributes.get("warnings", [])
     terminal.warn(early)
-    with progress_bar() as watcher:
-        report = computation.report(carry_out(computation, output.out, output.options(), watcher))
+    with progress_bar() as bar:
+        results = carry_out(computation, output.out, output.options(), bar)
+        report = bar.report or computation.report(results)
     terminal.show(table for table in report.tables if table.in_terminal)
     terminal.warn(warning for warning in report.warnings if warning not in early)
     terminal.say(f"Report: {address(output.out / REPORT)}")
