@@ -11,8 +11,8 @@ from models.proofs.precision import CONFIDENCE, errors_to_either_side
 from models.results.proofs import CONVERGING, DEFLATOR, worst_years
 from storage.reports import charts
 from storage.reports.document import Cell, Part, Picture, Section, Table, Text, Verdict
-from storage.reports.formats import Money, count, counted, figure, fixed, labels, listed
-from storage.reports.sections.basis import settings_of
+from storage.reports.formats import Money, count, counted, fixed, listed
+from storage.reports.stored import figure, labels, settings_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
