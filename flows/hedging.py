@@ -18,6 +18,7 @@ from models.hedging.costs import BookCosts
 from models.hedging.outcome import Outcome
 from models.hedging.settings import Hedging
 from models.markets.base import ConditionallyLognormal, Hedgeable
+from models.markets.replayed import paths_to_hedge_along
 from models.results.capital import capital_results
 from models.results.hedging import hedging_results
 from models.run import Run
@@ -38,7 +39,7 @@ class _Pass:
         """Paths are outermost, so that only one block of paths has trades waiting to be netted."""
         blocks = row_blocks(book, self.assumptions, methods.for_hedging(self.hedging))
         fitted = any(methods.HEDGING[block.method].effort > 1 for block in blocks)  # each task fits its rows afresh
-        paths = path_blocks(self.assumptions.simulation.paths, max(block.steps[0] for block in blocks), few=fitted)
+        paths = path_blocks(paths_to_hedge_along(self.assumptions), max(block.steps[0] for block in blocks), few=fitted)
         reserves = self.capital is not None
         return [
             HedgeJob(book, self.assumptions, block, some, self.hedging, reserves) for some in paths for block in blocks

@@ -8,6 +8,7 @@ import numpy as np
 from kernels.arrays import Floats
 from models.errors import InputError
 from models.markets.base import Hedgeable
+from models.markets.funds import FundSettings
 from models.markets.lognormal import LognormalFund
 from models.markets.scenario_set import DEFLATOR, SCENARIO, TIME
 from models.markets.stocks import Stocks
@@ -24,19 +25,7 @@ _WHY_NOT = {
 
 def _assets(market: Stocks) -> dict[str, Hedgeable]:
     """Each as a fund of its own, which draws the same random numbers as any fund that holds it."""
-    terms = (
-        market.names,
-        np.eye(len(market.names)),
-        market.excess_returns,
-        market.loadings(),
-        market.loadings(implied=True),
-    )
-    return {
-        name: LognormalFund(
-            name=name, weights=weights, excess_return=drift, real_loadings=real, implied_loadings=implied
-        )
-        for name, weights, drift, real, implied in zip(*terms, strict=True)
-    }
+    return {name: cast(Hedgeable, market.fund(name, FundSettings(weights={name: 1.0}))) for name in market.names}
 
 
 class Export:
@@ -45,7 +34,7 @@ class Export:
     def __init__(self, run: Run, *, real_world: bool) -> None:
         market, hedging = run.settings.market, run.settings.hedging
         if not isinstance(market, Stocks):
-            why = _WHY_NOT.get(market.model, "it has no such paths")
+            why = _WHY_NOT.get(market.model, "only the stock market has assets to write")
             raise InputError(f'market.model: "{market.model}" cannot be written as scenarios: {why}; use "stocks"')
         if real_world and hedging and hedging.scenarios:
             raise InputError("hedging.scenarios: the real-world paths are in that file already; remove the key")

@@ -46,6 +46,12 @@ def _model_of(fund: LognormalFund) -> dict[str, Any]:
     return {field.name: getattr(fund, field.name) for field in fields(LognormalFund)}
 
 
+def paths_to_hedge_along(assumptions: Assumptions) -> int:
+    """As many as the file of real-world scenarios has, or else as many as value the book."""
+    fund = assumptions.market.funds[0]
+    return len(fund.mix.scenarios.paths) if isinstance(fund, ReplayedFund) else assumptions.simulation.paths
+
+
 def assets_to_replay(market: Market) -> list[str]:
     """Those that some fund holds."""
     for fund in market.funds:
@@ -66,9 +72,9 @@ def replayed(assumptions: Assumptions, scenarios: ScenarioSet, timeline: Timelin
         for fund in cast(tuple[LognormalFund, ...], market.funds)
     )
     for fund in (fund for fund in funds if fund.mix.borrows):
-        draws = (Draws(assumptions.simulation.seed, "real world", paths) for paths in scenarios.blocks())
-        for some in draws:
-            fund.mix.require_solvent(fund.name, fund.growth(timeline, some), timeline, some.paths)
+        for paths in scenarios.blocks():
+            growth = fund.growth(timeline, Draws(assumptions.simulation.seed, "real world", paths))
+            fund.mix.require_solvent(fund.name, growth, timeline, paths)
     note = (
         f"Hedging follows the {len(scenarios.paths):,} real-world scenarios of {scenarios.name}, with funds rebalanced"
         " at each step. Values, positions and interest rates are the run's own, and no deflator in the file is used."

@@ -1,8 +1,8 @@
 """Paths that were made elsewhere."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -16,13 +16,19 @@ _SAME_TIME = 6e-4  # years; a month may be written 0.083
 _CELLS_AT_ONCE = 1_000_000
 
 
+class Rows(Protocol):
+    """An array that may lie on disk, so read it by block."""
+
+    def __getitem__(self, rows: slice, /) -> Floats: ...
+
+
 @dataclass(frozen=True)
 class ScenarioSet:
-    """Total-return indices by asset, and perhaps the deflator. Columns may lie on disk, so read them by block."""
+    """Total-return indices by asset, and perhaps the deflator."""
 
     name: str
     times: Floats  # rising from 0
-    columns: dict[str, Floats]  # [scenario, time]
+    columns: Mapping[str, Rows]  # [scenario, time]
     paths: range  # those that the columns hold
     unread: tuple[str, ...] = ()  # the file's other columns
 
@@ -60,7 +66,7 @@ class ScenarioSet:
 
     def _cells(self, column: str, timeline: Timeline, paths: range) -> Floats:
         first = paths.start - self.paths.start
-        return np.asarray(self.columns[column][first : first + len(paths)])[:, self._nearest(timeline)]
+        return self.columns[column][first : first + len(paths)][:, self._nearest(timeline)]
 
     def _nearest(self, timeline: Timeline) -> Integers:
         return np.searchsorted((self.times[1:] + self.times[:-1]) / 2, timeline.dates)

@@ -113,6 +113,7 @@ def _pass_martingale_test(scenarios: ScenarioSet, timeline: Timeline, curve: Cur
         "Real-world paths cannot value, nor can an index without its income or with the wrong deflator; give"
         " market-consistent scenarios here, and real-world ones as hedging.scenarios"
         if number
-        else "The deflators do not fit the run's curve; give under [rates] the curve that the scenarios were made for"
+        else "The deflators do not fit the run's curve; give under [rates] the curve that the scenarios were made for,"
+        " before any rates.shift"
     )
     raise InputError(f"{scenarios.name}: fails the martingale test: {found}. {cause}")

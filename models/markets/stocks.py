@@ -84,7 +84,7 @@ class Stocks(Section):
 
     def build(self, funds: dict[str, FundSettings], files: MarketFiles) -> Market:
         funds = funds or {name: FundSettings(weights={name: 1.0}) for name in self.names}
-        built = tuple(self._fund(name, settings) for name, settings in funds.items())
+        built = tuple(self.fund(name, settings) for name, settings in funds.items())
         market = Market(
             tuple(asset.asset for asset in self.assets),
             built,
@@ -115,7 +115,7 @@ class Stocks(Section):
                 " with no volatility or a correlation of ±1"
             )
 
-    def _fund(self, name: str, settings: FundSettings) -> Fund:
+    def fund(self, name: str, settings: FundSettings) -> Fund:
         if settings.weights is not None:
             weights = by_asset(settings.weights, self.names, f"funds.{name}.weights")
         elif settings.growth_optimal:

@@ -1,6 +1,7 @@
 """The files that a market names."""
 
 from collections.abc import Sequence
+from weakref import WeakValueDictionary
 
 from kernels.arrays import Floats
 from models.errors import Findings
@@ -14,6 +15,8 @@ from storage.readers.tables import read_table
 
 _FRACTION = r"^[-+−]?0?[.,]\d+([eE]-?\d+)?$|%$"
 _NEGATIVE = r"^[-−]"
+# Every sensitivity reads its run's files again, and a file of scenarios takes long and fills the disk.
+_IN_USE: WeakValueDictionary[tuple[object, ...], ScenarioSet] = WeakValueDictionary()
 
 
 class MarketReader:
@@ -21,7 +24,11 @@ class MarketReader:
         self._inputs = inputs
 
     def scenarios(self, name: str, assets: Sequence[str] | None) -> ScenarioSet:
-        return read_long(self._inputs.locate(name), name, assets)
+        path = self._inputs.locate(name)
+        key = name, self._inputs.checksums[name], None if assets is None else tuple(assets)
+        if (scenarios := _IN_USE.get(key)) is None:
+            scenarios = _IN_USE[key] = read_long(path, name, assets)
+        return scenarios
 
     def returns(self, name: str) -> dict[str, Floats]:
         table, findings = read_table(self._inputs.read(name)), Findings()

@@ -208,7 +208,7 @@ def _chosen(table: Table, others: list[str], choices: HistoryChoices) -> list[Co
     if not choices.columns and table.find("high") and table.find("low") and table.find("open"):
         raise table.fault(f"holds several quotes of one series ({', '.join(headers)}); choose one with --column")
     columns = list({id(column): column for column in map(table.require, headers)}.values())
-    if words := [column.header for column in columns if not column.matches(r"^[^\pL]*\d").any()]:
+    if words := [column.header for column in columns if not column.has_numbers]:
         raise table.fault(f"there are no numbers under {', '.join(words)}; name the series to use with --column")
     return columns
 

@@ -17,6 +17,7 @@ from models.book import SPREAD, Book
 from models.errors import Findings, InputError
 from models.hedging.risk import LEVEL
 from models.hedging.settings import Hedging
+from models.markets.replayed import paths_to_hedge_along
 from models.run import Run
 from models.settings import Settings
 from models.time import MOST_YEARS, Timeline
@@ -140,7 +141,7 @@ def _check_ages(policies: Policies, mortality: Mortality) -> None:
 def _check_hedging(hedging: Hedging, book: Book, assumptions: Assumptions, name: str, findings: Findings) -> None:
     if (methods.choose(methods.HEDGING, book, assumptions) == methods.NONE).any():
         findings.add(f"{name}: hedging: this market values contracts, but cannot hedge them; remove [hedging]")
-    if (tail := assumptions.simulation.paths * (1 - LEVEL)) < _FEWEST_IN_TAIL:
+    if (tail := paths_to_hedge_along(assumptions) * (1 - LEVEL)) < _FEWEST_IN_TAIL:
         findings.warn(
             f"Value at risk and expected shortfall rest on the worst {tail:.2g} paths; use more paths for them."
         )

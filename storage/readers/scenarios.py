@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from models.assumptions import Assumptions
+from models.bases.curve import Rates
 from models.book import Book
 from models.errors import Findings, InputError, suggest
 from models.markets.base import Market
@@ -20,28 +21,34 @@ from storage.readers.wide_scenarios import read_wide
 def with_scenarios(
     settings: Settings, assumptions: Assumptions, book: Book, inputs: Inputs, findings: Findings
 ) -> Assumptions:
-    """With the market and the number of paths that the files give, if there are any."""
-    market, simulation = assumptions.market, assumptions.simulation
-    timeline = Timeline(int(assumptions.steps(book).max()), simulation.steps_per_year)
-    if isinstance(fund := market.funds[0], ScenarioFund):
-        if assumptions.rates:
-            raise InputError("rates: the scenarios' deflators hold their own rates; give only flat or curve")
+    """With the market that the files give, if there are any."""
+    timeline = Timeline(int(assumptions.steps(book).max()), assumptions.simulation.steps_per_year)
+    if isinstance(fund := assumptions.market.funds[0], ScenarioFund):
         scenarios = fund.mix.scenarios
-        market = tested(market, timeline, assumptions.curve.shifted(-settings.rates.shift))
+        assumptions = _valued_on(scenarios, settings.rates, assumptions, timeline, findings)
     elif settings.hedging and settings.hedging.scenarios:
-        scenarios = _real_world(settings.hedging.scenarios, market, inputs)
-        market = replayed(assumptions, scenarios, timeline)
+        scenarios = _real_world(settings.hedging.scenarios, assumptions.market, inputs)
+        assumptions = replace(assumptions, market=replayed(assumptions, scenarios, timeline))
     else:
         return assumptions
+    if unread := ", ".join(scenarios.unread):
+        findings.warn(f"{scenarios.name}: no fund holds these columns, so they were not read: {unread}")
+    return assumptions
 
-    paths = len(scenarios.paths)
+
+def _valued_on(
+    scenarios: ScenarioSet, rates: Rates, assumptions: Assumptions, timeline: Timeline, findings: Findings
+) -> Assumptions:
+    """The file's paths, and its deflators, take the place of the run's own."""
+    if rates.hull_white:
+        raise InputError("rates.hull_white: the scenarios' deflators hold their own rates; remove it")
+    if rates.cir:
+        findings.warn(f"rates.cir gives only today's curve; the rates on each path are those of {scenarios.name}.")
+    simulation, paths = assumptions.simulation, len(scenarios.paths)
     if "paths" in simulation.model_fields_set and simulation.paths != paths:
         findings.warn(f"simulation.paths is {simulation.paths:,}, but the run takes the {paths:,} of {scenarios.name}.")
-    if scenarios.unread:
-        findings.warn(
-            f"{scenarios.name}: no fund holds these columns, so they were not read: {', '.join(scenarios.unread)}"
-        )
-    return replace(assumptions, market=market, simulation=simulation.changed(paths=paths))
+    market = tested(assumptions.market, timeline, assumptions.curve.shifted(-rates.shift))
+    return replace(assumptions, market=market, simulation=simulation.changed(paths=paths), rates=None)
 
 
 def _real_world(given: str | Mapping[str, str], market: Market, inputs: Inputs) -> ScenarioSet:

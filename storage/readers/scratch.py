@@ -1,39 +1,69 @@
 """Arrays that may be larger than memory."""
 
-import math
+import mmap
 import tempfile
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import IO
+from typing import Any
 
 import numpy as np
 
-from kernels.arrays import Floats
+from kernels.arrays import Floats, Integers
 from models.errors import RunError
 
-
-@contextmanager
-def scratch(name: str) -> Iterator[IO[bytes]]:
-    """A file with no name. The system removes it once nothing maps it, however the process ends."""
-    try:
-        with tempfile.TemporaryFile() as file:
-            yield file
-    except OSError as error:
-        raise RunError(
-            f"{name}: cannot be unpacked into {tempfile.gettempdir()} ({error.strerror}); free some space, or name"
-            " another folder in TMPDIR"
-        ) from None
+_ZEROS_AT_ONCE = 2**17
 
 
-def mapped(file: IO[bytes], *shape: int) -> Floats:
-    """The numbers written so far. They stay readable when the file is closed."""
-    file.flush()
-    return np.memmap(file, np.float64, "r+", shape=shape).view(np.ndarray)
+class DiskArray:
+    """Rows of `width` numbers in a file with no name, which the system removes however the process ends.
 
+    The file is mapped only while some rows are copied, so that those already read do not stay in the process's memory.
+    """
 
-def zeros(name: str, *shape: int) -> Floats:
-    with scratch(name) as file:
-        size, block = 8 * math.prod(shape), bytes(2**20)
-        # Written out, because a full disk is then an error now, and not a crash when the map is filled.
-        file.writelines(block[: size - done] for done in range(0, size, len(block)))
-        return mapped(file, *shape)
+    def __init__(self, source: str, width: int) -> None:
+        self._source, self.width, self._cells = source, width, 0
+        with self._writing():
+            self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 - it lives as long as the array
+        weakref.finalize(self, self._file.close)
+
+    @classmethod
+    def zeros(cls, source: str, rows: int, width: int) -> "DiskArray":
+        """Written out, because a full disk is then an error now, and not a crash when the map is filled."""
+        array = cls(source, width)
+        for done in range(0, rows * width, _ZEROS_AT_ONCE):
+            array.append(np.zeros(min(rows * width - done, _ZEROS_AT_ONCE)))
+        return array
+
+    def append(self, cells: Floats) -> None:
+        unwritten = memoryview(cells.tobytes())
+        with self._writing():
+            while unwritten:
+                unwritten = unwritten[self._file.write(unwritten) :]
+        self._cells += cells.size
+
+    def __len__(self) -> int:
+        return self._cells // self.width
+
+    def __getitem__(self, index: slice | tuple[Integers, Integers]) -> Floats:
+        return self._mapped()[index].copy()
+
+    def __setitem__(self, index: tuple[Integers, Integers], cells: Floats) -> None:
+        self._mapped()[index] = cells
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process cannot open the file, so it gets the numbers."""
+        return np.asarray, (self[:],)
+
+    def _mapped(self) -> Floats:
+        return np.frombuffer(mmap.mmap(self._file.fileno(), 0)).reshape(-1, self.width)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise RunError(
+                f"{self._source}: cannot be unpacked into {tempfile.gettempdir()} ({error.strerror}); free some space,"
+                " or name another folder in TMPDIR"
+            ) from None

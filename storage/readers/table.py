@@ -46,6 +46,11 @@ class Column:
             return as_flags(self.cells.is_null())
         return np.asarray(pc.binary_length(self.text).to_numpy() == 0)
 
+    @property
+    def has_numbers(self) -> bool:
+        """Whether any cell starts as a number does."""
+        return bool(self.matches(r"^[^\pL]*\d").any())
+
     def cell(self, row: int) -> str:
         return str(self.text[row].as_py())
 

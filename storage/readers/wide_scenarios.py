@@ -12,7 +12,7 @@ from kernels.arrays import Floats
 from models.errors import InputError
 from models.markets.scenario_set import ScenarioSet
 from storage.readers.blocks import opened
-from storage.readers.scratch import mapped, scratch
+from storage.readers.scratch import DiskArray
 
 _MONTHS = 12
 _LAYOUT = "a wide file is text with no header or labels: a row a scenario, and in it the index today and at each month"
@@ -21,7 +21,7 @@ _LAYOUT = "a wide file is text with no header or labels: a row a scenario, and i
 def read_wide(files: Mapping[str, tuple[Path, str]]) -> ScenarioSet:
     """From each asset's path and the name that it was given by."""
     columns = {asset: _read(*file) for asset, file in files.items()}
-    shapes = {files[asset][1]: cells.shape for asset, cells in columns.items()}
+    shapes = {files[asset][1]: (len(cells), cells.width) for asset, cells in columns.items()}
     (scenarios, dates), *others = set(shapes.values())
     if others:
         sizes = ", ".join(f"{name} has {rows:,} of {width - 1:,} months" for name, (rows, width) in shapes.items())
@@ -29,25 +29,25 @@ def read_wide(files: Mapping[str, tuple[Path, str]]) -> ScenarioSet:
     return ScenarioSet(" and ".join(shapes), np.arange(dates) / _MONTHS, columns, range(scenarios))
 
 
-def _read(path: Path, name: str) -> Floats:
-    first, scenarios = np.empty(0), 0
-    with scratch(name) as file:
-        for place, levels in _rows(path, name):
-            first = first if scenarios else levels
-            if len(levels) != len(first):
-                raise InputError(
-                    f"{place}: the scenarios are of unequal length: this has {len(levels):,} cells, but the first has"
-                    f" {len(first):,}; complete or remove it"
-                )
-            if levels[0] != first[0]:
-                raise InputError(
-                    f"{place}, column 1: starts at {levels[0]:g}, but the first at {first[0]:g}; {_LAYOUT}"
-                )
-            file.write(levels.data)
-            scenarios += 1
-        if scenarios < 2:
-            raise InputError(f"{name}: holds {'only one' if scenarios else 'no'} scenario; {_LAYOUT}")
-        return mapped(file, scenarios, len(first))
+def _read(path: Path, name: str) -> DiskArray:
+    rows = _rows(path, name)
+    if not (top := next(rows, None)):
+        raise InputError(f"{name}: holds no scenario; {_LAYOUT}")
+    _, first = top
+    scenarios = DiskArray(name, len(first))
+    scenarios.append(first)
+    for place, levels in rows:
+        if len(levels) != len(first):
+            raise InputError(
+                f"{place}: the scenarios are of unequal length: this has {len(levels):,} cells, but the first has"
+                f" {len(first):,}; complete or remove it"
+            )
+        if levels[0] != first[0]:
+            raise InputError(f"{place}, column 1: starts at {levels[0]:g}, but the first at {first[0]:g}; {_LAYOUT}")
+        scenarios.append(levels)
+    if len(scenarios) == 1:
+        raise InputError(f"{name}: holds only one scenario; {_LAYOUT}")
+    return scenarios
 
 
 def _rows(path: Path, name: str) -> Iterator[tuple[str, Floats]]:

@@ -1,6 +1,9 @@
 import gzip
 import hashlib
 import pickle
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,10 +19,13 @@ from storage import scenario_file
 from storage.readers import blocks
 from storage.readers.long_scenarios import read_long
 from support import IMMORTAL, SHARED, faults, needs_shared, stocks, write_run
+from support.carbon import GREEN, two_stocks
 
 RIDER = [{"guarantee": 100, "ratchet": True, "premium": 5, "term": 5}]
 PLAIN = [{"product": "pure_endowment", "guarantee": 100, "term": 2}]
-RANDOM = {"flat": 0.03, "hull_white": {"speed": 0.1, "volatility": 0.015}}
+FLAT = {"flat": 0.03}
+RANDOM = FLAT | {"hull_white": {"speed": 0.1, "volatility": 0.015}}
+CIR = {"cir": {"start": 0.02, "mean": 0.04, "speed": 0.3, "volatility": 0.08}}
 FROM_FILE = {"model": "scenarios", "file": "paths.csv"}
 TWO = {
     "model": "stocks",
@@ -77,15 +83,28 @@ def test_a_shift_rescales_deflators_and_indices(small):
     assert "rescales" in " ".join(results.attrs["notes"])
 
 
-@pytest.mark.parametrize(("name", "rates"), [("paths.csv", {"flat": 0.03}), ("paths.parquet", RANDOM)])
-def test_exported_paths_give_the_same_value_and_stresses(export, run, name, rates):
+@pytest.mark.parametrize(
+    ("name", "rates", "curve"),
+    [("paths.csv", FLAT, FLAT), ("paths.parquet", RANDOM, FLAT), ("paths.parquet", CIR, CIR)],
+    ids=["fixed", "hull_white", "cir"],
+)
+def test_exported_paths_give_the_same_value_and_stresses(export, run, name, rates, curve):
     sections = {"solvency": {"other_assets": 100}, "simulation": {"paths": 5000, "steps_per_year": 2}}
     export(name=name, rates=rates, market=stocks(**{"class": "property"}), simulation=sections["simulation"])
     own = run(RIDER, rates=rates, market=stocks(**{"class": "property"}), **sections)
     market = {"model": "scenarios", "file": name, "assets": [{"name": "equity", "class": "property"}]}
-    again = run(RIDER, market=market, **sections)
+    again = run(RIDER, rates=curve, market=market, **sections)
     for figure in ("total_value", "total_guarantee_cost", "scr"):
         assert again[figure].values == approx(own[figure].values, rel=1e-9)
+    assert any("only today's curve" in warning for warning in again.attrs["warnings"]) == (rates is CIR)
+
+
+def test_a_carbon_fund_is_exported_and_read_back(export, run):
+    sections = {"market": two_stocks(), "funds": {"green": GREEN}}
+    assert list(pd.read_csv(export(**sections)))[3:] == ["coal", "wind", "green"]
+    own, again = run(RIDER, **sections), run(RIDER, market=FROM_FILE, funds={"green": {"weights": {"green": 1}}})
+    for figure in ("total_value", "total_guarantee_cost"):
+        assert again[figure] == approx(float(own[figure]), rel=1e-12)
 
 
 def test_a_mixed_fund_is_exported_beside_its_assets(export, run):
@@ -99,11 +118,26 @@ def test_a_mixed_fund_is_exported_beside_its_assets(export, run):
     assert abs(stepped["total_value"] - own["total_value"]) < own["total_value_error"]
 
 
-@pytest.mark.parametrize("rates", [{"flat": 0.03}, pytest.param(RANDOM, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("rates", [FLAT, *(pytest.param(each, marks=pytest.mark.slow) for each in (RANDOM, CIR))])
 def test_exported_real_world_paths_give_the_same_costs(export, run, rates):
     export("--real-world", policies=PLAIN, rates=rates)
     own, again = (run(PLAIN, rates=rates, hedging=hedging) for hedging in ({}, {"scenarios": "paths.csv"}))
-    assert again["cost"].values == approx(own["cost"].values, abs=1e-4)
+    np.testing.assert_allclose(again["cost"], own["cost"], rtol=0, atol=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scenarios", [300, 5000])
+def test_a_real_world_file_leaves_values_and_prices_on_the_runs_own_paths(export, run, scenarios):
+    export("--real-world", simulation={"paths": scenarios, "steps_per_year": 4})
+    sections = {
+        "capital": {"initial": 3, "critical": 1, "refinancing_ratio": 2},
+        "sensitivities": {"longer lives": {"mortality.multiplier": 0.9}},
+    }
+    own, again = (run(RIDER, hedging=hedging, **sections) for hedging in ({}, {"scenarios": "paths.csv"}))
+    assert (own.sizes["path"], again.sizes["path"]) == (2048, scenarios)
+    for figure in ("value", "value_error", "refinancing_price"):
+        np.testing.assert_array_equal(again[figure], own[figure])
+    assert any("worst 1.5 paths" in warning for warning in again.attrs["warnings"]) == (scenarios == 300)
 
 
 def test_real_world_paths_cannot_value(export, cli, tmp_path):
@@ -127,7 +161,9 @@ def test_real_world_paths_cannot_value(export, cli, tmp_path):
         (TABLE.replace("a,0,1,", "a,0,100,"), {}, "row 2, column deflator: must be 1"),
         (TABLE.replace(",40", ",-0.2"), {}, "row 3, column equity: must be above 0"),
         (TABLE.replace(",40", ","), {}, "row 3, column equity: is empty"),
-        (TABLE, {"rates": {"flat": 0.03}}, "do not fit the run's curve"),
+        (TABLE.replace("\n", ",euro\n"), {}, "there are no numbers under euro; remove"),
+        (TABLE, {"funds": {"f": {"weights": {"equity": 0.5, "Equity": 0.5}}}}, "both name the column equity"),
+        (TABLE, {"rates": FLAT}, "do not fit the run's curve"),
         (TABLE, {"rates": RANDOM}, "hold their own rates"),
         (TABLE, {"hedging": {}}, "cannot hedge"),
         (TABLE, {"funds": {"f": {"weights": {"equty": 1}}}}, "did you mean 'equity'"),
@@ -149,6 +185,21 @@ def test_the_file_sets_the_paths_and_has_a_checksum(small, tmp_path):
     assert run.checksums["paths.csv"] == hashlib.sha256((tmp_path / "paths.csv").read_bytes()).hexdigest()
 
 
+def test_sensitivities_share_one_reading_of_the_file_until_it_changes(small):
+    def scenarios(assumptions):
+        return assumptions.market.funds[0].mix.scenarios
+
+    run = thiele.read_run(small(sensitivities={"dearer": {"expenses.per_policy": 1}}))
+    assert scenarios(run.sensitivities.variants["dearer"].assumptions) is scenarios(run.assumptions)
+    edited = thiele.read_run(small(TABLE.replace("37.5", "37.6")))
+    assert scenarios(edited.assumptions).columns["equity"][:1].tolist() == [[50, 40, 37.6]]
+
+
+def test_a_run_on_a_file_can_be_sent_whole_as_a_sweep_sends_it(small):
+    sent = pickle.loads(pickle.dumps(thiele.read_run(small())))
+    assert value(sent) == approx(0.8 * (100 + 175) / 2)
+
+
 def test_a_job_carries_only_its_own_paths(export, read):
     simulation = {"paths": 12_288, "steps_per_year": 1}
     export(market=TWO, simulation=simulation, policies=[RIDER[0] | {"fund": "bonds"}])
@@ -167,7 +218,37 @@ def test_shuffled_rows_are_read_by_block(tmp_path, monkeypatch, form):
     table.to_parquet(path, index=False) if form == "parquet" else table.to_csv(path, index=False)
     monkeypatch.setattr(blocks, "BLOCK_BYTES", 2000)
     assert len(list(blocks.read_blocks(path, "paths", ["time"]))) > 4
-    assert (read_long(path, "paths", None).columns["x"] == levels[table["scenario"].unique()]).all()
+    assert (read_long(path, "paths", None).columns["x"][:] == levels[table["scenario"].unique()]).all()
+
+
+PEAKS = """
+import re, sys
+from pathlib import Path
+import thiele
+from models.markets import scenario_set
+from storage.readers import blocks, long_scenarios
+
+blocks.BLOCK_BYTES, long_scenarios._RECORDS_AT_ONCE, scenario_set._CELLS_AT_ONCE = 2**19, 20_000, 20_000
+for run_file in sys.argv[1:]:
+    paths = thiele.read_run(run_file).assumptions.simulation.paths
+    print(paths, re.search(r"VmHWM:\\s*(\\d+) kB", Path("/proc/self/status").read_text())[1])
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not Path("/proc/self/status").exists(), reason="only Linux tells a process's own peak memory")
+@pytest.mark.parametrize("form", ["csv", "parquet"])
+def test_peak_memory_does_not_grow_with_the_file(export, tmp_path, form):
+    """Holding the larger file's four columns just once would add 90 MB."""
+    sizes, policies, run_files = (1024, 9216), [RIDER[0] | {"term": 30}], []
+    for paths in sizes:
+        file = export(name=f"{paths}.{form}", policies=policies, simulation={"paths": paths})
+        market = FROM_FILE | {"file": str(file)}
+        run_files.append(write_run(tmp_path / str(paths), policies, market=market, simulation=None))
+    ran = subprocess.run([sys.executable, "-c", PEAKS, *run_files], capture_output=True, text=True, check=True)
+    read, (smaller, larger) = np.loadtxt(ran.stdout.splitlines()).T
+    assert tuple(read) == sizes
+    assert larger - smaller < 20_000  # kB
 
 
 @pytest.mark.parametrize(("last", "cause"), [("9,x,1", "row 403, column time"), ("9,1", "row 403: the header has")])
