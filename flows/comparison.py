@@ -48,17 +48,13 @@ def computation(old_folder: Path, new_folder: Path, out: Path) -> Computation:
     (old_totals, old_inputs), (new_totals, new_inputs) = _opened(old_folder), _opened(new_folder)
     way = _route(old_inputs, new_inputs)
     # Steps that change nothing are valued once.
-    keys = [[_key(part) for part in parts] for parts in way.positions.values()]
-    parts = {
-        key: part
-        for some, position in zip(keys, way.positions.values(), strict=True)
-        for key, part in zip(some, position, strict=True)
-    }
+    positions = [{_key(part): part for part in position} for position in way.positions.values()]
+    parts = {key: part for position in positions for key, part in position.items()}
     jobs = {key: value_jobs(*part) for key, part in parts.items()}
 
     def compute(session: Session) -> xr.Dataset:
         valued = session.stage("revalue", lambda: _revalue(session, parts, jobs))
-        levels = {f: [sum((valued[key][f] for key in some), NOTHING) for some in keys] for f in COMPARED}
+        levels = {f: [sum((valued[key][f] for key in some), NOTHING) for some in positions] for f in COMPARED}
         return comparison_results(old_totals, new_totals, way, levels)
 
     old, new = old_totals.attrs, new_totals.attrs

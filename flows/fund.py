@@ -1,5 +1,6 @@
 """The design of a run file's funds. Policies and mortality are not read."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from flows.publishing import Calculation
 from models.errors import Findings, InputError, suggest
 from models.results.fund import fund_results
 from models.settings import Settings
-from models.studies.fund import FundStudy
+from models.studies.fund import RISK_MULTIPLES, FundStudy
 from storage.readers import toml
 from storage.readers.files import File, Inputs
 from storage.readers.markets import MarketReader
@@ -25,8 +26,13 @@ def calculation(path: Path, overrides: Mapping[str, Any], years: int) -> Calcula
     with findings.collecting(f"{path}: "):
         market = study.market.build(study.funds, MarketReader(inputs))
     findings.stop_if_faulty()
-    if study.rates.model and study.investors:
-        findings.warn("The value function takes interest from today's curve; it leaves out the randomness of rates.")
+    for name, investor in study.investors.items():
+        aversions = (multiple * investor.risk_aversion for multiple in RISK_MULTIPLES)
+        if bold := [f"{each:g}" for each in aversions if study.sure_interest(curve, 1 - each) == math.inf]:
+            findings.warn(
+                f"funds.{name}: at a risk aversion of {' or '.join(bold)}, these rates make expected utility infinite"
+                f" within {years} years, so no value function or sure return is given there; try fewer --years."
+            )
     attributes = provenance(path.name, study, inputs.checksums) | {"warnings": findings.warnings}
     return Calculation(attributes, lambda: fund_results(study, market, curve), report)
 

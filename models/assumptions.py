@@ -14,7 +14,7 @@ from models.bases.short_rates import RandomRates
 from models.book import SPREAD, Book
 from models.markets.base import Market
 from models.section import Section
-from models.time import ROUNDING, by_year, whole_years
+from models.time import ROUNDING, by_year, whole_steps, whole_years
 
 MOST_PATHS = 100_000_000
 
@@ -39,8 +39,7 @@ class Assumptions:
     rates: RandomRates | None = None
 
     def term_in_steps(self, book: Book) -> Integers:
-        rounded: Floats = np.floor(book.term * self.simulation.steps_per_year + 0.5 + ROUNDING)
-        return np.maximum(rounded, 1).astype(np.int64)
+        return whole_steps(book.term, self.simulation.steps_per_year)
 
     def steps(self, book: Book) -> Integers:
         """How long each row is projected: to its term, or through the step that leaves nobody alive."""

@@ -53,9 +53,10 @@ def route(old: Run, remodelled: Assumptions, aged_mortality: Mortality, new: Run
     book = new.book
     if aged_mortality.by_sex and not new.assumptions.mortality.by_sex:  # the new file need not give sexes
         book = replace(book, sex=np.where(stays, old.book.sex[before], book.sex))
+    book, old_bases = _on_old_bases(book, new.settings, old, before)
     in_old_funds, matched = _in_old_funds(book, new, old, before)
 
-    aged = replace(remodelled, mortality=aged_mortality, products=_old_bases(old.settings, new.settings))
+    aged = replace(remodelled, mortality=aged_mortality, products=old_bases)
     on_new_market = replace(aged, market=new.assumptions.market, simulation=new.assumptions.simulation)
     rates: dict[str, Any] = {"curve": new.assumptions.curve, "rates": new.assumptions.rates}
     too_long = _outlast_scenarios(book, aged)
@@ -83,16 +84,12 @@ def route(old: Run, remodelled: Assumptions, aged_mortality: Mortality, new: Run
             f"policy {book.policy_id[endless][0]!r} would run for longer under the old run's mortality than can be"
             " projected, so the two runs cannot be compared; shorten its term in the new run"
         )
+    lacking, young = "a fund which the old run lacks", book.age < aged_mortality.first_age(book.sex)
     cautions = {
-        "Rows in force that hold a fund which the old run lacks keep their old fund until the market step": (
-            placed & ~matched
-        ),
-        "New rows that hold a fund which the old run lacks are valued on the new market from the start": ~stays
-        & ~matched,
+        f"Rows in force that hold {lacking} keep their old fund until the market step": placed & ~matched,
+        f"New rows that hold {lacking} are valued on the new market from the start": ~stays & ~matched,
         "Rows that outlast the old scenario file are valued on the new market from the start": too_long,
-        "Rows younger than the old mortality table's first age take that age's rate until the assumptions step": (
-            book.age < aged_mortality.first_age(book.sex)
-        ),
+        "Rows younger than the old mortality table's first age take that age's rate until the assumptions step": young,
     }
     warnings = [f"{caution}: {rows.sum():,} of them." for caution, rows in cautions.items() if rows.any()]
     if not stays.any():
@@ -137,16 +134,35 @@ def _in_old_funds(book: Book, new: Run, old: Run, before: Integers) -> tuple[Boo
     return replace(book, fund=fund, mix=mix), matched
 
 
-def _old_bases(old: Settings, new: Settings) -> tuple[ProductBasis, ...]:
-    """The new run's products, with the old lapses and expenses. Surrender charges are terms of the contract."""
-    known = dict(zip(old.all_products, old.product_bases(), strict=True))
-    # A product that the old run did not value has its own basis, or else the old run's common one.
-    known = {name: basis for name, basis in known.items() if not old.all_products[name].exclude}
-    fresh = new.changed(lapse=old.lapse, expenses=old.expenses).product_bases()
-    return tuple(
-        replace(known.get(name, basis), surrender_charges=basis.surrender_charges)
-        for name, basis in zip(new.all_products, fresh, strict=True)
-    )
+def _on_old_bases(book: Book, new: Settings, old: Run, before: Integers) -> tuple[Book, tuple[ProductBasis, ...]]:
+    """The new rows, indexing products with the old lapses and expenses. Surrender charges are terms of the contract.
+
+    A row in force keeps its own old product's if either run lacks the other's name for it. A new row of a product that
+    the old run lacks has that product's own, or else the old run's common ones.
+    """
+    old_names, new_names = list(old.settings.all_products), list(new.all_products)
+    old_bases, shared = old.settings.product_bases(), _valued(old.settings) & _valued(new)
+    fresh = new.changed(lapse=old.settings.lapse, expenses=old.settings.expenses).product_bases()
+
+    def basis(product: int, old_product: int) -> ProductBasis:
+        name = new_names[product]
+        if name in shared and (old_product == _ABSENT or old_names[old_product] in shared):
+            old_product = old_names.index(name)
+        earlier = fresh[product] if old_product == _ABSENT else old_bases[old_product]
+        return replace(earlier, surrender_charges=fresh[product].surrender_charges)
+
+    was = np.where(before == _ABSENT, _ABSENT, old.book.product[before])
+    # The new products come first and in order, so that a book with none renamed is left as it is.
+    bases, product = [basis(number, _ABSENT) for number in range(len(new_names))], book.product.copy()
+    for now, then in np.unique([book.product, was], axis=1).T:
+        if (own := basis(now, then)) != bases[now]:
+            product[(book.product == now) & (was == then)] = len(bases)
+            bases.append(own)
+    return replace(book, product=product), tuple(bases)
+
+
+def _valued(settings: Settings) -> set[str]:
+    return {name for name, product in settings.all_products.items() if not product.exclude}
 
 
 @dataclass(frozen=True)

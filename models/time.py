@@ -33,6 +33,12 @@ class Timeline:
         return (np.arange(self.steps) + 0.5) / self.steps_per_year
 
 
+def whole_steps(years: Floats | float, steps_per_year: int) -> Integers:
+    """To the nearest, and at least one."""
+    nearest: Floats = np.floor(years * steps_per_year + 0.5 + ROUNDING)
+    return np.maximum(nearest, 1).astype(np.int64)
+
+
 def whole_years(years: Floats) -> Integers:
     return np.floor(years + ROUNDING).astype(np.int64)
 

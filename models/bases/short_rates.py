@@ -44,11 +44,14 @@ class HullWhite(Section):
         series = np.polyval([-1 / 24, 7 / 60, -1 / 4, 1 / 3], self.speed * years)  # where `exact` would cancel
         return self.volatility**2 * years**3 * np.where(self.speed * years > 1e-2, exact, series)
 
+    def interest_beyond_curve(self, years: float, power: float) -> float:
+        """log E[exp(power × ∫r)] / power, less the curve's interest. At a power of 0, the limit."""
+        return (1 + power) * float(self.deflator_variance(np.array(years))) / 2
+
     def next_state(self, state: Floats, h: float) -> tuple[Floats, Floats]:
         """Its mean and variance."""
-        return state * math.exp(-self.speed * h), np.full_like(
-            state, self.volatility**2 * h * exprel(-2 * self.speed * h)
-        )
+        variance = self.volatility**2 * h * exprel(-2 * self.speed * h)
+        return state * math.exp(-self.speed * h), np.full_like(state, variance)
 
     def bond(self, now: Floats, term: float, state: Floats) -> Floats:
         """The price of the bond due at `term`, over the curve's forward price."""
@@ -65,10 +68,17 @@ class HullWhite(Section):
         shocks = draws.normals("rate", timeline.steps)
         for step, shock in enumerate(shocks):
             state[step + 1] = decay * state[step] + np.sqrt(variance) * shock
-        integral = (
-            self.duration(h) * state[:-1] + shared * shocks + own * draws.normals("rate integral", timeline.steps)
-        )
+        own_shocks = draws.normals("rate integral", timeline.steps)
+        integral = self.duration(h) * state[:-1] + shared * shocks + own * own_shocks
         return RatePaths(state, np.exp(-integral - np.diff(self.deflator_variance(timeline.dates))[:, None] / 2))
+
+
+class ForwardLaw(NamedTuple):
+    """Weighted by a step's discount factor, the next rate is `scale` times a noncentral chi-square."""
+
+    scale: float
+    freedom: float
+    noncentrality: float  # for each unit of the rate now
 
 
 class CoxIngersollRoss(Section):
@@ -98,6 +108,27 @@ class CoxIngersollRoss(Section):
         level = self._freedom / 2 * (gap * years / 2 - np.log1p(gap * risen / (2 * self._gamma)))
         return np.exp(level - self.duration(years) * rate)
 
+    def interest_beyond_curve(self, years: float, power: float) -> float:
+        """log E[exp(power × ∫r)] / power, less the curve's interest. At a power of 0, the limit.
+
+        This is the bond's formula for the rate -power × r. Its γ may be imaginary, and then the mean ends up infinite.
+        """
+        curve = -math.log(self.price(np.array(years), self.start))
+        if power == 0:
+            return years * (self.mean + (self.start - self.mean) * float(exprel(-self.speed * years))) - curve
+        gamma = np.emath.sqrt(self.speed**2 - 2 * power * self.volatility**2) or 1e-9
+        if gamma.imag * years / 2 >= math.pi - math.atan(gamma.imag / self.speed):
+            return math.inf
+        gap, risen = 2 * power * self.volatility**2 / (self.speed + gamma), -np.expm1(-gamma * years)
+        level = self._freedom / 2 * (gap * years / 2 - np.log1p(gap * risen / (2 * gamma)))
+        return float((level / power + 2 * risen / (2 * gamma + gap * risen) * self.start).real) - curve
+
+    def forward_law(self, h: float) -> ForwardLaw:
+        variance = self.volatility**2
+        rho = 2 * self._gamma / (variance * math.expm1(self._gamma * h))
+        scale = 1 / (2 * (rho + (self.speed + self._gamma) / variance))
+        return ForwardLaw(scale, self._freedom, 4 * rho**2 * math.exp(self._gamma * h) * scale)
+
     def next_state(self, state: Floats, h: float) -> tuple[Floats, Floats]:
         """Its mean and variance."""
         kept = math.exp(-self.speed * h)
@@ -111,20 +142,19 @@ class CoxIngersollRoss(Section):
     def paths(self, timeline: Timeline, draws: Draws) -> RatePaths:
         """Discounting is by the trapezoid rule, and the rate is drawn from the law that makes this exact.
 
-        Weighted by the step's discount factor, the next rate is a scaled noncentral chi-square. Taking the trapezoid's
-        exp(-rate × h/2) out of that leaves another. So every bond is priced without bias, whatever the step.
+        Taking the trapezoid's exp(-rate × h/2) out of the forward law leaves another scaled noncentral chi-square. So
+        every bond is priced without bias, whatever the step.
         """
-        h, variance = timeline.step_length, self.volatility**2
-        rho = 2 * self._gamma / (variance * math.expm1(self._gamma * h))
-        scale = 1 / (2 * (rho + (self.speed + self._gamma) / variance))
+        h = timeline.step_length
+        scale, freedom, noncentrality = self.forward_law(h)
         shrunk = 1 - scale * h
-        per_rate = 4 * rho**2 * math.exp(self._gamma * h) * scale / shrunk
+        per_rate = noncentrality / shrunk
         rate = np.full((timeline.steps + 1, len(draws.paths)), self.start)
         sources = range(timeline.steps), chi_square.noises(draws, "rate"), draws.normal_steps("rate's freedom")
         for step, noise, normal in zip(*sources, strict=False):
             drawn = chi_square.noncentral_without_freedom(per_rate * rate[step], noise)
-            rate[step + 1] = scale / shrunk * (drawn + chi_square.central(self._freedom, normal))
-        tilt = (per_rate * scale * rate[:-1] - rate[1:]) * h / 2 - self._freedom / 2 * math.log1p(-scale * h)
+            rate[step + 1] = scale / shrunk * (drawn + chi_square.central(freedom, normal))
+        tilt = (per_rate * scale * rate[:-1] - rate[1:]) * h / 2 - freedom / 2 * math.log1p(-scale * h)
         curve = self.price(timeline.dates, self.start)
         return RatePaths(rate, self.price(np.array(h), rate[:-1]) * np.exp(tilt) * (curve[:-1] / curve[1:])[:, None])
 

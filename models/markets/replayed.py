@@ -11,6 +11,7 @@ from models.bases.curve import Curve
 from models.bases.short_rates import RandomRates
 from models.errors import InputError
 from models.markets.base import Market, RealPaths
+from models.markets.lattice import GRID_REACH
 from models.markets.lognormal import LognormalFund, paths_in_savings_units
 from models.markets.scenario_set import Mix, ScenarioSet
 from models.randomness import Draws
@@ -67,16 +68,22 @@ def replayed(assumptions: Assumptions, scenarios: ScenarioSet, timeline: Timelin
     scenarios.require(timeline)
     market, curve, rates = assumptions.market, assumptions.curve, assumptions.rates
     names = [asset.name for asset in market.assets]
-    funds = tuple(
-        ReplayedFund(**_model_of(fund), mix=Mix.of(scenarios, names, fund.weights), curve=curve, rates=rates)
-        for fund in cast(tuple[LognormalFund, ...], market.funds)
-    )
-    for fund in (fund for fund in funds if fund.mix.borrows):
-        for paths in scenarios.blocks():
-            growth = fund.growth(timeline, Draws(assumptions.simulation.seed, "real world", paths))
-            fund.mix.require_solvent(fund.name, growth, timeline, paths)
+    funds = []
+    for model in cast(tuple[LognormalFund, ...], market.funds):
+        fund = ReplayedFund(**_model_of(model), mix=Mix.of(scenarios, names, model.weights), curve=curve, rates=rates)
+        funds.append(_covering_the_file(fund, timeline, assumptions.simulation.seed))
     note = (
         f"Hedging follows the {len(scenarios.paths):,} real-world scenarios of {scenarios.name}, with funds rebalanced"
         " at each step. Values, positions and interest rates are the run's own, and no deflator in the file is used."
     )
-    return replace(market, funds=funds, notes=(*market.notes, note))
+    return replace(market, funds=tuple(funds), notes=(*market.notes, note))
+
+
+def _covering_the_file(fund: ReplayedFund, timeline: Timeline, seed: int) -> ReplayedFund:
+    """Its real-world volatility now only sizes the hedging grid, so raise it until that reaches every scenario."""
+    volatility, reach = np.linalg.norm(fund.real_loadings), GRID_REACH * np.sqrt(timeline.dates[1:, None])
+    for paths in fund.mix.scenarios.blocks():
+        growth = fund.growth(timeline, Draws(seed, "real world", paths))
+        fund.mix.require_solvent(fund.name, growth, timeline, paths)
+        volatility = max(volatility, (np.abs(np.log(growth).cumsum(axis=0)) / reach).max())
+    return replace(fund, real_loadings=volatility * np.eye(len(fund.real_loadings))[0])

@@ -1,5 +1,7 @@
 """What `thiele fund` stores."""
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
@@ -50,7 +52,7 @@ def _add_range(results: Results, study: FundStudy, designs: list[Design]) -> Non
 
 
 def _add_worth(results: Results, study: FundStudy, designs: list[Design], curve: Curve) -> None:
-    interest = -float(np.log(curve.discount(study.timeline.dates)[-1]))
+    interest = partial(study.sure_interest, curve)
     value, sure = np.stack([design.worth(interest) for design in designs], axis=2)
     for name, (figures, errors), meaning, units in (
         ("value_function", value, "expected utility of penalised wealth at the horizon, from a wealth of 1", NUMBER),

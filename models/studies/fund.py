@@ -1,6 +1,7 @@
 """The design of a fund: what other aversions would hold today, and what they are worth to the investor."""
 
 import datetime
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,7 +10,7 @@ from scipy.special import logsumexp
 
 from kernels.arrays import Floats
 from models.assumptions import Simulation
-from models.bases.curve import Rates
+from models.bases.curve import Curve, Rates
 from models.markets.allocation import CarbonPenalty
 from models.markets.carbon import Constant
 from models.markets.funds import FundSettings
@@ -46,6 +47,14 @@ class FundStudy(Section):
     def intensities(self) -> Floats:
         """Today's, or NaN for a stock that has none."""
         return np.array([asset.carbon.start if asset.carbon else np.nan for asset in self.market.assets])
+
+    def sure_interest(self, curve: Curve, power: float) -> float:
+        """The certain ∫ r dt up to the horizon that a utility of this power likes as well. It may be infinite.
+
+        Rates are independent of carbon, so E[exp(power × ∫ r dt)] is a factor of the value function.
+        """
+        certain, model = -float(np.log(curve.discount(self.timeline.dates[-1]))), self.rates.model
+        return certain + (model.interest_beyond_curve(self.years, power) if model else 0)
 
     def describe(self, weights: Floats) -> dict[str, Floats]:
         """Of portfolios given as [..., asset]. One that holds a stock of unknown intensity has no carbon index."""
@@ -85,20 +94,21 @@ class Design:
             spreads.append(_spread(weights))
         return cls(risk_aversions, today, growth, np.stack(spreads, axis=1))
 
-    def worth(self, interest: float) -> tuple[Floats, Floats]:
+    def worth(self, interest: Callable[[float], float]) -> tuple[Floats, Floats]:
         """The value function for a wealth of 1, and the sure log return that is worth as much.
 
-        Each is [(figure, error), risk, carbon]. `interest` is ∫ r dt up to the horizon.
+        Each is [(figure, error), risk, carbon]. `interest` is as `FundStudy.sure_interest`, at a power.
         """
-        both = [
-            _worth(growth + interest, 1 - aversion)
-            for growth, aversion in zip(self.growth, self.risk_aversions, strict=True)
-        ]
+        powers = 1 - self.risk_aversions
+        both = [_worth(growth, interest(power), power) for growth, power in zip(self.growth, powers, strict=True)]
         value, sure = np.stack(both, axis=2)
         return value, sure
 
 
-def _worth(growth: Floats, power: float) -> Floats:
+def _worth(beyond_interest: Floats, interest: float, power: float) -> Floats:
+    if interest == np.inf:
+        return np.full((2, 2, len(beyond_interest)), np.nan)
+    growth = beyond_interest + interest
     if power == 0:
         return np.array([[growth.mean(axis=1), _error(growth)]] * 2)
     # In logarithms, because a bold investor's utility can overflow.

@@ -4,6 +4,7 @@ import datetime
 import re
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,11 +18,17 @@ _ONE_WAY = ("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d %b %Y", "%d %B %Y", "%d-%b-%
 _EXCEL_ZERO = datetime.date(1899, 12, 30)
 
 
+class DateFormat(NamedTuple):
+    pattern: str | None  # for `strptime`
+    option: str  # by which the user gives one
+
+
 class DateReader:
     """Reads the date columns of one table as ordinal days. A day above 12 in any of them settles the order for all."""
 
-    def __init__(self, table: Table, columns: Sequence[Column], findings: Findings, pattern: str | None = None) -> None:
-        self._table, self._columns, self._findings, self._pattern = table, columns, findings, pattern
+    def __init__(self, table: Table, columns: Sequence[Column], findings: Findings, given: DateFormat) -> None:
+        self._table, self._columns, self._findings = table, columns, findings
+        self._pattern, self._option = given
 
     def read(self, column: Column, used: Flags | bool = True) -> Floats:
         """NaN for an empty cell, and for a faulty one, which is recorded if it is `used`."""
@@ -51,8 +58,8 @@ class DateReader:
         if date:
             return date
         if self._pattern:
-            raise ValueError(f"does not fit date_format {self._pattern!r}; correct the one or the other")
-        raise ValueError("is not a date that we know; write it as 2026-09-30, or give date_format in the run file")
+            raise ValueError(f"does not fit {self._option} {self._pattern!r}; correct the one or the other")
+        raise ValueError(f"is not a date that we know; write it as 2026-09-30, or give its pattern as {self._option}")
 
     def _order(self, parts: re.Match[str]) -> str:
         if len(self._orders) == 1:
@@ -63,7 +70,7 @@ class DateReader:
         cause = "the file has dates both ways round" if self._orders else "no other date settles it"
         raise ValueError(
             f"could be day first or month first, and {cause}; "
-            f'give date_format = "%d{mark}%m{mark}%Y" or "%m{mark}%d{mark}%Y" in the run file'
+            f'give {self._option} "%d{mark}%m{mark}%Y" or "%m{mark}%d{mark}%Y"'
         )
 
     @cached_property

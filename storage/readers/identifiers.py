@@ -30,12 +30,10 @@ def read_ids(table: Table, ids: Column, findings: Findings) -> Texts:
 def _check_spelling(table: Table, ids: Column, findings: Findings) -> None:
     if not ids.matches(f"({_ROUNDED})|({error_cells.ERROR_CELL})|({TOTAL})").any():
         return
-    rounded = "has been rounded by a spreadsheet; export the ids as text"
-    table.report(findings, ids.matches(_ROUNDED), ids.header, lambda row: f"{ids.cell(row)!r} {rounded}")
+    table.refuse(findings, ids, ids.matches(_ROUNDED), "has been rounded by a spreadsheet; export the ids as text")
     table.report_errors(findings, ids)
-    table.report(
-        findings, ids.matches(TOTAL), ids.header, lambda _: "this looks like a row of totals, not a policy; remove it"
-    )
+    totals = "this looks like a row of totals, not a policy; remove it"
+    table.report(findings, ids.matches(TOTAL), ids.header, lambda _: totals)
 
 
 def _check_repeats(table: Table, ids: Column, findings: Findings) -> None:

@@ -44,8 +44,7 @@ class MarketReader:
             )
         returns = read_numbers(table, *columns)
         for column, values in zip(columns, returns, strict=True):
-            advice = "would lose everything; write a return of -5% as -0.05 or -5%"
-            table.report(findings, values <= -1, column.header, lambda row, c=column, a=advice: f"{c.cell(row)} {a}")  # type: ignore[misc]
+            table.refuse(findings, column, values <= -1, "would lose everything; write -5% as -0.05 or -5%")
             if values.min() > 0.5:
                 findings.add(
                     f"{table.name}, column {column.header}: holds prices or growth factors; give returns, with 1% as"

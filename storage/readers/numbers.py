@@ -38,12 +38,7 @@ class NumberReader:
             self._read[id(column)] = self._parse(column)
         numbers, problems = self._read[id(column)]
         for wrong, problem in problems:
-            self._table.report(
-                self._findings,
-                wrong & used,
-                column.header,
-                lambda row, p=problem: f"{column.cell(row)!r} {p}",  # type: ignore[misc]
-            )
+            self._table.refuse(self._findings, column, wrong & used, problem)
         return numbers
 
     def _parse(self, column: Column) -> tuple[Floats, list[tuple[Flags, str]]]:

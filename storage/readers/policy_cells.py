@@ -13,7 +13,7 @@ from models.errors import Findings, suggest
 from models.settings import Settings
 from models.time import DAYS_PER_YEAR
 from storage.readers.arithmetic import Formula
-from storage.readers.dates import DateReader
+from storage.readers.dates import DateFormat, DateReader
 from storage.readers.mapping import PART, Mapping, no_column, says
 from storage.readers.numbers import NumberReader
 from storage.readers.table import Column, Table, as_flags, simplified
@@ -35,7 +35,9 @@ class PolicyCells:
         self._present = np.flatnonzero(np.bincount(product)).tolist()
         self.parts = list(dict.fromkeys(name for mapping in mappings for name in mapping if name.startswith(PART)))
         self._numbers = NumberReader(table, self._columns_for([*NUMBERS, *self.parts]), findings)
-        self._dates = DateReader(table, self._columns_for(DATES), findings, settings.date_format)
+        self._dates = DateReader(
+            table, self._columns_for(DATES), findings, DateFormat(settings.date_format, "date_format")
+        )
 
     def number(self, name: str, known: tuple[Floats, Flags] | None = None) -> Floats:
         """NaN where a cell is faulty, or where the column's default is NaN. Some rows may be `known` already."""

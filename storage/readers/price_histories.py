@@ -4,14 +4,13 @@ import re
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pyarrow as pa
 
 from kernels.arrays import Floats
-from models.errors import Findings, InputError
+from models.errors import InputError
 from models.markets.history import SAVINGS
 from models.studies.backtest import HistoryChoices
 from models.studies.price_history import FEWEST_PERIODS, Dates, PriceHistory, holes
-from storage.readers.dates import DateReader
+from storage.readers.dates import DateFormat, DateReader
 from storage.readers.faults import RowByRow
 from storage.readers.files import File
 from storage.readers.numbers import NumberReader, read_numbers
@@ -77,22 +76,14 @@ def _in_date_order(table: Table, pattern: str | None) -> tuple[Table, Dates, lis
     others = [other.header for other in table.columns if other is not column]
     column = replace(column, header=column.header or "1")
     pattern = pattern or next((p for form, p in _WHOLE_PERIODS.items() if column.matches(form).mean() > 0.5), None)
-    days = DateReader(table, [column], findings, pattern).read(column)
+    days = DateReader(table, [column], findings, DateFormat(pattern, "--date-format")).read(column)
     table.report(findings, column.empty, column.header, lambda _: "has no date; fill it in or remove the row")
-    try:
-        findings.stop_if_faulty()
-    except InputError as error:  # here the pattern is an option, and not a key of a run file
-        faults = (re.sub("date_format( =)?", "--date-format", f).replace(" in the run file", "") for f in error.faults)
-        raise InputError(*faults, count=error.count) from None
+    findings.stop_if_faulty()
     dates = np.datetime64("0000-12-31") + days.astype("timedelta64[D]")
     if pattern and not re.search("%[dj]", pattern):
         dates = _period_end(dates, "M" if re.search("%[mbB]", pattern) else "Y")
     order = np.argsort(dates, kind="stable")
-    columns = (
-        Column(c.header, c.cells.take(pa.array(order)), None if c.numbers is None else c.numbers[order])
-        for c in table.columns
-    )
-    table, dates = replace(table, columns=tuple(columns), rows=table.rows[order]), dates[order]
+    table, dates = table.take(order), dates[order]
     repeated = np.append(False, dates[1:] == dates[:-1])
     advice = "keep one row for each date, with a column for each series"
     table.report(findings, repeated, column.header, lambda i: f"{dates[i]} is in row {table.rows[i - 1]} too; {advice}")
@@ -134,15 +125,11 @@ def _accrued(history: PriceHistory, rates: Floats) -> Floats:
     return _compounded((1 + rates) ** np.diff(history.years) - 1)
 
 
-def _refuse(table: Table, findings: Findings, column: Column, wrong: np.ndarray, advice: str) -> None:
-    table.report(findings, wrong, column.header, lambda row: f"{column.cell(row)!r} {advice}")
-
-
 def _french(table: Table, dates: Dates) -> _Series:
     columns, findings = [table.require(header) for header in _FRENCH], RowByRow()
     excess, bills = (percent / 100 for percent in read_numbers(table, *columns))
     for column, values in zip(columns, (excess, bills), strict=True):
-        _refuse(table, findings, column, values < -0.99, "marks a missing return; remove the rows up to it")
+        table.refuse(findings, column, values < -0.99, "marks a missing return; remove the rows up to it")
     findings.stop_if_faulty()
     levels = _compounded(excess + bills)[:, None]
     assumption = "Read as Kenneth French's factors: the market's total return is Mkt-RF plus RF, in percent."
@@ -156,7 +143,7 @@ def _shiller(table: Table, dates: Dates) -> _Series:
     figures = np.array(read_numbers(table, *columns))
     known = len(dates) - int(np.argmax(figures.min(axis=0)[::-1] > 0))
     for column, values in zip(columns, figures, strict=True):
-        _refuse(table, findings, column, (values <= 0) & (np.arange(len(dates)) < known), "is missing; fill it in")
+        table.refuse(findings, column, (values <= 0) & (np.arange(len(dates)) < known), "is missing; fill it in")
     findings.stop_if_faulty()
     warnings = [f"Shiller's prices are monthly averages, which {_AVERAGES}."]
     if known < len(dates):
@@ -195,7 +182,7 @@ def _plain(table: Table, dates: Dates, others: list[str], choices: HistoryChoice
     )
     if rate:
         (rates,), findings = read_numbers(table, rate), RowByRow()
-        _refuse(table, findings, rate, (rates <= -0.1) | (rates >= 0.5), "is not a likely rate; write 3% as 0.03 or 3%")
+        table.refuse(findings, rate, (rates <= -0.1) | (rates >= 0.5), "is not a likely rate; write 3% as 0.03 or 3%")
         findings.stop_if_faulty()
         return _Series(history, _accrued(history, rates[: history.periods]), f"the yearly rates in column {_RATE}")
     return _Series(history, levels[:, -1], f"what column {SAVINGS} does") if account else _Series(history)
@@ -219,14 +206,14 @@ def _levels(table: Table, columns: list[Column], returns: bool) -> Floats:
     figures = [reader.read(column, used=~column.matches(_NO_PRICE)) for column in columns]
     for column, values in zip(columns, figures, strict=True):
         if returns or simplified(column.header) == SAVINGS:
-            _refuse(table, findings, column, column.matches(_NO_PRICE), "is missing; fill it in")
+            table.refuse(findings, column, column.matches(_NO_PRICE), "is missing; fill it in")
         if not returns:
             advice = "is not a price; leave a missing one empty, and for a table of returns give --returns"
-            _refuse(table, findings, column, values <= 0, advice)
+            table.refuse(findings, column, values <= 0, advice)
         elif values.min() > 0.5:
             findings.add(f"{table.name}, column {column.header}: holds prices or growth factors, and not returns")
         else:
-            _refuse(table, findings, column, values <= -1, "would lose everything; write -5% as -0.05 or -5%")
-            _refuse(table, findings, column, values > 100, "is not a likely return; write 5% as 0.05 or 5%")
+            table.refuse(findings, column, values <= -1, "would lose everything; write -5% as -0.05 or -5%")
+            table.refuse(findings, column, values > 100, "is not a likely return; write 5% as 0.05 or 5%")
     findings.stop_if_faulty()
     return _compounded(np.column_stack(figures)) if returns else np.column_stack(figures)

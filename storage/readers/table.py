@@ -62,8 +62,9 @@ class Column:
         encoded = self.text.dictionary_encode()
         return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64)
 
-    def take(self, rows: Flags) -> "Column":
-        return Column(self.header, self.cells.filter(rows), None if self.numbers is None else self.numbers[rows])
+    def take(self, rows: Flags | Integers) -> "Column":
+        cells = self.cells.filter(rows) if rows.dtype == bool else self.cells.take(rows)
+        return Column(self.header, cells, None if self.numbers is None else self.numbers[rows])
 
 
 def as_flags(mask: pa.Array) -> Flags:
@@ -105,8 +106,8 @@ class Table:
             return column
         raise self.fault(f"no column is headed {' or '.join(map(repr, names))}; {suggest(names[0], self.headers)}")
 
-    def take(self, rows: Flags) -> "Table":
-        if rows.all():
+    def take(self, rows: Flags | Integers) -> "Table":
+        if rows.dtype == bool and rows.all():
             return self
         return replace(self, columns=tuple(column.take(rows) for column in self.columns), rows=self.rows[rows])
 
@@ -120,6 +121,10 @@ class Table:
         """Record a fault for each `wrong` row."""
         rows = np.flatnonzero(wrong)
         findings.add(*(f"{self.place(row, header)}: {explain(row)}" for row in rows[:FAULTS_SHOWN]), count=len(rows))
+
+    def refuse(self, findings: Findings, column: Column, wrong: Flags, problem: str) -> None:
+        """Record a fault for each `wrong` cell, quoting it."""
+        self.report(findings, wrong, column.header, lambda row: f"{column.cell(row)!r} {problem}")
 
     def report_errors(self, findings: Findings, column: Column, used: Flags | bool = True) -> None:
         """Record a fault for each cell such as #N/A."""

@@ -144,6 +144,24 @@ def test_funds_products_and_rows_are_matched_by_name(results, compare):
     assert moved(compare(old, new)) == []
 
 
+@pytest.mark.parametrize(
+    ("name", "rate", "steps"),
+    [("renamed", 0.1, []), ("renamed", 0.2, ["assumptions"]), ("endowment", 0.2, ["assumptions"])],
+)
+def test_a_renamed_product_keeps_its_old_basis_until_the_assumptions_step(results, compare, name, rate, steps):
+    def sold_as(product, rate):
+        products = {product: {"kind": "endowment", "lapse": {"rate": rate}}}
+        return results([PLAIN | {"product": product}, SAVER | {"product": "term"}], products=products)
+
+    assert moved(compare(sold_as("first", 0.1), sold_as(name, rate))) == steps
+
+
+def test_a_policy_that_moves_between_unchanged_products_is_in_force(results, compare):
+    products = {"sticky": {"kind": "endowment", "lapse": {"rate": 0.1}}}
+    old, new = (results([PLAIN | {"product": name}], products=products) for name in ("sticky", "endowment"))
+    assert moved(compare(old, new)) == ["in_force"]
+
+
 def test_a_fund_that_the_old_run_lacks(results, compare):
     old = results([PLAIN | {"fund": "bold"}, SAVER | {"fund": "calm"}], funds={"bold": BOLD, "calm": CALM})
     new = results([PLAIN, SAVER, JOINER], market=MINIMAL)

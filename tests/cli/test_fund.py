@@ -4,6 +4,7 @@ import math
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.integrate import quad, solve_ivp
 from scipy.linalg import expm
 
 import thiele
@@ -17,7 +18,7 @@ TWO_PERCENT = {"flat": math.expm1(0.02)}
 @pytest.fixture
 def design(tmp_path):
     def compute(years=10, **sections):
-        return calculation(write_run(tmp_path, rates=TWO_PERCENT, **sections), {}, years).compute()
+        return calculation(write_run(tmp_path, **{"rates": TWO_PERCENT} | sections), {}, years).compute()
 
     return compute
 
@@ -50,6 +51,52 @@ def test_constant_carbon_is_exact_over_the_whole_range(design):
             assert one["volatility"] == approx(math.sqrt(weights @ COVARIANCE @ weights))
             assert one["value_function"] == approx(math.exp(power * growth) / power if power else growth)
     assert not results["value_function_error"].any()
+
+
+def added_by_rates(design, rates, risk_aversion):
+    """To ten years' sure return, over that with no interest, at half, once and twice the aversion."""
+    sections = {"market": two_stocks(900), "funds": {"green": GREEN | {"risk_aversion": risk_aversion}}}
+    random, none = (design(rates=each, **sections).isel(optimised_fund=0) for each in (rates, {"flat": 0}))
+    added, power = 10 * (random["sure_return"] - none["sure_return"]), 1 - random["risk_aversion"]
+    ratio = (random["value_function"] / none["value_function"]).where(power != 0, 1)
+    np.testing.assert_allclose(ratio, np.exp(added * power), rtol=1e-12)
+    return added.sel(carbon_multiple=1).values
+
+
+def test_hull_white_rates_enter_the_value_function(design):
+    variance = quad(lambda u: (0.02 * (1 - math.exp(-0.1 * u)) / 0.1) ** 2, 0, 10)[0]
+    mean, powers = 0.2 + variance / 2, 1 - np.array([0.5, 1, 2]) * 2  # of ∫r, which is normal
+    rates = TWO_PERCENT | {"hull_white": {"speed": 0.1, "volatility": 0.02}}
+    assert added_by_rates(design, rates, 2) == approx(mean + powers * variance / 2)
+
+
+@pytest.mark.parametrize(("speed", "volatility"), [(0.3, 0.07), (0.1, 0.2), (0.25, 0.25), (10, 1e-4)])
+@pytest.mark.parametrize("risk_aversion", [1, 6])
+def test_cir_rates_enter_the_value_function(design, speed, volatility, risk_aversion):
+    def by_riccati(power):
+        """log E[exp(power × ∫r)] / power is a + b × the rate now."""
+
+        def slopes(_, a_and_b):
+            b = a_and_b[1]
+            return speed * 0.04 * b, 1 - speed * b + power * volatility**2 * b**2 / 2
+
+        return solve_ivp(slopes, (0, 10), [0, 0], "DOP853", rtol=1e-10, atol=1e-12).y[:, -1] @ [1, 0.02]
+
+    rates = {"cir": {"start": 0.02, "mean": 0.04, "speed": speed, "volatility": volatility}}
+    expected = [by_riccati(1 - multiple * risk_aversion) for multiple in (0.5, 1, 2)]
+    assert added_by_rates(design, rates, risk_aversion) == approx(expected)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("years", "infinite"), [(24, False), (25, True)])
+def test_an_infinite_value_function_is_left_out_with_a_warning(tmp_path, cli, years, infinite):
+    """b' = 1 - b/10 + b²/100 runs away after ∫ db / b' = 24.18 years."""
+    rates = {"cir": {"start": 0.02, "mean": 0.04, "speed": 0.1, "volatility": 0.2}}
+    path = write_run(tmp_path, rates=rates, market=two_stocks(900), funds={"green": GREEN | {"risk_aversion": 0.5}})
+    ran = cli("fund", path, "--years", years, "--out", tmp_path / "out")
+    found = json.loads((tmp_path / "out" / "summary.json").read_text())["funds"]["green"]
+    assert (ran.status, "sure_return" not in found, "0.25 or 0.5," in ran.err) == (0, infinite, infinite)
+    assert "nan" not in ran.out
 
 
 def test_growth_optimal_and_fixed_funds_need_no_policy_file(tmp_path, cli):

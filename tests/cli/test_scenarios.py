@@ -27,6 +27,7 @@ FLAT = {"flat": 0.03}
 RANDOM = FLAT | {"hull_white": {"speed": 0.1, "volatility": 0.015}}
 CIR = {"cir": {"start": 0.02, "mean": 0.04, "speed": 0.3, "volatility": 0.08}}
 FROM_FILE = {"model": "scenarios", "file": "paths.csv"}
+HEDGED = {"market": stocks(), "hedging": {"scenarios": "paths.csv"}}
 TWO = {
     "model": "stocks",
     "correlation": [[1, 0.3], [0.3, 1]],
@@ -140,6 +141,18 @@ def test_a_real_world_file_leaves_values_and_prices_on_the_runs_own_paths(export
     assert any("worst 1.5 paths" in warning for warning in again.attrs["warnings"]) == (scenarios == 300)
 
 
+def test_the_hedging_grid_reaches_paths_far_wilder_than_the_market(export, run):
+    """The same paths and prices, once from a market that knows the real volatility and once from the file."""
+    policies, sections = (
+        [PLAIN[0] | {"guarantee": 130, "term": 10}],
+        {"simulation": {"paths": 256, "steps_per_year": 4}},
+    )
+    export("--real-world", policies=policies, **sections)
+    own = run(policies, market=stocks(0.2, implied_volatility=0.03), hedging={}, **sections)
+    again = run(policies, market=stocks(0.03, 0), hedging={"scenarios": "paths.csv"}, **sections)
+    np.testing.assert_allclose(again["cost"], own["cost"], rtol=0, atol=1e-4)
+
+
 def test_real_world_paths_cannot_value(export, cli, tmp_path):
     export("--real-world")
     ran = cli("check", write_run(tmp_path, RIDER, market=FROM_FILE))
@@ -168,6 +181,9 @@ def test_real_world_paths_cannot_value(export, cli, tmp_path):
         (TABLE, {"hedging": {}}, "cannot hedge"),
         (TABLE, {"funds": {"f": {"weights": {"equty": 1}}}}, "did you mean 'equity'"),
         (TABLE, {"funds": {"f": {"weights": {"equity": 5}}}}, "would lose everything by time 1"),
+        (TABLE, HEDGED | {"funds": {"f": {"weights": {"equity": 5}}}}, "would lose everything by time 1"),
+        (TABLE, HEDGED | {"policies": [{"term": 3}]}, "ends too early"),
+        (TABLE, HEDGED | {"market": two_stocks(), "funds": {"green": GREEN}}, "depends on more than its assets"),
         (TABLE, {"funds": {"f": {"growth_optimal": "all"}}}, "needs weights"),
         (TABLE, {"market": FROM_FILE | {"file": "absent.csv"}}, "no such file"),
     ],

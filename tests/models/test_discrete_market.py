@@ -116,7 +116,7 @@ def test_a_changed_rate_stays_on_the_same_paths(run):
     [
         ("period,savings\n1,0.01\n2,0.01\n", "a headed column for each asset"),
         ("period,good\n", "returns.csv"),
-        ("period,good\n1,0.1\n2,-5\n", "row 3, column good: -5 would lose everything"),
+        ("period,good\n1,0.1\n2,-5\n", "row 3, column good: '-5' would lose everything"),
         ("period,good,poor\n1,0.1,0.1\n2,,0.1\n", "row 3, column good"),
         ("period,good\n1,0.1\n2,high\n", "row 3, column good"),
         ("period,good\n1,101\n2,99\n", "holds prices"),

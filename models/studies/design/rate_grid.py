@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from kernels.arrays import Floats
-from models.bases.short_rates import CoxIngersollRoss
+from models.bases.short_rates import CoxIngersollRoss, ForwardLaw
 from models.time import Timeline
 
 CELLS = 64  # a grid has a multiple of this many, so that it can be thinned evenly
@@ -33,7 +33,7 @@ class RateGrid:
         low, high = max(low - reach, 0), high + reach
         wanted = (high - low) / (volatility * math.sqrt(h)) * _CELLS_PER_DEVIATION
         rates = np.linspace(low, high, CELLS * min(max(math.ceil(wanted / CELLS), _FEWEST), _MOST) + 1) ** 2
-        puts = _puts(model, h, rates)
+        puts = _puts(model.forward_law(h), rates)
         return cls._from_puts(rates, puts), cls._from_puts(rates[::2], puts[::2, ::2])
 
     @classmethod
@@ -42,21 +42,14 @@ class RateGrid:
         return cls(rates, np.diff(np.diff(puts) / np.diff(rates), prepend=0, append=1))
 
 
-def _puts(model: CoxIngersollRoss, h: float, rates: Floats) -> Floats:
-    """The mean of max(strike - the next rate, 0), as [rate now, strike].
-
-    Weighted by the step's discount factor, the next rate is a scaled noncentral chi-square.
-    """
+def _puts(law: ForwardLaw, rates: Floats) -> Floats:
+    """The mean of max(strike - the next rate, 0), as [rate now, strike]."""
     from scipy.stats import ncx2
 
-    variance = model.volatility**2
-    gamma = math.sqrt(model.speed**2 + 2 * variance)
-    rho = 2 * gamma / (variance * math.expm1(gamma * h))
-    scale = 1 / (2 * (rho + (model.speed + gamma) / variance))
-    freedom = max(4 * model.speed * model.mean / variance, 1e-12)  # SciPy needs some
-    centre, strike = np.meshgrid(4 * rho**2 * math.exp(gamma * h) * scale * rates, rates / scale, indexing="ij")
+    freedom = max(law.freedom, 1e-12)  # SciPy needs some
+    centre, strike = np.meshgrid(law.noncentrality * rates, rates / law.scale, indexing="ij")
     puts = np.maximum(strike - centre - freedom, 0)
     near = np.abs(np.sqrt(strike) - np.sqrt(centre + freedom)) < _TAIL
     below = [ncx2.cdf(strike[near], freedom + more, centre[near]) for more in (0, 2, 4)]
     puts[near] = strike[near] * below[0] - freedom * below[1] - centre[near] * below[2]
-    return scale * puts
+    return law.scale * puts

@@ -1,13 +1,13 @@
 """The file that `thiele design` reads."""
 
 from dataclasses import dataclass
-from typing import Annotated, Self
+from typing import Annotated, Self, cast
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from models.assumptions import Simulation
 from models.bases.curve import Curve, Rates
+from models.markets.funds import FundSettings
 from models.markets.lognormal import LognormalFund
 from models.markets.stocks import Stocks
 from models.section import Name, Section, fault
@@ -36,14 +36,8 @@ class DesignSettings(Section):
         return self
 
     def world(self, curve: Curve) -> World:
-        (asset,) = self.market.assets
-        equity = LognormalFund(
-            name=asset.name,
-            weights=np.ones(1),
-            excess_return=asset.excess_return,
-            real_loadings=self.market.loadings()[0],
-            implied_loadings=self.market.loadings(implied=True)[0],
-        )
+        (name,) = self.market.names
+        equity = cast(LognormalFund, self.market.fund(name, FundSettings(weights={name: 1.0})))
         return World(self.simulation, Interest.of(self.rates, curve), equity)
 
 

@@ -1,6 +1,5 @@
 """The market that a design lives in: savings, zero-coupon bonds and one equity."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,7 @@ from models.assumptions import Simulation
 from models.markets.lognormal import LognormalFund
 from models.randomness import Draws
 from models.studies.design.interest import Interest
-from models.time import ROUNDING, Timeline
+from models.time import Timeline, whole_steps
 
 
 @dataclass(frozen=True)
@@ -34,9 +33,8 @@ class World:
     equity: LognormalFund
 
     def timeline(self, years: float) -> Timeline:
-        """To the nearest whole step, and at least one."""
         steps_per_year = self.simulation.steps_per_year
-        return Timeline(max(math.floor(years * steps_per_year + 0.5 + ROUNDING), 1), steps_per_year)
+        return Timeline(int(whole_steps(years, steps_per_year)), steps_per_year)
 
     def scenarios(self, timeline: Timeline, paths: range) -> Scenarios:
         draws = Draws(self.simulation.seed, "design proof", paths)
