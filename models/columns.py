@@ -25,16 +25,12 @@ class Number:
         return np.asarray(too_low | too_high)
 
     def complaint(self, value: float) -> str:
+        shown = f"{value:.12g}"
         if value <= self.lowest:
-            return (
-                f"{value:.12g} is too low; it must be {'at least' if self.ends_allowed[0] else 'above'} {self.lowest:g}"
-            )
+            return f"{shown} is too low; it must be {'at least' if self.ends_allowed[0] else 'above'} {self.lowest:g}"
         if self.is_rate:
-            return (
-                f"{value:.12g} would be {100 * value:.12g}%; if it is a percentage, write {value / 100:.12g} or"
-                f" {value:.12g}%"
-            )
-        return f"{value:.12g} is too high; it must be at most {self.highest:g}"
+            return f"{shown} would be {100 * value:.12g}%; if it is a percentage, write {value / 100:.12g} or {shown}%"
+        return f"{shown} is too high; it must be at most {self.highest:g}"
 
 
 _LARGEST_AMOUNT = 1e15

@@ -39,10 +39,15 @@ def fault(message: str) -> PydanticCustomError:
     return PydanticCustomError("thiele", "{message}", {"message": message})
 
 
-def _not_a_percentage(rate: float) -> float:
-    if abs(rate) > 1:
-        raise fault(f"{rate:g} is more than 100%; for {rate:g}% write {rate / 100:g}")
-    return rate
+def not_a_percentage(largest: float = 1) -> AfterValidator:
+    """Refuses a figure so large that it is surely a percentage without its sign."""
+
+    def checked(figure: float) -> float:
+        if abs(figure) > largest:
+            raise fault(f"{figure:g} is more than {largest:.0%}; for {figure:g}% write {figure / 100:g}")
+        return figure
+
+    return AfterValidator(checked)
 
 
 def _as_list(value: Any) -> Any:
@@ -63,8 +68,8 @@ def _rising(points: list[list[float]]) -> list[list[float]]:
 
 Amount = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
-Share = Annotated[float, Field(ge=0), AfterValidator(_not_a_percentage)]
-Rate = Annotated[float, Field(gt=-1), AfterValidator(_not_a_percentage)]
+Share = Annotated[float, Field(ge=0), not_a_percentage()]
+Rate = Annotated[float, Field(gt=-1), not_a_percentage()]
 Name = Annotated[str, Field(min_length=1)]
 ByYear = Annotated[list[Item], Field(min_length=1), BeforeValidator(_as_list)]
 """One number, or a list by year whose last entry repeats."""

@@ -68,10 +68,11 @@ class Curve:
     def stressed(self, shift: Callable[[Floats, Floats], Floats]) -> "Curve":
         """Add `shift(maturities, basic spots)`, at every whole year too, since a stress differs from year to year."""
         maturities = np.union1d(self.maturities, np.arange(1.0, LAST_MATURITY + 1))
-        spots, basic = (
-            curve.discount(maturities) ** (-1 / maturities) - 1 for curve in (self, self.without_adjustment())
-        )
+        spots, basic = self._spots_at(maturities), self.without_adjustment()._spots_at(maturities)
         return Curve(maturities, basic + shift(maturities, basic), spots - basic)
+
+    def _spots_at(self, maturities: Floats) -> Floats:
+        return self.discount(maturities) ** (-1 / maturities) - 1
 
     def without_adjustment(self) -> "Curve":
         return Curve(self.maturities, self.basic)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
@@ -17,18 +18,19 @@ from models.section import Amount, Points, Positive, Section, fault
 from models.time import along
 
 Speed = Annotated[float, Field(ge=0, le=100)]
+_GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(5)  # from -1 to 1
 
 
-class Intensity(Section):
+class Intensity(Section, ABC):
     start: float
 
+    @abstractmethod
     def walk(self, h: float, draws: Draws, factor: object) -> Iterator[Floats]:
         """The level on each path at dates 0, h, 2h and so on, without end."""
-        raise NotImplementedError
 
+    @abstractmethod
     def outlook(self, level: Floats, now: float, years: float) -> Floats:
         """About where a level is headed, so many years on."""
-        raise NotImplementedError
 
 
 class Constant(Intensity):
@@ -92,8 +94,8 @@ class Reverting(Intensity):
 
     def _targets(self, step: int, h: float) -> tuple[Floats, Floats]:
         """The mean at Gauss's points through a step, and the weights that reversion gives them."""
-        nodes, weights = _GAUSS
-        weights = weights * np.exp(-self.speed * h * (1 - nodes))
+        nodes = (_GAUSS_NODES + 1) / 2
+        weights = _GAUSS_WEIGHTS * np.exp(-self.speed * h * (1 - nodes))
         return along(self.mean, (step + nodes) * h), weights / weights.sum()
 
     def _gaussian_walk(self, start: float, h: float, shocks: Iterator[Floats], *, logs: bool) -> Iterator[Floats]:
@@ -103,9 +105,6 @@ class Reverting(Intensity):
             yield level + np.zeros_like(shock)
             means, weights = self._targets(step, h)
             level = kept * level + (1 - kept) * (weights @ (np.log(means) if logs else means)) + deviation * shock
-
-
-_GAUSS = (np.polynomial.legendre.leggauss(5)[0] + 1) / 2, np.polynomial.legendre.leggauss(5)[1]
 
 
 class OrnsteinUhlenbeck(Reverting):

@@ -29,10 +29,8 @@ class FundSettings(Section):
             self.exactly_one("weights", "risk_aversion", "growth_optimal")
         if self.carbon_aversion is not None and self.risk_aversion is None:
             raise fault("carbon_aversion needs a risk_aversion beside it")
-        given = (
-            self.carbon_aversion.values() if isinstance(self.carbon_aversion, dict) else [self.carbon_aversion or []]
-        )
-        if any(value < 0 for points in given for _, value in points):
+        given = self.carbon_aversion or []
+        if any(value < 0 for points in (given.values() if isinstance(given, dict) else [given]) for _, value in points):
             raise fault("carbon_aversion must not be negative")
         return self
 

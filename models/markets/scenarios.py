@@ -16,6 +16,14 @@ from models.section import Name, Section
 from models.time import Timeline
 
 _TOLERANCE = 1e-3  # for a file's rounding, and its maker's own way to interpolate the curve
+_UNFAIR = (
+    "Real-world paths cannot value, nor can an index without its income or with the wrong deflator; give"
+    " market-consistent scenarios here, and real-world ones as hedging.scenarios"
+)
+_OTHER_CURVE = (
+    "The deflators do not fit the run's curve; give under [rates] the curve that the scenarios were made for, and in"
+    " rates.shift only a move away from that"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,9 +64,8 @@ class Scenarios(Section):
                 " or give real-world paths as hedging.scenarios"
             )
         if unknown := [name for name in stated if name not in scenarios.assets]:
-            raise InputError(
-                f"market.assets: {self.file} has no {unknown[0]!r}; {suggest(unknown[0], scenarios.assets)}"
-            )
+            advice = suggest(unknown[0], scenarios.assets)
+            raise InputError(f"market.assets: {self.file} has no {unknown[0]!r}; {advice}")
         names = list(dict.fromkeys([*stated, *scenarios.assets]))
 
         def fund(name: str, settings: FundSettings) -> Fund:
@@ -109,11 +116,4 @@ def _pass_martingale_test(scenarios: ScenarioSet, timeline: Timeline, curve: Cur
     )
     if test.passed:
         return f"{scenarios.name} passes the martingale test. It comes nearest to failing where {found}."
-    cause = (
-        "Real-world paths cannot value, nor can an index without its income or with the wrong deflator; give"
-        " market-consistent scenarios here, and real-world ones as hedging.scenarios"
-        if number
-        else "The deflators do not fit the run's curve; give under [rates] the curve that the scenarios were made for,"
-        " before any rates.shift"
-    )
-    raise InputError(f"{scenarios.name}: fails the martingale test: {found}. {cause}")
+    raise InputError(f"{scenarios.name}: fails the martingale test: {found}. {_UNFAIR if number else _OTHER_CURVE}")

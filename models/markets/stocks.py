@@ -3,7 +3,7 @@
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from kernels.arrays import Floats
 from models.errors import InputError
@@ -13,7 +13,7 @@ from models.markets.carbon import Carbon, Constant
 from models.markets.carbon_fund import CarbonFund
 from models.markets.funds import ClassedAsset, FundSettings, by_asset
 from models.markets.lognormal import LognormalFund
-from models.section import Rate, Section, fault
+from models.section import Rate, Section, fault, not_a_percentage
 
 _TOLERANCE = 1e-9
 _CARBON_NOTE = (
@@ -21,14 +21,7 @@ _CARBON_NOTE = (
     " of the day's carbon intensities in one number, the volatility that they point to. Values do not use it."
 )
 
-
-def _plausible(volatility: float) -> float:
-    if volatility > 2:
-        raise fault(f"{volatility:g} is more than 200%; for {volatility:g}% write {volatility / 100:g}")
-    return volatility
-
-
-Volatility = Annotated[float, Field(ge=0), AfterValidator(_plausible)]
+Volatility = Annotated[float, Field(ge=0), not_a_percentage(2)]
 Shock = Annotated[float, Field(gt=-1)]
 
 

@@ -28,7 +28,6 @@ def management_cost_results(settings: ManagementCosts, market: Market, costs: Co
         ("own_funds", costs.split.own_funds, "part of the correction that goes to own funds"),
         ("relief", costs.split.relief, "losses that the added bonuses and tax can absorb"),
     ):
-        results.estimate(
-            f"correction_{name}", (), from_replicates(amounts), meaning, summary=f"management_costs.{name}"
-        )
+        key = f"management_costs.{name}"
+        results.estimate(f"correction_{name}", (), from_replicates(amounts), meaning, summary=key)
     return results.dataset()

@@ -14,9 +14,8 @@ def solvency_results(position: Position, stresses: Stresses, rules: Rules) -> xr
     results = Results()
 
     def by(axis: str, name: str, amounts: dict[str, Floats], meaning: str, key: str) -> None:
-        results.estimate(
-            name, axis, from_replicates(np.array(list(amounts.values()))), meaning, summary=f"solvency.{key}"
-        )
+        figures = from_replicates(np.array(list(amounts.values())))
+        results.estimate(name, axis, figures, meaning, summary=f"solvency.{key}")
 
     losses, nothing = position.losses, np.zeros_like(position.ratio)
     results.axis("stress", losses, "stress of the standard formula")
@@ -36,12 +35,12 @@ def solvency_results(position: Position, stresses: Stresses, rules: Rules) -> xr
     results.axis("item", position.balance_sheet, "item of the balance sheet")
     by("item", "balance_sheet", position.balance_sheet, "Solvency II balance sheet", "{item}")
 
-    for name, key, amount, meaning in (
-        ("own_funds_corrected", "own_funds_corrected", position.corrected_own_funds, "own funds"),
-        ("scr_corrected", "scr_corrected", position.corrected_requirement, "solvency capital requirement"),
+    for name, amount, meaning in (
+        ("own_funds_corrected", position.corrected_own_funds, "own funds"),
+        ("scr_corrected", position.corrected_requirement, "solvency capital requirement"),
     ):
         meaning += ", corrected for management costs counted twice"
-        results.estimate(name, (), from_replicates(amount), meaning, summary=f"solvency.{key}")
+        results.estimate(name, (), from_replicates(amount), meaning, summary=f"solvency.{name}")
     for name, ratio, meaning in (
         ("ratio", position.ratio, "own funds over the requirement, as filed"),
         ("ratio_corrected", position.corrected_ratio, "the ratio after the correction: economic, not regulatory"),

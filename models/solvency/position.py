@@ -65,9 +65,8 @@ class Position:
         own_funds = sheet["units"] + sheet["other_assets"] - value - sheet["risk_margin"] - sheet["cost_provision"]
         added, relief = (costs.split.own_funds, costs.split.relief) if costs else (nothing, nothing)
         sheet["own_funds"] = own_funds
-        return cls(
-            losses, gains, binding, requirement, sheet, own_funds + added, np.maximum(requirement["total"] - relief, 0)
-        )
+        corrected_requirement = np.maximum(requirement["total"] - relief, 0)
+        return cls(losses, gains, binding, requirement, sheet, own_funds + added, corrected_requirement)
 
     @property
     def ratio(self) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from kernels.arrays import Floats
 from models.assumptions import Assumptions
+from models.bases.behaviour import Expenses
 from models.book import Book
 from models.changes import Change, has_fixed_amounts, market_move
 from models.solvency import rules as law
@@ -32,18 +33,16 @@ class Stresses:
         changes = {name: market_move(book, assumptions, returns) for name, returns in fund_returns.items()}
         for name, shock in shocks.items():
             moved, curve = changes[name], assumptions.curve.stressed(shock.shift)
-            changes[name] = Change(
-                replace(moved.assumptions, curve=curve), moved.rows | has_fixed_amounts(book, assumptions)
-            )
+            rows = moved.rows | has_fixed_amounts(book, assumptions)
+            changes[name] = Change(replace(moved.assumptions, curve=curve), rows)
         return cls(changes | _life(book, assumptions), fund_returns)
 
 
 def _falls(assumptions: Assumptions, adjustment: float) -> dict[str, Floats]:
     assets = assumptions.market.assets
     falls = {name: fall + adjustment for name, fall in law.EQUITY_FALLS.items()} | {"property": law.PROPERTY_FALL}
-    by_class = {
-        name: np.array([-fall * (asset.asset_class == name) for asset in assets]) for name, fall in falls.items()
-    }
+    classes = np.array([asset.asset_class for asset in assets])
+    by_class = {name: -fall * (classes == name) for name, fall in falls.items()}
     return by_class | {"spread": np.array([-(asset.spread_stress or 0.0) for asset in assets])}
 
 
@@ -71,10 +70,11 @@ def _life(book: Book, assumptions: Assumptions) -> dict[str, Change]:
         moved = np.array([new.lapse != old.lapse for new, old in zip(stressed, products, strict=True)])
         return Change(replace(assumptions, products=stressed), moved[book.product] & (assumptions.steps(book) > 1))
 
-    def dearer(per_policy: float, inflation: float) -> dict[str, float]:
-        return {"per_policy": per_policy * law.EXPENSE_FACTOR, "inflation": inflation + law.EXPENSE_INFLATION}
+    def dearer(now: Expenses) -> Expenses:
+        inflation = now.inflation + law.EXPENSE_INFLATION
+        return now.changed(per_policy=now.per_policy * law.EXPENSE_FACTOR, inflation=inflation)
 
-    costly = tuple(replace(p, expenses=p.expenses.changed(**dearer(**dict(p.expenses)))) for p in products)
+    costly = tuple(replace(p, expenses=dearer(p.expenses)) for p in products)
     has_expenses = np.array([p.expenses.per_policy > 0 for p in products])[book.product]
     return {
         "mortality": mortality(stress=law.MORTALITY_FACTOR),

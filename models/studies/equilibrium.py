@@ -33,9 +33,8 @@ class Economy(Section):
         lowest = self.outlook.payoffs.min()
         if lowest == self.outlook.payoffs.max():
             raise fault("the asset has no risk; give at least two different payoffs a probability above 0")
-        if dear := [
-            f"investors.{i}.cost is {one.cost:g}" for i, one in enumerate(self.investors) if one.cost >= lowest
-        ]:
+        costs = enumerate(investor.cost for investor in self.investors)
+        if dear := [f"investors.{number}.cost is {cost:g}" for number, cost in costs if cost >= lowest]:
             raise fault(f"{', '.join(dear)}; a cost must be below the lowest payoff, {lowest:g}")
         if not self.supply:
             raise fault("no price clears the market, because nobody has units to sell; give an investor some")

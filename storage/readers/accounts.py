@@ -49,9 +49,8 @@ def _one_fund(cells: PolicyCells, funds: Sequence[str], rows: Flags) -> Integers
     if not funds:
         return np.zeros(len(rows), dtype=np.int64)
     fund, empty = cells.word("fund", {name: code for code, name in enumerate(funds)})
-    cells.report(
-        "fund", ~rows & ~empty, lambda _: "names one fund, but [columns.fund_value] spreads the account; keep one"
-    )
+    advice = "names one fund, but [columns.fund_value] spreads the account; keep one"
+    cells.report("fund", ~rows & ~empty, lambda _: advice)
     if len(funds) > 1:
         cells.require("fund", empty & rows)
     return np.maximum(fund, 0)

@@ -103,9 +103,8 @@ class _Parser:
         elif word := _WORD.match(self._rest):
             raise InputError(f"no column is headed {word[0].strip()!r}; {suggest(word[0].strip(), self._headers)}")
         else:
-            raise self._fault(
-                f"expected a number or a header {f'before {self._rest[:20]!r}' if self._rest else 'at the end'}"
-            )
+            where = f"before {self._rest[:20]!r}" if self._rest else "at the end"
+            raise self._fault(f"expected a number or a header {where}")
 
     def _header(self) -> str | None:
         """The longest header that the rest starts with, as the formula spells it."""

@@ -47,30 +47,23 @@ def _read_spots(file: File, findings: Findings) -> Curve:
     maturities, spots = table.require(*_MATURITY), table.require(*_SPOT)
     maturity, spot = read_numbers(table, maturities, spots)
     order, own = np.argsort(maturity, kind="stable"), RowByRow()
+
+    def too_high(row: int) -> str:
+        rate = spot[row]
+        return f"{rate:g} would be {rate:.0%}; if it is a percentage, write {rate / 100:g} or {rate:g}%"
+
     repeated = np.zeros(len(table), dtype=bool)
     repeated[order[1:]] = np.diff(maturity[order]) == 0
     table.report(own, repeated, maturities.header, lambda row: f"{maturity[row]:g} appears twice; remove one")
-    table.report(
-        own, maturity < 0, maturities.header, lambda row: f"{maturity[row]:g} is negative; give years from today"
-    )
-    table.report(
-        own,
-        np.abs(spot) >= 1,
-        spots.header,
-        lambda row: (
-            f"{spot[row]:g} would be {spot[row]:.0%}; if it is a percentage, write {spot[row] / 100:g} or"
-            f" {spot[row]:g}%"
-        ),
-    )
+    table.refuse(own, maturities, maturity < 0, "is negative; give years from today")
+    table.report(own, np.abs(spot) >= 1, spots.header, too_high)
     if maturity.max() <= 0:
         own.add(f"{table.name}: has no maturity above 0")
     own.stop_if_faulty()
     if table.unread:
         findings.warn(table.unread)
-    if np.abs(spot).max() > 0.2:
-        findings.warn(
-            f"{table.name}: rates reach {np.abs(spot).max():.0%}; if they are percentages, divide them by 100"
-        )
+    if (largest := np.abs(spot).max()) > 0.2:
+        findings.warn(f"{table.name}: rates reach {largest:.0%}; if they are percentages, divide them by 100")
     order = order[maturity[order] > 0]  # a rate for no time at all discounts nothing
     return Curve(maturity[order], spot[order])
 
@@ -80,9 +73,8 @@ def _read_eiopa(file: File, workbook: Workbook, rates: Rates, today: datetime.da
     if missing := [sheet for sheet in sheets if sheet not in workbook.sheets]:
         holds = "holds Smith-Wilson calibration vectors" if "SW_Qb_no_VA" in workbook.sheets else "is incomplete"
         raise file.fault(f"{holds}, and has no sheet {missing[0]}; use EIOPA's Term_Structures workbook")
-    (maturities, basic, code), *adjusted = (
-        _read_sheet(file, name, workbook.rows(name), rates.country) for name in sheets
-    )
+    curves = [_read_sheet(file, name, workbook.rows(name), rates.country) for name in sheets]
+    (maturities, basic, code), *adjusted = curves
     dated = _date_of(code)
     if dated and today and abs((dated - today).days) > _STALE_DAYS:
         findings.warn(f"{file.name}: the curve is dated {dated}, but the valuation date is {today}")

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from models.errors import FAULTS_SHOWN, InputError
+from models.errors import InputError
 from storage.readers.files import File
 from storage.readers.table import MOST_ROWS, TOO_MANY_ROWS, Column, Table, header_score
 
@@ -49,9 +49,9 @@ def _count(content: bytes, character: str) -> int:
 
 
 def _split(line: str, separator: str) -> list[str]:
-    return (
-        line.split() if separator == " " else next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    )
+    if separator == " ":
+        return line.split()
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
 
 
 def _find_header(lines: list[str], expected: Sequence[str]) -> tuple[str, int]:
@@ -122,9 +122,7 @@ def _read_irregular(file: File, records: Iterator[tuple[int, list[str]]]) -> tup
         if not width <= len(record) <= most or "".join(record[width:]).strip()
     ]
     if faults:
-        raise InputError(
-            f"{faults[0]}. The header: {', '.join(headers[:60])}", *faults[1:FAULTS_SHOWN], count=len(faults)
-        )
+        raise InputError(f"{faults[0]}. The header: {', '.join(headers[:60])}", *faults[1:])
     kept, rows = [record[:width] for _, record in filled], [line for line, _ in filled]
     cells = zip(*kept, strict=True) if kept else [()] * width
     columns = (Column(name.strip(), pa.array(column, pa.string())) for name, column in zip(headers, cells, strict=True))

@@ -37,9 +37,8 @@ def read_intensities(file: File, stocks: tuple[str, ...]) -> dict[str, Intensity
         if own.any():
             row, *repeats = map(int, np.flatnonzero(own & (years == years[own].max())))
             if repeats:
-                findings.add(
-                    f"{table.place(repeats[0], name.header)}: {stock} is in row {table.rows[row]} too; keep one"
-                )
+                place = table.place(repeats[0], name.header)
+                findings.add(f"{place}: {stock} is in row {table.rows[row]} too; keep one")
             remarks = [column.cell(row) for column in (year, note) if column and column.cell(row)]
             found[stock] = Intensity(float(values[row]), ", ".join([f"row {table.rows[row]}", *remarks]))
     findings.stop_if_faulty()

@@ -42,9 +42,8 @@ def read_mappings(table: Table, settings: Settings, findings: Findings) -> tuple
     """The mapping for all rows, and that of each of `settings.all_products`."""
     own = Findings()
     if settings.columns is None:
-        common = {
-            name: Formula(column.header, (Header(column.header),)) for name in COLUMNS if (column := table.find(name))
-        }
+        headers = {name: column.header for name in COLUMNS if (column := table.find(name))}
+        common = {name: Formula(header, (Header(header),)) for name, header in headers.items()}
     else:
         common = _parse_all(settings.columns, table, "columns", own)
     by_product = []

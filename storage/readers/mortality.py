@@ -41,7 +41,7 @@ def read_mortality(settings: MortalitySettings, today: datetime.date, inputs: In
             scales.append(_improvement(inputs.read(name), key))
     own.stop_if_faulty()
     if settings.improvement:
-        years = decimal_year(today) - settings.improvement.base_year
+        years = _decimal_year(today) - settings.improvement.base_year
         sexes = range(max(len(tables), len(scales)))
         tables = [tables[sex % len(tables)].improved(scales[sex % len(scales)], years) for sex in sexes]
     return Mortality(tuple(tables), settings.multiplier)
@@ -65,7 +65,7 @@ def outside_select_rates(basis: Mortality, book: Book) -> Flags:
     return outside
 
 
-def decimal_year(date: datetime.date) -> float:
+def _decimal_year(date: datetime.date) -> float:
     return date.year + (date - datetime.date(date.year, 1, 1)).days / DAYS_PER_YEAR
 
 
@@ -126,7 +126,8 @@ def _rates_by_age(file: File, key: str, headers: tuple[str, ...], year: int | No
     table.report(findings, odd, ages.header, lambda row: f"{age[row]:g} is not a whole age from 0 to 200")
     table.report(findings, gap == 0, ages.header, lambda row: f"age {age[row]:g} appears twice; remove one")
     table.report(findings, gap > 1, ages.header, lambda row: f"age {age[row] - 1:g} is missing; every age needs a rate")
-    _check_chances(table, rates, rate, findings)
+    advice = "is above 1; divide rates that are per hundred or per thousand"
+    table.report(findings, rate > 1, rates.header, lambda row: f"{rate[row]:g} {advice}")
     findings.stop_if_faulty()
     return AgeRates(int(age.min()), rate[order]), " ".join(table.titles)
 
@@ -143,11 +144,6 @@ def _lone_column(table: Table, ages: Column, key: str, headers: tuple[str, ...])
         if others[0].matches(r"\d").any() and not (other_sex or _OTHER_FUNCTIONS.fullmatch(header)):
             return others[0]
     return table.require(headers[0], *_SEXES[key][:1])
-
-
-def _check_chances(table: Table, column: Column, rate: np.ndarray, findings: Findings) -> None:
-    advice = "is above 1; divide rates that are per hundred or per thousand"
-    table.report(findings, rate > 1, column.header, lambda row: f"{rate[row]:g} {advice}")
 
 
 def _one_year(table: Table, year: int | None) -> Table:

@@ -16,8 +16,8 @@ from storage.readers.faults import RowByRow
 from storage.readers.files import File
 from storage.readers.identifiers import TOTAL, read_ids
 from storage.readers.mapping import expected_headers, read_mappings
-from storage.readers.policy_cells import UNKNOWN, PolicyCells
-from storage.readers.table import Column, Table, simplified
+from storage.readers.policy_cells import PolicyCells
+from storage.readers.table import UNKNOWN, Column, Table, look_up
 from storage.readers.tables import read_table
 
 _SEXES = {"M": 0, "F": 1, "male": 0, "female": 1}
@@ -48,10 +48,9 @@ def read_policies(file: File, settings: Settings, funds: Sequence[str], findings
 
 def _read(table: Table, settings: Settings, funds: Sequence[str], findings: Findings) -> Policies:
     common, mappings = read_mappings(table, settings, findings)
-    id_header, products = common["policy_id"].headers[0], settings.all_products
-    product = _products(
-        table, table.require(common["product"].headers[0]), table.require(id_header), settings, findings
-    )
+    (id_header,), (product_header,) = common["policy_id"].headers, common["product"].headers
+    product = _products(table, table.require(product_header), table.require(id_header), settings, findings)
+    products = settings.all_products
     left_out = np.array([product.exclude for product in products.values()])[product] & (product != UNKNOWN)
     excluded = dict(zip(products, np.bincount(product[left_out]).tolist(), strict=False))
     kept = (product != UNKNOWN) & ~left_out
@@ -85,11 +84,8 @@ def _read(table: Table, settings: Settings, funds: Sequence[str], findings: Find
 
 def _products(table: Table, column: Column, ids: Column, settings: Settings, findings: Findings) -> Integers:
     names = list(settings.all_products)
-    codes = {simplified(name): code for code, name in enumerate(names)} | {
-        name: code for code, name in enumerate(names)
-    }
     words, which = column.words()
-    product: Integers = np.array([codes.get(word, codes.get(simplified(word), UNKNOWN)) for word in words])[which]
+    product = look_up(words, {name: code for code, name in enumerate(names)})[which]
 
     def explain(row: int) -> str:
         word = column.cell(row)
@@ -105,13 +101,12 @@ def _products(table: Table, column: Column, ids: Column, settings: Settings, fin
 
 def _check_terms_agree(cells: PolicyCells, numbers: dict[str, Floats], settings: Settings) -> None:
     age, duration, cap = numbers["age"], numbers["duration"], numbers["cap"]
-    cells.report(
-        "duration",
-        duration > age + 1,  # an age may be rounded down
-        lambda row: (
-            f"the policy is {duration[row]:.4g} years old, but the life only {age[row]:.4g}; check the dates' centuries"
-        ),
-    )
+
+    def older_than_its_life(row: int) -> str:
+        ages = f"the policy is {duration[row]:.4g} years old, but the life only {age[row]:.4g}"
+        return f"{ages}; check the dates' centuries"
+
+    cells.report("duration", duration > age + 1, older_than_its_life)  # an age may be rounded down
     if "%y" in (settings.date_format or ""):
         cells.findings.warn(
             "date_format reads the years 00 to 68 as 2000 to 2068; check dates of birth, or write four digits"

@@ -16,9 +16,8 @@ from storage.readers.arithmetic import Formula
 from storage.readers.dates import DateFormat, DateReader
 from storage.readers.mapping import PART, Mapping, no_column, says
 from storage.readers.numbers import NumberReader
-from storage.readers.table import Column, Table, as_flags, simplified
+from storage.readers.table import UNKNOWN, Column, Table, as_flags, look_up, simplified
 
-UNKNOWN = -1
 _DATE_FOR = {years: (date, sign) for date, (years, sign) in DATES.items()}
 _AGREEMENT = 1.0  # years, between an age or a term and the date beside it
 
@@ -35,9 +34,8 @@ class PolicyCells:
         self._present = np.flatnonzero(np.bincount(product)).tolist()
         self.parts = list(dict.fromkeys(name for mapping in mappings for name in mapping if name.startswith(PART)))
         self._numbers = NumberReader(table, self._columns_for([*NUMBERS, *self.parts]), findings)
-        self._dates = DateReader(
-            table, self._columns_for(DATES), findings, DateFormat(settings.date_format, "date_format")
-        )
+        date_format = DateFormat(settings.date_format, "date_format")
+        self._dates = DateReader(table, self._columns_for(DATES), findings, date_format)
 
     def number(self, name: str, known: tuple[Floats, Flags] | None = None) -> Floats:
         """NaN where a cell is faulty, or where the column's default is NaN. Some rows may be `known` already."""
@@ -84,9 +82,7 @@ class PolicyCells:
     def word(self, name: str, known: Lookup[str, int], choices: list[str] | None = None) -> tuple[Integers, Flags]:
         """Each row's entry in `known`, or `UNKNOWN`; and the rows with neither a cell nor a default."""
         texts, which = self.text(name)
-        loosely = {simplified(word): code for word, code in known.items()}
-        codes = np.array([known.get(text, loosely.get(simplified(text), UNKNOWN)) for text in texts])[which]
-        empty = np.array([not text for text in texts])[which]
+        codes, empty = look_up(texts, known)[which], np.array([not text for text in texts])[which]
         self.report(
             name,
             (codes == UNKNOWN) & ~empty,
@@ -113,9 +109,8 @@ class PolicyCells:
         mapped = np.array([any(says(key) == says(name) for key in mapping) for mapping in self._mappings])
         if (missing & ~mapped[self.product]).any():
             self.findings.add(no_column(self.table, name))
-        self.report(
-            name, missing & mapped[self.product], lambda _: "is empty; fill it in, or give the product a default"
-        )
+        advice = "is empty; fill it in, or give the product a default"
+        self.report(name, missing & mapped[self.product], lambda _: advice)
 
     def report(self, name: str, wrong: Flags, explain: Callable[[int], str]) -> None:
         """Record a fault for each wrong row, under the header that the user knows the column by."""
@@ -161,15 +156,15 @@ class PolicyCells:
         return years, written
 
     def _check_dates(self, name: str, column: Column, dated: Floats, years: Floats) -> None:
+        def impossible(row: int) -> str:
+            return f"{column.cell(row)} {_wrong_date(name, dated[row])}"
+
         def contradiction(row: int) -> str:
-            return (
-                f"{column.cell(row)} gives {name} {dated[row]:.2f}, but the row says {years[row]:g}; keep one of them"
-            )
+            gives = f"{column.cell(row)} gives {name} {dated[row]:.2f}"
+            return f"{gives}, but the row says {years[row]:g}; keep one of them"
 
         refused = NUMBERS[name].refuses(dated)
-        self.table.report(
-            self.findings, refused, column.header, lambda row: f"{column.cell(row)} {_wrong_date(name, dated[row])}"
-        )
+        self.table.report(self.findings, refused, column.header, impossible)
         self.table.report(self.findings, ~refused & (np.abs(dated - years) > _AGREEMENT), column.header, contradiction)
 
     def _evaluate(self, formula: Formula, rows: Flags) -> tuple[Floats, Flags]:
@@ -179,9 +174,9 @@ class PolicyCells:
         values = np.broadcast_to(formula.evaluate(cells.__getitem__), len(self.table))
         filled = np.logical_or.reduce([~column.empty for column in columns.values()] or [rows])
         if not formula.is_one_header:
+            advice = f"is empty, but {formula.text!r} needs it; write 0 if that is meant"
             for column in columns.values():
-                advice = f"is empty, but {formula.text!r} needs it; write 0 if that is meant"
-                self.table.report(self.findings, rows & filled & column.empty, column.header, lambda _, a=advice: a)  # type: ignore[misc]
+                self.table.report(self.findings, rows & filled & column.empty, column.header, lambda _: advice)
             undefined = rows & ~np.isfinite(values) & ~np.isnan(sum(cells.values(), np.zeros(len(rows))))
             self.table.report(self.findings, undefined, formula.text, lambda _: "divides by zero; correct the row")
             values = np.where(undefined, np.nan, values)

@@ -1,7 +1,7 @@
 """A table of cells that remembers where each came from."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -13,6 +13,7 @@ from kernels.arrays import Flags, Floats, Integers
 from models.errors import FAULTS_SHOWN, Findings, InputError, suggest
 from storage.readers import error_cells
 
+UNKNOWN = -1
 MOST_ROWS = 20_000_000
 TOO_MANY_ROWS = f"has more than the {MOST_ROWS:,} rows that a table may have; split it"
 
@@ -21,6 +22,12 @@ TOO_MANY_ROWS = f"has more than the {MOST_ROWS:,} rows that a table may have; sp
 def simplified(word: str) -> str:
     """Headers and words match in any case, with spaces or hyphens for underscores."""
     return re.sub(r"[\s_-]+", "_", word.strip().casefold())
+
+
+def look_up(words: Iterable[str], known: Mapping[str, int]) -> Integers:
+    """Each word's entry, as it is spelt or else simplified, or `UNKNOWN`."""
+    loosely = {simplified(word): code for word, code in known.items()}
+    return np.array([known.get(word, loosely.get(simplified(word), UNKNOWN)) for word in words])
 
 
 @dataclass(frozen=True)

@@ -67,9 +67,8 @@ def _select(file: File, table: Element) -> AgeRates:
     if not durations:
         raise file.fault("holds no select rates")
     ages, years = range(min(by_issue_age), max(by_issue_age) + 1), range(min(*durations, 1), max(durations) + 1)
-    return AgeRates(
-        ages[0], np.array([[by_issue_age.get(age, {}).get(year, np.nan) for year in years] for age in ages])
-    )
+    select = [[by_issue_age.get(age, {}).get(year, np.nan) for year in years] for age in ages]
+    return AgeRates(ages[0], np.array(select))
 
 
 def _rates(file: File, parent: Element, axis: str) -> dict[int, float]:

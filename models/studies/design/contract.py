@@ -6,10 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Annotated, Protocol
 
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
 from kernels.arrays import Floats
-from models.section import Section, fault
+from models.section import Section, not_a_percentage
 from models.studies.design.portfolio import Outcome
 from models.studies.design.world import Scenarios, World
 from models.time import MOST_YEARS, Timeline
@@ -17,15 +17,8 @@ from models.time import MOST_YEARS, Timeline
 FRONTIER_POINTS = 21
 _DECIMALS = 6  # of a term that is proposed
 
-
-def _plausible(multiple: float) -> float:
-    if multiple > 2:
-        raise fault(f"{multiple:g} is more than 200%; for {multiple:g}% write {multiple / 100:g}")
-    return multiple
-
-
 Years = Annotated[float, Field(gt=0, le=MOST_YEARS // 2)]
-Multiple = Annotated[float, Field(ge=0), AfterValidator(_plausible)]
+Multiple = Annotated[float, Field(ge=0), not_a_percentage(2)]
 """A share that may be a little above 1, where the answer is that it cannot be done."""
 Deflators = Callable[[Timeline], Floats]
 """Samples the deflator at a timeline's end, on all paths."""
