@@ -3,7 +3,7 @@
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from kernels.arrays import Floats
 from models.errors import InputError
@@ -13,7 +13,7 @@ from models.markets.carbon import Carbon, Constant
 from models.markets.carbon_fund import CarbonFund
 from models.markets.funds import ClassedAsset, FundSettings, by_asset
 from models.markets.lognormal import LognormalFund
-from models.section import Rate, Section, fault
+from models.section import Rate, Section, fault, not_a_percentage
 
 _TOLERANCE = 1e-9
 _CARBON_NOTE = (
@@ -21,14 +21,7 @@ _CARBON_NOTE = (
     " of the day's carbon intensities in one number, the volatility that they point to. Values do not use it."
 )
 
-
-def _plausible(volatility: float) -> float:
-    if volatility > 2:
-        raise fault(f"{volatility:g} is more than 200%; for {volatility:g}% write {volatility / 100:g}")
-    return volatility
-
-
-Volatility = Annotated[float, Field(ge=0), AfterValidator(_plausible)]
+Volatility = Annotated[float, Field(ge=0), not_a_percentage(2)]
 Shock = Annotated[float, Field(gt=-1)]
 
 
@@ -84,7 +77,7 @@ class Stocks(Section):
 
     def build(self, funds: dict[str, FundSettings], files: MarketFiles) -> Market:
         funds = funds or {name: FundSettings(weights={name: 1.0}) for name in self.names}
-        built = tuple(self._fund(name, settings) for name, settings in funds.items())
+        built = tuple(self.fund(name, settings) for name, settings in funds.items())
         market = Market(
             tuple(asset.asset for asset in self.assets),
             built,
@@ -115,7 +108,7 @@ class Stocks(Section):
                 " with no volatility or a correlation of ±1"
             )
 
-    def _fund(self, name: str, settings: FundSettings) -> Fund:
+    def fund(self, name: str, settings: FundSettings) -> Fund:
         if settings.weights is not None:
             weights = by_asset(settings.weights, self.names, f"funds.{name}.weights")
         elif settings.growth_optimal:

@@ -1,7 +1,7 @@
 """A table of cells that remembers where each came from."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -13,6 +13,7 @@ from kernels.arrays import Flags, Floats, Integers
 from models.errors import FAULTS_SHOWN, Findings, InputError, suggest
 from storage.readers import error_cells
 
+UNKNOWN = -1
 MOST_ROWS = 20_000_000
 TOO_MANY_ROWS = f"has more than the {MOST_ROWS:,} rows that a table may have; split it"
 
@@ -21,6 +22,12 @@ TOO_MANY_ROWS = f"has more than the {MOST_ROWS:,} rows that a table may have; sp
 def simplified(word: str) -> str:
     """Headers and words match in any case, with spaces or hyphens for underscores."""
     return re.sub(r"[\s_-]+", "_", word.strip().casefold())
+
+
+def look_up(words: Iterable[str], known: Mapping[str, int]) -> Integers:
+    """Each word's entry, as it is spelt or else simplified, or `UNKNOWN`."""
+    loosely = {simplified(word): code for word, code in known.items()}
+    return np.array([known.get(word, loosely.get(simplified(word), UNKNOWN)) for word in words])
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,11 @@ class Column:
             return as_flags(self.cells.is_null())
         return np.asarray(pc.binary_length(self.text).to_numpy() == 0)
 
+    @property
+    def has_numbers(self) -> bool:
+        """Whether any cell starts as a number does."""
+        return bool(self.matches(r"^[^\pL]*\d").any())
+
     def cell(self, row: int) -> str:
         return str(self.text[row].as_py())
 
@@ -57,8 +69,9 @@ class Column:
         encoded = self.text.dictionary_encode()
         return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64)
 
-    def take(self, rows: Flags) -> "Column":
-        return Column(self.header, self.cells.filter(rows), None if self.numbers is None else self.numbers[rows])
+    def take(self, rows: Flags | Integers) -> "Column":
+        cells = self.cells.filter(rows) if rows.dtype == bool else self.cells.take(rows)
+        return Column(self.header, cells, None if self.numbers is None else self.numbers[rows])
 
 
 def as_flags(mask: pa.Array) -> Flags:
@@ -100,8 +113,8 @@ class Table:
             return column
         raise self.fault(f"no column is headed {' or '.join(map(repr, names))}; {suggest(names[0], self.headers)}")
 
-    def take(self, rows: Flags) -> "Table":
-        if rows.all():
+    def take(self, rows: Flags | Integers) -> "Table":
+        if rows.dtype == bool and rows.all():
             return self
         return replace(self, columns=tuple(column.take(rows) for column in self.columns), rows=self.rows[rows])
 
@@ -115,6 +128,10 @@ class Table:
         """Record a fault for each `wrong` row."""
         rows = np.flatnonzero(wrong)
         findings.add(*(f"{self.place(row, header)}: {explain(row)}" for row in rows[:FAULTS_SHOWN]), count=len(rows))
+
+    def refuse(self, findings: Findings, column: Column, wrong: Flags, problem: str) -> None:
+        """Record a fault for each `wrong` cell, quoting it."""
+        self.report(findings, wrong, column.header, lambda row: f"{column.cell(row)!r} {problem}")
 
     def report_errors(self, findings: Findings, column: Column, used: Flags | bool = True) -> None:
         """Record a fault for each cell such as #N/A."""
