@@ -21,6 +21,7 @@ from distributed import Client, Future, KilledWorker, LocalCluster
 from flows.children import Child, child
 from flows.identity import code_identity
 from flows.jobs import Job, Result, execute
+from flows.sharing import Part, SharingJob, execute_with
 from flows.watching import Watcher
 from models.errors import InputError, RunError
 
@@ -39,11 +40,12 @@ QUIET_DASK = {
     "distributed.worker.http.routes": [],
 }
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_SMALL_WORK = 3_000_000_000  # row × path × steps that one core finishes before other processes would have started
+SMALL_WORK = 3_000_000_000  # row × path × steps that one core finishes before other processes would have started
 _CONNECT_SECONDS = 5
 _BUSY_SECONDS = 30  # how long a scheduler that has answered once may keep us waiting
 _WORKERS_SECONDS = 120
 _RESTARTS = 3  # for each local worker
+_PARTS_KEPT = 64
 
 
 class Workers(ABC):
@@ -70,6 +72,7 @@ class Cluster(Workers):
     def __init__(self, client: Client, children: Sequence[Child] = ()) -> None:
         self._client, self._children = client, children
         self._compiled: set[Hashable] = set()
+        self._parts: dict[Part, Future[bytes]] = {}  # the latest used last
         self._restarts_left = _RESTARTS * len(children)
         self._tending = threading.Lock()
 
@@ -101,7 +104,20 @@ class Cluster(Workers):
         self.prepare(job)
         packed = job.packed()
         with self._scheduler_may_go():
+            if isinstance(job, SharingJob):
+                parts = map(self._sent, job.parts)
+                return self._client.submit(execute_with, packed, code_identity(), *parts, pure=False)
             return self._client.submit(execute, packed, code_identity(), pure=False)
+
+    def _sent(self, part: Part) -> Future[bytes]:
+        """As a task, which the scheduler can repeat. Scattered data would be lost with the workers that hold it."""
+        with self._tending:
+            if part not in self._parts:
+                self._parts[part] = self._client.submit(bytes, part.content(), pure=False)
+            sent = self._parts[part] = self._parts.pop(part)
+            if len(self._parts) > _PARTS_KEPT:
+                del self._parts[next(iter(self._parts))]
+            return sent
 
     def _wait_for(self, future: Future[Result], watcher: Watcher) -> Result:
         """Dask gives a lost worker's jobs to the others."""
@@ -148,12 +164,13 @@ def connect(workers: int | None, scheduler: str | None, work: int) -> Iterator[C
     """The user's `scheduler`, or else a cluster on loopback that ends with this block."""
     with ExitStack() as stack:
         stack.enter_context(_quiet())
+        stack.enter_context(dask.config.set(QUIET_DASK))
         if scheduler:
             yield Cluster(stack.enter_context(_existing(scheduler)))
             return
-        workers = workers or (1 if work < _SMALL_WORK else CPU_COUNT)
+        workers = workers or (1 if work < SMALL_WORK else CPU_COUNT)
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="thiele-", ignore_cleanup_errors=True))
-        stack.enter_context(dask.config.set(QUIET_DASK | {"temporary-directory": scratch}))
+        stack.enter_context(dask.config.set({"temporary-directory": scratch}))
         local = stack.enter_context(_local(in_this_process=workers == 1))
         children = [
             stack.enter_context(

@@ -95,6 +95,8 @@ class _Live(Watcher):
                 activity.shown = percent
         while self._reports:
             report = self._reports[0]
+            if report.warnings:
+                self._artifact(client, "markdown", "Warnings", "\n".join(f"- {_plain(w)}" for w in report.warnings))
             headlines = [[headline.label, headline.value, headline.note] for headline in report.headlines]
             self._artifact(
                 client, "markdown", "Headlines", _markdown(Table(report.title, ["Figure", "", ""], headlines))

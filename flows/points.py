@@ -1,76 +1,125 @@
-"""The runs of a sweep, checked and then set aside, so that neither memory nor later edits of the inputs matter."""
+"""Compute the points of a sweep, each just as that run alone would be, and keep them in the output folder."""
 
-import hashlib
 import pickle
 import threading
-from dataclasses import dataclass, fields, replace
-from typing import IO, Any, NamedTuple
-
-import cloudpickle
+from collections.abc import Mapping, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 from flows.cluster import Alone
 from flows.jobs import Job
-from flows.run import computation
+from flows.run import planned, results_of, work_of
 from flows.session import Session, Watcher, unrecorded
+from flows.sharing import Part, SharingJob
+from flows.shelf import Shelf, Shelved, assembled
 from models.run import Run
-from storage.grid import Point, as_point
+from storage.grid import Grid
+from storage.layout import Point, as_point
+
+# A point within all three is one job, which spares the client and the scheduler. A larger one is spread by its blocks.
+_SMALL_WORK, _SMALL_BOOK, _SMALL_BYTES = 5_000_000_000, 20_000, 100_000_000
+_OVERHEAD = 100_000_000  # the work of gathering and storing a point's results
+_LARGE_AT_ONCE = 3  # so that others' blocks keep the workers busy while one point is between stages
 
 
-class Shelved(NamedTuple):
-    start: int
-    size: int
-
-
-class Shelf:
-    """A nameless temporary file that only this process writes and reads. Equal things are stored once."""
-
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file, self._lock = file, threading.Lock()
-        self._known: dict[bytes, Shelved] = {}
-
-    def put(self, thing: object) -> Shelved:
-        content = cloudpickle.dumps(thing)
-        digest = hashlib.sha256(content).digest()
-        if digest not in self._known:
-            self._known[digest] = Shelved(self._file.seek(0, 2), self._file.write(content))
-        return self._known[digest]
-
-    def get(self, place: Shelved) -> Any:
-        with self._lock:
-            self._file.seek(place.start)
-            return pickle.loads(self._file.read(place.size))
-
-
-@dataclass(frozen=True)
-class PointJob(Job[Point]):
-    """A whole run as one job. On the client it is on the shelf; `packed` takes it down."""
-
-    number: int
-    rows: int
-    effort: int
-    source: Run | tuple[Shelf, Shelved, Shelved]
+class Waiting(NamedTuple):
+    shelved: Shelved
+    small: bool
+    work: int  # of a large point, only a lower bound
 
     @classmethod
-    def shelved(cls, number: int, run: Run, work: int, shelf: Shelf) -> "PointJob":
-        """The book is apart from the rest, as most points share it. The files' bytes are not needed."""
-        rest = {field.name: getattr(run, field.name) for field in fields(run) if field.name not in ("book", "files")}
-        return cls(number, len(run.book), work, (shelf, shelf.put(run.book.take(slice(None))), shelf.put(rest)))
+    def of(cls, run: Run, shelf: Shelf) -> Self:
+        shelved = shelf.put(run)
+        work = work_of(run, enough=_SMALL_WORK) if len(run.book) <= _SMALL_BOOK else _SMALL_WORK
+        small = work < _SMALL_WORK and sum(part.size for part in shelved.parts) <= _SMALL_BYTES
+        return cls(shelved, small, work + _OVERHEAD)
+
+
+def compute(session: Session, grid: Grid, points: Mapping[int, Waiting]) -> None:
+    small = [PointJob(grid, number, point.work, point.shelved) for number, point in points.items() if point.small]
+    large = {number: point.shelved for number, point in points.items() if not point.small}
+    # For the progress bar alone, so one large point stands for all.
+    large_work = work_of(next(iter(large.values())).run()) + _OVERHEAD if large else 0
+    session.watcher.begin("Sweeping", sum(job.work for job in small) + large_work * len(large))
+    if small:
+        for blocks in planned(points[small[0].number].shelved.run()).values():
+            for block in blocks:
+                session.cluster.prepare(block)
+        for job, relayed in zip(small, session.cluster.results(small, session.watcher), strict=True):
+            if relayed is not None:
+                grid.keep(job.number, relayed)
+    _spread(session, grid, large, large_work)
+
+
+@dataclass(frozen=True, slots=True)
+class PointJob(SharingJob[Point | None]):
+    """A whole run. Its result is None once it is kept in the grid, and otherwise goes back to the client."""
+
+    grid: Grid
+    number: int
+    effort: int
+    shelved: Shelved | None  # on the client
+    pickled: tuple[bytes, ...] = ()  # on the worker: the run, and then its parts
 
     @property
     def size(self) -> int:
         return self.effort
 
-    def unshelved(self) -> Run:
-        if isinstance(self.source, Run):
-            return self.source
-        shelf, book, rest = self.source
-        return Run(book=shelf.get(book), **shelf.get(rest))
+    @property
+    def parts(self) -> Sequence[Part]:
+        return self.shelved.parts if self.shelved else ()
 
-    def packed(self) -> "PointJob":
-        return replace(self, source=self.unshelved())
+    def packed(self) -> Self:
+        return replace(self, shelved=None, pickled=(self.shelved.rest.content(),)) if self.shelved else self
 
-    def run(self) -> Point:
-        return self.run_in(Session(Alone(), unrecorded, Watcher()))
+    def given(self, contents: Sequence[bytes]) -> Job[Point | None]:
+        return replace(self, pickled=(*self.pickled, *contents))
 
-    def run_in(self, session: Session) -> Point:
-        return as_point(computation(self.unshelved(), keep_inputs=False).compute(session))
+    def run(self) -> Point | None:
+        rest, *parts = self.pickled
+        run = assembled(rest, list(map(pickle.loads, parts)))
+        point = as_point(results_of(Session(Alone(), unrecorded, Watcher()), run))
+        return None if self.grid.if_in_reach(lambda grid: grid.keep(self.number, point)) else point
+
+
+def _spread(session: Session, grid: Grid, points: Mapping[int, Shelved], work: int) -> None:
+    turn, ended = threading.Lock(), threading.Event()
+
+    def by_blocks(number: int) -> None:
+        assert session.checkpoints, "a sweep needs a folder"
+        blocks, share = session.checkpoints.within(f"blocks-{number}"), _Share(session.watcher, work, turn, ended)
+        results = results_of(Session(session.cluster, unrecorded, share, blocks), points[number].run())
+        grid.keep(number, as_point(results))
+        blocks.discard()
+        share.advance(work)
+
+    threads = ThreadPoolExecutor(_LARGE_AT_ONCE)
+    try:
+        for finished in as_completed([threads.submit(by_blocks, number) for number in points]):
+            finished.result()
+    finally:
+        ended.set()
+        threads.shutdown(cancel_futures=True)
+
+
+@dataclass
+class _Share(Watcher):
+    """One point's part of the sweep's progress. It stops the point once the sweep has ended."""
+
+    whole: Watcher
+    left: int
+    turn: threading.Lock
+    ended: threading.Event
+
+    def advance(self, work: int) -> None:
+        if self.ended.is_set():
+            raise CancelledError
+        counted = min(work, self.left)
+        self.left -= counted
+        with self.turn:
+            self.whole.advance(counted)
+
+    def tell(self, message: str) -> None:
+        with self.turn:
+            self.whole.tell(message)

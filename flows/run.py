@@ -1,12 +1,14 @@
 """The quarterly run: its stages, in order."""
 
 import json
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from flows.cluster import SMALL_WORK
 from flows.hedging import hedge, hedge_jobs
 from flows.jobs import Job
 from flows.limits import check_limits
@@ -30,26 +32,40 @@ from storage.reports.run import report
 
 def computation(run: Run, *, keep_inputs: bool = True) -> Computation:
     def compute(session: Session) -> xr.Dataset:
-        return _compute(session, run).assign(kept_inputs.archived(run) if keep_inputs else {})
+        results = results_of(session, run)
+        return results.assign(kept_inputs.archived(run)) if keep_inputs else results
 
-    work = sum(job.work for jobs in planned(run).values() for job in jobs)
+    check_limits(run)
     names = "thiele-run", f"{run.name} at {run.settings.valuation_date}"
-    return Computation(names, attributes(run), work, compute, report)
+    return Computation(names, attributes(run), work_of(run, enough=SMALL_WORK), compute, report)
 
 
 def planned(run: Run) -> dict[str, Sequence[Job[Any]]]:
     """The jobs of each stage that needs workers."""
     check_limits(run)
-    stages: dict[str, Sequence[Job[Any]]] = {"value": value_jobs(run.book, run.assumptions)}
+    return dict(_stages(run))
+
+
+def work_of(run: Run, enough: float = math.inf) -> int:
+    """Planning a large book takes seconds, so it stops at the stage that brings the work to `enough`."""
+    work = 0
+    for _, jobs in _stages(run):
+        if (work := work + sum(job.work for job in jobs)) >= enough:
+            break
+    return work
+
+
+def _stages(run: Run) -> Iterator[tuple[str, Sequence[Job[Any]]]]:
+    yield "value", value_jobs(run.book, run.assumptions)
     if has_reserves(run):
-        stages["reserves"] = reserve_jobs(run)
+        yield "reserves", reserve_jobs(run)
     if run.sensitivities:
-        stages["sensitivities"] = sensitivity_jobs(run, run.sensitivities)
+        yield "sensitivities", sensitivity_jobs(run, run.sensitivities)
     if run.settings.hedging:
-        stages["hedge"] = hedge_jobs(run, run.settings.hedging)
+        yield "hedge", hedge_jobs(run, run.settings.hedging)
     if run.settings.solvency:
-        stages["solvency"] = solvency_jobs(run, run.settings.solvency)
-    return stages | {"proofs": Proofs(run).jobs}
+        yield "solvency", solvency_jobs(run, run.settings.solvency)
+    yield "proofs", Proofs(run).jobs
 
 
 def attributes(run: Run) -> dict[str, Any]:
@@ -63,7 +79,7 @@ def attributes(run: Run) -> dict[str, Any]:
     }
 
 
-def _compute(session: Session, run: Run) -> xr.Dataset:
+def results_of(session: Session, run: Run) -> xr.Dataset:
     settings, market = run.settings, run.assumptions.market
     valuation = session.stage("value", lambda: value(session, run.book, run.assumptions))
     parts = [book_results(run), value_results(valuation), price_gap_results(valuation)]

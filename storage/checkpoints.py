@@ -20,25 +20,25 @@ class Checkpoints:
     """Each has a checksum, so one that was cut short or damaged is as good as absent."""
 
     def __init__(self, place: Place, folder: str, room: _Room | None = None) -> None:
-        self._place, self._folder = place, folder
+        self.place, self.folder = place, folder
         self._room = room or _Room(min(place.free_bytes() // 2, _MOST_BYTES))
         self._taken = 0
 
     def within(self, name: str) -> "Checkpoints":
-        return Checkpoints(self._place, f"{self._folder}/{name}", self._room)
+        return Checkpoints(self.place, f"{self.folder}/{name}", self._room)
 
     def keys(self) -> set[str]:
-        return self._place.names(self._folder)
+        return self.place.names(self.folder)
 
     def get(self, key: str) -> Any:
         """None, unless it is there and whole."""
         try:
-            return packing.unpack(self._place.read(f"{self._folder}/{key}") or b"")
+            return packing.unpack(self.place.read(f"{self.folder}/{key}") or b"")
         except ValueError:
             return None
 
     def put(self, key: str, result: object) -> None:
-        self._place.write(f"{self._folder}/{key}", packing.pack(result))
+        self.place.write(f"{self.folder}/{key}", packing.pack(result))
 
     def offer(self, key: str, result: object, work: int) -> None:
         """Keep a result if there is room, and if that is much quicker than doing its `work` again."""
@@ -52,6 +52,6 @@ class Checkpoints:
             self.put(key, result)
 
     def discard(self) -> None:
-        self._place.remove(self._folder)
+        self.place.remove(self.folder)
         self._room.left += self._taken
         self._taken = 0

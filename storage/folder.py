@@ -84,10 +84,10 @@ class Folder:
         self, results: xr.Dataset | Grid, report: Callable[[xr.Dataset], Document]
     ) -> tuple[xr.Dataset, Document]:
         """Write everything aside first, so that a failure leaves any earlier result, and the checkpoints."""
-        with self._place.replacing(_OURS, self._work) as aside:
+        ready = {STORE: results.store} if isinstance(results, Grid) else {}
+        with self._place.replacing(_OURS, self._work, ready) as aside:
             if isinstance(results, Grid):
-                results.write(aside / STORE)
-                written = store.unchecked(aside / STORE)
+                written = results.finish()
             else:
                 store.write(written := results, aside / STORE)
             page.write(document := report(written), aside / REPORT)

@@ -1,137 +1,140 @@
-"""The results of a sweep's points, joined into one store a few points at a time."""
+"""A sweep's unfinished results in its output folder: first a file for each point, and then one store.
 
-import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+The store cannot be laid out until every point's labels are known. Any process that reaches the folder can do a piece
+of the work, and doing a piece twice changes nothing.
+"""
+
+import uuid
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 import zarr
 
-from models.errors import InputError
+from models.errors import InputError, RunError
 from storage import store
+from storage.checkpoints import Checkpoints
+from storage.layout import Array, Layout, Point
+from storage.places import Place, absolute, address, place
 
-Array = np.ndarray[Any, Any]
-Point = dict[str, tuple[tuple[str, ...], Array, dict[str, Any]]]  # each variable's dimensions, values and attributes
-_TEXT = np.dtypes.StringDType()
+Result = TypeVar("Result")
+Region = tuple[slice, ...]  # of the swept dimensions
 _CELLS_IN_MEMORY = 4_000_000
-
-
-def as_point(results: xr.Dataset) -> Point:
-    return {
-        str(name): (tuple(map(str, v.dims)), v.values.astype(_TEXT) if v.dtype.kind in "OU" else v.values, v.attrs)
-        for name, v in results.variables.items()
-    }
-
-
-@dataclass
-class _Variable:
-    dims: tuple[str, ...]
-    dtype: np.dtype[Any]
-    attributes: dict[str, Any]
-    cells: int = 0  # that the points fill between them
+_MOST_TOGETHER = 2_000  # points, each of which is a file to fetch
+_CALLING_CARD = "attempt"
+_out_of_reach: set[bytes] = set()  # the attempts whose folders this process has failed to use
 
 
 class Grid:
-    """Where points differ in their labels, such as years, the store has them all, with NaN or "" in the gaps."""
+    """Small enough to go with every job. Points are numbered with the last key changing fastest."""
 
-    def __init__(self, swept: Mapping[str, Array], point: Callable[[int], Point]) -> None:
-        """`swept` has each key's labels. Points are numbered with the last key changing fastest."""
+    def __init__(self, checkpoints: Checkpoints, sizes: Mapping[str, int]) -> None:
+        """`sizes` has the number of values of each swept key."""
         self.attrs: dict[Any, Any] = {}
-        self._swept, self._point = swept, point
-        self._shape = tuple(map(len, swept.values()))
-        self._axes: dict[str, Array] = {}
-        self._sizes: dict[str, int] = {}
-        self._variables: dict[str, _Variable] = {}
+        self.store = f"{checkpoints.folder}/store"
+        self._path, self._folder = absolute(checkpoints.place.path), checkpoints.folder
+        self._keys, self._shape, self._attempt = tuple(sizes), tuple(sizes.values()), uuid.uuid4().hex.encode()
+        checkpoints.place.write(f"{self._folder}/{_CALLING_CARD}", self._attempt)
 
-    def write(self, path: Path) -> None:
-        self._survey()
+    def if_in_reach(self, act: Callable[["Grid"], Result]) -> tuple[Result] | None:
+        """On a worker, whose disk or keys may not be the client's, and whose client may have been replaced."""
+        if self._attempt not in _out_of_reach:
+            with suppress(RunError):  # the client will try, and say what is wrong
+                if self._place.read(f"{self._folder}/{_CALLING_CARD}") == self._attempt:
+                    return (act(self),)
+            _out_of_reach.add(self._attempt)
+        return None
+
+    def kept(self) -> set[str]:
+        """The points that have a file, whole or not."""
+        return self._points.keys()
+
+    def keep(self, number: int, point: Point) -> None:
+        self._points.put(str(number), point)
+
+    def survey(self, numbers: range) -> tuple[Layout, list[int]]:
+        """The layout of these points, and those that are missing or damaged."""
+        layout, lost, points = Layout(), [], self._points
+        for number in numbers:
+            if (point := points.get(str(number))) is None:
+                lost.append(number)
+            else:
+                layout.extend(Layout.of(point))
+        return layout, lost
+
+    def lay_out(self, swept: Mapping[str, Array], layout: Layout) -> list[Region]:
+        """Begin the store, with each key's labels. Gives the regions to fill, of which no two share a chunk."""
+        for name in swept.keys() & (layout.variables.keys() | layout.sizes):
+            raise InputError(f"grid: {name} is also the name of a result; sweep the keys inside it")
         meaning = {"long_name": "swept value of the run file's key", "units": "as in the run file"}
-        axes = {key: xr.Variable(key, labels, meaning) for key, labels in self._swept.items()}
-        axes |= {name: xr.Variable(name, v, self._variables.pop(name).attributes) for name, v in self._axes.items()}
-        store.write(xr.Dataset(axes), path)
-        self._fill(zarr.open_group(path, mode="r+"))
-        store.finish(path, self.attrs, [*axes, *self._variables])
+        axes = {key: (labels, meaning) for key, labels in swept.items()} | layout.axes
+        together = store.chunks(self._shape, min(_CELLS_IN_MEMORY // layout.cells, _MOST_TOGETHER))
+        self._place.remove(self.store)
+        with self._place.explaining("written"):
+            store.begin(xr.Dataset({name: (name, *axis) for name, axis in axes.items()}), self._path / self.store)
+            group = self._group()
+            for name, variable in layout.variables.items():
+                group.create_array(
+                    name,
+                    shape=self._shape + layout.shape(name),
+                    dtype=str if variable.dtype.kind == "T" else layout.dtype(name),
+                    chunks=together + store.chunks(layout.shape(name)),
+                    compressors=store.COMPRESSORS,
+                    dimension_names=(*self._keys, *variable.dims),
+                    attributes=variable.attributes,
+                )
+        return list(store.stretches(self._shape, together))
 
-    def _survey(self) -> None:
-        points = math.prod(self._shape)
-        for number in range(points):
-            for name, (dims, values, attributes) in self._point(number).items():
-                if name in self._swept:
-                    raise InputError(f"grid: {name} is also the name of a result; sweep the keys inside it")
-                variable = self._variables.setdefault(name, _Variable(dims, values.dtype, attributes))
-                variable.dtype = np.result_type(variable.dtype, values.dtype)
-                variable.cells += values.size
-                if dims == (name,):
-                    values = self._axes[name] = _union(self._axes.get(name, values), values)
-                self._sizes |= {d: max(size, self._sizes.get(d, 0)) for d, size in zip(dims, values.shape, strict=True)}
-        for variable in self._variables.values():
-            if variable.dtype.kind in "biu" and variable.cells < points * math.prod(self._own_shape(variable)):
-                variable.dtype = np.dtype(float)
+    def fill(self, layout: Layout, region: Region) -> None:
+        numbers, points = np.ravel_multi_index(tuple(np.mgrid[region]), self._shape), self._points
+        found = [points.get(str(number)) for number in numbers.flat]
+        if None in found:
+            raise self.lost(f"point {numbers.flat[found.index(None)] + 1:,}")
+        with self._place.explaining("written"):
+            group = self._group()
+            for name, values in layout.stacked(found).items():
+                _array(group, name)[region] = values.reshape(numbers.shape + values.shape[1:])
 
-    def _own_shape(self, variable: _Variable) -> tuple[int, ...]:
-        return tuple(self._sizes[dimension] for dimension in variable.dims)
+    def seal(self, names: Iterable[str]) -> None:
+        """Give these variables their checksums, once every region is filled."""
+        with self._place.explaining("written"):
+            group = self._group()
+            for name in names:
+                array = _array(group, name)
+                if array.nchunks_initialized < array.nchunks:
+                    raise self.lost(f"a part of {name}")
+                array.attrs["checksum"] = store.checksum(array)
 
-    def _fill(self, group: zarr.Group) -> None:
-        cells = sum(math.prod(self._own_shape(variable)) for variable in self._variables.values())
-        together = store.chunks(self._shape, _CELLS_IN_MEMORY // cells)
-        arrays = {
-            name: group.create_array(
-                name,
-                shape=self._shape + self._own_shape(variable),
-                dtype=str if variable.dtype.kind == "T" else variable.dtype,
-                chunks=together + store.chunks(self._own_shape(variable)),
-                compressors=store.COMPRESSORS,
-                dimension_names=(*self._swept, *variable.dims),
-                config={"write_empty_chunks": True},
-            )
-            for name, variable in self._variables.items()
-        }
-        checksums = {name: store.Checksum() for name in arrays}
-        numbers = np.arange(math.prod(self._shape)).reshape(self._shape)
-        for stretch in store.stretches(self._shape, together):
-            points = [self._point(int(number)) for number in numbers[stretch].flat]
-            places = [self._places(point) for point in points]
-            for name, array in arrays.items():
-                values = self._stacked(name, points, places)
-                array[stretch] = values.reshape(numbers[stretch].shape + values.shape[1:])
-                checksums[name].add(values)
-        for name, array in arrays.items():
-            array.attrs.update(self._variables[name].attributes | {"checksum": str(checksums[name])})
+    def finish(self) -> xr.Dataset:
+        store.finish(self._path / self.store, self.attrs, self._group().array_keys())
+        return store.unchecked(self._path / self.store)
 
-    def _places(self, point: Point) -> dict[str, Array]:
-        """Where its labels stand among all points'."""
-        return {
-            name: np.arange(len(labels))
-            if np.array_equal(labels, own[1])
-            else _index(labels).get_indexer(_index(own[1]))
-            for name, labels in self._axes.items()
-            if (own := point.get(name))
-        }
+    def lost(self, what: str) -> RunError:
+        return RunError(f"{self._place}: {what} was lost after it was written; the same command computes it again")
 
-    def _stacked(self, name: str, points: Sequence[Point], places: Sequence[dict[str, Array]]) -> Array:
-        variable = self._variables[name]
-        gap = {"T": "", "f": np.nan}.get(variable.dtype.kind, 0)
-        stack = np.full((len(points), *self._own_shape(variable)), gap, variable.dtype)
-        for row, (point, place) in enumerate(zip(points, places, strict=True)):
-            if name in point:
-                dims, values, _ = point[name]
-                along = (place.get(d, np.arange(size)) for d, size in zip(dims, values.shape, strict=True))
-                stack[row, ...][np.ix_(*along)] = values if dims else values.item()
-        return stack
+    @property
+    def _place(self) -> Place:
+        return _connected(self._path, self._attempt)
+
+    @property
+    def _points(self) -> Checkpoints:
+        return Checkpoints(self._place, f"{self._folder}/points")
+
+    def _group(self) -> zarr.Group:
+        return zarr.open_group(address(self._path / self.store), mode="r+", use_consolidated=False)
 
 
-def _index(labels: Array) -> "pd.Index[Any]":
-    index: pd.Index[Any] = pd.Index(labels.tolist())
-    return index
+@lru_cache(maxsize=4)
+def _connected(path: Path, attempt: bytes) -> Place:
+    """Connecting to a bucket takes longer than writing a point."""
+    return place(path)
 
 
-def _union(known: Array, more: Array) -> Array:
-    if np.array_equal(known, more):
-        return known
-    if known.dtype.kind != "T":
-        return np.union1d(known, more)
-    return np.array(list(dict.fromkeys([*known.tolist(), *more.tolist()])), _TEXT)
+def _array(group: zarr.Group, name: str) -> "zarr.Array[Any]":
+    array = group[name]
+    assert isinstance(array, zarr.Array)
+    return array.with_config({"write_empty_chunks": True})

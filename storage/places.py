@@ -8,7 +8,7 @@ import threading
 import time
 import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
@@ -26,6 +26,11 @@ _LAPSE_SECONDS = 20
 def address(path: Path) -> str:
     """A `Path` drops one slash of s3://, so put it back."""
     return "s3://" + "/".join(path.parts[1:]) if path.parts[:1] == ("s3:",) else str(path)
+
+
+def absolute(path: Path) -> Path:
+    """As a process in another working folder must name it."""
+    return path if address(path).startswith("s3://") else path.absolute()
 
 
 def place(path: Path) -> "Place":
@@ -93,8 +98,11 @@ class Place(ABC):
         """Keeps other runs out, and does not outlast a killed process."""
 
     @abstractmethod
-    def replacing(self, names: Sequence[str], work: str) -> AbstractContextManager[Path]:
-        """Gives a local folder to write any of `names` in, and then puts them here. The last goes first, comes last."""
+    def replacing(self, names: Sequence[str], work: str, ready: Mapping[str, str]) -> AbstractContextManager[Path]:
+        """Gives a local folder to write any of `names` in, and then puts them here. The last goes first, comes last.
+
+        Those in `ready` have been written already, under other names in this folder.
+        """
 
 
 class _Disk(Place):
@@ -124,7 +132,7 @@ class _Disk(Place):
             lock.release()
 
     @contextmanager
-    def replacing(self, names: Sequence[str], work: str) -> Iterator[Path]:
+    def replacing(self, names: Sequence[str], work: str, ready: Mapping[str, str]) -> Iterator[Path]:
         aside = self.path / work / "results"
         with self.explaining("written"):
             shutil.rmtree(aside, ignore_errors=True)
@@ -138,8 +146,8 @@ class _Disk(Place):
                 if (self.path / name).exists():
                     (self.path / name).rename(aside / f"earlier-{name}")
             for name in names:
-                if (aside / name).exists():
-                    (aside / name).rename(self.path / name)
+                if (written := self.path / ready[name] if name in ready else aside / name).exists():
+                    written.rename(self.path / name)
 
 
 class _Bucket(Place):
@@ -200,7 +208,7 @@ class _Bucket(Place):
         return (self.read(_LOCK) or b"").startswith(self._holder)
 
     @contextmanager
-    def replacing(self, names: Sequence[str], work: str) -> Iterator[Path]:
+    def replacing(self, names: Sequence[str], work: str, ready: Mapping[str, str]) -> Iterator[Path]:
         with self.explaining("written"), tempfile.TemporaryDirectory(prefix="thiele-") as aside:
             yield Path(aside)
             if not self._still_ours():
@@ -209,5 +217,7 @@ class _Bucket(Place):
             for name in reversed(names):
                 self.remove(name)
             for name in names:
-                if Path(aside, name).exists():
+                if name in ready:
+                    self.files.copy(self / ready[name], self / name, recursive=True)
+                elif Path(aside, name).exists():
                     self.files.put(str(Path(aside, name)), self / name, recursive=True)

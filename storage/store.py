@@ -1,4 +1,4 @@
-"""The Zarr store: written whole, and refused if it is not."""
+"""The Zarr store: marked as finished last, and refused if it is not whole."""
 
 import hashlib
 import itertools
@@ -21,23 +21,30 @@ COMPRESSORS = ZstdCodec(level=1), Crc32cCodec()
 
 
 def write(results: xr.Dataset, path: Path) -> None:
+    begin(results, path)
+    finish(path, results.attrs, map(str, results.variables))
+
+
+def begin(results: xr.Dataset, path: Path) -> None:
+    """An unfinished store of these variables."""
     stored = results.copy()
     for variable in stored.variables.values():
-        variable.attrs = variable.attrs | {"checksum": _checksum(variable)}
+        variable.attrs = variable.attrs | {"checksum": checksum(variable)}
     stored.attrs = {}
     texts = {name: v.values.astype(np.dtypes.StringDType()) for name, v in stored.variables.items() if _is_text(v)}
     encoding = {name: {"chunks": chunks(v.shape), "compressors": COMPRESSORS} for name, v in stored.variables.items()}
     stored = stored.assign(
         {name: stored[name].variable.to_base_variable().copy(data=text) for name, text in texts.items()}
     )
-    stored.to_zarr(path, mode="w", consolidated=False, zarr_format=3, encoding=encoding, write_empty_chunks=True)
-    finish(path, results.attrs, map(str, stored.variables))
+    stored.to_zarr(
+        address(path), mode="w", consolidated=False, zarr_format=3, encoding=encoding, write_empty_chunks=True
+    )
 
 
 def finish(path: Path, said: Mapping[str, Any], variables: Iterable[str]) -> None:
     """Last of all, so that a store without these attributes is known to be unfinished."""
     finished: dict[str, Any] = {**said, "format_version": FORMAT_VERSION, "variables": sorted(variables)}
-    zarr.open_group(path, mode="r+").attrs.update(finished)
+    zarr.open_group(address(path), mode="r+", use_consolidated=False).attrs.update(finished)
 
 
 def attributes(path: Path) -> dict[str, Any]:
@@ -62,7 +69,7 @@ def read(path: Path, *, load: bool = True) -> xr.Dataset:
         results = unchecked(path).load() if load else unchecked(path)
         for name in found["variables"]:
             variable = results.variables.get(name)
-            if variable is None or variable.attrs.pop("checksum", None) != _checksum(variable):
+            if variable is None or variable.attrs.pop("checksum", None) != checksum(variable):
                 raise ValueError(f"{name} is missing or has changed")
     except MemoryError:
         raise
@@ -97,29 +104,17 @@ def stretches(shape: Sequence[int], chunk: Sequence[int]) -> Iterator[tuple[slic
     return itertools.product(*along)
 
 
-class Checksum:
-    """Of an array that comes one stretch at a time."""
-
-    def __init__(self) -> None:
-        self._digest, self._separator = hashlib.sha256(), b""
-
-    def add(self, values: np.ndarray[Any, Any]) -> None:
-        if _is_text(values):
-            self._digest.update(self._separator + "\0".join(values.ravel().tolist()).encode())
-            self._separator = b"\0"
+def checksum(variable: "xr.Variable | zarr.Array[Any]") -> str:
+    """It is read one stretch at a time."""
+    digest, separator = hashlib.sha256(), b""
+    for stretch in stretches(variable.shape, chunks(variable.shape, 8 * CHUNK_CELLS)):
+        if _is_text(values := np.asarray(variable[stretch])):
+            digest.update(separator + "\0".join(values.ravel().tolist()).encode())
+            separator = b"\0"
         else:
-            self._digest.update(values.tobytes())
-
-    def __str__(self) -> str:
-        return self._digest.hexdigest()[:32]
+            digest.update(values.tobytes())
+    return digest.hexdigest()[:32]
 
 
 def _is_text(values: xr.Variable | np.ndarray[Any, Any]) -> bool:
     return values.dtype.kind in "TOU"
-
-
-def _checksum(variable: xr.Variable) -> str:
-    checksum = Checksum()
-    for stretch in stretches(variable.shape, chunks(variable.shape, 8 * CHUNK_CELLS)):
-        checksum.add(variable[stretch].values)
-    return str(checksum)

@@ -36,7 +36,11 @@ def read_curve(rates: Rates, today: datetime.date | None, inputs: Inputs, findin
             )
         else:
             curve = _read_spots(file, findings)
-    curve = curve.shifted(rates.shift)
+    return shifted(curve, rates.shift)
+
+
+def shifted(curve: Curve, shift: float) -> Curve:
+    curve = curve.shifted(shift)
     if curve.spots.min() <= -0.5:
         raise InputError(f"rates: a spot rate comes to {curve.spots.min():.0%}; write 1% as 0.01")
     return curve

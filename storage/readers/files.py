@@ -5,13 +5,16 @@ import gzip
 import hashlib
 import io
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from typing import Any, TypeVar
 
-from models.errors import InputError
+from models.errors import Findings, InputError
 
+Parsed = TypeVar("Parsed")
 LARGEST_UNPACKED = 4 * 2**30
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
@@ -39,7 +42,7 @@ class File:
         with _reading(path, name):
             return cls(name, path.read_bytes())
 
-    @property
+    @cached_property
     def checksum(self) -> str:
         return hashlib.sha256(self.content).hexdigest()
 
@@ -80,24 +83,81 @@ class File:
         return ["utf-8"] if self.content.startswith(codecs.BOM_UTF8) else ["utf-8", "cp1252"]
 
 
+@dataclass(frozen=True)
+class _Reading:
+    outcome: Any  # what was parsed, or the `InputError` that stopped it
+    findings: Findings
+    inputs: "Inputs"
+
+
+@dataclass(frozen=True)
+class _Memory:
+    files: dict[str, File] = field(default_factory=dict)
+    located: dict[str, str] = field(default_factory=dict)
+    readings: dict[str, dict[str, _Reading]] = field(default_factory=dict)  # of each kind, the latest last
+
+
 class Inputs:
     """The files that one settings file names, relative to its own folder."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, memory: _Memory | None = None) -> None:
+        self._folder, self._memory = folder, memory or _Memory()
         self.files: dict[str, File] = {}
         self._located: dict[str, str] = {}
 
+    def afresh(self) -> "Inputs":
+        """For a changed copy of the settings. It has named no file yet, but reads none that these have read."""
+        self._memory.files.update(self.files)
+        return Inputs(self._folder, self._memory)
+
     def read(self, name: str) -> File:
         if name not in self.files:
-            self.files[name] = File.read(self._folder / name, name)
+            self.files[name] = self._memory.files.get(name) or File.read(self._folder / name, name)
+            self._memory.files[name] = self.files[name]
         return self.files[name].unpacked()
 
     def locate(self, name: str) -> Path:
         """A file that may be too large to hold. Only its checksum is kept."""
         with _reading(path := self._folder / name, name), path.open("rb") as file:
-            self._located[name] = hashlib.file_digest(file, "sha256").hexdigest()
+            checksum = self._located[name] = hashlib.file_digest(file, "sha256").hexdigest()
+        if self._memory.located.setdefault(name, checksum) != checksum:
+            raise InputError(f"{name}: changed while it was being read; run the same command again")
         return path
+
+    def once(
+        self,
+        kind: str,
+        settings: object,
+        parse: Callable[["Inputs", Findings], Parsed],
+        findings: Findings | None = None,
+        keep: int = 256,
+    ) -> Parsed:
+        """What `parse` gives and finds, which must depend on nothing but `settings` and the files that it asks for.
+
+        It is not called if the same settings are among the last `keep` of this `kind`.
+        """
+        readings, key = self._memory.readings.setdefault(kind, {}), repr(settings)
+        reading = readings[key] = readings.pop(key) if key in readings else self.afresh()._record(parse)
+        if len(readings) > keep:
+            del readings[next(iter(readings))]
+        self.files |= reading.inputs.files
+        self._located |= reading.inputs._located
+        if findings is not None:
+            found = reading.findings.error()
+            findings.add(*found.faults, count=found.count)
+            for warning in reading.findings.warnings:
+                findings.warn(warning)
+        if isinstance(reading.outcome, InputError):
+            raise reading.outcome.with_traceback(None)
+        parsed: Parsed = reading.outcome
+        return parsed
+
+    def _record(self, parse: Callable[["Inputs", Findings], object]) -> _Reading:
+        findings = Findings()
+        try:
+            return _Reading(parse(self, findings), findings, self)
+        except InputError as error:
+            return _Reading(error, findings, self)
 
     @property
     def checksums(self) -> dict[str, str]:

@@ -21,9 +21,12 @@ class MarketReader:
         self._inputs = inputs
 
     def scenarios(self, name: str, assets: Sequence[str] | None) -> ScenarioSet:
-        return read_long(self._inputs.locate(name), name, assets)
+        return self._inputs.once("long", (name, assets), lambda inputs, _: read_long(inputs.locate(name), name, assets))
 
     def returns(self, name: str) -> dict[str, Floats]:
+        return dict(self._inputs.once("returns", name, lambda inputs, _: MarketReader(inputs)._returns(name)))
+
+    def _returns(self, name: str) -> dict[str, Floats]:
         table, findings = read_table(self._inputs.read(name)), Findings()
         columns = [table.require(column.header) for column in table.columns[1:]]
         names = [SAVINGS if simplified(column.header) == SAVINGS else column.header for column in columns]

@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from models.run import Run
 from models.settings import Settings
 from models.time import MOST_YEARS, Timeline
 from storage.readers import toml
-from storage.readers.curves import read_curve
+from storage.readers.curves import read_curve, shifted
 from storage.readers.files import File, Inputs
 from storage.readers.markets import MarketReader
 from storage.readers.mortality import outside_select_rates, read_mortality
@@ -31,15 +32,32 @@ from storage.readers.sensitivities import with_sensitivities
 
 # Without these, the policy file would be misread, and its faults would mislead.
 _NEEDED_FOR_POLICIES = {"date_format", "columns", "products", "funds"}
+# Listed this way round so that a new key has the policy file parsed again, until it is known not to matter.
+_NOTHING_TO_POLICIES: dict[str, Any] = {
+    **dict.fromkeys(("simulation", "rates", "lapse", "expenses", "market", "funds"), True),
+    **dict.fromkeys(("hedging", "capital", "solvency", "management_costs", "sensitivities"), True),
+    "mortality": {"makeham", "multiplier"},
+    "products": {"__all__": {"lapse", "expenses"}},
+}
+_BOOKS_KEPT = 3
 _FEWEST_IN_TAIL = 10
 _FEWEST_SURVIVORS = 100
 
 
+class RunFile:
+    """Gives the run under any number of overrides, and parses a file again only if they change how it is read."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._document, self._inputs = path, toml.parse(File.read(path)), Inputs(path.parent)
+
+    def run(self, overrides: Mapping[str, Any]) -> Run:
+        path, document, inputs = self._path, toml.overridden(self._document, overrides), self._inputs.afresh()
+        base = run_of(document, path, inputs)
+        return with_sensitivities(base, document, str(path), inputs, lambda changed: run_of(changed, path, inputs))
+
+
 def read_run(path: Path, overrides: Mapping[str, Any] | None = None) -> Run:
-    document = toml.overridden(toml.parse(File.read(path)), overrides or {})
-    inputs = Inputs(path.parent)
-    base = run_of(document, path, inputs)
-    return with_sensitivities(base, document, str(path), inputs, lambda changed: run_of(changed, path, inputs))
+    return RunFile(path).run(overrides or {})
 
 
 def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
@@ -48,7 +66,7 @@ def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
 
     mortality = curve = market = policies = None
     with findings.collecting():
-        mortality = read_mortality(settings.mortality, settings.valuation_date, inputs, findings)
+        mortality = _mortality(settings, inputs, findings)
     with findings.collecting():
         curve = curve_of(settings.rates, settings.simulation, settings.valuation_date, inputs, findings)
     with findings.collecting(f"{path}: "):
@@ -61,8 +79,7 @@ def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
             settings.solvency.check(settings.valuation_date, market)
         findings.warnings += settings.solvency.warnings(settings.valuation_date)
     with findings.collecting():
-        funds = [fund.name for fund in market.funds] if market else []
-        policies = read_policies(inputs.read(settings.policies), settings, funds, findings)
+        policies = _policies(settings, [fund.name for fund in market.funds] if market else [], inputs, findings)
     if policies and mortality:
         _check_ages(policies, mortality)
     if policies and market and not all(fund.mixes for fund in market.funds):
@@ -93,7 +110,24 @@ def curve_of(
 ) -> Curve:
     if rates.cir:
         return rates.curve_without_a_file(simulation.steps_per_year).shifted(rates.shift)
-    return read_curve(rates, today, inputs, findings)
+    unshifted = rates.changed(shift=0.0), today
+    return shifted(inputs.once("curve", unshifted, partial(read_curve, *unshifted), findings), rates.shift)
+
+
+def _mortality(settings: Settings, inputs: Inputs, findings: Findings) -> Mortality:
+    unscaled = settings.mortality.changed(multiplier=1.0), settings.valuation_date
+    mortality = inputs.once("mortality", unscaled, partial(read_mortality, *unscaled), findings)
+    return replace(mortality, multiplier=settings.mortality.multiplier)
+
+
+def _policies(settings: Settings, funds: list[str], inputs: Inputs, findings: Findings) -> Policies:
+    def parse(inputs: Inputs, findings: Findings) -> Policies:
+        return read_policies(inputs.read(settings.policies), settings, funds, findings)
+
+    relevant = settings.model_dump(exclude=_NOTHING_TO_POLICIES), funds
+    policies = inputs.once("policies", relevant, parse, findings, keep=_BOOKS_KEPT)
+    policies.cells.findings = findings
+    return policies
 
 
 def _settings(document: toml.Document, name: str, findings: Findings) -> Settings:

@@ -29,7 +29,8 @@ def with_scenarios(
         scenarios = fund.mix.scenarios
         market = tested(market, timeline, assumptions.curve.shifted(-settings.rates.shift))
     elif settings.hedging and settings.hedging.scenarios:
-        scenarios = _real_world(settings.hedging.scenarios, market, inputs)
+        given, assets = settings.hedging.scenarios, (assets_to_replay(market), [asset.name for asset in market.assets])
+        scenarios = inputs.once("real world", (given, assets), lambda inputs, _: _real_world(given, market, inputs))
         market = replayed(assumptions, scenarios, timeline)
     else:
         return assumptions

@@ -3,7 +3,7 @@
 import itertools
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from models.run import Run
 from models.section import Name, Section
 from storage.readers import toml
 from storage.readers.files import File
-from storage.readers.run_file import read_run
+from storage.readers.run_file import RunFile
 
 MOST_POINTS = 1_000_000
 
@@ -42,13 +42,14 @@ class SweepFile:
     def __len__(self) -> int:
         return math.prod(map(len, self.settings.grid.values()))
 
-    def runs(self) -> Iterator[Run]:
+    def runs(self, check: Callable[[Run], None]) -> Iterator[Run]:
         """Each point's, with the last key changing fastest. At the end, raises each fault with its first point."""
         grid, faults = self.settings.grid, dict[str, str]()
+        file = RunFile(self.path.parent / self.settings.run)
         for values in itertools.product(*grid.values()):
             point = dict(zip(grid, values, strict=True))
             try:
-                run = read_run(self.path.parent / self.settings.run, {**self.overrides, **point})
+                check(run := file.run({**self.overrides, **point}))
             except InputError as error:
                 where = ", ".join(f"{key} = {_text(value)}" for key, value in point.items())
                 faults |= {fault: f"{fault} (at {where})" for fault in error.faults if fault not in faults}

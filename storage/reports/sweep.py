@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
@@ -10,8 +9,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from models.hedging.risk import LEVEL
 from storage.reports import charts
-from storage.reports.document import Cell, Document, Headline, Number, Part, Picture, Points, Section, Table, Text
+from storage.reports.document import (
+    Cell,
+    Document,
+    Headline,
+    Number,
+    Part,
+    Picture,
+    Points,
+    Section,
+    Table,
+    Text,
+    Verdict,
+)
 from storage.reports.formats import Money, counted, labels, listed, percent
 from storage.reports.sections import basis
 
@@ -19,7 +31,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_ROWS, _MOST_COLUMNS = 60, 3
+_MOST_ROWS, _MOST_COLUMNS, _MOST_TICKS, _MOST_NAMED = 60, 3, 5, 3
+_PROOFS = ["martingale", "leakage"]
 _Where = dict[str, int]
 
 
@@ -46,29 +59,55 @@ def report(results: xr.Dataset) -> Document:
         " them are mostly more precise than their standard errors suggest."
     )
     overview: list[Part] = [Text(lead)]
+    if "strategy" in results.dims:
+        overview.append(Text(f"A shortfall is the expected shortfall of a strategy's hedging cost, at {LEVEL:.1%}."))
     if len(keys) > 1 and points <= _MOST_ROWS:
         places = itertools.product(*(range(results.sizes[key]) for key in keys))
         every = [dict(zip(keys, place, strict=True)) for place in places]
         overview.append(_table(f"Every point, in {money.unit}", results, keys, every, figures, in_terminal=False))
     notes = [Points("Methods", results.attrs["notes"])] if results.attrs["notes"] else []
+    headlines, failures = [_range(figure) for figure in figures if figure.value.count()], _failures(results)
     return Document(
         f"Sweep of {counted(points, 'point')}",
         " · ".join([results.attrs["name"], *(f"{key} ({results.sizes[key]})" for key in keys)]),
         [
             *(_against(key, results, figures, money) for key in keys),
-            Section("The grid", overview, [_range(figure) for figure in figures if figure.value.count()]),
+            Section("The grid", overview, headlines, _verdict(failures, points)),
             Section("Basis", [*notes, basis.inputs(results)]),
         ],
-        [*results.attrs["warnings"], *_failed_checks(results)],
+        [*(_warning(proof, where) for proof, where in failures.items()), *results.attrs["warnings"]],
     )
 
 
-def _failed_checks(results: xr.Dataset) -> Iterator[str]:
-    for variable in results.data_vars.values():
-        if (key := variable.attrs.get("summary", "")).endswith(".passed"):
-            own = [dimension for dimension in variable.dims if dimension not in results.attrs["swept"]]
-            if failed := int((variable == 0).any(own).sum()):
-                yield f"{key} is false at {counted(failed, 'point')}; summary.json shows which."
+def _failures(results: xr.Dataset) -> dict[str, list[str]]:
+    """Each proof that failed, and at which points."""
+    names = {key: labels(results, key) for key in results.attrs["swept"]}
+    failed = {proof: np.argwhere(results[f"{proof}_passed"].values == 0) for proof in _PROOFS}
+    return {
+        proof: [
+            ", ".join(f"{key} = {names[key][at]}" for key, at in zip(names, place, strict=True)) for place in places
+        ]
+        for proof, places in failed.items()
+        if len(places)
+    }
+
+
+def _warning(proof: str, where: list[str]) -> str:
+    more = f"; and others, which checks.{proof}.passed in summary.json shows" if where[_MOST_NAMED:] else ""
+    return (
+        f"THE {proof.upper()} PROOF FAILED at {counted(len(where), 'point')}: {'; '.join(where[:_MOST_NAMED])}{more}."
+        " Do not rely on the values there; a point that is run alone shows the details."
+    )
+
+
+def _verdict(failures: dict[str, list[str]], points: int) -> Verdict:
+    if not failures:
+        return Verdict(True, f"The {listed(_PROOFS)} proofs passed at every point.")
+    found = (
+        f"The {proof} proof failed at {len(where):,} of {counted(points, 'point')}."
+        for proof, where in failures.items()
+    )
+    return Verdict(False, " ".join(found))
 
 
 def _figures(results: xr.Dataset, money: Money) -> list[_Figure]:
@@ -99,6 +138,8 @@ def _figures(results: xr.Dataset, money: Money) -> list[_Figure]:
 def _range(figure: _Figure) -> Headline:
     shown = Money.short if figure.money else percent
     lowest, highest = (shown(float(end)).text for end in (figure.value.min(), figure.value.max()))
+    if lowest.split()[1:] == highest.split()[1:]:  # one unit for both keeps it to a line
+        lowest = lowest.split()[0]
     return Headline(figure.name, f"{lowest} to {highest}", "lowest and highest on the grid")
 
 
@@ -136,6 +177,7 @@ def _draw(canvas: "Figure", key: str, held: _Where, figures: list[_Figure]) -> N
     rows = math.ceil(len(figures) / _MOST_COLUMNS)
     for place, figure in enumerate(figures, 1):
         _panel(canvas.add_subplot(rows, math.ceil(len(figures) / rows), place), key, held, figure)
+    canvas.supxlabel(charts.label(key, 80), fontsize="medium")
 
 
 def _panel(axes: "Axes", key: str, held: _Where, figure: _Figure) -> None:
@@ -148,12 +190,12 @@ def _panel(axes: "Axes", key: str, held: _Where, figure: _Figure) -> None:
         axes.fill_between(along, lowest, highest, color=charts.SKY, alpha=0.2, linewidth=0)
     style = ("o-" if len(swept) <= 30 else "-") if numeric else "o"
     axes.errorbar(along, value[held] / scale, 2 * error[held] / scale, fmt=style, markersize=3.5, elinewidth=1)
-    axes.set(
-        title=figure.name, xlabel=charts.label(key, 40), ylabel=figure.money.unit.capitalize() if figure.money else ""
-    )
+    axes.set(title=figure.name, ylabel=figure.money.unit.capitalize() if figure.money else "")
     (charts.with_commas if figure.money else charts.in_percent)(axes)
     if numeric:
-        axes.locator_params(axis="x", nbins=4)
+        axes.locator_params(axis="x", nbins=_MOST_TICKS - 1)
+        if len(along) <= _MOST_TICKS and np.all(np.diff(along) > np.ptp(along) / (_MOST_TICKS + 1)):
+            axes.set_xticks(along)
         charts.with_commas(axes, "x")
     else:
         axes.set_xticks(along, [charts.label(str(text), 16) for text in swept], rotation=20, ha="right")

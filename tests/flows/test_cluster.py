@@ -4,6 +4,7 @@ import os
 import shutil
 import socket
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import psutil
@@ -13,10 +14,14 @@ import thiele
 from flows.publishing import carry_out
 from flows.run import computation
 from flows.session import Options, Watcher
+from flows.sweep import sweep
 from storage import places
+from storage.grid import Grid
+from storage.readers.sweep_file import read_sweep
 from support import write_run
 from support.books import HEDGED, assert_same_figures, varied
 from support.processes import dask_worker, free_port, listening, running, scheduler_with_workers, wait_until
+from support.sweeps import assert_holds, write_sweep
 
 pytestmark = pytest.mark.slow
 
@@ -48,6 +53,34 @@ def test_a_cluster_that_shares_no_files_loses_a_worker_and_then_its_scheduler(tm
         with pytest.raises(thiele.RunError, match="scheduler has gone"):
             carry_out(computation(run), tmp_path / "out", options, scheduler)
     assert_same_figures(thiele.run(run, tmp_path / "out"), alone)
+
+
+def relaying(monkeypatch):
+    """What this process writes of a sweep."""
+    calls = []
+    for name in ("keep", "fill"):
+        write = getattr(Grid, name)
+        monkeypatch.setattr(Grid, name, lambda *given, name=name, write=write: calls.append(name) or write(*given))
+    return calls
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a path that leads each process to a different folder")
+def test_a_sweep_on_workers_with_another_disk_outlasts_the_only_one_that_holds_the_book(tmp_path, monkeypatch):
+    rates, relayed = [number / 1000 for number in range(12)], relaying(monkeypatch)
+    path = write_sweep(tmp_path / "client", f"rates.flat = {rates}", hedging=None)
+    monkeypatch.chdir(path.parent)
+    with ExitStack() as stack:
+        address = stack.enter_context(scheduler_with_workers(tmp_path, workers=0))
+        first = stack.enter_context(dask_worker(address, tmp_path))
+
+        def replace_the_worker():
+            first.kill()
+            stack.enter_context(dask_worker(address, tmp_path))
+
+        with sweep(read_sweep(path, {}), Watcher()) as checked:
+            carry_out(checked, Path("/proc/self/cwd/out"), Options(scheduler=address), Once(replace_the_worker))
+    assert (relayed.count("keep"), "fill" in relayed, (tmp_path / "out").exists()) == (12, True, False)
+    assert_holds(thiele.open_results("out"), path.parent, {"rates.flat": 0.011})
 
 
 def test_a_worker_with_other_code_is_refused(tmp_path):
@@ -118,11 +151,21 @@ def test_a_run_into_a_bucket_resumes_refuses_and_overwrites(bucket, tmp_path, cl
         thiele.open_results(out)
 
 
-def test_a_sweep_into_a_bucket(bucket, tmp_path, cli):
-    path = write_run(tmp_path, [{"guarantee": 100}])
-    (tmp_path / "sweep.toml").write_text('run = "run.toml"\ngrid."rates.flat" = [0.01, 0.03]')
-    assert cli("sweep", tmp_path / "sweep.toml", "--out", "s3://results/sweep", "--no-track").status == 0
-    assert thiele.open_results("s3://results/sweep")["total_value"][1] == thiele.run(path)["total_value"]
+def test_workers_write_a_sweep_into_a_bucket(bucket, tmp_path, cli, monkeypatch):
+    path, relayed = write_sweep(tmp_path, "rates.flat = [0.01, 0.03]", hedging=None), relaying(monkeypatch)
+    ran = cli("sweep", path, "--out", "s3://results/sweep", "--no-track", "--workers", 2)
+    assert (ran.status, relayed) == (0, []), ran.err
+    assert_holds(thiele.open_results("s3://results/sweep"), tmp_path, {"rates.flat": 0.03})
+    assert not bucket.find("results/sweep/.unfinished")
+
+
+def test_the_client_writes_into_a_bucket_for_workers_that_have_no_keys(bucket, tmp_path, cli, monkeypatch):
+    path, relayed = write_sweep(tmp_path, "rates.flat = [0.01, 0.03]", hedging=None), relaying(monkeypatch)
+    keyless = {name: value for name, value in os.environ.items() if "ACCESS_KEY" not in name}
+    with scheduler_with_workers(tmp_path, workers=0) as address, dask_worker(address, tmp_path, keyless):
+        ran = cli("sweep", path, "--out", "s3://results/relayed", "--no-track", "--scheduler", address)
+    assert (ran.status, relayed) == (0, ["keep", "keep", "fill"]), ran.err
+    assert_holds(thiele.open_results("s3://results/relayed"), tmp_path, {"rates.flat": 0.03})
 
 
 def test_a_folder_in_a_bucket_has_one_writer_until_its_lease_lapses(bucket, monkeypatch):

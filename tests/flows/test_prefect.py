@@ -1,5 +1,6 @@
 """`thiele ui` and `thiele serve`, with one real Prefect server between them."""
 
+import logging
 import os
 import signal
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ import thiele
 from support import THIELE, write_run, write_toml
 from support.books import varied
 from support.processes import free_port, listening, running, wait_until
+from support.sweeps import leak_above, write_sweep
 
 pytestmark = pytest.mark.slow
 LONG = {"hedging": {}, "simulation": {"paths": 3_000_000}}
@@ -66,6 +68,19 @@ def test_a_run_shows_its_progress_and_stops_when_it_is_cancelled(api, tmp_path):
     assert api.runs("endless", "CANCELLED")
     assert list(tmp_path.glob("out/.unfinished/*/blocks/*"))
     assert not (tmp_path / "out/summary.json").exists()
+
+
+def test_a_sweep_shows_its_stages_its_tables_and_a_failed_proof(api, tmp_path, cli, monkeypatch):
+    monkeypatch.setenv("PREFECT_API_URL", api.url)
+    leak_above(0.15, monkeypatch)
+    path = write_sweep(tmp_path / "leaky", '"market.assets.0.volatility" = [0.1, 0.2]', hedging=None)
+    assert cli("sweep", path, "--out", tmp_path / "out", "--workers", 1).status == 0
+    run, failure = api.run("leaky: 2 points", "COMPLETED"), "MARTINGALE PROOF FAILED at 1 point"
+    assert {task["name"] for task in api.of(run, "task_runs")} == {"points", "join", "report"}
+    assert [line["level"] for line in api.of(run, "logs") if failure in line["message"]] == [logging.WARNING]
+    artifacts = {artifact["key"]: artifact["data"] for artifact in api.of(run, "artifacts")}
+    assert failure in artifacts["warnings"]
+    assert (artifacts["sweeping"], "| 0.2 |" in artifacts["by-market-assets-0-volatility"]) == (100, True)
 
 
 @contextmanager

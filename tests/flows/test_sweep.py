@@ -3,39 +3,26 @@ import json
 import numpy as np
 import pytest
 import xarray as xr
+from distributed import Client
 
 import thiele
 from flows import points, sweep
 from flows.publishing import carry_out
 from flows.session import Options, Watcher
 from storage import grid, store
+from storage.checkpoints import Checkpoints
+from storage.places import place
+from storage.readers import markets, run_file
 from storage.readers.sweep_file import read_sweep
-from support import write_run
 from support.books import varied
-
-RUN = {"hedging": {"transaction_cost": 0.001}, "simulation": {"paths": 256, "steps_per_year": 2}}
-GRID = '"rates.flat" = [0.03, 0, 0.01]\nhedging.lives = ["random", "expected"]'
-
-
-def write_sweep(folder, lines=GRID, policies=None, **sections):
-    write_run(folder, policies or varied(4), **RUN | sections)
-    (folder / "sweep.toml").write_text(f'run = "run.toml"\n[grid]\n{lines}\n')
-    return folder / "sweep.toml"
-
-
-def assert_holds(swept, folder, point, labels=None):
-    alone = thiele.run(thiele.read_run(folder / "run.toml", point))
-    found = swept.sel(labels or point).sel({name: alone[name].values for name in alone.indexes})
-    for name, variable in alone.data_vars.items():
-        assert found[name].dims == variable.dims
-        np.testing.assert_array_equal(found[name].values, variable.values, err_msg=name)
-    return alone
+from support.lognormal_scenarios import write_scenarios
+from support.sweeps import assert_holds, leak_above, write_sweep
 
 
 @pytest.mark.parametrize("by_blocks", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_point_is_bit_identical_to_the_same_run_alone(tmp_path, cli, monkeypatch, by_blocks):
     if by_blocks:
-        monkeypatch.setattr(sweep, "_SMALL_WORK", 0)
+        monkeypatch.setattr(points, "_SMALL_WORK", 0)
         monkeypatch.setattr(grid, "_CELLS_IN_MEMORY", 1)
     ran = cli("sweep", write_sweep(tmp_path), "--out", tmp_path / "out", "--no-track", "--workers", 1)
     assert ran.status == 0, ran.err
@@ -73,6 +60,7 @@ def test_points_may_differ_in_their_labels(tmp_path, cli):
         ('"rates.flat" = [0, 0.0]', "same value twice"),
         ('"rates.flat" = [0]\nrates = [{flat = 0.01}]', "both cannot be set"),
         ("", "is empty"),
+        ('"simulation.paths" = [256, 100_000_000]\n"capital.initial" = [1]', "(at simulation.paths = 100000000, "),
     ],
 )
 def test_every_point_is_checked_before_any_runs(tmp_path, cli, lines, complaint):
@@ -92,7 +80,9 @@ def test_a_stopped_sweep_goes_on_and_its_store_is_held_to_its_checksums(tmp_path
         patch.setattr(points.PointJob, "run", failing)
         assert cli("sweep", path, "--out", out, "--no-track").status == 1
     assert cli("sweep", path, "--out", out, "--no-track", "--set", "lapse.rate=0.1").status == 2
-    assert "with 2 of 3 points done" in cli("sweep", path, "--out", out, "--no-track").err
+    next(out.glob(".unfinished/*/blocks/points/1")).write_bytes(b"cut short")
+    said = cli("sweep", path, "--out", out, "--no-track").err
+    assert ("with 2 of 3 points done" in said, "Computing again 1 of the points" in said) == (True, True)
     assert_holds(thiele.open_results(out), tmp_path, {"rates.flat": 0.02})
     assert "already holds" in cli("sweep", path, "--out", out, "--no-track").err
     (out / "results.zarr/value/c/0/0").unlink()
@@ -110,8 +100,76 @@ def test_inputs_that_change_once_the_points_are_checked_do_not_reach_them(tmp_pa
     assert_holds(swept, tmp_path, {"rates.flat": 0.04})
 
 
+def counting(monkeypatch, module, name):
+    calls, original = [], getattr(module, name)
+    monkeypatch.setattr(module, name, lambda *arguments: calls.append(1) or original(*arguments))
+    return calls
+
+
+def test_a_file_is_parsed_again_only_if_a_key_changes_how_it_is_read(tmp_path, monkeypatch):
+    (tmp_path / "curve.csv").write_text("maturity,spot\n1,0.03\n30,0.03\n")
+    (tmp_path / "deaths.csv").write_text("age,qx\n" + "".join(f"{age},{age / 5000}\n" for age in range(121)))
+    lines = "rates.shift = [0, 0.01]\nmortality.multiplier = [1, 1.2]\nproducts.endowment.fee = [0.01, 0.02]"
+    sections = {"rates": {"curve": "curve.csv"}, "mortality": {"table": "deaths.csv"}, "hedging": None}
+    market = write_scenarios(tmp_path / "paths.csv", 20)
+    file = read_sweep(write_sweep(tmp_path, lines, varied(4, cap=0), market=market, **sections), {})
+    parsed = [counting(monkeypatch, run_file, f"read_{name}") for name in ("policies", "curve", "mortality")]
+    parsed.append(counting(monkeypatch, markets, "read_long"))
+    *_, last = file.runs(lambda _: None)
+    assert list(map(len, parsed)) == [2, 1, 1, 1]
+
+    point = {"rates.shift": 0.01, "mortality.multiplier": 1.2, "products.endowment.fee": 0.02}
+    alone = thiele.read_run(tmp_path / "run.toml", point)
+    assert (last.warnings, last.checksums) == (alone.warnings, alone.checksums)
+    assert any("the cap is 0" in warning for warning in last.warnings)
+    assert (last.book.fee[0], last.assumptions.mortality.multiplier) == (0.02, 1.2)
+    np.testing.assert_array_equal(last.assumptions.curve.spots, alone.assumptions.curve.spots)
+
+
+def test_a_faulty_file_is_parsed_once_too(tmp_path, cli, monkeypatch):
+    parsed = counting(monkeypatch, run_file, "read_policies")
+    ran = cli("sweep", write_sweep(tmp_path, policies=[{"age": "old"}]), "--out", tmp_path / "out")
+    assert (ran.status, ran.err.count("column age"), len(parsed)) == (2, 1, 1)
+
+
 @pytest.mark.slow
-def test_a_sweep_is_the_same_on_two_workers_and_with_riders(tmp_path, cli):
-    path = write_sweep(tmp_path, '"simulation.seed" = [1, 2, 3]', varied(30, ratchet=True), hedging=None)
+def test_shared_inputs_are_sent_once_and_local_workers_write_the_results(tmp_path, cli, monkeypatch):
+    market = write_scenarios(tmp_path / "paths.csv", 20)
+    lines = "lapse.rate = [0.01, 0.02, 0.03]\nproducts.endowment.fee = [0.01, 0.02]"
+    path = write_sweep(tmp_path, lines, varied(30, ratchet=True), market=market, hedging=None)
+    sent, submit = [], Client.submit
+    monkeypatch.setattr(Client, "submit", lambda *given, **named: sent.append(given[1]) or submit(*given, **named))
+    by_the_client = [counting(monkeypatch, grid.Grid, name) for name in ("keep", "survey", "fill", "seal")]
     assert cli("sweep", path, "--out", tmp_path / "out", "--no-track", "--workers", 2).status == 0
-    assert_holds(thiele.open_results(tmp_path / "out"), tmp_path, {"simulation.seed": 3})
+    assert sent.count(bytes) == 3, "two books and the scenarios"
+    assert not any(by_the_client)
+    assert_holds(thiele.open_results(tmp_path / "out"), tmp_path, {"lapse.rate": 0.03, "products.endowment.fee": 0.01})
+
+
+@pytest.mark.slow
+def test_a_chunk_that_is_lost_before_its_checksum_is_taken_is_noticed(tmp_path, cli, monkeypatch):
+    def forgetful(self, layout, region, fill=grid.Grid.fill):
+        fill(self, layout, region)
+        next(tmp_path.glob("out/.unfinished/*/blocks/store/value/c/0/0")).unlink()
+
+    monkeypatch.setattr(grid.Grid, "fill", forgetful)
+    ran = cli("sweep", write_sweep(tmp_path, "rates.flat = [0]", hedging=None), "--out", tmp_path / "out", "--no-track")
+    assert (ran.status, "a part of value was lost" in ran.err) == (1, True), ran.err
+    assert not (tmp_path / "out/summary.json").exists()
+
+
+def test_a_worker_writes_nothing_once_another_client_has_the_folder(tmp_path):
+    earlier, later = (grid.Grid(Checkpoints(place(tmp_path), "blocks"), {"key": 2}) for _ in range(2))
+    assert earlier.if_in_reach(lambda found: found.keep(0, {})) is None
+    assert later.if_in_reach(lambda found: found.keep(1, {}))
+    assert later.kept() == {"1"}
+
+
+@pytest.mark.slow
+def test_a_failed_proof_names_its_points_in_the_terminal_and_on_the_first_screen(tmp_path, cli, monkeypatch):
+    leak_above(0.15, monkeypatch)
+    path = write_sweep(tmp_path, '"market.assets.0.volatility" = [0.1, 0.2]', hedging=None)
+    ran = cli("sweep", path, "--out", tmp_path / "out", "--no-track", "--workers", 1)
+    assert "MARTINGALE PROOF FAILED at 1 point: market.assets.0.volatility = 0.2." in " ".join(ran.err.split())
+    assert "proof failed at 1 of 2 points" in (tmp_path / "out/report.html").read_text("utf-8").split("<main>")[0]
+    assert json.loads((tmp_path / "out/summary.json").read_text())["checks"]["martingale"]["passed"] == [True, False]

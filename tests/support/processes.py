@@ -39,8 +39,8 @@ _DASK = sys.executable, "-m", "dask"
 _ON_LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 
 
-def dask_worker(address, cwd):
-    return running(*_DASK, "worker", address, "--no-nanny", "--nthreads", 1, *_ON_LOOPBACK, cwd=cwd)
+def dask_worker(address, cwd, env=None):
+    return running(*_DASK, "worker", address, "--no-nanny", "--nthreads", 1, *_ON_LOOPBACK, cwd=cwd, env=env)
 
 
 @contextmanager
