@@ -10,11 +10,14 @@ from pathlib import Path
 
 import books
 import numpy as np
+from dask.system import CPU_COUNT
 from timing import print_table
 
 import thiele
 from flows.session import Options, Session, Watcher, in_session
 from flows.valuation import value_jobs
+
+_TASKS = 300
 
 
 def sweep(folder: Path, points: int, rows: int, paths: int) -> list[list[str]]:
@@ -31,9 +34,11 @@ def sweep(folder: Path, points: int, rows: int, paths: int) -> list[list[str]]:
     seconds = time.perf_counter() - start
     if status:
         raise SystemExit("the sweep failed")
-    busy = (used.ru_utime + used.ru_stime) / seconds / (os.cpu_count() or 1)
+    processor = used.ru_utime + used.ru_stime
+    busy = processor / seconds / CPU_COUNT
     return [
         [f"{10 * len(rates):,} points of {rows} rows with riders, {paths:,} paths", f"{seconds:.1f} s"],
+        ["processor time for each point", f"{1000 * processor / (10 * len(rates)):,.0f} ms"],
         ["cores busy", f"{busy:.0%}"],
         ["most memory of any process", f"{used.ru_maxrss / 1024:,.0f} MB"],
     ]
@@ -60,12 +65,12 @@ def task_cost(folder: Path, tasks: int) -> list[list[str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--points", type=int, default=1000)
-    parser.add_argument("--rows", type=int, default=200)
-    parser.add_argument("--paths", type=int, default=4096)
+    parser.add_argument("--rows", type=int, default=8)
+    parser.add_argument("--paths", type=int, default=1024)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         rows = sweep(Path(scratch), arguments.points, arguments.rows, arguments.paths)
-        print_table(["sweep", "measured"], rows + task_cost(Path(scratch), arguments.points))
+        print_table(["sweep", "measured"], rows + task_cost(Path(scratch), _TASKS))
 
 
 if __name__ == "__main__":

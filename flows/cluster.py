@@ -8,7 +8,7 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -21,7 +21,7 @@ from distributed import Client, Future, KilledWorker, LocalCluster
 from flows.children import Child, child
 from flows.identity import code_identity
 from flows.jobs import Job, Result, execute
-from flows.sharing import Part, SharingJob, execute_with
+from flows.sharing import Bundle, SharingJob, execute_with
 from flows.watching import Watcher
 from models.errors import InputError, RunError
 
@@ -45,7 +45,6 @@ _CONNECT_SECONDS = 5
 _BUSY_SECONDS = 30  # how long a scheduler that has answered once may keep us waiting
 _WORKERS_SECONDS = 120
 _RESTARTS = 3  # for each local worker
-_PARTS_KEPT = 64
 
 
 class Workers(ABC):
@@ -72,7 +71,7 @@ class Cluster(Workers):
     def __init__(self, client: Client, children: Sequence[Child] = ()) -> None:
         self._client, self._children = client, children
         self._compiled: set[Hashable] = set()
-        self._parts: dict[Part, Future[bytes]] = {}  # the latest used last
+        self._latest: dict[Bundle, Future[list[bytes]]] = {}
         self._restarts_left = _RESTARTS * len(children)
         self._tending = threading.Lock()
 
@@ -102,22 +101,20 @@ class Cluster(Workers):
 
     def _submit(self, job: Job[Result]) -> Future[Result]:
         self.prepare(job)
-        packed = job.packed()
-        with self._scheduler_may_go():
-            if isinstance(job, SharingJob):
-                parts = map(self._sent, job.parts)
-                return self._client.submit(execute_with, packed, code_identity(), *parts, pure=False)
-            return self._client.submit(execute, packed, code_identity(), pure=False)
+        if isinstance(job, SharingJob):
+            return self._send(execute_with, job.remainder(), code_identity(), self._sent(job.bundle))
+        return self._send(execute, job.packed(), code_identity())
 
-    def _sent(self, part: Part) -> Future[bytes]:
+    def _sent(self, bundle: Bundle) -> Future[list[bytes]]:
         """As a task, which the scheduler can repeat. Scattered data would be lost with the workers that hold it."""
         with self._tending:
-            if part not in self._parts:
-                self._parts[part] = self._client.submit(bytes, part.content(), pure=False)
-            sent = self._parts[part] = self._parts.pop(part)
-            if len(self._parts) > _PARTS_KEPT:
-                del self._parts[next(iter(self._parts))]
-            return sent
+            if bundle not in self._latest:
+                self._latest = {bundle: self._send(list, bundle.contents())}
+            return self._latest[bundle]
+
+    def _send(self, function: Callable[..., Result], *arguments: object) -> Future[Result]:
+        with self._scheduler_may_go():
+            return self._client.submit(function, *arguments, pure=False)
 
     def _wait_for(self, future: Future[Result], watcher: Watcher) -> Result:
         """Dask gives a lost worker's jobs to the others."""

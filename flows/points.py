@@ -1,21 +1,19 @@
 """Compute the points of a sweep, each just as that run alone would be, and keep them in the output folder."""
 
-import pickle
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-from flows.cluster import Alone
-from flows.jobs import Job
+from flows.point_jobs import ShelvedPointJob
 from flows.run import planned, results_of, work_of
 from flows.session import Session, Watcher, unrecorded
-from flows.sharing import Part, SharingJob
-from flows.shelf import Shelf, Shelved, assembled
+from flows.sharing import Bundle
+from flows.shelf import Shelf, Shelved
 from models.run import Run
 from storage.grid import Grid
-from storage.layout import Point, as_point
+from storage.layout import as_point
 
 # A point within all three is one job, which spares the client and the scheduler. A larger one is spread by its blocks.
 _SMALL_WORK, _SMALL_BOOK, _SMALL_BYTES = 5_000_000_000, 20_000, 100_000_000
@@ -37,13 +35,13 @@ class Waiting(NamedTuple):
 
 
 def compute(session: Session, grid: Grid, points: Mapping[int, Waiting]) -> None:
-    small = [PointJob(grid, number, point.work, point.shelved) for number, point in points.items() if point.small]
+    small = list(_bundled(grid, {number: point for number, point in points.items() if point.small}))
     large = {number: point.shelved for number, point in points.items() if not point.small}
     # For the progress bar alone, so one large point stands for all.
     large_work = work_of(next(iter(large.values())).run()) + _OVERHEAD if large else 0
     session.watcher.begin("Sweeping", sum(job.work for job in small) + large_work * len(large))
     if small:
-        for blocks in planned(points[small[0].number].shelved.run()).values():
+        for blocks in planned(small[0].shelved.run()).values():
             for block in blocks:
                 session.cluster.prepare(block)
         for job, relayed in zip(small, session.cluster.results(small, session.watcher), strict=True):
@@ -52,35 +50,12 @@ def compute(session: Session, grid: Grid, points: Mapping[int, Waiting]) -> None
     _spread(session, grid, large, large_work)
 
 
-@dataclass(frozen=True, slots=True)
-class PointJob(SharingJob[Point | None]):
-    """A whole run. Its result is None once it is kept in the grid, and otherwise goes back to the client."""
-
-    grid: Grid
-    number: int
-    effort: int
-    shelved: Shelved | None  # on the client
-    pickled: tuple[bytes, ...] = ()  # on the worker: the run, and then its parts
-
-    @property
-    def size(self) -> int:
-        return self.effort
-
-    @property
-    def parts(self) -> Sequence[Part]:
-        return self.shelved.parts if self.shelved else ()
-
-    def packed(self) -> Self:
-        return replace(self, shelved=None, pickled=(self.shelved.rest.content(),)) if self.shelved else self
-
-    def given(self, contents: Sequence[bytes]) -> Job[Point | None]:
-        return replace(self, pickled=(*self.pickled, *contents))
-
-    def run(self) -> Point | None:
-        rest, *parts = self.pickled
-        run = assembled(rest, list(map(pickle.loads, parts)))
-        point = as_point(results_of(Session(Alone(), unrecorded, Watcher()), run))
-        return None if self.grid.if_in_reach(lambda grid: grid.keep(self.number, point)) else point
+def _bundled(grid: Grid, points: Mapping[int, Waiting]) -> Iterator[ShelvedPointJob]:
+    bundle = Bundle()
+    for number, point in points.items():
+        while (places := bundle.add(point.shelved.parts, _SMALL_BYTES)) is None:
+            bundle = Bundle()
+        yield ShelvedPointJob(grid, number, point.work, point.shelved, bundle, places)
 
 
 def _spread(session: Session, grid: Grid, points: Mapping[int, Shelved], work: int) -> None:

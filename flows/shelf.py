@@ -11,14 +11,13 @@ from typing import IO, Any
 
 import cloudpickle
 
-from flows.sharing import Part
 from models.book import Book
 from models.markets.scenario_set import ScenarioSet
 from models.run import Run
 
 
 @dataclass(frozen=True, slots=True)
-class _Pickled(Part):
+class _Pickled:
     shelf: "Shelf"
     start: int
     size: int
@@ -31,7 +30,7 @@ class _Pickled(Part):
 
 
 @dataclass(frozen=True, eq=False)
-class _Scenarios(Part):
+class _Scenarios:
     """They lie in a temporary file already, and may be larger than memory."""
 
     scenarios: ScenarioSet

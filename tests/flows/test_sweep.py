@@ -7,8 +7,10 @@ from distributed import Client
 
 import thiele
 from flows import points, sweep
+from flows.point_jobs import PointJob
 from flows.publishing import carry_out
 from flows.session import Options, Watcher
+from flows.sharing import Bundle
 from storage import grid, store
 from storage.checkpoints import Checkpoints
 from storage.places import place
@@ -71,13 +73,13 @@ def test_every_point_is_checked_before_any_runs(tmp_path, cli, lines, complaint)
 def test_a_stopped_sweep_goes_on_and_its_store_is_held_to_its_checksums(tmp_path, cli, monkeypatch):
     path, out = write_sweep(tmp_path, '"rates.flat" = [0.01, 0.02, 0.03]', hedging=None), tmp_path / "out"
 
-    def failing(job, run=points.PointJob.run):
+    def failing(job, run=PointJob.run):
         if job.number == 2:
             raise thiele.RunError("the lights went out")
         return run(job)
 
     with monkeypatch.context() as patch:
-        patch.setattr(points.PointJob, "run", failing)
+        patch.setattr(PointJob, "run", failing)
         assert cli("sweep", path, "--out", out, "--no-track").status == 1
     assert cli("sweep", path, "--out", out, "--no-track", "--set", "lapse.rate=0.1").status == 2
     next(out.glob(".unfinished/*/blocks/points/1")).write_bytes(b"cut short")
@@ -138,10 +140,10 @@ def test_shared_inputs_are_sent_once_and_local_workers_write_the_results(tmp_pat
     lines = "lapse.rate = [0.01, 0.02, 0.03]\nproducts.endowment.fee = [0.01, 0.02]"
     path = write_sweep(tmp_path, lines, varied(30, ratchet=True), market=market, hedging=None)
     sent, submit = [], Client.submit
-    monkeypatch.setattr(Client, "submit", lambda *given, **named: sent.append(given[1]) or submit(*given, **named))
+    monkeypatch.setattr(Client, "submit", lambda *given, **named: sent.append(given[1:]) or submit(*given, **named))
     by_the_client = [counting(monkeypatch, grid.Grid, name) for name in ("keep", "survey", "fill", "seal")]
     assert cli("sweep", path, "--out", tmp_path / "out", "--no-track", "--workers", 2).status == 0
-    assert sent.count(bytes) == 3, "two books and the scenarios"
+    assert [len(given[1]) for given in sent if given[0] is list] == [3], "two books and the scenarios"
     assert not any(by_the_client)
     assert_holds(thiele.open_results(tmp_path / "out"), tmp_path, {"lapse.rate": 0.03, "products.endowment.fee": 0.01})
 
@@ -173,3 +175,13 @@ def test_a_failed_proof_names_its_points_in_the_terminal_and_on_the_first_screen
     assert "MARTINGALE PROOF FAILED at 1 point: market.assets.0.volatility = 0.2." in " ".join(ran.err.split())
     assert "proof failed at 1 of 2 points" in (tmp_path / "out/report.html").read_text("utf-8").split("<main>")[0]
     assert json.loads((tmp_path / "out/summary.json").read_text())["checks"]["martingale"]["passed"] == [True, False]
+
+
+@pytest.mark.slow
+def test_books_that_do_not_fit_in_one_bundle_go_in_several(tmp_path, cli, monkeypatch):
+    path = write_sweep(tmp_path, "products.endowment.fee = [0.01, 0.02, 0.03]", varied(100), hedging=None)
+    monkeypatch.setattr(points, "_SMALL_BYTES", 50_000)
+    bundles = counting(monkeypatch, Bundle, "contents")
+    assert cli("sweep", path, "--out", tmp_path / "out", "--no-track").status == 0
+    assert len(bundles) == 2
+    assert_holds(thiele.open_results(tmp_path / "out"), tmp_path, {"products.endowment.fee": 0.03})
