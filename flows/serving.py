@@ -19,12 +19,12 @@ from prefect.client.schemas.filters import DeploymentFilter, DeploymentFilterId
 from prefect.client.schemas.objects import FlowRun, State, StateType
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.exceptions import ObjectNotFound
-from prefect.states import Cancelled, Crashed, Pending
+from prefect.states import Pending
 
 from flows.children import child
 from flows.quarter import quarterly_flow
 from flows.session import Options, Watcher
-from flows.tracking import talking_to
+from flows.tracking import close, talking_to
 from models.errors import InputError, RunError
 from storage import folder
 from storage.readers.schedule_file import ScheduleFile
@@ -80,7 +80,7 @@ def _catch_up(client: SyncPrefectClient, deployment: UUID, schedule: ScheduleFil
     while page := client.read_flow_runs(deployment_filter=ours, offset=len(runs)):
         runs += page
     for run in runs:
-        _close(client, run, "It was cut off when its schedule stopped.")
+        close(client, run, "It was cut off when its schedule stopped.")
     now, since = _now(), client.read_deployment(deployment).created
     for date in missed(schedule, runs, since or now, now):
         try:
@@ -121,17 +121,9 @@ def _carry_out(
         while process.alive:
             time.sleep(0.5)
         last_words = process.last_words()
-    _close(client, client.read_flow_run(flow_run), f"Its process ended ({last_words}).")
+    close(client, client.read_flow_run(flow_run), f"Its process ended ({last_words}).")
     ended = client.read_flow_run(flow_run)
     watcher.tell(f"{ended.name}: {ended.state_name}. {(ended.state and ended.state.message) or ''}".strip())
-
-
-def _close(client: SyncPrefectClient, run: FlowRun, why: str) -> None:
-    """A run with no process must not seem to be under way."""
-    if run.state_type in (StateType.PENDING, StateType.RUNNING):
-        client.set_flow_run_state(run.id, Crashed(message=why), force=True)
-    elif run.state_type == StateType.CANCELLING:
-        client.set_flow_run_state(run.id, Cancelled(), force=True)
 
 
 def _now() -> datetime.datetime:

@@ -102,6 +102,6 @@ def in_session(
             return begin(unrecorded, watcher)
         from flows import tracking
 
-        return (
-            tracking.tracked(address(), *names, begin, watcher) if options.track else begin(tracking.as_task, watcher)
-        )
+        if options.track:
+            return tracking.tracked(address(), names, begin, watcher, checkpoints)
+        return begin(tracking.as_task, watcher)

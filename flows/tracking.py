@@ -10,20 +10,23 @@ from uuid import UUID
 import httpx
 from prefect import flow, get_client, runtime, settings, task
 from prefect.cache_policies import NO_CACHE
+from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
-from prefect.client.schemas.objects import State
+from prefect.client.schemas.objects import FlowRun, State, StateType
 from prefect.events.worker import EventsWorker
-from prefect.exceptions import CancelledRun
+from prefect.exceptions import CancelledRun, ObjectNotFound
 from prefect.flow_engine import run_flow
 from prefect.logging.handlers import APILogWorker
-from prefect.states import Cancelled, Pending
+from prefect.states import Cancelled, Crashed, Pending
 
 from flows.live import CancelledInPrefect, live
 from flows.session import Stage, Watcher
 from models.errors import RunError
+from storage.checkpoints import Checkpoints
 
 Result = TypeVar("Result")
 _RECORDING_SECONDS = 15
+_FLOW_RUN = "flow"  # the checkpoint that names the latest attempt
 _BY_COMMAND = "Runs that were started by a command or from Python. They can be cancelled here, but not started."
 _stages: dict[str, int] = {}  # begun, by flow run
 
@@ -53,9 +56,14 @@ def watched(work: Callable[[Watcher], object], watcher: Watcher) -> State | None
 
 
 def tracked(
-    url: str, flow_name: str, run_name: str, body: Callable[[Stage, Watcher], Result], watcher: Watcher
+    url: str,
+    names: tuple[str, str],
+    body: Callable[[Stage, Watcher], Result],
+    watcher: Watcher,
+    checkpoints: Checkpoints | None,
 ) -> Result:
     results: list[Result] = []
+    flow_name, run_name = names
 
     @flow(name=flow_name, persist_result=False)
     def whole() -> State | None:
@@ -66,6 +74,8 @@ def tracked(
             # The UI has a button to cancel a run only if the run belongs to a deployment.
             deployment = client.create_deployment(client.create_flow(whole), "command-line", description=_BY_COMMAND)
             flow_run = client.create_flow_run_from_deployment(deployment, name=run_name, state=Pending())
+            if checkpoints:
+                _take_over(client, checkpoints, flow_run.id)
         try:
             run_flow(whole, flow_run)
         except CancelledRun:
@@ -73,6 +83,22 @@ def tracked(
         finally:
             wait_until_recorded(flow_run.id)
     return results.pop()
+
+
+def _take_over(client: SyncPrefectClient, checkpoints: Checkpoints, flow_run: UUID) -> None:
+    """A killed command cannot say that it has stopped, but whoever holds its folder next can."""
+    if earlier := checkpoints.get(_FLOW_RUN):
+        with suppress(ObjectNotFound):  # another server recorded it
+            close(client, client.read_flow_run(UUID(earlier)), "Its command was killed; a later run took up its work.")
+    checkpoints.put(_FLOW_RUN, str(flow_run))
+
+
+def close(client: SyncPrefectClient, run: FlowRun, why: str) -> None:
+    """A run with no process must not seem to be under way."""
+    if run.state_type in (StateType.PENDING, StateType.RUNNING):
+        client.set_flow_run_state(run.id, Crashed(message=why), force=True)
+    elif run.state_type == StateType.CANCELLING:
+        client.set_flow_run_state(run.id, Cancelled(), force=True)
 
 
 @contextmanager

@@ -56,17 +56,21 @@ def test_the_ui_is_served_and_a_taken_port_is_named(api, cli):
     assert (ran.status, "choose another with --port" in ran.err) == (2, True)
 
 
-def test_a_run_shows_its_progress_and_stops_when_it_is_cancelled(api, tmp_path):
+def test_a_run_closes_its_killed_attempt_shows_its_progress_and_stops_when_it_is_cancelled(api, tmp_path):
     path = write_run(tmp_path / "endless", varied(300), **LONG)
     command = [*THIELE, "run", path, "--out", tmp_path / "out", "--workers", "1"]
-    with running(*command, env=os.environ | {"PREFECT_API_URL": api.url}) as process:
-        run = api.run("endless at 2026-09-30", "RUNNING")
+    environment = os.environ | {"PREFECT_API_URL": api.url}
+    with running(*command, env=environment):
+        killed = api.run("endless at 2026-09-30", "RUNNING")
+    with running(*command, env=environment) as process:
+        assert api.run("endless", "CRASHED")["id"] == killed["id"]
+        run = api.run("endless", "RUNNING")
         wait_until(lambda: any(a["key"] == "hedging" and 0 < a["data"] < 100 for a in api.of(run, "artifacts")), 300)
         assert run["deployment_id"], "the UI would show no button to cancel it"
         api.post(f"flow_runs/{run['id']}/set_state", state={"type": "CANCELLING"}, force=True)
         assert process.wait(60) == 1
     assert api.runs("endless", "CANCELLED")
-    assert list(tmp_path.glob("out/.unfinished/*/blocks/*"))
+    assert list(tmp_path.glob("out/.unfinished/*/blocks/*-*"))
     assert not (tmp_path / "out/summary.json").exists()
 
 
