@@ -37,10 +37,12 @@ class _Scenarios:
 
     @property
     def size(self) -> int:
-        return sum(column.nbytes for column in self.scenarios.columns.values())
+        return len(self.scenarios.columns) * len(self.scenarios.paths) * self.scenarios.times.nbytes
 
     def content(self) -> bytes:
-        return pickle.dumps(self.scenarios)
+        rows = slice(0, len(self.scenarios.paths))
+        in_memory = {name: column[rows] for name, column in self.scenarios.columns.items()}
+        return pickle.dumps(replace(self.scenarios, columns=in_memory))
 
     def thing(self) -> ScenarioSet:
         return self.scenarios
