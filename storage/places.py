@@ -218,6 +218,7 @@ class _Bucket(Place):
                 self.remove(name)
             for name in names:
                 if name in ready:
-                    self.files.copy(self / ready[name], self / name, recursive=True)
+                    parts = self.files.find(source := self / ready[name])  # a recursive copy skips what has gone
+                    self.files.copy(parts, [self / name + part.removeprefix(source) for part in parts])
                 elif Path(aside, name).exists():
                     self.files.put(str(Path(aside, name)), self / name, recursive=True)
