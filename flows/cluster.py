@@ -8,7 +8,7 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -21,6 +21,7 @@ from distributed import Client, Future, KilledWorker, LocalCluster
 from flows.children import Child, child
 from flows.identity import code_identity
 from flows.jobs import Job, Result, execute
+from flows.sharing import Bundle, SharingJob, execute_with
 from flows.watching import Watcher
 from models.errors import InputError, RunError
 
@@ -40,7 +41,7 @@ QUIET_DASK = {
     "distributed.worker.http.routes": [],
 }
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_SMALL_WORK = 3_000_000_000  # row × path × steps that one core finishes before other processes would have started
+SMALL_WORK = 3_000_000_000  # row × path × steps that one core finishes before other processes would have started
 _CONNECT_SECONDS = 5
 _BUSY_SECONDS = 30  # how long a scheduler that has answered once may keep us waiting
 _WORKERS_SECONDS = 120
@@ -71,6 +72,7 @@ class Cluster(Workers):
     def __init__(self, client: Client, children: Sequence[Child] = ()) -> None:
         self._client, self._children = client, children
         self._compiled: set[Hashable] = set()
+        self._latest: dict[Bundle, Future[list[bytes]]] = {}
         self._restarts_left = _RESTARTS * len(children)
         self._tending = threading.Lock()
 
@@ -100,9 +102,20 @@ class Cluster(Workers):
 
     def _submit(self, job: Job[Result]) -> Future[Result]:
         self.prepare(job)
-        packed = job.packed()
+        if isinstance(job, SharingJob):
+            return self._send(execute_with, job.remainder(), code_identity(), self._sent(job.bundle))
+        return self._send(execute, job.packed(), code_identity())
+
+    def _sent(self, bundle: Bundle) -> Future[list[bytes]]:
+        """As a task, which the scheduler can repeat. Scattered data would be lost with the workers that hold it."""
+        with self._tending:
+            if bundle not in self._latest:
+                self._latest = {bundle: self._send(list, bundle.contents())}
+            return self._latest[bundle]
+
+    def _send(self, function: Callable[..., Result], *arguments: object) -> Future[Result]:
         with self._scheduler_may_go():
-            return self._client.submit(execute, packed, code_identity(), pure=False)
+            return self._client.submit(function, *arguments, pure=False)
 
     def _wait_for(self, future: Future[Result], watcher: Watcher) -> Result:
         """Dask gives a lost worker's jobs to the others."""
@@ -149,12 +162,13 @@ def connect(workers: int | None, scheduler: str | None, work: int) -> Iterator[C
     """The user's `scheduler`, or else a cluster on loopback that ends with this block."""
     with ExitStack() as stack:
         stack.enter_context(_quiet())
+        stack.enter_context(dask.config.set(QUIET_DASK))
         if scheduler:
             yield Cluster(stack.enter_context(_existing(scheduler)))
             return
-        workers = workers or (1 if work < _SMALL_WORK else CPU_COUNT)
+        workers = workers or (1 if work < SMALL_WORK else CPU_COUNT)
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="thiele-", ignore_cleanup_errors=True))
-        stack.enter_context(dask.config.set(QUIET_DASK | {"temporary-directory": scratch}))
+        stack.enter_context(dask.config.set({"temporary-directory": scratch}))
         local = stack.enter_context(_local(in_this_process=workers == 1))
         children = [
             stack.enter_context(

@@ -1,7 +1,6 @@
 """The files that a market names."""
 
 from collections.abc import Sequence
-from weakref import WeakValueDictionary
 
 from kernels.arrays import Floats
 from models.errors import Findings
@@ -15,8 +14,6 @@ from storage.readers.tables import read_table
 
 _FRACTION = r"^[-+−]?0?[.,]\d+([eE]-?\d+)?$|%$"
 _NEGATIVE = r"^[-−]"
-# Every sensitivity reads its run's files again, and a file of scenarios takes long and fills the disk.
-_IN_USE: WeakValueDictionary[tuple[object, ...], ScenarioSet] = WeakValueDictionary()
 
 
 class MarketReader:
@@ -24,13 +21,12 @@ class MarketReader:
         self._inputs = inputs
 
     def scenarios(self, name: str, assets: Sequence[str] | None) -> ScenarioSet:
-        path = self._inputs.locate(name)
-        key = name, self._inputs.checksums[name], None if assets is None else tuple(assets)
-        if (scenarios := _IN_USE.get(key)) is None:
-            scenarios = _IN_USE[key] = read_long(path, name, assets)
-        return scenarios
+        return self._inputs.once("long", (name, assets), lambda inputs, _: read_long(inputs.locate(name), name, assets))
 
     def returns(self, name: str) -> dict[str, Floats]:
+        return dict(self._inputs.once("returns", name, lambda inputs, _: MarketReader(inputs)._returns(name)))
+
+    def _returns(self, name: str) -> dict[str, Floats]:
         table, findings = read_table(self._inputs.read(name)), Findings()
         columns = [table.require(column.header) for column in table.columns[1:]]
         names = [SAVINGS if simplified(column.header) == SAVINGS else column.header for column in columns]

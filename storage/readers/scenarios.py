@@ -27,7 +27,9 @@ def with_scenarios(
         scenarios = fund.mix.scenarios
         assumptions = _valued_on(scenarios, settings.rates, assumptions, timeline, findings)
     elif settings.hedging and settings.hedging.scenarios:
-        scenarios = _real_world(settings.hedging.scenarios, assumptions.market, inputs)
+        given, market = settings.hedging.scenarios, assumptions.market
+        assets = assets_to_replay(market), [asset.name for asset in market.assets]
+        scenarios = inputs.once("real world", (given, assets), lambda inputs, _: _real_world(given, market, inputs))
         assumptions = replace(assumptions, market=replayed(assumptions, scenarios, timeline))
     else:
         return assumptions

@@ -1,5 +1,6 @@
 """`thiele ui` and `thiele serve`, with one real Prefect server between them."""
 
+import logging
 import os
 import signal
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ import thiele
 from support import THIELE, write_run, write_toml
 from support.books import varied
 from support.processes import free_port, listening, running, wait_until
+from support.sweeps import leak_above, write_sweep
 
 pytestmark = pytest.mark.slow
 LONG = {"hedging": {}, "simulation": {"paths": 3_000_000}}
@@ -54,18 +56,35 @@ def test_the_ui_is_served_and_a_taken_port_is_named(api, cli):
     assert (ran.status, "choose another with --port" in ran.err) == (2, True)
 
 
-def test_a_run_shows_its_progress_and_stops_when_it_is_cancelled(api, tmp_path):
+def test_a_run_closes_its_killed_attempt_shows_its_progress_and_stops_when_it_is_cancelled(api, tmp_path):
     path = write_run(tmp_path / "endless", varied(300), **LONG)
     command = [*THIELE, "run", path, "--out", tmp_path / "out", "--workers", "1"]
-    with running(*command, env=os.environ | {"PREFECT_API_URL": api.url}) as process:
-        run = api.run("endless at 2026-09-30", "RUNNING")
+    environment = os.environ | {"PREFECT_API_URL": api.url}
+    with running(*command, env=environment):
+        killed = api.run("endless at 2026-09-30", "RUNNING")
+    with running(*command, env=environment) as process:
+        assert api.run("endless", "CRASHED")["id"] == killed["id"]
+        run = api.run("endless", "RUNNING")
         wait_until(lambda: any(a["key"] == "hedging" and 0 < a["data"] < 100 for a in api.of(run, "artifacts")), 300)
         assert run["deployment_id"], "the UI would show no button to cancel it"
         api.post(f"flow_runs/{run['id']}/set_state", state={"type": "CANCELLING"}, force=True)
         assert process.wait(60) == 1
     assert api.runs("endless", "CANCELLED")
-    assert list(tmp_path.glob("out/.unfinished/*/blocks/*"))
+    assert list(tmp_path.glob("out/.unfinished/*/blocks/*-*"))
     assert not (tmp_path / "out/summary.json").exists()
+
+
+def test_a_sweep_shows_its_stages_its_tables_and_a_failed_proof(api, tmp_path, cli, monkeypatch):
+    monkeypatch.setenv("PREFECT_API_URL", api.url)
+    leak_above(0.15, monkeypatch)
+    path = write_sweep(tmp_path / "leaky", '"market.assets.0.volatility" = [0.1, 0.2]', hedging=None)
+    assert cli("sweep", path, "--out", tmp_path / "out", "--workers", 1).status == 0
+    run, failure = api.run("leaky: 2 points", "COMPLETED"), "MARTINGALE PROOF FAILED at 1 point"
+    assert {task["name"] for task in api.of(run, "task_runs")} == {"points", "join", "report"}
+    assert [line["level"] for line in api.of(run, "logs") if failure in line["message"]] == [logging.WARNING]
+    artifacts = {artifact["key"]: artifact["data"] for artifact in api.of(run, "artifacts")}
+    assert failure in artifacts["warnings"]
+    assert (artifacts["sweeping"], "| 0.2 |" in artifacts["by-market-assets-0-volatility"]) == (100, True)
 
 
 @contextmanager
