@@ -1,8 +1,10 @@
 """The hedging stage, and working capital, which comes from the same paths."""
 
 import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import cast
+from functools import partial
+from typing import NamedTuple, cast
 
 import numpy as np
 import xarray as xr
@@ -10,11 +12,12 @@ import xarray as xr
 from flows.jobs import HedgeJob
 from flows.plan import path_blocks, row_blocks
 from flows.session import Session
+from kernels.arrays import Floats
 from models import methods
 from models.assumptions import Assumptions
 from models.book import Book
 from models.hedging.capital import Capital, CapitalPaths
-from models.hedging.costs import BookCosts
+from models.hedging.costs import BlockCosts, BookCosts
 from models.hedging.outcome import Outcome
 from models.hedging.settings import Hedging
 from models.markets.base import ConditionallyLognormal, Hedgeable
@@ -72,24 +75,37 @@ def hedge(session: Session, run: Run, hedging: Hedging, valuation: Valuation) ->
     return results
 
 
+class _OnSomePaths(NamedTuple):
+    """The whole book's figures on one block of paths."""
+
+    cost: Floats
+    trading: Floats
+    opening: Floats
+    capital: list[CapitalPaths]
+
+
 def _walk(session: Session, activity: str, one: _Pass, valuation: Valuation) -> Outcome:
-    book, today = valuation.book, valuation.by_line(valuation.figures["value"].mean)
-    jobs, funds = one.jobs(book), range(len(one.assumptions.market.funds))
-    results, opening = session.results(activity, jobs), np.zeros(len(funds))
-    shifts = sorted({0.0, valuation.figures["value"].total_error})
-    costs, trading, capital = [], [], []
-    for paths, same_paths in itertools.groupby(jobs, key=lambda job: job.paths):
-        total = BookCosts(one.hedging, today, len(paths))
-        for fund, same_fund in itertools.groupby(same_paths, key=lambda job: int(book.fund[job.block.rows[0]])):
-            for job in same_fund:
-                total.add(book.line[job.block.rows[0]], block := next(results))
-                opening[list(block.opening)] += np.array(list(block.opening.values())) * (paths.start == 0)
-            total.charge(fund)
-        for fund in funds:
-            total.charge(fund)
-        costs.append(total.cost)
-        trading.append(total.trading)
-        if one.capital and (running := total.running_cost) is not None:
-            capital.append([CapitalPaths.of(one.capital, running + shift, valuation.timeline) for shift in shifts])
+    by_paths = [list(jobs) for _, jobs in itertools.groupby(one.jobs(valuation.book), key=lambda job: job.paths)]
+    totals = session.totals(activity, by_paths, partial(_added_up, one, valuation))
+    costs, trading, opening, capital = zip(*totals, strict=True)
     joined = tuple(CapitalPaths.joined(list(parts)) for parts in zip(*capital, strict=True))
-    return Outcome(np.concatenate(costs, 2), np.concatenate(trading, 2), opening, joined)
+    return Outcome(np.concatenate(costs, 2), np.concatenate(trading, 2), opening[0], joined)
+
+
+def _added_up(
+    one: _Pass, valuation: Valuation, jobs: Sequence[HedgeJob], results: Iterator[BlockCosts]
+) -> _OnSomePaths:
+    book, value, funds = valuation.book, valuation.figures["value"], range(len(one.assumptions.market.funds))
+    total, opening = BookCosts(one.hedging, valuation.by_line(value.mean), len(jobs[0].paths)), np.zeros(len(funds))
+    for fund, same_fund in itertools.groupby(jobs, key=lambda job: int(book.fund[job.block.rows[0]])):
+        for job in same_fund:
+            total.add(book.line[job.block.rows[0]], block := next(results))
+            opening[list(block.opening)] += np.array(list(block.opening.values()))
+        total.charge(fund)
+    for fund in funds:
+        total.charge(fund)
+    capital = []
+    if one.capital and (running := total.running_cost) is not None:
+        shifts = sorted({0.0, value.total_error})
+        capital = [CapitalPaths.of(one.capital, running + shift, valuation.timeline) for shift in shifts]
+    return _OnSomePaths(total.cost, total.trading, opening, capital)

@@ -1,11 +1,12 @@
 """What a computation has to work with: workers, a record of its stages, and somebody watching."""
 
 import hashlib
+import itertools
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from threadpoolctl import threadpool_limits
 
@@ -16,6 +17,7 @@ from models.errors import InputError
 from storage.checkpoints import Checkpoints
 
 Result = TypeVar("Result")
+Task = TypeVar("Task", bound=Job[Any])
 
 
 class Stage(Protocol):
@@ -54,21 +56,55 @@ class Session:
 
     def results(self, activity: str, jobs: Sequence[Job[Result]]) -> Iterator[Result]:
         """In the order of `jobs`, whichever worker finishes first. What a stopped run finished is not done again."""
-        self.watcher.begin(activity, sum(job.work for job in jobs))
-        if self.checkpoints is None:
-            return self.cluster.results(jobs, self.watcher)
-        self._begun[activity] += 1
-        name = hashlib.sha256(f"{activity} {self._begun[activity]}".encode()).hexdigest()[:16]
-        return self._resumed(activity, jobs, self.checkpoints, [f"{name}-{place}" for place in range(len(jobs))])
+        name = self._begin(activity, jobs)
+        return self._resumed(activity, {f"{name}-{place}": job for place, job in enumerate(jobs)}, len(jobs))
 
-    def _resumed(
-        self, activity: str, jobs: Sequence[Job[Result]], checkpoints: Checkpoints, keys: Sequence[str]
+    def totals(
+        self,
+        activity: str,
+        groups: Sequence[Sequence[Task]],
+        add_up: Callable[[Sequence[Task], Iterator[Any]], Result],
     ) -> Iterator[Result]:
-        if kept := checkpoints.keys() & set(keys):
-            self.watcher.tell(f"{activity}: resuming, with {len(kept):,} of {len(jobs):,} blocks done.")
-        remaining = [job for job, key in zip(jobs, keys, strict=True) if key not in kept]
-        fresh = self.cluster.results(remaining, self.watcher)
-        for job, key in zip(jobs, keys, strict=True):
+        """Each group's results, added up. Totals are kept too, for results that are too large to be worth keeping."""
+        name, checkpoints = self._begin(activity, list(itertools.chain(*groups))), self.checkpoints
+        keys = [f"{name}-total-{number}" for number in range(len(groups))]
+        kept = {key: checkpoints.get(key) for key in checkpoints.keys() & set(keys)} if checkpoints else {}
+        jobs = {
+            f"{name}-{number}-{place}": job
+            for number, group in enumerate(groups)
+            if kept.get(keys[number]) is None
+            for place, job in enumerate(group)
+        }
+        results = self._resumed(activity, jobs, sum(map(len, groups)))
+        for key, group in zip(keys, groups, strict=True):
+            if (total := kept.pop(key, None)) is not None:
+                self.watcher.advance(sum(job.work for job in group))
+            else:
+                total = add_up(group, results)
+                if checkpoints:
+                    checkpoints.put(key, total)
+            yield total
+
+    def _begin(self, activity: str, jobs: Sequence[Job[Any]]) -> str:
+        """The name of its checkpoints."""
+        self.watcher.begin(activity, sum(job.work for job in jobs))
+        self._begun[activity] += 1
+        return hashlib.sha256(f"{activity} {self._begun[activity]}".encode()).hexdigest()[:16]
+
+    def _resumed(self, activity: str, jobs: Mapping[str, Job[Result]], of: int) -> Iterator[Result]:
+        """`jobs` are by key, and are those of the activity's `of` whose results are still needed."""
+        if self.checkpoints is None:
+            return self.cluster.results(list(jobs.values()), self.watcher)
+        kept = self.checkpoints.keys() & jobs.keys()
+        if done := of - len(jobs) + len(kept):
+            self.watcher.tell(f"{activity}: resuming, with {done:,} of {of:,} blocks done.")
+        return self._kept_or_fresh(jobs, self.checkpoints, kept)
+
+    def _kept_or_fresh(
+        self, jobs: Mapping[str, Job[Result]], checkpoints: Checkpoints, kept: set[str]
+    ) -> Iterator[Result]:
+        fresh = self.cluster.results([job for key, job in jobs.items() if key not in kept], self.watcher)
+        for key, job in jobs.items():
             if key in kept and (result := checkpoints.get(key)) is not None:
                 self.watcher.advance(job.work)
             else:

@@ -31,7 +31,7 @@ class StopAfter(Watcher):
 
 
 def blocks(out):
-    return sorted(out.glob(".unfinished/*/blocks/*"))
+    return sorted(block for block in out.glob(".unfinished/*/blocks/*") if "total" not in block.name)
 
 
 @pytest.fixture
@@ -48,11 +48,25 @@ def test_the_same_run_computes_only_what_is_missing_or_damaged(stopped, monkeypa
     with pytest.raises(thiele.InputError, match="no finished results"):
         thiele.open_results(out)
     assert len(blocks(out)) == 8
+    for total in out.glob(".unfinished/*/blocks/*total*"):
+        total.write_bytes(total.read_bytes()[:-1])
     blocks(out)[3].write_bytes(blocks(out)[3].read_bytes()[:-1])
     monkeypatch.setattr(cluster.Cluster, "_submit", lambda self, job: sent.append(job) or submit(self, job))
     assert_same_figures(thiele.run(path, out), whole)
     assert len(sent) == sum(map(len, planned(thiele.read_run(path)).values())) - 7
     assert not (out / ".unfinished").exists()
+
+
+@pytest.mark.slow
+def test_hedging_blocks_that_are_too_large_to_keep_are_not_computed_again(tmp_path, monkeypatch):
+    run = thiele.read_run(write_run(tmp_path, [{"term": 20, "guarantee": 100}], **HEDGED, capital={"initial": 20}))
+    whole, stages, sent, submit = thiele.run(run), planned(run), [], cluster.Cluster._submit
+    with pytest.raises(KeyboardInterrupt):
+        carry_out(computation(run), tmp_path / "out", Options(1), StopAfter(len(stages["value"]) + 2))
+    assert len(blocks(tmp_path / "out")) == len(stages["value"])
+    monkeypatch.setattr(cluster.Cluster, "_submit", lambda self, job: sent.append(job) or submit(self, job))
+    assert_same_figures(thiele.run(run, tmp_path / "out"), whole)
+    assert len(sent) == len(stages["hedge"]) - 2 + len(stages["proofs"])
 
 
 def test_changed_input_is_never_mixed_with_old_blocks(stopped):
