@@ -19,6 +19,7 @@ STOCKS = '{ model = "stocks", assets = [{ name = "equity", excess_return = 0.04,
 MINIMAL = '{ model = "minimal", volatility = 0.18, activity = 0.05, net_return = 0.02 }'
 DYNAMIC_LAPSE = "lapse.dynamic = { slope = 1.25, threshold = 1.1, lowest = 0.5, highest = 1.0 }\n"
 HEDGING = 'hedging.strategies = ["none", "units", "static", "dynamic"]\n'
+SOLVENCY = "solvency.other_assets = 1e9\n"
 
 
 def write(

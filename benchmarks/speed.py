@@ -1,36 +1,117 @@
-"""The speed of valuing and of hedging on one core, beside lifelib's."""
+"""Whole runs, with start-up and files, against their targets and beside the peers. It takes about eight minutes."""
 
 import argparse
+import os
+import statistics
+import subprocess
+import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
+import arithmetic
 import books
-from timing import peer_speed, print_table, speed
+from commands import Measured, measure, thiele_run
+from timing import peer_speed, print_table
 
 import thiele
-from flows.run import planned
 
-CASES = {
-    "valuing ratchet + withdrawal + dynamic lapse": ("value", {"riders": True}),
-    "hedging plain contracts, four strategies, random lives": ("hedge", {"riders": False, "extra": books.HEDGING}),
-    "the same with 50 lives a row": ("hedge", {"riders": False, "extra": books.HEDGING, "lives": 50}),
-    "single lives in the minimal market": ("hedge", {"riders": False, "extra": books.HEDGING, "market": books.MINIMAL}),
-}
+PATHS = 4096
+RIDERS, PLAIN = {"riders": True}, {"riders": False, "extra": books.HEDGING}
+# What a run with --no-track imports.
+DEPENDENCIES = (
+    "numpy, scipy.special, scipy.linalg, numba, pandas, pyarrow.csv, pyarrow.compute, pyarrow.parquet, xarray, zarr,"
+    " distributed, matplotlib.figure, matplotlib.backends.backend_svg, jinja2, xlsxwriter, pydantic, typer,"
+    " rich.progress"
+)
+NUMERICAL = {"numpy", "scipy", "numba", "pandas", "pyarrow", "xarray", "zarr", "dask", "distributed", "matplotlib"}
+Row = list[str]
+
+
+class Bench:
+    def __init__(self, folder: Path, rows: int, peers: dict[str, float]) -> None:
+        self.folder, self.rows, self.peers = folder, rows, peers
+
+    def run(self, rows: int, paths: int, workers: int, **book: Any) -> Measured:
+        return thiele_run(books.write(self.folder, rows, paths, **book), "--no-track", "--workers", str(workers))
+
+    def rate(self, name: str, taken: Measured, target: str) -> Row:
+        """Of the book last written. Only steps that are really projected count, and each of them once."""
+        run = thiele.read_run(self.folder / "run.toml")
+        rate = int(run.assumptions.steps(run.book).sum()) * PATHS / taken.seconds
+        against = "".join(f", {rate / theirs:,.0f} × {peer}" for peer, theirs in self.peers.items())
+        return [name, f"{taken.seconds:.1f} s: {rate / 1e9:.2f} G steps a second{against}", target]
+
+    def speeds(self) -> Iterator[Row]:
+        valuing, hedging = "valuing ratchet + withdrawal + dynamic lapse", "hedging plain contracts"
+        alone = {valuing: self.run(self.rows, PATHS, 1, **RIDERS)}
+        yield self.rate(valuing, alone[valuing], "200 × lifelib; aim 400 ×")
+        alone[hedging] = self.run(self.rows, PATHS, 1, **PLAIN)
+        yield self.rate(f"{hedging}, four strategies, random lives", alone[hedging], "200 × lifelib; aim 400 ×")
+        crowds = self.run(self.rows, PATHS, 1, **PLAIN, lives=50).seconds
+        yield ["the same with 50 lives a row", f"{crowds:.1f} s: {crowds / alone[hedging].seconds:.1f} ×", "5 ×"]
+        yield self.rate(
+            "single lives in the minimal market", self.run(self.rows, PATHS, 1, **PLAIN, market=books.MINIMAL), ""
+        )
+        for name, book in ((valuing, RIDERS), (hedging, PLAIN)):
+            both = self.run(self.rows, PATHS, 2, **book)
+            faster = alone[name].seconds / both.seconds
+            yield [f"two workers against one, {name.split()[0]}", f"{both.seconds:.1f} s: {faster:.2f} ×", "1.7 ×"]
+
+    def scaling(self) -> Iterator[Row]:
+        """On two workers, whose memory can be told from the client's."""
+        rows = self.rows // 5
+        base = self.run(rows, PATHS, 2, **PLAIN)
+        for name, size in (("policies", (10 * rows, PATHS)), ("paths", (rows, 10 * PATHS))):
+            more = self.run(*size, 2, **PLAIN)
+            memory = f"a worker's memory {base.workers_memory / 2**20:,.0f} → {more.workers_memory / 2**20:,.0f} MB"
+            found = f"{more.seconds / base.seconds:.1f} × the time; {memory}"
+            yield [f"hedging {rows:,} rows, and then ten times the {name}", found, "11 ×; flat"]
+
+    def largest(self, rows: int) -> Iterator[Row]:
+        taken = self.run(rows, 1000, 2, riders=False, extra=books.HEDGING + books.SOLVENCY)
+        found = f"{taken.seconds:.0f} s, {taken.all_memory / 1e9:.1f} GB in all"
+        yield [f"{rows:,} policies × 1,000 paths with hedging and solvency, two workers", found, "4 GB"]
+
+    def start_up(self) -> Iterator[Row]:
+        run = books.write(self.folder, 10, 1000, **RIDERS)
+        commands = (
+            lambda: measure(sys.executable, "-c", f"import {DEPENDENCIES}"),
+            lambda: thiele_run(run, "--no-track"),
+            lambda: thiele_run(run),
+        )
+        first_tracked = commands[2]().seconds
+        imports, plain, tracked = (statistics.median(command().seconds for _ in range(5)) for command in commands)
+        yield ["a ten-policy run", f"{plain:.1f} s: {plain / imports:.1f} × importing its dependencies", "2 ×"]
+        added = f"{tracked - plain:.1f} s; {first_tracked - plain:.1f} s with a new database"
+        yield ["what Prefect adds to it", added, "10 s"]
+        help_ = [sys.executable, "-X", "importtime", "-m", "thiele", "--help"]
+        listed = subprocess.run(help_, check=True, capture_output=True, text=True).stderr.splitlines()
+        imported = NUMERICAL & {line.split("|")[-1].strip() for line in listed}
+        yield ["numerical libraries that `thiele --help` imports", ", ".join(sorted(imported)) or "none", "none"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peers", type=Path, help="the folder that holds peer_lifelib.py")
-    parser.add_argument("--rows", type=int, default=4000)
+    parser.add_argument("--peers", type=Path, help="the folder that holds peer_lifelib.py and peer_heavylight.py")
+    parser.add_argument("--rows", type=int, default=60_000)
+    parser.add_argument("--most-rows", type=int, default=1_000_000)
     arguments = parser.parse_args()
-    lifelib = peer_speed(arguments.peers, "lifelib")
-    speeds = {"lifelib": lifelib} if lifelib else {}
+    peers = {name: peer_speed(arguments.peers, name) for name in ("lifelib", "heavylight") if arguments.peers}
+    rows = [[name, f"{rate / 1e9:.4f} G steps a second", ""] for name, rate in peers.items()]
     with tempfile.TemporaryDirectory() as scratch:
-        for name, (stage, options) in CASES.items():
-            run = thiele.read_run(books.write(Path(scratch), arguments.rows, 4096, **options))
-            speeds[name] = speed(planned(run)[stage])
-    rows = [[name, f"{rate / 1e9:.3f} G", f"{rate / lifelib:,.0f}" if lifelib else ""] for name, rate in speeds.items()]
-    print_table(["on one core", "policy × path × steps a second", "× lifelib"], rows)
+        os.environ.pop("PREFECT_API_URL", None)
+        os.environ["PREFECT_HOME"] = str(Path(scratch, "prefect"))
+        bench = Bench(Path(scratch), arguments.rows, peers)
+        for book in (RIDERS, PLAIN):
+            bench.run(100, PATHS, 1, **book)  # compiles
+        for part in (bench.speeds(), bench.scaling(), bench.largest(arguments.most_rows), bench.start_up()):
+            for row in part:
+                print(f"{row[0]}: {row[1]}", file=sys.stderr)
+                rows.append(row)
+    print_table([f"{arguments.rows:,} single lives × {PATHS:,} paths, monthly, one worker", "Measured", "Target"], rows)
+    arithmetic.main()
 
 
 if __name__ == "__main__":

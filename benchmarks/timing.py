@@ -37,10 +37,8 @@ def speed(jobs: Sequence[Job[Any]]) -> float:
         return sum(job.size for job in jobs) / seconds(lambda: [job.packed().run() for job in jobs])
 
 
-def peer_speed(folder: Path | None, name: str) -> float | None:
+def peer_speed(folder: Path, name: str) -> float:
     """Runs `peer_NAME.py`, whose last line is JSON with `policy_path_steps` and `seconds`."""
-    if folder is None:
-        return None
     packages = [word for package in PEER_PACKAGES[name] for word in ("--with", package)]
     command = ["uv", "run", "--quiet", "--isolated", "--no-project", *packages, str(folder / f"peer_{name}.py")]
     timed = json.loads(subprocess.run(command, check=True, capture_output=True, text=True).stdout.splitlines()[-1])

@@ -14,7 +14,7 @@ from models.randomness import PATH_TILE
 
 _MOST_PATHS = 4096
 _PATH_STEPS = 4_000_000  # bounds a task's arrays of [step, path]
-_ROW_STEPS = 500_000  # and of [row, step]
+_ROW_STEPS = 1_000_000  # and of [row, step]
 
 
 @dataclass(frozen=True)

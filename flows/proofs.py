@@ -72,8 +72,8 @@ class Proofs:
     def __init__(self, run: Run) -> None:
         # Lines would only cut the jobs smaller.
         book, assumptions = replace(run.book, line=np.zeros_like(run.book.line)), run.assumptions
-        simulation, steps, plain = assumptions.simulation, assumptions.steps(book), assumptions.plain(book)
-        self._run, self._timeline = run, Timeline(int(steps.max()), simulation.steps_per_year)
+        simulation, plain = assumptions.simulation, assumptions.plain(book)
+        self._run, self._timeline = run, assumptions.timeline(book)
 
         self._holders = self._holder_of_each_fund()
         blocks = path_blocks(min(simulation.paths, _PRICE_PATHS), self._timeline.steps)

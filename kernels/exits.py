@@ -4,6 +4,8 @@ An *exit* is numbered 2 × step for a death and 2 × step + 1 for a lapse; the n
 A *cell* packs a path and a row into one number.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from kernels.arrays import Floats, Integers, Keys, Words
@@ -12,6 +14,15 @@ from kernels.jit import inlined, kernel
 ROW_BITS = 8
 GUIDE_SLOTS = 4096
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Lists(NamedTuple):
+    """Each exit has a stretch of `cells`. One that is full stays at its end, as survival's does from the start."""
+
+    cells: Words
+    free: Words  # [exit]: the next place in its stretch
+    ends: Words  # [exit]: the last
+    survivors: Words  # [row, path]
 
 
 @inlined
@@ -30,32 +41,33 @@ def counter_uniform(key: np.uint64, life: int, path: int) -> float:
 
 
 @kernel
-def draw_fates(
-    gone_by: Floats, lives: Integers, keys: Keys, first_path: int, scratch: tuple[Words, Floats], fates: Words
+def draw_exits(
+    gone_by: Floats, lives: Integers, keys: Keys, first_path: int, scratch: tuple[Words, Floats], out: Lists
 ) -> None:
-    """Fill `fates[life, path]` with exits, for the lives of one row after another.
+    """List the cell of each life that leaves, and count those who do not.
 
     `gone_by[row, exit]` is the chance of leaving by that exit or sooner, and ends above 1. Each life's uniform number
     depends only on its row's key, its place in the row and its path.
     """
-    guide, uniforms = scratch
-    life = 0
+    (guide, uniforms), (cells, free, ends, survivors) = scratch, out
+    survival = np.uint64(len(free) - 1)
     for row in range(len(lives)):
-        gone = gone_by[row]
+        gone, key, left = gone_by[row], keys[row], survivors[row]
         if lives[row]:
             _fill_guide(gone, guide)
         for place in range(lives[row]):
-            key, fate = keys[row], fates[life]
             for path in range(len(uniforms)):
-                uniforms[path] = counter_uniform(key, place, first_path + path)
+                uniforms[path] = uniform = counter_uniform(key, place, first_path + path)
+                left[path] += uniform >= gone[survival - np.uint64(1)]
             for path in range(len(uniforms)):
                 uniform = uniforms[path]
                 way_out = np.uint64(guide[np.uint64(uniform * GUIDE_SLOTS)])
                 way_out += np.uint64(gone[way_out] <= uniform)  # settles nearly all, with no branch to mispredict
                 while gone[way_out] <= uniform:
                     way_out += np.uint64(1)
-                fate[path] = way_out
-            life += 1
+                spot = free[way_out]
+                cells[np.uint64(spot)] = (path << ROW_BITS) | row
+                free[way_out] = min(spot + 1, ends[way_out])
 
 
 @inlined
@@ -66,30 +78,3 @@ def _fill_guide(gone: Floats, guide: Words) -> None:
         while gone[way_out] <= slot / GUIDE_SLOTS:
             way_out += 1
         guide[slot] = way_out
-
-
-@kernel
-def count_fates(fates: Words, survival: int, totals: Integers) -> None:
-    """Count the lives that take each exit but `survival`."""
-    for fate in fates:
-        for path in range(len(fate)):
-            totals[np.uint64(fate[path])] += 1
-    totals[survival] = 0
-
-
-@kernel
-def list_by_exit(fates: Words, rows: Integers, free: Integers, cells: Words, survivors: Words) -> None:
-    """Write each leaver's cell at `free[exit]`, which then moves on, and count `survivors[row, path]`.
-
-    `rows[life]` is the life's row. Survivors are written too, all to one spare place, which saves a branch.
-    """
-    survival = len(free) - 1
-    for life, row in enumerate(rows):
-        fate, left = fates[life], survivors[row]
-        for path in range(len(fate)):
-            way_out = np.uint64(fate[path])
-            place = free[way_out]
-            cells[np.uint64(place)] = (path << ROW_BITS) | row
-            free[way_out] = place + (fate[path] != survival)
-        for path in range(len(fate)):
-            left[path] += fate[path] == survival

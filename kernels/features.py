@@ -87,13 +87,20 @@ def _strike(terms: tuple[float, float, float, float], floors: tuple[Pack, Pack])
 
 @inlined
 def _around(out: Singles, place: int, first: int, spread: float, premiums: float) -> None:
-    """A ramp, a bump, a step and a shoulder, around the strike that is the feature at `place`."""
-    far_away = np.sqrt(np.float32(1) + spread * spread)  # so that the ramp stays bounded, however high a cap
+    """A ramp, a bump, a step and a shoulder, around the strike that is the feature at `place`.
+
+    Each is less what it tends to far from the strike, so that there the account's own coefficient says it all.
+    """
+    far_distance = np.sqrt(np.float32(1) + spread * spread)
+    far_sign, far_peak = np.float32(1) / far_distance, spread / far_distance
+    far_bump, far_shoulder = min(spread, np.float32(1)) * far_peak, far_sign * far_peak * far_peak
     for pack in range(PACKS):
         account, strike = feature(out, pack, _ACCOUNT), feature(out, pack, place)
         assets = account + premiums * feature(out, pack, _FIXED)
-        gap, blur = assets - strike, spread * (assets + strike) + _TINY
+        gap, both = assets - strike, assets + strike
+        blur = spread * both + _TINY
         distance = root(gap * gap + blur * blur)
         inverse = 1 / distance
-        step, bump = account * gap * inverse, minimum(blur, assets) * blur * inverse
-        _put(out, pack, first, (distance - strike * far_away, bump, step, step * (blur * inverse) * (blur * inverse)))
+        sign, peak = gap * inverse, blur * inverse
+        ramp, bump = distance - far_distance * both, minimum(blur, assets) * peak - far_bump * assets
+        _put(out, pack, first, (ramp, bump, account * (sign - far_sign), account * (sign * peak * peak - far_shoulder)))

@@ -19,12 +19,12 @@ from kernels.contract import (
     ratchet,
     terms_of,
 )
-from kernels.features import Surroundings, describe
+from kernels.features import STRIKES, Surroundings, describe
 from kernels.jit import inlined, kernel
 from kernels.lapses import LapseRules, lapse_chance, lapsing_of
 from kernels.least_squares import combine
 from kernels.leavers import ALIVE, DEATHS, LAPSES, draw_leavers, expect_leavers, first_thresholds
-from kernels.packs import WIDTH, Pack, add_to, double, load, store
+from kernels.packs import WIDTH, Pack, add_to, double, fetch, load, store
 from kernels.regression import FUND, RATE, VALUE
 
 # `totals` is [step, these, lane], in money but for the bonds' gains. The first two are as at the last trading date.
@@ -100,6 +100,7 @@ def follow(
                 if len(crew.keys):
                     first_thresholds(crew.whole[row], crew.keys[row], tile.first_path, own.lives)
             for step in range(start, min(start + _STEPS_AT_ONCE, contracts.steps[row])):
+                _fetch_fit(fits, row, step + 1)
                 _hold(contracts, row, step, fits, crew, tile, own, scratch, totals[step])
                 if step == 0:
                     today[row] = own.held[HEDGES, 0]
@@ -113,6 +114,14 @@ def follow(
                     expect_leavers(dying, scratch.lapse, own.lives, leavers)
                 _pay(contracts, row, step, crew.scale[row], own, leavers, scratch.death_benefit, totals[step])
                 ratchet(contracts, row, step, own.balances)
+
+
+@inlined
+def _fetch_fit(fits: Fits, row: int, step: int) -> None:
+    for strike in (0, STRIKES):
+        fetch(fits.shape, (row, step, strike, 0))
+    for first in range(0, fits.coefficients.shape[3], WIDTH):
+        fetch(fits.coefficients, (row, step, FUND, first))
 
 
 @inlined

@@ -6,6 +6,8 @@ falling term, so those in force at a step are the first `rows`.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from kernels.arrays import Floats, Integers
 from kernels.jit import inlined, kernel
 
@@ -32,6 +34,16 @@ class Chances(NamedTuple):
     maturity: Floats
     surrender: Floats
     staying: Floats
+
+
+@inlined
+def cell(nodes: Floats, level: float) -> int:
+    """The node below `level`, or the lower end of the nearest cell. Found by halving, with no branch to mispredict."""
+    below, span = np.uint64(0), np.uint64(len(nodes) - 1)
+    while span > 1:
+        half = span >> np.uint64(1)
+        below, span = below + half * np.uint64(nodes[below + half] <= level), span - half
+    return int(np.int64(below))
 
 
 @inlined
@@ -77,10 +89,7 @@ def _mend_kink(table: Floats, nodes: Floats, row: int, level: float, change_of_s
     """A sum over nodes misses a kink between them by a known amount (Euler-Maclaurin): put it back."""
     if not nodes[0] < level < nodes[-1]:
         return
-    below, span = 0, len(nodes) - 1
-    while span > 1:
-        half = span // 2
-        below, span = below + half * (nodes[below + half] <= level), span - half
+    below = cell(nodes, level)
     width = nodes[below + 1] - nodes[below]
     part = (level - nodes[below]) / width
     missed = change_of_slope * width * (part * part - part + 1 / 6) / 2

@@ -15,7 +15,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
-from kernels.jit import inlined
+from kernels.jit import Function, inlined
 
 WIDTH = 16
 _FLAGS = ("contract",)  # a product may fuse with a sum, but nothing is reordered
@@ -39,7 +39,7 @@ class _PackType(types.Type):  # type: ignore[misc]
         super().__init__(f"Pack({dtype})")
 
 
-@register_model(_PackType)  # type: ignore[untyped-decorator]
+@register_model(_PackType)
 class _PackModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, pack: _PackType) -> None:
         super().__init__(manager, pack, ir.VectorType(manager.lookup(pack.dtype).get_value_type(), WIDTH))
@@ -105,14 +105,17 @@ class _Call:
         return self.builder.extract_element(pack, _INT32(0))
 
 
-def _instruction(result: Callable[..., Any], emit: Callable[[_Call], ir.Value]) -> Callable[[Any], Any]:
+def _instruction(
+    result: Callable[..., Any], emit: Callable[[_Call], ir.Value], *, on_array: bool = False
+) -> Callable[[Function], Function]:
     """Teach numba a function. `result` gives its type from the arguments', or None if they do not suit."""
 
-    def define(function: Any) -> Any:
+    others = [types.Any] * (result.__code__.co_argcount - 1)
+    forms = [(types.Array, *others)] if on_array else [(_PackType, *others), (types.Number, _PackType)]
+
+    def define(function: Function) -> Function:
         type_callable(function)(lambda _: result)
-        count = result.__code__.co_argcount
-        firsts = [(types.Array, *[types.Any] * (count - 1))] if function.__name__ in ("load", "store") else []
-        for kinds in firsts or [(_PackType, *[types.Any] * (count - 1)), (types.Number, _PackType)][:count]:
+        for kinds in forms:
             lower_builtin(function, *kinds)(lambda *arguments: emit(_Call(*arguments)))
         return function
 
@@ -140,7 +143,7 @@ def _loaded(array: Any, index: Any) -> _PackType | None:
     return _PackType(array.dtype) if fits else None
 
 
-@_instruction(_loaded, lambda call: call.builder.load(call.address(), align=1))
+@_instruction(_loaded, lambda call: call.builder.load(call.address(), align=1), on_array=True)
 def load(array: NDArray[Any], index: Index) -> Pack:
     """`WIDTH` numbers along the last axis, from `index` on."""
     raise NotImplementedError
@@ -151,8 +154,23 @@ def _store(call: _Call) -> ir.Value:
     return call.context.get_dummy_value()
 
 
-@_instruction(lambda array, index, pack: _common(_loaded(array, index), pack) and types.none, _store)
+@_instruction(lambda array, index, pack: _common(_loaded(array, index), pack) and types.none, _store, on_array=True)
 def store(array: NDArray[Any], index: Index, pack: Pack | float) -> None:
+    raise NotImplementedError
+
+
+def _fetch(call: _Call) -> ir.Value:
+    address = call.builder.bitcast(call.address(), cgutils.voidptr_t)
+    shape = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
+    to_read, into_all_caches, as_data = _INT32(0), _INT32(3), _INT32(1)
+    function = cgutils.get_or_insert_function(call.builder.module, shape, "llvm.prefetch.p0")
+    call.builder.call(function, [address, to_read, into_all_caches, as_data])
+    return call.context.get_dummy_value()
+
+
+@_instruction(lambda array, index: _loaded(array, index) and types.none, _fetch, on_array=True)
+def fetch(array: NDArray[Any], index: Index) -> None:
+    """Start to bring a pack into the cache. The index may lie beyond the array."""
     raise NotImplementedError
 
 

@@ -11,21 +11,19 @@ has equations of its own, and moves along their solution only as far as lessens 
 
 from typing import NamedTuple
 
-from kernels.arrays import Floats, Singles
+from kernels.arrays import Floats, Integers, Singles
 from kernels.contract import ACCOUNT, LANES, Contracts, at_maturity, balances, keep, open_row
 from kernels.features import Surroundings, describe, feature
 from kernels.jit import inlined, kernel
 from kernels.lapses import LapseRules
 from kernels.least_squares import add_moments, add_products, combine, factorise, gathered, solve
-from kernels.packs import WIDTH, add_to, like, load, store, total
+from kernels.packs import WIDTH, add_to, fetch, like, load, store, total
 from kernels.projection import DEATH_BENEFIT, LAPSE, trace
 
 VALUE, FUND, RATE = range(3)  # the parts: a value, and its derivatives in the log fund and in the short rate
 LEG = 4  # steps
 SAMPLE_FIELDS = 5
 _CARRIED, _SIZE, _FITTED, _RESIDUAL, _MOVE = range(SAMPLE_FIELDS)  # the last three are over the size
-# The later coefficients are far out at the term, where there are none, and where a ratchet changes the strikes.
-_FIRST_PASSES, _RATCHET_PASSES = 6, 2
 
 
 class Training(NamedTuple):
@@ -37,7 +35,8 @@ class Training(NamedTuple):
     credence: Singles  # [step, path]: each path's weight in the fit; no steps if all are 1
     regressors: Singles  # [step, part, path]: 1, and then each surprise over its usual size
     usual: Floats  # [step, part]
-    memory: float  # the share of the hedged residual that is carried back a step; the rest gives way to the fit
+    passes: Integers  # [step]: how often each part is corrected, for the row at hand
+    memory: float  # the share of the hedged residual that outlasts a fit; the rest gives way to the fit
     steadying: float  # the ridge that holds coefficients to the later step's, where the paths say little
 
 
@@ -108,26 +107,43 @@ def _fit_step(
     work: Workspace,
     coefficients: Singles,
 ) -> None:
-    """`coefficients` come as those of the next step."""
+    """`coefficients` come as those of the next step, and stay so unless this is a step to fit them at."""
+    passes, parts = training.passes[step], len(coefficients)
     for tile in range(len(work.samples)):
-        features, samples, first = work.features[tile], work.samples[tile], tile * LANES
+        features, samples, first = work.features[tile if passes else 0], work.samples[tile], tile * LANES
+        for lane in range(0, LANES, WIDTH):
+            fetch(training.regressors, (step, FUND, first + lane))
         _roll_back(contracts, row, step, work.trace[step % LEG :], first, training.discount[step], samples)
         describe(work.trace[step % LEG], shape, around, step, first, samples[_SIZE], features)
+        _take_out_gains(coefficients, features, training.regressors[step], first, training.usual[step], samples)
+        if not passes:
+            continue
         if len(training.credence):
             _weigh(training.credence[step, first:], samples[_SIZE], features)
-        _start_from(coefficients, features, training.regressors[step], first, training.usual[step], samples)
+        _start_from(coefficients[VALUE], features, samples)
         add_moments(features, training.regressors[step, VALUE], samples[_RESIDUAL], work.moments)
         for part in range(len(work.products)):
             regressor = training.regressors[step, part, first : first + LANES * (part != VALUE)]
             add_products(features, regressor, work.products[part])
-    for part in range(len(work.products)):
-        factorise(work.products[part], len(training.start) * training.steadying, work.factors[part])
+    if passes:
+        for part in range(len(work.products)):
+            factorise(work.products[part], len(training.start) * training.steadying, work.factors[part])
+        for turn in range(passes * parts):
+            _correct(coefficients, turn % parts, turn + 1 < passes * parts, step, training, work)
+        _carry(training, step, work.samples)
 
-    last, parts = step == contracts.steps[row] - 1, len(coefficients)
-    passes = _FIRST_PASSES if last else _RATCHET_PASSES if contracts.ratchet[row, step] else 1
-    for turn in range(passes * parts):
-        _correct(coefficients, turn % parts, turn + 1 < passes * parts, step, training, work)
-    _carry(training, step, work.samples)
+
+@inlined
+def _take_out_gains(
+    coefficients: Singles, features: Singles, regressors: Singles, first: int, usual: Floats, samples: Singles
+) -> None:
+    """Of the hedge, from what is carried. Their mean is 0 however good the hedge is."""
+    for part in range(FUND, len(coefficients)):
+        combine(features, coefficients[part], samples[_MOVE])
+        scale = -usual[part]
+        for lane in range(0, LANES, WIDTH):
+            held = load(samples, (_MOVE, lane)) * load(samples, (_SIZE, lane))
+            add_to(samples, (_CARRIED, lane), held * load(regressors, (part, first + lane)) * scale)
 
 
 @inlined
@@ -158,19 +174,11 @@ def _weigh(credence: Singles, size: Singles, features: Singles) -> None:
 
 
 @inlined
-def _start_from(
-    coefficients: Singles, features: Singles, regressors: Singles, first: int, usual: Floats, samples: Singles
-) -> None:
-    combine(features, coefficients[VALUE], samples[_FITTED])
+def _start_from(coefficients: Singles, features: Singles, samples: Singles) -> None:
+    combine(features, coefficients, samples[_FITTED])
     for lane in range(0, LANES, WIDTH):
         sample = load(samples, (_CARRIED, lane)) / load(samples, (_SIZE, lane))
         store(samples, (_RESIDUAL, lane), sample - load(samples, (_FITTED, lane)))
-    for part in range(FUND, len(coefficients)):
-        combine(features, coefficients[part], samples[_MOVE])
-        scale = -usual[part]
-        for lane in range(0, LANES, WIDTH):
-            gain = load(samples, (_MOVE, lane)) * load(regressors, (part, first + lane))
-            add_to(samples, (_RESIDUAL, lane), gain * scale)
 
 
 @inlined

@@ -14,7 +14,7 @@ from models.bases.short_rates import RandomRates
 from models.book import SPREAD, Book
 from models.markets.base import Market
 from models.section import Section
-from models.time import ROUNDING, by_year, whole_steps, whole_years
+from models.time import ROUNDING, Timeline, by_year, whole_steps, whole_years
 
 MOST_PATHS = 100_000_000
 
@@ -47,6 +47,10 @@ class Assumptions:
         last_death = np.floor((years_left + ROUNDING) * self.simulation.steps_per_year) + 1
         steps: Floats = np.minimum(self.term_in_steps(book), last_death)
         return steps.astype(np.int64)
+
+    def timeline(self, book: Book) -> Timeline:
+        """To the end of the longest row."""
+        return Timeline(int(self.steps(book).max()), self.simulation.steps_per_year)
 
     def accounts(self, book: Book) -> Floats:
         """One life's account today, after any shock to the market."""

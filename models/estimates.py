@@ -13,7 +13,6 @@ from kernels.arrays import Floats, Integers
 from kernels.moments import BATCHES, summarise
 
 FLOWS = ("premiums", "deaths", "maturities", "surrenders", "withdrawals", "expenses")
-AT_STEP_START = np.isin(FLOWS, ("premiums", "expenses"))
 FIGURES = ("value", "guarantee_cost", "time_weighted_value")  # every method gives these, and a market may add more
 
 
@@ -109,6 +108,14 @@ class BlockValue:
 
     tallies: dict[str, Tally]
     flows: Floats
+
+    @classmethod
+    def of_rows(cls, parts: list[Self]) -> Self:
+        """Of different rows on the same paths."""
+        flows = np.zeros((len(FLOWS), max(part.flows.shape[1] for part in parts)))
+        for part in parts:
+            flows[:, : part.flows.shape[1]] += part.flows
+        return cls({name: Tally.of_rows([part.tallies[name] for part in parts]) for name in parts[0].tallies}, flows)
 
     @classmethod
     def of_paths(cls, parts: list[Self]) -> Self:

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from kernels.arrays import Floats
+from kernels.running import compounded
 from models.assumptions import Assumptions
 from models.book import Book
 from models.estimates import BlockValue
@@ -29,7 +30,7 @@ class Reserves:
         simulation = assumptions.simulation
         self.paths = min(simulation.paths, _MOST_PATHS)
         self.assumptions = replace(assumptions, simulation=simulation.changed(paths=self.paths))
-        self.timeline = Timeline(int(assumptions.steps(book).max()), simulation.steps_per_year)
+        self.timeline = assumptions.timeline(book)
         self.dates = _dates(self.timeline)
         shape = len(assumptions.market.funds), len(self.dates), self.paths
         self._paid = {name: np.zeros(shape) for name in (_FAIR, _CLASSICAL)}
@@ -41,15 +42,14 @@ class Reserves:
     def samples(self) -> tuple[Floats, Floats, Floats]:
         """The fair reserve, the classical one and the accumulated payments, in money of the day, as [date, path]."""
         draws = Draws(self.assumptions.simulation.seed, "valuation", range(self.paths))
-        last_steps = np.array(self.dates) - 1
         discount = self.assumptions.curve.discount(self.timeline.dates[self.dates])[:, None]
         if rates := self.assumptions.rates:
-            discount = discount * rates.paths(self.timeline, draws).surprise.cumprod(axis=0)[last_steps]
+            discount = discount * rates.paths(self.timeline, draws).deflator[self.dates]
 
         fair, classical, accumulated = np.zeros((3, len(self.dates), self.paths))
         for fund, by_benchmark, by_fund in zip(self.assumptions.market.funds, *self._paid.values(), strict=True):
             weights = fund.valuation_paths(self.timeline, draws).weights
-            benchmark, own = (1 / (discount * weights[name].cumprod(axis=0)[last_steps]) for name in self._paid)
+            benchmark, own = (1 / (discount * compounded(weights[name])[self.dates]) for name in self._paid)
             fair += benchmark * (by_benchmark[-1] - by_benchmark)
             classical += own * (by_fund[-1] - by_fund)
             accumulated += own * by_fund

@@ -1,5 +1,6 @@
 """All that is known in advance about some rows of one fund, or some spread accounts, step by step."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -7,7 +8,9 @@ import numpy as np
 from kernels.arrays import Flags, Floats, Integers
 from models.assumptions import Assumptions
 from models.book import SPREAD, Book
-from models.time import ROUNDING, Timeline, by_year, whole_years
+from models.time import ROUNDING, by_year, whole_years
+
+_ROWS_AT_ONCE = 256
 
 
 class Schedule:
@@ -19,9 +22,13 @@ class Schedule:
         held = np.flatnonzero(book.mix.any(axis=0)) if self.spread else book.fund[:1]
         self.funds = {int(number): assumptions.market.funds[number] for number in held}
         self.fund = self.funds[held[0]]
-        self.steps = assumptions.steps(book)
-        self.timeline = Timeline(int(self.steps.max()), assumptions.simulation.steps_per_year)
+        self.steps, self.timeline = assumptions.steps(book), assumptions.timeline(book)
         self.account = assumptions.accounts(book)
+
+    def pieces(self) -> Iterator["Schedule"]:
+        """A few rows at a time, so that arrays of [row, step] stay in the cache."""
+        for first in range(0, len(self.book), _ROWS_AT_ONCE):
+            yield Schedule(self.book.take(slice(first, first + _ROWS_AT_ONCE)), self.assumptions)
 
     def running(self, steps_before_end: int = 0) -> Flags:
         return np.arange(self.timeline.steps) < self.steps[:, None] - steps_before_end

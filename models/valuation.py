@@ -10,7 +10,6 @@ from kernels.moments import BATCHES
 from models.assumptions import Assumptions
 from models.book import Book
 from models.estimates import FLOWS, BlockValue, Tally, error_of_mean
-from models.time import Timeline
 
 
 class Figure:
@@ -50,7 +49,7 @@ class Valuation:
 
     def __init__(self, book: Book, assumptions: Assumptions) -> None:
         self.book, self.assumptions = book, assumptions
-        self.timeline = Timeline(int(assumptions.steps(book).max()), assumptions.simulation.steps_per_year)
+        self.timeline = assumptions.timeline(book)
         self.figures: dict[str, Figure] = defaultdict(lambda: Figure(len(book)))
         self.flows = np.zeros((book.line.max() + 1, len(FLOWS), self.timeline.steps))  # present values
         self.conditioning: Conditioning | None = None

@@ -11,6 +11,7 @@ from pydantic import Field
 from scipy.special import exprel
 
 from kernels.arrays import Floats
+from kernels.running import compounded
 from models import chi_square
 from models.randomness import Draws
 from models.section import Section, Share
@@ -24,7 +25,7 @@ class RatePaths(NamedTuple):
     @property
     def deflator(self) -> Floats:
         """Over the curve's discount factor, as [date, path]."""
-        return np.vstack([np.ones_like(self.state[:1]), self.surprise.cumprod(axis=0)])
+        return compounded(self.surprise)
 
 
 class HullWhite(Section):

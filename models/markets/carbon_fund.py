@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from kernels.arrays import Floats
+from kernels.running import summed
 from models.markets.allocation import CarbonPenalty
 from models.markets.base import ConditionallyLognormal, Hedgeable, RealPaths, TrainingPaths, ValuationPaths
 from models.markets.lattice import Lattice, Layers
@@ -44,7 +45,7 @@ class CarbonFund(ConditionallyLognormal, Hedgeable):
         return replace(self, real_returns=0 * self.real_returns, real_loadings=self.implied_loadings)
 
     def variances(self, timeline: Timeline, draws: Draws) -> Floats:
-        return self._steps(timeline, draws).variance.cumsum(axis=0)
+        return summed(self._steps(timeline, draws).variance)[1:]
 
     def valuation_paths(self, timeline: Timeline, draws: Draws) -> ValuationPaths:
         growth = np.exp(self._steps(timeline, draws, shocks=True).log_returns)

@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 
 from kernels.arrays import Floats
+from kernels.running import compounded
 from models.errors import InputError
 from models.markets.base import Hedgeable
 from models.markets.funds import FundSettings
@@ -14,7 +15,6 @@ from models.markets.scenario_set import DEFLATOR, SCENARIO, TIME
 from models.markets.stocks import Stocks
 from models.randomness import Draws
 from models.run import Run
-from models.time import Timeline
 
 _WHY_NOT = {
     "minimal": "its prices are not martingales under any deflator that a file could be tested on",
@@ -39,7 +39,7 @@ class Export:
         if real_world and hedging and hedging.scenarios:
             raise InputError("hedging.scenarios: the real-world paths are in that file already; remove the key")
         self._assumptions, self._real_world = run.assumptions, real_world
-        self.timeline = Timeline(int(run.assumptions.steps(run.book).max()), run.assumptions.simulation.steps_per_year)
+        self.timeline = run.assumptions.timeline(run.book)
         self.indices = _assets(market)
         if taken := [name for name in self.indices if name.strip().casefold() in (SCENARIO, TIME, DEFLATOR)]:
             raise InputError(f"market.assets: a scenario file has its own column {taken[0]!r}; rename the asset")
@@ -69,4 +69,4 @@ class Export:
         if self._real_world:
             return fund.real_paths(self.timeline, draws).fund
         growth = fund.valuation_paths(self.timeline, draws).growth
-        return np.vstack([np.ones(len(draws.paths)), growth.cumprod(axis=0)])
+        return compounded(growth)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from kernels.arrays import Floats, Integers
+from kernels.running import summed
 from models.bases.short_rates import HullWhite, RandomRates
 from models.markets.base import Hedgeable, Prices, RealPaths, TrainingPaths, ValuationPaths
 from models.markets.lattice import BAND_REACH, GRID_REACH, SPACING, Lattice, Transition, band_width, tilted
@@ -97,8 +98,7 @@ def training_paths(log_returns: Floats, drift: float, timeline: Timeline, draws:
 
 def paths_in_savings_units(log_returns: Floats) -> RealPaths:
     """Paths on which the savings account is the numéraire and the fund is what is traded."""
-    fund = np.ones((len(log_returns) + 1, log_returns.shape[1]))
-    np.exp(np.cumsum(log_returns, axis=0), out=fund[1:])
+    fund = np.exp(summed(log_returns))
     return RealPaths(fund, np.ones((len(fund), 1)), fund)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from kernels.arrays import Floats
+from kernels.running import compounded
 from models.methods.tiles import tiled
 from models.schedule import Schedule
 
@@ -17,8 +18,8 @@ class Baskets:
         units[~units.any(axis=1), 0] = 1  # an account that a shock has emptied buys the first fund
         self.units = units / units.sum(axis=1, keepdims=True)
         self.left_after_fees = np.array([(1 - fund.fee) ** dates for fund in funds.values()])
-        levels = [np.vstack([np.ones(paths), growth.cumprod(axis=0)]) for growth in growths]
-        self.prices = np.array([tiled(level, paths) for level in levels]) * self.left_after_fees[:, None, :, None]
+        self.prices = np.array([tiled(compounded(growth), paths) for growth in growths])
+        self.prices *= self.left_after_fees[:, None, :, None]
 
     def levels(self, rows: int | slice, tiles: int | slice = slice(None)) -> Floats:
         """Of the rows' baskets, from 1."""

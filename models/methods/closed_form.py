@@ -6,7 +6,7 @@ import numpy as np
 
 from kernels.arrays import Floats
 from models.bases.short_rates import RandomRates
-from models.estimates import AT_STEP_START, FLOWS, BlockValue, Tally
+from models.estimates import FLOWS, BlockValue, Tally
 from models.markets.base import Fund, Prices
 from models.methods.plain import PlainContracts
 from models.schedule import Schedule
@@ -21,19 +21,14 @@ class PresentValues(NamedTuple):
 
     def figures(self, timeline: Timeline) -> dict[str, Floats]:
         """What each step adds to each figure."""
-        when = {
-            flow: timeline.dates[:-1] if early else timeline.dates[1:]
-            for flow, early in zip(FLOWS, AT_STEP_START, strict=True)
-        }
-        return {
-            "value": np.sum(list(self.flows.values()), axis=0),
-            "guarantee_cost": self.guarantee_cost,
-            "time_weighted_value": np.sum([amounts * when[flow] for flow, amounts in self.flows.items()], axis=0),
-        }
+        at_start = self.flows["expenses"]
+        value = sum((amounts for flow, amounts in self.flows.items() if flow != "expenses"), at_start)
+        time_weighted = value * timeline.dates[1:] - at_start * timeline.step_length
+        return {"value": value, "guarantee_cost": self.guarantee_cost, "time_weighted_value": time_weighted}
 
     def book_flows(self) -> Floats:
         """As [flow, step]."""
-        nothing = np.zeros_like(self.guarantee_cost[:1])
+        nothing = np.zeros((1, self.guarantee_cost.shape[1]))
         return np.array([self.flows.get(flow, nothing).sum(axis=0) for flow in FLOWS])
 
 
@@ -42,6 +37,10 @@ def covers(fund: Fund, rates: RandomRates | None) -> bool:
 
 
 def value(schedule: Schedule, paths: range) -> BlockValue:
+    return BlockValue.of_rows([_value(some) for some in schedule.pieces()])
+
+
+def _value(schedule: Schedule) -> BlockValue:
     contracts, timeline = PlainContracts(schedule), schedule.timeline
     laws = schedule.fund.prices(timeline, schedule.assumptions.rates) or {}
     priced = {name: present_values(contracts, law) for name, law in laws.items()}

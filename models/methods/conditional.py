@@ -11,7 +11,7 @@ import numpy as np
 
 from kernels.arrays import Floats
 from models.bases.short_rates import RandomRates
-from models.estimates import FIGURES, FLOWS, BlockValue, Tally
+from models.estimates import FIGURES, BlockValue, Tally
 from models.markets.base import ConditionallyLognormal, Fund
 from models.markets.lognormal import Black, rate_variance
 from models.methods.closed_form import present_values
@@ -23,7 +23,6 @@ from models.time import Timeline
 _ACCURACY = 1e-8
 _MOST_POINTS = 24
 _STEPS_AT_ONCE = 32
-_ROWS_AT_ONCE = 256  # bounds the arrays of [row, path] and [point, row, step]
 
 
 def covers(fund: Fund, rates: RandomRates | None) -> bool:
@@ -35,12 +34,7 @@ def value(schedule: Schedule, paths: range) -> BlockValue:
     draws = Draws(assumptions.simulation.seed, "valuation", paths)
     from_rates = cast(Floats, rate_variance(assumptions.rates, timeline))[:, None]
     deviation = np.sqrt(cast(ConditionallyLognormal, schedule.fund).variances(timeline, draws) + from_rates)
-    parts, flows = [], np.zeros((len(FLOWS), timeline.steps))
-    for first in range(0, len(schedule.book), _ROWS_AT_ONCE):
-        some = Schedule(schedule.book.take(slice(first, first + _ROWS_AT_ONCE)), assumptions)
-        parts.append(part := _given(deviation[: some.timeline.steps], some))
-        flows[:, : some.timeline.steps] += part.flows
-    return BlockValue({name: Tally.of_rows([part.tallies[name] for part in parts]) for name in FIGURES}, flows)
+    return BlockValue.of_rows([_given(deviation[: some.timeline.steps], some) for some in schedule.pieces()])
 
 
 def _given(deviation: Floats, schedule: Schedule) -> BlockValue:

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.arrays import Flags, Floats, Integers, Keys, Words
-from kernels.exits import GUIDE_SLOTS, ROW_BITS, count_fates, draw_fates, list_by_exit
+from kernels.exits import GUIDE_SLOTS, ROW_BITS, Lists, draw_exits
 from models.methods.plain import PlainContracts
 from models.randomness import PATH_TILE, generator, stable_key
 
 _CROWD = 20  # lives a step, above which one binomial draw for each exit is cheaper than a draw for each life
 _MOST_SINGLE_LIVES = 5000
+_SPARE = 12  # standard deviations of room for an exit's lives, which they exceed with a chance below e^-70
 
 
 class Departures(NamedTuple):
@@ -20,9 +21,10 @@ class Departures(NamedTuple):
     cells: Words
     numbers: Words
     starts: list[int]
+    stops: list[int]
 
     def by(self, way_out: int) -> tuple[Words, Words]:
-        some = slice(self.starts[way_out], self.starts[way_out + 1])
+        some = slice(self.starts[way_out], self.stops[way_out])
         return self.cells[some], self.numbers[some]
 
 
@@ -47,7 +49,7 @@ def most_events(count: Floats, steps: Integers) -> Integers:
 def draw_departures(
     contracts: PlainContracts, whole: Integers, seed: int, paths: range
 ) -> tuple[list[Departures], Words]:
-    """Who leaves when, and who is left at each row's term as [path, row]."""
+    """Who leaves when, and who is left at each row's term as [row, path]."""
     book, steps = contracts.schedule.book, contracts.schedule.steps
     leaving = np.stack([contracts.dying, contracts.lapsing], axis=2) * contracts.in_force[:, :, None]
     leaving = leaving.reshape(len(book), -1)
@@ -64,21 +66,21 @@ def draw_departures(
         survivors[rows] = whole[rows, None] - numbers.sum(axis=0).T
         way_out, path, crowd = np.nonzero(numbers)
         starts = np.searchsorted(way_out, np.arange(len(numbers) + 1)).tolist()
-        departures.append(Departures((path << ROW_BITS | rows[crowd]).astype(np.int32), numbers[numbers > 0], starts))
-    return departures, np.ascontiguousarray(survivors.T)
+        cells = (path << ROW_BITS | rows[crowd]).astype(np.int32)
+        departures.append(Departures(cells, numbers[numbers > 0], starts[:-1], starts[1:]))
+    return departures, survivors
 
 
 def _life_by_life(leaving: Floats, lives: Integers, keys: Keys, paths: range, survivors: Words) -> Departures:
-    survival = leaving.shape[1]
     gone_by = np.pad(leaving.cumsum(axis=1), [(0, 0), (0, 1)], constant_values=2.0)
-    fates = np.empty((lives.sum(), len(paths)), np.int32)
-    draw_fates(gone_by, lives, keys, paths.start, (np.empty(GUIDE_SLOTS, np.int32), np.empty(len(paths))), fates)
-    totals = np.zeros(survival + 1, np.int64)
-    count_fates(fates, survival, totals)
-    starts = totals.cumsum() - totals
-    cells = np.empty(totals.sum() + 1, np.int32)
-    list_by_exit(fates, np.repeat(np.arange(len(lives)), lives), starts.copy(), cells, survivors)
-    return Departures(cells, cells[:0], starts.tolist())
+    expected = lives @ leaving * len(paths)
+    room = np.append(expected + _SPARE * (np.sqrt(expected) + _SPARE), 1).astype(np.int32)
+    ends = room.cumsum(dtype=np.int32) - 1
+    starts = ends + 1 - room
+    lists = Lists(np.empty(room.sum(), np.int32), starts.copy(), ends, survivors)
+    draw_exits(gone_by, lives, keys, paths.start, (np.empty(GUIDE_SLOTS, np.int32), np.empty(len(paths))), lists)
+    assert (lists.free < ends)[:-1].all(), "an exit drew more lives than it had room for"
+    return Departures(lists.cells, lists.cells[:0], starts.tolist(), lists.free.tolist())
 
 
 def _as_a_crowd(lives: int, leaving: Floats, key: int, paths: range) -> Integers:

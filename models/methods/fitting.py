@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from kernels.arrays import Floats, Singles, aligned_zeros
+from kernels.arrays import Flags, Floats, Integers, Singles, aligned_zeros
 from kernels.contract import BALANCES, LANES, Contracts
 from kernels.features import OWN, PACKS, PER_STATE, STRIKES
 from kernels.following import Fits
@@ -14,6 +14,7 @@ from kernels.lapses import LapseRules
 from kernels.packs import WIDTH
 from kernels.projection import TRACE_FIELDS
 from kernels.regression import FUND, LEG, RATE, SAMPLE_FIELDS, VALUE, Training, Workspace, fit
+from kernels.running import compounded
 from models.markets.base import Hedgeable
 from models.methods.background import Background
 from models.methods.baskets import Baskets, growth_of
@@ -22,7 +23,10 @@ from models.randomness import Draws
 from models.schedule import Schedule
 
 _MEMORY_YEARS = 0.35  # longer leaves more noise in the fit, and shorter more of the features' own shape
-_STEADYING, _STEADYING_IF_WILD = 2e-5, 1e-4
+_FITS_A_YEAR = 4
+_NEAR_TERM = 16  # a gap is at most one part in so many of the steps to come
+_FIRST_PASSES, _RATCHET_PASSES = 6, 2  # there the later coefficients are far out
+_STEADYING, _STEADYING_IF_WILD = 4e-5, 1e-4
 
 
 class Fitter:
@@ -32,13 +36,14 @@ class Fitter:
         draws = Draws(schedule.assumptions.simulation.seed, "training", range(paths := tiles * LANES))
         funds = [cast(Hedgeable, fund).training_paths(timeline, draws) for fund in schedule.funds.values()]
         first, start = funds[0], np.exp(np.mean([np.log(fund.start) for fund in funds], axis=0))
-        levels = np.vstack([first.start, first.growth]).cumprod(axis=0)
+        levels = first.start * compounded(first.growth)
         self.background = background = Background(schedule, draws, levels, [fund.state for fund in funds])
         self._baskets = Baskets(schedule, [fund.growth for fund in funds]) if schedule.spread else None
         self._steady_surprises = first.state is None
 
         discount = background.discount * first.weight
-        usual, memory = np.ones((timeline.steps, 3 if model else 2)), math.exp(-timeline.step_length / _MEMORY_YEARS)
+        usual = np.ones((timeline.steps, 3 if model else 2))
+        self._stride = max(timeline.steps_per_year // _FITS_A_YEAR, 1) if first.credence is None else 1
         self._training = Training(
             start=_singles(start),
             growth=_singles(first.growth / background.discount),
@@ -46,7 +51,8 @@ class Fitter:
             credence=_singles(np.empty((0, paths)) if first.credence is None else first.credence),
             regressors=_singles(np.broadcast_to(1.0, (*usual.shape, paths))),
             usual=usual,
-            memory=memory,
+            passes=np.zeros(timeline.steps, np.int64),
+            memory=math.exp(-self._stride * timeline.step_length / _MEMORY_YEARS),
             steadying=_STEADYING if first.credence is None else _STEADYING_IF_WILD,
         )
         self._set_surprise(FUND, first.growth - 1)
@@ -73,7 +79,9 @@ class Fitter:
                 self._take_basket(self._baskets, row)
             fits.shape[row, :steps] = shape(contracts, row, self._schedule.discount, usual[:, FUND] ** 2)
             around = surroundings(self.background.term_seen(steps))
+            passes = self._training.passes[:steps] = _passes(contracts.ratchet[row, :steps], self._stride)
             fit((contracts, self._lapses), row, fits.shape[row], around, self._training, work, fits.coefficients[row])
+            _interpolate(fits.coefficients[row], passes)
         per_value, per_exposure = cast(Hedgeable, self._schedule.fund).position(np.ones(1))
         value, exposure = fits.coefficients[:, :, VALUE], fits.coefficients[:, :, FUND]
         exposure[:] = per_value * value + per_exposure * exposure
@@ -99,6 +107,22 @@ class Fitter:
         levels = baskets.levels(row)
         self._training.growth[:] = np.hstack(list(growth_of(levels))) / self.background.discount
         self._set_surprise(FUND, np.hstack(list(levels[:, 1:] / baskets.expected_next(row) - 1)))
+
+
+def _passes(ratchets: Flags, stride: int) -> Integers:
+    """Coefficients change slowly, so most steps need no fit; but not near the term, nor across a ratchet."""
+    to_come = np.arange(len(ratchets))[::-1]
+    passes = ((to_come % np.clip(to_come // _NEAR_TERM, 1, stride) == 0) | np.roll(ratchets, 1)).astype(np.int64)
+    passes[0], passes[ratchets], passes[-1] = 1, _RATCHET_PASSES, _FIRST_PASSES
+    return passes
+
+
+def _interpolate(coefficients: Singles, passes: Integers) -> None:
+    fitted, others = np.flatnonzero(passes), np.flatnonzero(passes == 0)
+    after = np.searchsorted(fitted, others)
+    before, after = fitted[after - 1], fitted[after]
+    share = ((others - before) / (after - before))[:, None, None]
+    coefficients[others] = (1 - share) * coefficients[before] + share * coefficients[after]
 
 
 def _singles(numbers: Floats) -> Singles:

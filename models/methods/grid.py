@@ -11,7 +11,7 @@ import numpy as np
 from kernels.arrays import Floats, aligned_zeros
 from kernels.exits import ROW_BITS
 from kernels.grid import AT_NODES, BETWEEN_NODES, add_benefits, differentiate, roll_back
-from kernels.ledger import Places
+from kernels.ledger import Places, locate
 from models.assumptions import Assumptions
 from models.bases.short_rates import RandomRates
 from models.book import Book
@@ -24,7 +24,6 @@ from models.methods.lives import ExpectedLives, Lives, RandomLives, Tile
 from models.methods.plain import PlainContracts
 from models.randomness import Draws
 from models.schedule import Schedule
-from models.time import Timeline
 
 _TILE_ROWS = 1 << ROW_BITS
 _TILE_EVENTS = 24_000_000  # bounds the memory of a tile's departures
@@ -38,7 +37,7 @@ def hedge(book: Book, assumptions: Assumptions, hedging: Hedging, paths: range, 
     """The ledger of rows that share a fund and are sorted by falling term."""
     simulation = assumptions.simulation
     fund = cast(Hedgeable, assumptions.market.funds[book.fund[0]])
-    timeline = Timeline(int(assumptions.steps(book).max()), simulation.steps_per_year)
+    timeline = assumptions.timeline(book)
     real = fund.real_paths(timeline, Draws(simulation.seed, "real world", paths))
     ledger = Ledger.empty({int(book.fund[0]): real}, reserves=reserves)
     period = hedging.steps_between_trades(simulation.steps_per_year)
@@ -124,22 +123,20 @@ class _Sweep:
                 first = rows.stop
 
     def _read(self, lives: Lives, tables: Floats, date: int, rows: range) -> Floats:
-        table = tables.reshape(-1, tables.shape[2])
         (places, _), *above = self.places[date]
-        sums = lives.add_up(table, places, date, rows)
+        read = lives.reader(tables, len(self.lattice.nodes[date]), date, rows)
+        sums = read(places)
         for places, share in above:
-            sums[0] += share * (lives.add_up(table, places, date, rows)[0] - sums[0])
+            sums[0] += share * (read(places)[0] - sums[0])
         return sums
 
 
 def _locate(lattice: Lattice, paths: RealPaths, date: int) -> list[tuple[Places, Floats]]:
     """Each path's place in the layers on either side of it, and their shares. The layers' tables lie end to end."""
-    nodes, levels = lattice.nodes[date], paths.fund[date]
-    # The outermost cells are straight, so beyond the grid values go on in a line and positions stay as they are.
-    node = (np.searchsorted(nodes, levels) - 1).clip(0, len(nodes) - 2)
-    part = (levels - nodes[node]) / (nodes[node + 1] - nodes[node])
+    node, part = places = Places(np.empty(paths.fund.shape[1], np.int32), np.empty(paths.fund.shape[1]))
+    locate(lattice.nodes[date], paths.fund[date], places)
     if lattice.layers is None or paths.state is None:
-        return [(Places(node.astype(np.int32), part), np.ones(1))]
+        return [(places, np.ones(1))]
     layer, share = lattice.layers.locate(date, paths.state[date])
     stride = max(map(len, lattice.nodes))
     return [

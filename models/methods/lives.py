@@ -3,24 +3,28 @@
 Rows are sorted by falling term, so those in force during a step are the first `in_force[step]`.
 """
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
 from kernels import ledger
-from kernels.arrays import Floats
+from kernels.arrays import Floats, aligned_zeros
 from kernels.grid import Benefits, Chances
 from kernels.ledger import Places
+from kernels.packs import WIDTH
 from models.methods.departures import draw_departures, whole_lives
 from models.methods.plain import PlainContracts
+
+Reader = Callable[[Places], Floats]  # sums a table, the units and the expense over some lives, as [3, path]
 
 
 class Lives(Protocol):
     def step_back(self, step: int, fund: Floats, paid: Floats) -> None:
         """Move from the end of `step` to its start, and add its benefits to `paid[path]`."""
 
-    def add_up(self, table: Floats, places: Places, step: int, rows: range) -> Floats:
-        """Sum the table, the units and the expense over the lives that start `step`, as [3, path]."""
+    def reader(self, tables: Floats, nodes: int, step: int, rows: range) -> Reader:
+        """For the lives that start `step`, and the first `nodes` of `tables[layer, node, row]`."""
 
 
 class Tile:
@@ -58,15 +62,19 @@ class ExpectedLives:
         tile = self._tile
         ledger.pay_expected(self._lives[step, : tile.in_force[step]], tile.benefits, tile.chances, step, fund, paid)
 
-    def add_up(self, table: Floats, places: Places, step: int, rows: range) -> Floats:
+    def reader(self, tables: Floats, nodes: int, step: int, rows: range) -> Reader:
         some = slice(rows.start, rows.stop)
         lives = self._lives[step, some]
-        whole = table[:, some] @ lives
-        below, above = whole[places.node], whole[places.node + 1]
-        sums = np.empty((3, len(below)))
-        sums[0] = below + places.part * (above - below)
-        sums[1], sums[2] = self._tile.opening_units[step, some] @ lives, self._tile.expense[step, some] @ lives
-        return sums
+        whole = (tables[:, :, some] @ lives).ravel()
+
+        def read(places: Places) -> Floats:
+            below, above = whole[places.node], whole[places.node + 1]
+            sums = np.empty((3, len(below)))
+            sums[0] = below + places.part * (above - below)
+            sums[1], sums[2] = self._tile.opening_units[step, some] @ lives, self._tile.expense[step, some] @ lives
+            return sums
+
+        return read
 
 
 class RandomLives:
@@ -74,7 +82,11 @@ class RandomLives:
 
     def __init__(self, tile: Tile, seed: int, paths: range) -> None:
         self._tile = tile
-        self._departures, self._lives = draw_departures(tile.contracts, tile.whole, seed, paths)
+        self._departures, survivors = draw_departures(tile.contracts, tile.whole, seed, paths)
+        self._width = len(survivors) + -len(survivors) % WIDTH
+        self._lives = aligned_zeros(len(paths), self._width, dtype=np.uint8 if tile.whole.max() < 256 else np.int32)
+        self._lives[:, : len(survivors)] = survivors.astype(self._lives.dtype).T
+        self._amounts, self._rounded = aligned_zeros(2, self._width), np.empty((0, 0, 0), np.float32)
 
         # A cap of 0 stands for a benefit that is not paid.
         self._death_cap = np.where(tile.book.pays_on_death, tile.benefits.cap, 0.0)
@@ -92,8 +104,19 @@ class RandomLives:
             for departures in self._departures:
                 ledger.restore_and_pay(self._lives, *departures.by(way_out), terms, fund, paid)
 
-    def add_up(self, table: Floats, places: Places, step: int, rows: range) -> Floats:
-        sums = np.empty((3, len(self._lives)))
-        units, expense = self._tile.opening_units[step], self._tile.expense[step]
-        ledger.add_up(self._lives, table, places, units, expense, rows.start, rows.stop, sums)
-        return sums
+    def reader(self, tables: Floats, nodes: int, step: int, rows: range) -> Reader:
+        """Tables are read in single precision, whose rounding is a thousandth of the grid's own error."""
+        some, amounts = slice(rows.start, rows.stop), self._amounts
+        amounts[:] = 0
+        amounts[0, some], amounts[1, some] = self._tile.opening_units[step, some], self._tile.expense[step, some]
+        if not self._rounded.size:
+            self._rounded = aligned_zeros(*tables.shape[:2], self._width, dtype=np.float32)
+        for table, rounded in zip(tables, self._rounded, strict=True):
+            ledger.round_table(table[:nodes], rows.start, rows.stop, rounded)
+
+        def read(places: Places) -> Floats:
+            sums = np.empty((3, len(self._lives)))
+            ledger.add_up(self._lives, self._rounded.reshape(-1, self._width), places, amounts, rows.stop, sums)
+            return sums
+
+        return read

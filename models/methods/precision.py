@@ -3,28 +3,34 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from kernels.arrays import Flags, Floats
 from kernels.contract import Contracts
 from kernels.lapses import POLYNOMIAL_TERMS, LapseRules
 from models.estimates import Tally
 from models.methods.projecting import Projected, rows_of
+from models.schedule import Schedule
 
 ROUNDING = 5e-6  # the most that single precision moves a figure, as a share of its size
 MARGIN = 20  # the least sampling error, over that
-_WORTHWHILE = range(513, 32_769)  # paths; fewer are quick anyway, and more leave few rows with the margin
+_LEAST_WORK = 100_000_000  # row × path × steps; less is quick anyway
+_MOST_PATHS = 32_768  # more leave few rows with the margin
 _MOST_STEPS = 720  # rounding builds up
 
 
-def suits(paths: range, all_paths: int, steps: int, lapses: LapseRules) -> bool:
+def suits(schedule: Schedule, paths: range, lapses: LapseRules) -> bool:
     """Lapse rates near 100%, and polynomials whose terms cancel, would magnify the rounding."""
-    highest = np.maximum(lapses.factor[:, -1:], 1) ** np.arange(POLYNOMIAL_TERMS)
-    gentle = bool(((np.abs(lapses.polynomial) * highest).sum(axis=1) <= 1).all())
-    return len(paths) in _WORTHWHILE and all_paths in _WORTHWHILE and steps <= _MOST_STEPS and gentle
+    powers = np.maximum(lapses.factor[:, -1:], 1) ** np.arange(POLYNOMIAL_TERMS)
+    return (
+        schedule.steps.sum() * len(paths) >= _LEAST_WORK
+        and not schedule.spread
+        and schedule.assumptions.simulation.paths <= _MOST_PATHS
+        and schedule.timeline.steps <= _MOST_STEPS
+        and bool(((np.abs(lapses.polynomial) * powers).sum(axis=1) <= 1).all())
+    )
 
 
-def mostly_single(project: Callable[[Contracts, DTypeLike], Projected], rows: Contracts, all_paths: int) -> Projected:
+def mostly_single(project: Callable[[Contracts, type], Projected], rows: Contracts, all_paths: int) -> Projected:
     """Rows that turn out to need double precision are projected again."""
     samples, flows = project(rows, np.float32)
     if not np.isfinite(flows).all():

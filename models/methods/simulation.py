@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from functools import cache, partial
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from kernels.arrays import Floats, Reals
 from kernels.contract import LANES, Contracts
@@ -21,7 +20,7 @@ from models.schedule import Schedule
 
 _ROWS_AT_ONCE = 64  # enough to reuse each tile of paths while it is in the cache
 _BASKETS_AT_ONCE = 8
-Tiles = Callable[[DTypeLike], Reals]  # the same numbers, in either precision
+Tiles = Callable[[type], Reals]  # the same numbers, in either precision
 
 
 def value(schedule: Schedule, paths: range) -> BlockValue:
@@ -35,7 +34,7 @@ def value(schedule: Schedule, paths: range) -> BlockValue:
 
     contracts, lapses = kernel_terms(schedule)
     flows, tallies = defaultdict[str, Floats](lambda: np.zeros((len(FLOWS), timeline.steps))), defaultdict(list)
-    single = not schedule.spread and precision.suits(paths, simulation.paths, timeline.steps, lapses)
+    single = precision.suits(schedule, paths, lapses)
     for rows, growth in _growth_of_accounts(schedule, growths):
         for name, weight in weights.items():
             project, some = partial(_project, lapses, (growth, discount, weight), len(paths)), rows_of(contracts, rows)
@@ -47,7 +46,7 @@ def value(schedule: Schedule, paths: range) -> BlockValue:
 
 
 def _project(
-    lapses: LapseRules, paths: tuple[Tiles, Floats, Tiles], count: int, rows: Contracts, dtype: DTypeLike
+    lapses: LapseRules, paths: tuple[Tiles, Floats, Tiles], count: int, rows: Contracts, dtype: type
 ) -> Projected:
     growth, discount, weight = paths
     return projected(rows, lapses, Paths(growth(dtype), discount, weight(dtype)), count)

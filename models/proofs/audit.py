@@ -8,6 +8,7 @@ import numpy as np
 
 from kernels import contract, projection
 from kernels.arrays import Floats
+from kernels.running import compounded
 from models.methods.baskets import Baskets
 from models.methods.projecting import kernel_terms, traced_paths
 from models.proofs.prices import year_ends
@@ -46,14 +47,14 @@ def audit(schedule: Schedule, paths: range) -> Iterator[RowAudit]:
     discount, weight = (schedule.discount[1:] / schedule.discount[:-1])[:, None], funds[0].weights["value"]
     if assumptions.rates:
         discount = discount * assumptions.rates.paths(timeline, draws).surprise
-    deflator = _from_one(np.broadcast_to(discount * weight, funds[0].growth.shape))
+    deflator = compounded(np.broadcast_to(discount * weight, funds[0].growth.shape))
     contracts, lapses = kernel_terms(schedule)
 
     for row, returns in enumerate(_returns(schedule, [fund.growth for fund in funds])):
         steps = int(schedule.steps[row])
         gross, net = (growth[:steps] / discount[:steps] for growth in (returns.gross, returns.net))
         states = traced_paths(contracts, row, lapses, net)
-        miss = np.abs((returns.gross * weight / returns.expected)[:steps].cumprod(axis=0).mean(axis=1) - 1).max()
+        miss = np.abs(compounded((returns.gross * weight / returns.expected)[:steps]).mean(axis=1) - 1).max()
         yield _account_for(schedule, row, states, (gross, net, returns.expected[:steps]), deflator[: steps + 1], miss)
 
 
@@ -83,7 +84,7 @@ def _account_for(
         for by_step in (schedule.premium, schedule.death_chance, schedule.cap, schedule.surrender_share)
     )
     account, lapsing = states[contract.ACCOUNT], states[projection.LAPSE, :-1]
-    lives = book.count[row] * _from_one((1 - dying) * (1 - lapsing))
+    lives = book.count[row] * compounded((1 - dying) * (1 - lapsing))
     opening, closing = lives[:-1] * deflator[:-1], lives[:-1] * deflator[1:]
 
     invested = account[:-1] + premium * (1 - book.premium_charge[row])
@@ -121,7 +122,3 @@ def run_off(schedule: Schedule, lives: Floats, accounts: Floats, fees: Floats) -
     starts = np.arange(0, len(fees), per_year)
     by_year[2, : len(starts)] = np.add.reduceat(fees, starts)
     return by_year
-
-
-def _from_one(factors: Floats) -> Floats:
-    return np.vstack([np.ones_like(factors[:1]), factors.cumprod(axis=0)])

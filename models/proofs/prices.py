@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from kernels.arrays import Floats, Integers
+from kernels.running import compounded
 from models.assumptions import Assumptions
 from models.estimates import errors_of_means
 from models.martingale import MartingaleTest, martingale
@@ -26,9 +27,7 @@ def deflated_prices(assumptions: Assumptions, fund: int, timeline: Timeline, pat
     draws = Draws(assumptions.simulation.seed, "valuation", paths)
     growth, weights = assumptions.market.funds[fund].valuation_paths(timeline, draws)
     surprise = assumptions.rates.paths(timeline, draws).surprise if assumptions.rates else np.ones_like(growth)
-    return np.array(
-        [(weights["value"] * factor).cumprod(axis=0)[year_ends(timeline) - 1] for factor in (growth, surprise)]
-    )
+    return np.array([compounded(weights["value"] * factor)[year_ends(timeline)] for factor in (growth, surprise)])
 
 
 def prove(prices: Floats, expected: Floats) -> MartingaleTest:

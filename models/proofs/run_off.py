@@ -8,12 +8,18 @@ from kernels.arrays import Floats
 from models.estimates import errors_of_means
 from models.methods.plain import PlainContracts
 from models.proofs.audit import RUN_OFF, run_off
+from models.proofs.prices import year_ends
 from models.proofs.sample import Sample
 from models.schedule import Schedule
 
 
 def exact(schedule: Schedule) -> Floats:
     """Plain rows' lives do not depend on the market, and their accounts are so many units, so no paths are needed."""
+    years = len(year_ends(schedule.timeline))
+    return np.sum([_padded(_exact(some), years) for some in schedule.pieces()], axis=0)
+
+
+def _exact(schedule: Schedule) -> Floats:
     contracts, price = PlainContracts(schedule), schedule.fund.expected_prices(schedule.timeline)[0][1:]
     lives = schedule.book.count[:, None] * contracts.in_force
     fees = (lives * (contracts.opening_units - contracts.units)).sum(axis=0) * price

@@ -22,7 +22,7 @@ def with_scenarios(
     settings: Settings, assumptions: Assumptions, book: Book, inputs: Inputs, findings: Findings
 ) -> Assumptions:
     """With the market that the files give, if there are any."""
-    timeline = Timeline(int(assumptions.steps(book).max()), assumptions.simulation.steps_per_year)
+    timeline = assumptions.timeline(book)
     if isinstance(fund := assumptions.market.funds[0], ScenarioFund):
         scenarios = fund.mix.scenarios
         assumptions = _valued_on(scenarios, settings.rates, assumptions, timeline, findings)

@@ -103,6 +103,21 @@ def test_with_no_risk_premium_every_strategy_costs_nothing_on_average(run, lives
     assert (abs(cost.mean("path")) < 4 * cost.std("path") / math.sqrt(2048) + 1e-6).all()
 
 
+@pytest.mark.parametrize("most", [255, 256])
+def test_lives_that_never_leave_cost_the_same_whether_random_or_expected(run, most):
+    policies = [
+        {"term": 0.3 + row / 7, "guarantee": 80 + row, "fee": row / 2000, "count": most - row} for row in range(37)
+    ]
+    sections = {"mortality": IMMORTAL, "expenses": {"per_policy": 1}, "capital": {"initial": 1e4}}
+    random, expected = (
+        run(policies, hedging={"lives": lives, "rebalances_per_year": 1}, **sections)
+        for lives in ("random", "expected")
+    )
+    assert random["cost"][:3].values == approx(expected["cost"][:3].values, abs=1e-6)
+    assert random["cost"][3].values == approx(expected["cost"][3].values, abs=1e-6 * expected["total_value"].item())
+    assert random["capital_needed"].values == approx(expected["capital_needed"].values, rel=1e-5)
+
+
 @pytest.mark.parametrize("count", [1, 0.3, 7.4, 50, 5000])
 def test_survivors_are_binomial(run, count):
     policy = {"product": "pure_endowment", "age": 85, "term": 5, "fund_value": 0, "guarantee": 1, "count": count}

@@ -48,7 +48,25 @@ def test_forced_onto_plain_contracts_it_is_within_five_percent_of_the_grid(run, 
     assert (set(grid["hedging_method"].values), set(fitted["hedging_method"].values)) == ({"grid"}, {"regression"})
     assert fitted["cost"].sel(strategy=["none", "units"]).values == approx(grid["cost"][:2].values, abs=1e-8)
     assert fitted["cost_std"].values == approx(grid["cost_std"].values, rel=0.05)
-    assert fitted["ruin_probability"].values == approx(grid["ruin_probability"].values, abs=0.03)
+    within = 0.05 if "funds" in sections else 0.03  # the manual warns of regressed reserves on a carbon fund
+    assert fitted["ruin_probability"].values == approx(grid["ruin_probability"].values, abs=within)
+
+
+@pytest.mark.parametrize(
+    ("policy", "market"),
+    [({"guarantee": 100, "age": 40, "term": 30}, stocks()), (PLAIN[1], stocks()), (PLAIN[2], stocks(0.35, 0.1))],
+)
+def test_it_is_as_close_where_paths_go_far_from_the_strikes(run, policy, market):
+    hedging, sections = {"lives": "expected", "strategies": ["dynamic"]}, {"simulation": MONTHLY, "market": market}
+    grid, fitted = (run([policy], hedging=hedging | {"method": m}, **sections) for m in ("best", "regression"))
+    assert fitted["cost_std"].item() == approx(grid["cost_std"].item(), rel=0.05)
+
+
+def test_features_that_repeat_one_another_do_no_harm(run):
+    """With no withdrawal, a ratchet's two strikes move as one."""
+    hedging = {"lives": "expected", "strategies": ["units", "dynamic"]}
+    units, dynamic = run([{"guarantee": 100, "ratchet": True}], simulation=MONTHLY, hedging=hedging)["cost_std"].values
+    assert dynamic < units / 4
 
 
 def test_a_dynamic_hedge_of_riders_leaves_under_a_quarter_of_the_risk(run):
