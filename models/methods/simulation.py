@@ -1,6 +1,5 @@
 """Value any contract in any market, by projecting it along paths."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 
@@ -10,7 +9,7 @@ from kernels.arrays import Floats, Reals
 from kernels.contract import LANES, Contracts
 from kernels.lapses import LapseRules
 from kernels.projection import Paths
-from models.estimates import FIGURES, FLOWS, BlockValue, Tally
+from models.estimates import FIGURES, BlockValue, Tally
 from models.methods import precision
 from models.methods.baskets import Baskets, growth_of
 from models.methods.projecting import Projected, kernel_terms, projected, rows_of
@@ -33,16 +32,16 @@ def value(schedule: Schedule, paths: range) -> BlockValue:
     growths = [fund.growth / (discount[:, None] * surprise) for fund in funds]
 
     contracts, lapses = kernel_terms(schedule)
-    flows, tallies = defaultdict[str, Floats](lambda: np.zeros((len(FLOWS), timeline.steps))), defaultdict(list)
-    single = precision.suits(schedule, paths, lapses)
+    single, parts = precision.suits(schedule, paths, lapses), []
     for rows, growth in _growth_of_accounts(schedule, growths):
+        found, some = {}, rows_of(contracts, rows)
         for name, weight in weights.items():
-            project, some = partial(_project, lapses, (growth, discount, weight), len(paths)), rows_of(contracts, rows)
-            found = precision.mostly_single(project, some, simulation.paths) if single else project(some, np.float64)
-            flows[name][:, : found.flows.shape[1]] += found.flows
-            for figure, sample in zip(FIGURES if name == "value" else [name], found.samples, strict=False):
-                tallies[figure].append(Tally.of(sample))
-    return BlockValue({name: Tally.of_rows(parts) for name, parts in tallies.items()}, flows["value"] / len(paths))
+            project = partial(_project, lapses, (growth, discount, weight), len(paths))
+            found[name] = precision.mostly_single(project, some, simulation.paths) if single else project(some, float)
+        samples, flows = found.pop("value")
+        figures = dict(zip(FIGURES, samples, strict=True)) | {name: other.samples[0] for name, other in found.items()}
+        parts.append(BlockValue({name: Tally.of(sample) for name, sample in figures.items()}, flows / len(paths)))
+    return BlockValue.of_rows(parts)
 
 
 def _project(

@@ -52,6 +52,8 @@ def _methods(results: xr.Dataset) -> Iterator[str]:
             f"A simulated value's error comes from the spread between {BATCHES} independent batches of paths. Unless"
             " they come from a file, each batch's paths are spread evenly, as scrambled Sobol points."
         )
+    if "simulation" in used:
+        yield "Large books are simulated in single precision, in the rows where that is far below the sampling error."
     yield "Values use expected numbers of lives. Expenses and premiums fall at a step's start, and benefits at its end."
     if "hedging_method" in results:
         for method, rows in Counter(results["hedging_method"].values).items():

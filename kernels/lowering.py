@@ -1,0 +1,136 @@
+"""How the functions of `kernels.packs` become LLVM instructions."""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from kernels.jit import Function
+
+WIDTH = 16
+_FLAGS = ("contract",)  # a product may fuse with a sum, but nothing is reordered
+_INT32 = ir.IntType(32)
+
+
+class PackType(types.Type):  # type: ignore[misc]
+    def __init__(self, dtype: types.Number) -> None:
+        self.dtype = dtype
+        super().__init__(f"Pack({dtype})")
+
+
+@register_model(PackType)
+class _PackModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, pack: PackType) -> None:
+        super().__init__(manager, pack, ir.VectorType(manager.lookup(pack.dtype).get_value_type(), WIDTH))
+
+
+def common(left: Any, right: Any) -> PackType | None:
+    """The type of two packs that are alike, or of a pack and a number."""
+    packs = {kind for kind in (left, right) if not isinstance(kind, types.Integer | types.Float)}
+    return pack if len(packs) == 1 and isinstance(pack := packs.pop(), PackType) else None
+
+
+def loaded(array: Any, index: Any) -> PackType | None:
+    fits = array.layout == "C" and array.ndim == (len(index) if isinstance(index, types.BaseTuple) else 1)
+    return PackType(array.dtype) if fits else None
+
+
+def instruction(
+    result: Callable[..., Any], emit: Callable[["Call"], ir.Value], *, on_array: bool = False
+) -> Callable[[Function], Function]:
+    """Teach numba a function. `result` gives its type from the arguments', or None if they do not suit."""
+    others = [types.Any] * (result.__code__.co_argcount - 1)
+    forms = [(types.Array, *others)] if on_array else [(PackType, *others), (types.Number, PackType)]
+
+    def define(function: Function) -> Function:
+        type_callable(function)(lambda _: result)
+        for kinds in forms:
+            lower_builtin(function, *kinds)(lambda *arguments: emit(Call(*arguments)))
+        return function
+
+    return define
+
+
+class Call:
+    """A call that is being compiled. Each public method emits one kind of instruction from its arguments."""
+
+    def __init__(self, context: Any, builder: ir.IRBuilder, signature: Any, values: list[ir.Value]) -> None:
+        self._context, self._builder, self._values = context, builder, values
+        self._types, self._result = signature.args, signature.return_type
+
+    def packs(self) -> list[ir.Value]:
+        """The arguments, with each number repeated in every lane."""
+        pack = next(kind for kind in self._types if isinstance(kind, PackType))
+        return [self._repeated(place, pack) for place in range(len(self._values))]
+
+    def arithmetic(self, name: str) -> ir.Value:
+        return getattr(self._builder, name)(*self.packs(), flags=_FLAGS)
+
+    def chosen(self, comparison: str) -> ir.Value:
+        left, right = self.packs()
+        return self._builder.select(self._builder.fcmp_ordered(comparison, left, right), left, right)
+
+    def first_at_least(self) -> ir.Value:
+        lanes = self._builder.bitcast(self._builder.fcmp_ordered(">=", *self.packs()), ir.IntType(WIDTH))
+        return self._builder.zext(self._builder.cttz(lanes, cgutils.false_bit), ir.IntType(64))
+
+    def root(self) -> ir.Value:
+        name = f"llvm.sqrt.v{WIDTH}f{self._result.dtype.bitwidth}"
+        return self._intrinsic(name, self._vector(self._result), self._values)
+
+    def total(self) -> ir.Value:
+        (pack,), width, builder = self._values, WIDTH, self._builder
+        while width := width // 2:
+            halves = (ir.VectorType(_INT32, width)(list(range(first, first + width))) for first in (0, width))
+            pack = builder.fadd(*(builder.shuffle_vector(pack, pack, half) for half in halves), flags=_FLAGS)
+        return builder.extract_element(pack, _INT32(0))
+
+    def converted(self) -> ir.Value:
+        (pack,), (value,), vector = self._types, self._values, self._vector(self._result)
+        if pack == self._result:
+            return value
+        if isinstance(pack.dtype, types.Integer):
+            return (self._builder.sitofp if pack.dtype.signed else self._builder.uitofp)(value, vector)
+        wider = self._result.dtype.bitwidth > pack.dtype.bitwidth
+        return (self._builder.fpext if wider else self._builder.fptrunc)(value, vector)
+
+    def load(self) -> ir.Value:
+        return self._builder.load(self._address(), align=1)
+
+    def store(self) -> ir.Value:
+        self._builder.store(self._repeated(2, PackType(self._types[0].dtype)), self._address(), align=1)
+        return self._context.get_dummy_value()
+
+    def fetch(self) -> ir.Value:
+        address = self._builder.bitcast(self._address(), cgutils.voidptr_t)
+        to_read, into_all_caches, as_data = _INT32(0), _INT32(3), _INT32(1)
+        self._intrinsic("llvm.prefetch.p0", ir.VoidType(), [address, to_read, into_all_caches, as_data])
+        return self._context.get_dummy_value()
+
+    def _vector(self, pack: PackType) -> ir.VectorType:
+        return self._context.get_value_type(pack)
+
+    def _repeated(self, place: int, pack: PackType) -> ir.Value:
+        if isinstance(self._types[place], PackType):
+            return self._values[place]
+        number = self._context.cast(self._builder, self._values[place], self._types[place], pack.dtype)
+        first = self._builder.insert_element(self._vector(pack)(ir.Undefined), number, _INT32(0))
+        return self._builder.shuffle_vector(first, first, ir.VectorType(_INT32, WIDTH)(None))
+
+    def _address(self) -> ir.Value:
+        """Of the pack in the array that is the first argument, at the index that is the second."""
+        kind, context, builder = self._types[0], self._context, self._builder
+        array = context.make_array(kind)(context, builder, self._values[0])
+        several = isinstance(self._types[1], types.BaseTuple)
+        given = cgutils.unpack_tuple(builder, self._values[1]) if several else [self._values[1]]
+        kinds = self._types[1] if several else [self._types[1]]
+        index = [context.cast(builder, *one, types.intp) for one in zip(given, kinds, strict=True)]
+        first = cgutils.get_item_pointer(context, builder, kind, array, index)
+        return builder.bitcast(first, self._vector(PackType(kind.dtype)).as_pointer())
+
+    def _intrinsic(self, name: str, result: ir.Type, arguments: list[ir.Value]) -> ir.Value:
+        shape = ir.FunctionType(result, [argument.type for argument in arguments])
+        return self._builder.call(cgutils.get_or_insert_function(self._builder.module, shape, name), arguments)
