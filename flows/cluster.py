@@ -45,6 +45,7 @@ SMALL_WORK = 3_000_000_000  # row × path × steps that one core finishes before
 _CONNECT_SECONDS = 5
 _BUSY_SECONDS = 30  # how long a scheduler that has answered once may keep us waiting
 _WORKERS_SECONDS = 120
+_SCHEDULER_GONE = "the Dask scheduler has gone; once it is back, run the same command to go on"
 _RESTARTS = 3  # for each local worker
 
 
@@ -118,21 +119,35 @@ class Cluster(Workers):
             return self._client.submit(function, *arguments, pure=False)
 
     def _wait_for(self, future: Future[Result], watcher: Watcher) -> Result:
-        """Dask gives a lost worker's jobs to the others."""
-        patience = time.monotonic() + _WORKERS_SECONDS
-        while True:
-            self._replace_the_dead(watcher)
-            try:
-                with self._scheduler_may_go():
-                    return future.result(timeout=None if future.done() else 1)  # fetching may take longer
-            except TimeoutError:
+        """Dask gives a lost worker's jobs to the others.
+
+        Its own time limit is of no use: one that runs out just as the result comes in can fail inside Dask.
+        """
+        ended, patience = threading.Event(), time.monotonic() + _WORKERS_SECONDS
+        with self._scheduler_may_go():
+            future.add_done_callback(lambda _: ended.set())
+        self._replace_the_dead(watcher)
+        while not future.done():
+            if not self._connected:  # and so will call nothing back
+                raise RunError(_SCHEDULER_GONE)
+            if ended.wait(1):
+                ended.clear()  # the result may be lost again with its worker
+            else:
+                self._replace_the_dead(watcher)
                 watcher.advance(0)
-                if time.monotonic() > patience:
-                    if not self._threads():
-                        raise RunError("the Dask scheduler has no workers; start some and run again") from None
-                    patience = time.monotonic() + _WORKERS_SECONDS
-            except KilledWorker:
-                raise RunError("several workers died on the same block; they may have too little memory") from None
+            if time.monotonic() > patience:
+                if not self._threads():
+                    raise RunError("the Dask scheduler has no workers; start some and run again")
+                patience = time.monotonic() + _WORKERS_SECONDS
+        try:
+            with self._scheduler_may_go():
+                return future.result()
+        except KilledWorker:
+            raise RunError("several workers died on the same block; they may have too little memory") from None
+
+    @property
+    def _connected(self) -> bool:
+        return self._client.status in ("running", "connecting")
 
     def _replace_the_dead(self, watcher: Watcher) -> None:
         with self._tending:
@@ -152,9 +167,9 @@ class Cluster(Workers):
             yield
         except Exception as error:
             lost = isinstance(error, OSError | CancelledError) and not isinstance(error, TimeoutError)
-            if self._client.status in ("running", "connecting") and not lost:
+            if self._connected and not lost:
                 raise
-            raise RunError("the Dask scheduler has gone; once it is back, run the same command to go on") from None
+            raise RunError(_SCHEDULER_GONE) from None
 
 
 @contextmanager
@@ -219,12 +234,10 @@ def _existing(address: str) -> Iterator[Client]:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Dask's own log tells of every connection. What matters to the user is raised."""
-    # Asyncio's tells of a time limit that ran out just as a result came in.
-    levels = {log: log.level for log in map(logging.getLogger, ("distributed", "asyncio"))}
-    for log in levels:
-        log.setLevel(logging.CRITICAL)
+    log = logging.getLogger("distributed")
+    level = log.level
+    log.setLevel(logging.CRITICAL)
     try:
         yield
     finally:
-        for log, level in levels.items():
-            log.setLevel(level)
+        log.setLevel(level)
