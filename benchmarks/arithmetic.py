@@ -6,6 +6,7 @@ precision counts twice, since a register holds half as many.
 
 import tempfile
 import time
+import timeit
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -16,7 +17,7 @@ import books
 import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
-from timing import print_table, seconds
+from timing import print_table
 
 import thiele
 from flows.run import planned
@@ -25,7 +26,7 @@ from kernels.contract import LANES
 from kernels.packs import WIDTH, load, total
 from models.methods import fitting, grid, projecting
 
-_ROUNDS = 5_000_000
+_ROUNDS = 1_000_000
 
 
 def _project(contracts: Any, lapses: Any, paths: Any, *_: Any) -> int:
@@ -69,9 +70,9 @@ def _multiply_and_add(numbers: np.ndarray) -> float:
 
 
 def peak() -> float:
-    """Operations a second, in single precision."""
+    """Operations a second of fused multiply-adds in single precision, at its best."""
     numbers = np.full(2 * WIDTH, 0.5, np.float32)
-    return 2 * 10 * WIDTH * _ROUNDS / seconds(lambda: _multiply_and_add(numbers), passes=9)
+    return 2 * 10 * WIDTH * _ROUNDS / min(timeit.repeat(lambda: _multiply_and_add(numbers), number=1, repeat=200))
 
 
 def shares(folder: Path) -> list[list[str]]:

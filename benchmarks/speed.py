@@ -1,4 +1,4 @@
-"""Whole runs, with start-up and files, against their targets and beside the peers. It takes about eight minutes."""
+"""Whole runs, with start-up and files, against their targets and beside the peers. It takes about twelve minutes."""
 
 import argparse
 import os

@@ -8,11 +8,6 @@ import subprocess
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
-
-from threadpoolctl import threadpool_limits
-
-from flows.jobs import Job
 
 PEER_PACKAGES = {
     "lifelib": ["lifelib==0.17.6", "modelx==0.33.0", "pandas", "scipy", "openpyxl"],
@@ -28,13 +23,6 @@ def seconds(work: Callable[[], object], passes: int = 3) -> float:
         work()
         times.append(time.perf_counter() - start)
     return statistics.median(times)
-
-
-def speed(jobs: Sequence[Job[Any]]) -> float:
-    """Row × path × steps a second on this core, with paths, schedules and sums but no cluster or compilation."""
-    with threadpool_limits(1):
-        jobs[0].packed().run()
-        return sum(job.size for job in jobs) / seconds(lambda: [job.packed().run() for job in jobs])
 
 
 def peer_speed(folder: Path, name: str) -> float:
