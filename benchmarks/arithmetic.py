@@ -41,8 +41,9 @@ def _roll_back(later: Any, nodes: Any, first: Any, weights: Any, expense: Any, o
     return 2 * 2 * len(nodes) * weights.shape[1] * len(expense)
 
 
-def _fit(terms: Any, row: int, shape: Any, around: Any, training: Any, *_: Any) -> int:
-    return 700 * terms[0].steps[row] * len(training.start)
+def _fit(terms: Any, row: int, shape: Any, around: Any, training: Any, pace: Any, *_: Any) -> int:
+    """Every step is traced and described, a fitted one has its products, and each pass corrects two parts."""
+    return (210 + 715 * (pace.passes > 0) + 140 * pace.passes).sum() * len(training.start)
 
 
 def _follow(terms: Any, rows: tuple[int, int], *_: Any) -> int:

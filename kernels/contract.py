@@ -25,6 +25,8 @@ class Contracts(NamedTuple):
     guarantee_growth: Floats
     share_invested: Floats
     yearly_withdrawal: Floats
+    last_withdrawal: Integers  # the step that uses up the balance, if any does
+    dust: Floats  # a guarantee no larger than this ends with that step
 
     premium: Floats
     expense: Floats
@@ -78,7 +80,7 @@ def terms_of(contracts: Contracts, row: int, step: int) -> Terms:
 
 @inlined
 def advance(before: Balances, terms: Terms, growth: Pack) -> Step:
-    """Premium; growth and fee; deaths; the survivors' withdrawal. Lapses come next, and then `ratchet`."""
+    """Premium; growth and fee; deaths; the survivors' withdrawal. Then come `sweep_dust`, lapses and `ratchet`."""
     account = (before.account + terms.invested) * growth
     account -= account * terms.fee
     death_floor = before.death_floor + before.death_floor * terms.roll_up
@@ -92,11 +94,22 @@ def advance(before: Balances, terms: Terms, growth: Pack) -> Step:
 
 
 @inlined
+def sweep_dust(contracts: Contracts, row: int, step: int, state: Reals) -> None:
+    """Else rounding would decide whether a guarantee is left, and with it the lapses of an empty account."""
+    if step == contracts.last_withdrawal[row]:
+        for floor in (DEATH_FLOOR, MATURITY_FLOOR):
+            for path in range(state.shape[1]):
+                state[floor, path] = state[floor, path] if state[floor, path] > contracts.dust[row] else 0.0
+
+
+@inlined
 def ratchet(contracts: Contracts, row: int, step: int, state: Reals) -> None:
-    if contracts.ratchet[row, step]:
-        for floor, first in ((DEATH_FLOOR, contracts.death_guarantee), (MATURITY_FLOOR, contracts.maturity_guarantee)):
-            for lane in range(0, state.shape[1] * (first[row] > 0), WIDTH):
-                store(state, (floor, lane), maximum(load(state, (floor, lane)), load(state, (ACCOUNT, lane))))
+    if not contracts.ratchet[row, step]:
+        return
+    for floor, opening in ((DEATH_FLOOR, contracts.death_guarantee), (MATURITY_FLOOR, contracts.maturity_guarantee)):
+        if opening[row] > 0:
+            for path in range(0, state.shape[1], WIDTH):
+                store(state, (floor, path), maximum(load(state, (floor, path)), load(state, (ACCOUNT, path))))
 
 
 @inlined

@@ -15,7 +15,8 @@ from kernels.jit import inlined
 from kernels.packs import WIDTH, Pack, load, maximum, minimum, root, single, store
 
 STRIKES = 3
-ON_DEATH, ON_MATURITY, OFFSET, FIXED, SPREAD, PREMIUMS = range(6)  # columns of a `shape`
+SHAPE = STRIKES + 1, 6
+ON_DEATH, ON_MATURITY, OFFSET, FIXED, SPREAD, PREMIUMS = range(SHAPE[1])  # the columns of a `shape`
 OWN, PER_STATE = 4 + 4 * STRIKES, 8
 _ACCOUNT, _FAR, _NEAR, _FIXED, _FAR_RAMP, _FAR_BUMP, _FAR_STEP = range(7)
 PACKS = LANES // WIDTH

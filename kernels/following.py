@@ -17,13 +17,14 @@ from kernels.contract import (
     keep,
     open_row,
     ratchet,
+    sweep_dust,
     terms_of,
 )
 from kernels.features import STRIKES, Surroundings, describe
 from kernels.jit import inlined, kernel
 from kernels.lapses import LapseRules, lapse_chance, lapsing_of
 from kernels.least_squares import combine
-from kernels.leavers import ALIVE, DEATHS, LAPSES, draw_leavers, expect_leavers, first_thresholds
+from kernels.leavers import ALIVE, DYING, LAPSING, draw_leavers, expect_leavers, first_thresholds
 from kernels.packs import WIDTH, Pack, add_to, double, fetch, load, store
 from kernels.regression import FUND, RATE, VALUE
 
@@ -47,6 +48,7 @@ class Crew(NamedTuple):
     keys: Keys  # none if lives leave in their expected numbers
     period: int  # steps between trades
     reserves: bool
+    per_value: float  # how much of the value a position holds; the step's opening flows are paid before it is taken
 
 
 class Tile(NamedTuple):
@@ -148,9 +150,11 @@ def _hold(
     if trading:
         combine(scratch.features, coefficients[FUND], scratch.fitted)
         invested, kept = contracts.premium[row, step] * contracts.share_invested[row], crew.period > 1 or step == 0
+        paid = crew.per_value * (contracts.expense[row, step] - contracts.premium[row, step])
         for lane in range(0, LANES, WIDTH):
             alive = scale * load(own.lives, (ALIVE, lane))
-            accounts, hedge = alive * (load(own.balances, (ACCOUNT, lane)) + invested), alive * _in_money(scratch, lane)
+            accounts = alive * (load(own.balances, (ACCOUNT, lane)) + invested)
+            hedge = alive * (_in_money(scratch, lane) - paid)
             add_to(total, (ACCOUNTS, lane), accounts)
             add_to(total, (HEDGES, lane), hedge)
             if kept:
@@ -185,6 +189,7 @@ def _advance(
         life = advance(balances(state, lane), terms, load(growth, lane))
         keep(state, lane, life.after)
         store(scratch.death_benefit, lane, life.death_benefit)
+    sweep_dust(contracts, row, step, state)
     for lane in range(0, LANES, WIDTH):
         store(scratch.lapse, lane, lapse_chance(rule, balances(state, lane)))
 
@@ -199,7 +204,7 @@ def _pay(
     claim = scale if contracts.pays_on_death[row] else 0.0
     for lane in range(0, LANES, WIDTH):
         alive = load(own.lives, (ALIVE, lane))
-        deaths, lapses = load(leavers, (DEATHS, lane)), load(leavers, (LAPSES, lane))
+        deaths, lapses = load(leavers, (DYING, lane)), load(leavers, (LAPSING, lane))
         paid = deaths * claim * load(on_death, lane) + lapses * share * load(own.balances, (ACCOUNT, lane))
         add_to(total, (EXPENSES, lane), at_start * alive)
         add_to(total, (BENEFITS, lane), paid + (alive - deaths) * withdrawal)

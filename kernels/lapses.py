@@ -9,8 +9,8 @@ from kernels.contract import Balances, Contracts
 from kernels.jit import inlined
 from kernels.packs import Pack, like, maximum, minimum, root
 
-POLYNOMIAL_TERMS = 5
-_STEADY, _POLYNOMIAL, _POWER = range(3)
+FEW_TERMS, MOST_TERMS = 5, 16
+_STEADY, _SHORT, _LONG, _POWER = range(4)
 _EMPTY = 1e-37  # stands for an empty account in a denominator
 
 
@@ -23,7 +23,7 @@ class LapseRules(NamedTuple):
     step_length: float
     rate: Floats
     factor: Floats  # [rule, (intercept, slope, lowest, highest)]
-    polynomial: Floats
+    polynomial: Floats  # [rule, MOST_TERMS]
 
 
 class Lapsing(NamedTuple):
@@ -33,7 +33,8 @@ class Lapsing(NamedTuple):
     step_length: float
     rate: float
     factor: tuple[float, float, float, float]
-    polynomial: tuple[float, float, float, float, float]
+    first_terms: tuple[float, float, float, float, float]
+    polynomial: Floats
     brake: tuple[float, float]  # the chance is multiplied by min(brake[0] + brake[1] × account, 1)
 
 
@@ -41,23 +42,27 @@ class Lapsing(NamedTuple):
 def lapsing_of(contracts: Contracts, lapses: LapseRules, row: int, step: int) -> Lapsing:
     rule = np.uint64(contracts.lapse_rule[row, step])
     f, c = lapses.factor[rule], lapses.polynomial[rule]
-    form = _POWER if np.isnan(c[0]) else _POLYNOMIAL if c[1] else _STEADY
+    form = _POWER if np.isnan(c[0]) else _LONG if c[FEW_TERMS] else _SHORT if c[1] else _STEADY
     # Nobody gives up an income for an empty account, and nobody lapses in the last step.
     brake = (0.0, 1 / contracts.yearly_withdrawal[row]) if contracts.still_withdrawing[row, step] else (1.0, 0.0)
     brake = brake if step < contracts.steps[row] - 1 else (0.0, 0.0)
-    factor, polynomial = (f[0], f[1], f[2], f[3]), (c[0], c[1], c[2], c[3], c[4])
-    return Lapsing(form, lapses.step_length, lapses.rate[rule], factor, polynomial, brake)
+    factor, first_terms = (f[0], f[1], f[2], f[3]), (c[0], c[1], c[2], c[3], c[4])
+    return Lapsing(form, lapses.step_length, lapses.rate[rule], factor, first_terms, c, brake)
 
 
 @inlined
 def lapse_chance(rule: Lapsing, now: Balances) -> Pack:
-    (intercept, slope, lowest, highest), (c0, c1, c2, c3, c4) = rule.factor, rule.polynomial
+    (intercept, slope, lowest, highest), (c0, c1, c2, c3, c4) = rule.factor, rule.first_terms
     chance = like(now.account, c0)
     if rule.form != _STEADY:
         moneyness = maximum(now.death_floor, now.maturity_floor) / (now.account + _EMPTY)
         f = minimum(maximum(intercept - slope * moneyness, lowest), highest)
-        if rule.form == _POLYNOMIAL:
+        if rule.form == _SHORT:
             chance = c0 + f * (c1 + f * (c2 + f * (c3 + f * c4)))
+        elif rule.form == _LONG:
+            chance = like(f, 0)
+            for power in range(len(rule.polynomial) - 1, -1, -1):
+                chance = rule.polynomial[power] + f * chance
         else:
             chance = 1 - _power(maximum(1 - rule.rate * f, 0), rule.step_length)
     return chance * minimum(rule.brake[0] + rule.brake[1] * now.account, 1)

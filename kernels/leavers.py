@@ -10,15 +10,15 @@ from kernels.packs import WIDTH, first_at_least, load, store
 
 LIVES_FIELDS = 3
 ALIVE, _STAYING, _THRESHOLD = range(LIVES_FIELDS)  # `lives` is [these, lane]
-DEATHS, LAPSES = range(2)  # and `leavers` is [these, lane]
+DYING, LAPSING = range(2)  # and `leavers` is [these, lane]
 
 
 @inlined
 def expect_leavers(dying: float, lapse: Floats, lives: Floats, leavers: Floats) -> None:
     for lane in range(0, LANES, WIDTH):
         alive = load(lives, (ALIVE, lane))
-        store(leavers, (DEATHS, lane), alive * dying)
-        store(leavers, (LAPSES, lane), alive * (1 - dying) * load(lapse, lane))
+        store(leavers, (DYING, lane), alive * dying)
+        store(leavers, (LAPSING, lane), alive * (1 - dying) * load(lapse, lane))
 
 
 @inlined
@@ -32,14 +32,14 @@ def first_thresholds(count: int, key: np.uint64, first_path: int, lives: Floats)
 def draw_leavers(dying: float, lapse: Floats, key: np.uint64, first_path: int, lives: Floats, leavers: Floats) -> None:
     """A life leaves when the path's chance of staying falls to its uniform number. Those are drawn largest first."""
     for first in range(0, LANES, WIDTH):
-        store(leavers, (DEATHS, first), 0)
-        store(leavers, (LAPSES, first), 0)
+        store(leavers, (DYING, first), 0)
+        store(leavers, (LAPSING, first), 0)
         staying = load(lives, (_STAYING, first)) * (1 - dying) * (1 - load(lapse, first))
         lane = first + first_at_least(load(lives, (_THRESHOLD, first)), staying)
         while lane < first + WIDTH:
             threshold = lives[_THRESHOLD, lane]
-            leavers[DEATHS if threshold >= lives[_STAYING, lane] * (1 - dying) else LAPSES, lane] += 1
-            left = int(lives[ALIVE, lane] - leavers[DEATHS, lane] - leavers[LAPSES, lane])
+            leavers[DYING if threshold >= lives[_STAYING, lane] * (1 - dying) else LAPSING, lane] += 1
+            left = int(lives[ALIVE, lane] - leavers[DYING, lane] - leavers[LAPSING, lane])
             lives[_THRESHOLD, lane] = _next_threshold(threshold, left, key, first_path + lane)
             lane = first + first_at_least(load(lives, (_THRESHOLD, first)), staying)
         store(lives, (_STAYING, first), staying)

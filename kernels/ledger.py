@@ -86,10 +86,10 @@ def pay_survivors(
     """Add to `paid[path]` what the lives of rows `first` to `last` take under `terms` (units, floor, cap)."""
     units, floor, cap = terms[0][first:last], terms[1][first:last], terms[2][first:last]
     for path in range(len(lives)):
-        alive, total = lives[path, first:last], 0.0
+        alive, taken = lives[path, first:last], 0.0
         for row in range(len(alive)):
-            total += alive[row] * benefit(units[row] * fund[path], floor[row], cap[row])
-        paid[path] += total
+            taken += alive[row] * benefit(units[row] * fund[path], floor[row], cap[row])
+        paid[path] += taken
 
 
 @kernel

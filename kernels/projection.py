@@ -17,13 +17,14 @@ from kernels.contract import (
     keep,
     open_row,
     ratchet,
+    sweep_dust,
     terms_of,
 )
 from kernels.jit import inlined, kernel
 from kernels.lapses import LapseRules, lapse_chance, lapsing_of
 from kernels.packs import WIDTH, add_to, like, load, store, total
 
-PREMIUMS, DEATHS, MATURITIES, SURRENDERS, WITHDRAWALS, EXPENSES = range(6)
+PREMIUMS, DEATHS, MATURITIES, SURRENDERS, WITHDRAWALS, EXPENSES = range(6)  # in the order of `models.estimates.FLOWS`
 TRACE_FIELDS, STATE_FIELDS = BALANCES + 2, BALANCES + 4
 DEATH_BENEFIT, LAPSE = range(BALANCES, TRACE_FIELDS)
 # _STAYING is the share that has not lapsed, times the path's weight; _AREA sums the value so far over the steps.
@@ -63,6 +64,7 @@ def project(
             in_force = contracts.lives[row]
             for step in range(steps):
                 in_force = _advance(contracts, row, step, in_force, paths, tile, scratch)
+                sweep_dust(contracts, row, step, state)
                 _lapse(contracts, lapses, row, step, in_force, scratch)
                 ratchet(contracts, row, step, state)
             _mature(contracts, row, in_force, scratch)
@@ -154,6 +156,7 @@ def trace(
             life = advance(balances(before, path), terms, load(growth, (step, path)))
             store(before, (DEATH_BENEFIT, path), paid * life.death_benefit)
             keep(after, path, life.after)
+        sweep_dust(contracts, row, step, after)
         for path in range(0, paths, WIDTH):
             store(before, (LAPSE, path), lapse_chance(rule, balances(after, path)))
         ratchet(contracts, row, step, after)

@@ -5,8 +5,8 @@ give the value; and the same features times the fund's and the short rate's surp
 leave least variance (the hedged Monte Carlo of Potters, Bouchaud and Sestovic). The hedge takes out nearly all the
 noise, so few paths are needed.
 
-Each step only corrects the coefficients of the step after it, and the three parts are nearly orthogonal. So each part
-has equations of its own, and moves along their solution only as far as lessens the residual.
+A fit only corrects the coefficients of the one after it, and the three parts are nearly orthogonal. So each part has
+equations of its own, and they are solved in turn.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from kernels.features import Surroundings, describe, feature
 from kernels.jit import inlined, kernel
 from kernels.lapses import LapseRules
 from kernels.least_squares import add_moments, add_products, combine, factorise, gathered, solve
-from kernels.packs import WIDTH, add_to, fetch, like, load, store, total
+from kernels.packs import WIDTH, add_to, fetch, load, store
 from kernels.projection import DEATH_BENEFIT, LAPSE, trace
 
 VALUE, FUND, RATE = range(3)  # the parts: a value, and its derivatives in the log fund and in the short rate
@@ -27,7 +27,7 @@ _CARRIED, _SIZE, _FITTED, _RESIDUAL, _MOVE = range(SAMPLE_FIELDS)  # the last th
 
 
 class Training(NamedTuple):
-    """A whole number of tiles of paths."""
+    """A whole number of tiles of paths. A basket sets its own growth and surprises."""
 
     start: Singles  # [path]: multiplies today's account
     growth: Singles  # [step, path]
@@ -35,20 +35,23 @@ class Training(NamedTuple):
     credence: Singles  # [step, path]: each path's weight in the fit; no steps if all are 1
     regressors: Singles  # [step, part, path]: 1, and then each surprise over its usual size
     usual: Floats  # [step, part]
-    passes: Integers  # [step]: how often each part is corrected, for the row at hand
-    memory: float  # the share of the hedged residual that outlasts a fit; the rest gives way to the fit
     steadying: float  # the ridge that holds coefficients to the later step's, where the paths say little
 
 
+class Pace(NamedTuple):
+    passes: Integers  # [step]: how often each part is corrected; never, at a step that is not fitted
+    memory: float  # the share of the hedged residual that outlasts a fit; the rest gives way to the fit
+
+
 class Workspace(NamedTuple):
-    """All given as zeros. Surprises whose size does not depend on the state share the value's products."""
+    """All given as zeros."""
 
     milestones: Singles  # [leg, BALANCES, path]
     trace: Singles  # [date of one leg, TRACE_FIELDS, path]
     features: Singles  # [tile, pack, feature × WIDTH]
     samples: Singles  # [tile, SAMPLE_FIELDS, lane]
-    products: Singles  # [part or 1, feature, feature × WIDTH]
-    factors: Floats  # [part or 1, feature, feature]
+    products: Singles  # [part, feature, feature × WIDTH]
+    factors: Floats  # [part, feature, feature]
     moments: Singles  # [1, feature × WIDTH]
     solution: Floats  # [feature]
     direction: Singles  # [feature]
@@ -61,6 +64,7 @@ def fit(
     shape: Singles,
     around: Surroundings,
     training: Training,
+    pace: Pace,
     work: Workspace,
     out: Singles,
 ) -> None:
@@ -84,7 +88,7 @@ def fit(
             _copy(work.milestones[leg], work.trace[0])
         trace(contracts, row, lapses, training.growth, (first, last), work.trace)
         for step in range(last - 1, first - 1, -1):
-            _fit_step(contracts, row, step, shape[step], around, training, work, out[step])
+            _fit_step(contracts, row, step, shape[step], around, training, pace, work, out[step])
             for part in range(out.shape[1]):
                 for number in range(out.shape[2]):
                     out[max(step - 1, 0), part, number] = out[step, part, number]
@@ -104,11 +108,12 @@ def _fit_step(
     shape: Singles,
     around: Surroundings,
     training: Training,
+    pace: Pace,
     work: Workspace,
     coefficients: Singles,
 ) -> None:
     """`coefficients` come as those of the next step, and stay so unless this is a step to fit them at."""
-    passes, parts = training.passes[step], len(coefficients)
+    passes, parts = pace.passes[step], len(coefficients)
     for tile in range(len(work.samples)):
         features, samples, first = work.features[tile if passes else 0], work.samples[tile], tile * LANES
         for lane in range(0, LANES, WIDTH):
@@ -122,15 +127,15 @@ def _fit_step(
             _weigh(training.credence[step, first:], samples[_SIZE], features)
         _start_from(coefficients[VALUE], features, samples)
         add_moments(features, training.regressors[step, VALUE], samples[_RESIDUAL], work.moments)
-        for part in range(len(work.products)):
-            regressor = training.regressors[step, part, first : first + LANES * (part != VALUE)]
-            add_products(features, regressor, work.products[part])
+        for part in range(parts):
+            regressor = training.regressors[step, part, first:]
+            add_products(features, regressor[:0] if part == VALUE else regressor, work.products[part])
     if passes:
-        for part in range(len(work.products)):
+        for part in range(parts):
             factorise(work.products[part], len(training.start) * training.steadying, work.factors[part])
         for turn in range(passes * parts):
             _correct(coefficients, turn % parts, turn + 1 < passes * parts, step, training, work)
-        _carry(training, step, work.samples)
+        _carry(training.credence, pace.memory, step, work.samples)
 
 
 @inlined
@@ -186,50 +191,33 @@ def _correct(coefficients: Singles, part: int, more: bool, step: int, training: 
     """From this part's `moments`. If there is `more` to do, leave the next part's in their place."""
     for number in range(len(work.solution)):
         work.solution[number] = gathered(work.moments, 0, number)
-    solve(work.factors[min(part, len(work.factors) - 1)], work.solution)
+    solve(work.factors[part], work.solution)
     for number in range(len(work.solution)):
         work.direction[number] = work.solution[number]
-
-    exact = part < len(work.factors)
-    length = 1.0 if exact else _step_length(part, step, training.regressors, work)
-    for number in range(len(work.solution)):
-        coefficients[part, number] += length * work.direction[number] / training.usual[step, part]
+        coefficients[part, number] += work.direction[number] / training.usual[step, part]
     for tile in range(len(work.samples)):
         features, samples, regressors = work.features[tile], work.samples[tile], training.regressors[step]
-        regressor = regressors[part, tile * LANES * (part != VALUE) :]  # any tile of ones will do
-        if exact:
-            combine(features, work.direction, samples[_MOVE])
+        regressor = regressors[VALUE] if part == VALUE else regressors[part, tile * LANES :]  # any ones will do
+        combine(features, work.direction, samples[_MOVE])
         for lane in range(0, LANES, WIDTH):
-            add_to(samples, (_RESIDUAL, lane), load(samples, (_MOVE, lane)) * load(regressor, lane) * -length)
+            move = load(samples, (_MOVE, lane))
+            store(samples, (_RESIDUAL, lane), load(samples, (_RESIDUAL, lane)) - move * load(regressor, lane))
             if part == VALUE:
-                add_to(samples, (_FITTED, lane), load(samples, (_MOVE, lane)))
+                add_to(samples, (_FITTED, lane), move)
         if more:
             following = regressors[(part + 1) % len(coefficients), tile * LANES :]
             add_moments(features, following, samples[_RESIDUAL], work.moments)
 
 
 @inlined
-def _step_length(part: int, step: int, regressors: Singles, work: Workspace) -> float:
-    """Along the `direction`, whose moves it leaves in the samples."""
-    along = squares = like(load(work.moments, (0, 0)), 0)
-    for tile in range(len(work.samples)):
-        samples = work.samples[tile]
-        combine(work.features[tile], work.direction, samples[_MOVE])
-        for lane in range(0, LANES, WIDTH):
-            move = load(samples, (_MOVE, lane)) * load(regressors, (step, part, tile * LANES + lane))
-            along, squares = along + move * load(samples, (_RESIDUAL, lane)), squares + move * move
-    return min(max(total(along) / (total(squares) + 1e-30), 0.0), 1.0)
-
-
-@inlined
-def _carry(training: Training, step: int, samples: Singles) -> None:
+def _carry(credence: Singles, memory: float, step: int, samples: Singles) -> None:
     """A path gives way to the fit only as far as the fit has heeded it."""
     for tile in range(len(samples)):
         for lane in range(0, LANES, WIDTH):
             residual = load(samples, (tile, _RESIDUAL, lane))
-            given_up = (1 - training.memory) * residual
-            if len(training.credence):
-                heeded = load(training.credence, (step, tile * LANES + lane))
+            given_up = (1 - memory) * residual
+            if len(credence):
+                heeded = load(credence, (step, tile * LANES + lane))
                 given_up *= heeded * heeded
             value = load(samples, (tile, _FITTED, lane)) + residual - given_up
             store(samples, (tile, _CARRIED, lane), load(samples, (tile, _SIZE, lane)) * value)

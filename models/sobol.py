@@ -9,18 +9,15 @@ from functools import cache
 from importlib.resources import files
 
 import numpy as np
-from numpy.typing import NDArray
 
-from kernels.arrays import Floats, Integers
-
-Words = NDArray[np.uint64]
+from kernels.arrays import Floats, Integers, Keys
 
 KEYS = 7  # random words that one scrambling takes
 _DIGITS = 32  # of a point's number
 _MIRRORED = np.array([int(f"{byte:08b}"[::-1], 2) for byte in range(256)], np.uint8)
 
 
-def digits(dimensions: Sequence[int], points: Integers) -> Words:
+def digits(dimensions: Sequence[int], points: Integers) -> Keys:
     """Of the points with these numbers, as [dimension, point]."""
     directions = np.array([_directions(dimension) for dimension in dimensions], np.uint64)
     found = np.zeros((len(dimensions), len(points)), np.uint64)
@@ -29,7 +26,7 @@ def digits(dimensions: Sequence[int], points: Integers) -> Words:
     return found
 
 
-def scrambled(words: Words, keys: Words) -> Words:
+def scrambled(words: Keys, keys: Keys) -> Keys:
     """Flip each digit by a hash of those before it: Owen's scrambling, by Laine and Karras's arithmetic.
 
     `keys[KEYS, ...]` is broadcast against the words. The last key alone makes every result exactly uniform.
@@ -40,7 +37,7 @@ def scrambled(words: Words, keys: Words) -> Words:
     return words ^ keys[-1]
 
 
-def fractions(words: Words) -> Floats:
+def fractions(words: Keys) -> Floats:
     """Strictly between 0 and 1."""
     mirrored = _MIRRORED[np.ascontiguousarray(words, "<u8").view(np.uint8)].view(">u8")
     return ((mirrored >> np.uint64(12)) + 0.5) * 2.0**-52

@@ -6,14 +6,14 @@ from typing import cast
 
 import numpy as np
 
-from kernels.arrays import Flags, Floats, Integers, Singles, aligned_zeros
+from kernels.arrays import Floats, Integers, Singles, aligned_zeros
 from kernels.contract import BALANCES, LANES, Contracts
-from kernels.features import OWN, PACKS, PER_STATE, STRIKES
+from kernels.features import OWN, PACKS, PER_STATE, SHAPE
 from kernels.following import Fits
 from kernels.lapses import LapseRules
 from kernels.packs import WIDTH
 from kernels.projection import TRACE_FIELDS
-from kernels.regression import FUND, LEG, RATE, SAMPLE_FIELDS, VALUE, Training, Workspace, fit
+from kernels.regression import FUND, LEG, RATE, SAMPLE_FIELDS, VALUE, Pace, Training, Workspace, fit
 from kernels.running import compounded
 from models.markets.base import Hedgeable
 from models.methods.background import Background
@@ -39,11 +39,9 @@ class Fitter:
         levels = first.start * compounded(first.growth)
         self.background = background = Background(schedule, draws, levels, [fund.state for fund in funds])
         self._baskets = Baskets(schedule, [fund.growth for fund in funds]) if schedule.spread else None
-        self._steady_surprises = first.state is None
 
         discount = background.discount * first.weight
         usual = np.ones((timeline.steps, 3 if model else 2))
-        self._stride = max(timeline.steps_per_year // _FITS_A_YEAR, 1) if first.credence is None else 1
         self._training = Training(
             start=_singles(start),
             growth=_singles(first.growth / background.discount),
@@ -51,8 +49,6 @@ class Fitter:
             credence=_singles(np.empty((0, paths)) if first.credence is None else first.credence),
             regressors=_singles(np.broadcast_to(1.0, (*usual.shape, paths))),
             usual=usual,
-            passes=np.zeros(timeline.steps, np.int64),
-            memory=math.exp(-self._stride * timeline.step_length / _MEMORY_YEARS),
             steadying=_STEADYING if first.credence is None else _STEADYING_IF_WILD,
         )
         self._set_surprise(FUND, first.growth - 1)
@@ -72,31 +68,45 @@ class Fitter:
         features = OWN + PER_STATE * surroundings(len(usual)).states.shape[1]
         work, by_step = self._workspace(features), contracts.premium.shape
         fits = Fits(
-            np.zeros((*by_step, STRIKES + 1, 6), np.float32), np.zeros((*by_step, usual.shape[1], features), np.float32)
+            np.zeros((*by_step, *SHAPE), np.float32), np.zeros((*by_step, usual.shape[1], features), np.float32)
         )
         for row, steps in enumerate(contracts.steps):
             if self._baskets:
                 self._take_basket(self._baskets, row)
             fits.shape[row, :steps] = shape(contracts, row, self._schedule.discount, usual[:, FUND] ** 2)
             around = surroundings(self.background.term_seen(steps))
-            passes = self._training.passes[:steps] = _passes(contracts.ratchet[row, :steps], self._stride)
-            fit((contracts, self._lapses), row, fits.shape[row], around, self._training, work, fits.coefficients[row])
-            _interpolate(fits.coefficients[row], passes)
+            pace, out = self._pace(row), fits.coefficients[row]
+            fit((contracts, self._lapses), row, fits.shape[row], around, self._training, pace, work, out)
+            _interpolate(out, pace.passes)
         per_value, per_exposure = cast(Hedgeable, self._schedule.fund).position(np.ones(1))
         value, exposure = fits.coefficients[:, :, VALUE], fits.coefficients[:, :, FUND]
         exposure[:] = per_value * value + per_exposure * exposure
         return fits
 
+    def _pace(self, row: int) -> Pace:
+        """Coefficients change slowly, so most steps need no fit; but not near the term, nor across a ratchet.
+
+        A term insurance's value runs off to nothing, and so changes quickly throughout.
+        """
+        contracts, timeline = self._contracts, self._schedule.timeline
+        steady = contracts.pays_at_maturity[row] and not len(self._training.credence)
+        stride = max(timeline.steps_per_year // _FITS_A_YEAR, 1) if steady else 1
+        ratchets = contracts.ratchet[row, : contracts.steps[row]]
+        to_come = np.arange(len(ratchets))[::-1]
+        passes = ((to_come % np.clip(to_come // _NEAR_TERM, 1, stride) == 0) | np.roll(ratchets, 1)).astype(np.int64)
+        passes[0], passes[ratchets], passes[-1] = 1, _RATCHET_PASSES, _FIRST_PASSES
+        return Pace(passes, math.exp(-stride * timeline.step_length / _MEMORY_YEARS))
+
     def _workspace(self, features: int) -> Workspace:
         (steps, parts), paths = self._training.usual.shape, len(self._training.start)
-        tiles, sets = paths // LANES, 1 if self._steady_surprises else parts
+        tiles = paths // LANES
         return Workspace(
             milestones=aligned_zeros(steps // LEG, BALANCES, paths, dtype=np.float32),
             trace=aligned_zeros(LEG + 1, TRACE_FIELDS, paths, dtype=np.float32),
             features=aligned_zeros(tiles, PACKS, features * WIDTH, dtype=np.float32),
             samples=aligned_zeros(tiles, SAMPLE_FIELDS, LANES, dtype=np.float32),
-            products=aligned_zeros(sets, features, features * WIDTH, dtype=np.float32),
-            factors=np.zeros((sets, features, features)),
+            products=aligned_zeros(parts, features, features * WIDTH, dtype=np.float32),
+            factors=np.zeros((parts, features, features)),
             moments=aligned_zeros(1, features * WIDTH, dtype=np.float32),
             solution=np.zeros(features),
             direction=np.zeros(features, np.float32),
@@ -107,14 +117,6 @@ class Fitter:
         levels = baskets.levels(row)
         self._training.growth[:] = np.hstack(list(growth_of(levels))) / self.background.discount
         self._set_surprise(FUND, np.hstack(list(levels[:, 1:] / baskets.expected_next(row) - 1)))
-
-
-def _passes(ratchets: Flags, stride: int) -> Integers:
-    """Coefficients change slowly, so most steps need no fit; but not near the term, nor across a ratchet."""
-    to_come = np.arange(len(ratchets))[::-1]
-    passes = ((to_come % np.clip(to_come // _NEAR_TERM, 1, stride) == 0) | np.roll(ratchets, 1)).astype(np.int64)
-    passes[0], passes[ratchets], passes[-1] = 1, _RATCHET_PASSES, _FIRST_PASSES
-    return passes
 
 
 def _interpolate(coefficients: Singles, passes: Integers) -> None:

@@ -86,8 +86,8 @@ class _Sweep:
         self.places = [_locate(lattice, paths, date) for date in range(len(levels) - 1)]
         self.position_rules = [fund.position(nodes) for nodes in lattice.nodes]
         # The policyholders' units are a claim like any other, worth units × level.
-        per_value, per_slope = fund.position(levels)
-        self.position_per_unit = per_value * levels + per_slope
+        self.per_value, per_slope = fund.position(levels)
+        self.position_per_unit = self.per_value * levels + per_slope
 
     def add(self, tile: Tile, lives: Lives) -> None:
         ledger = self.ledger
@@ -105,7 +105,10 @@ class _Sweep:
                 for value, position in zip(values, positions, strict=True):
                     differentiate(value, nodes, self.position_rules[step], rows, near, position)
                 self._trade(tile, lives, positions, step)
-        table, today = positions.reshape(-1, len(tile.book)), np.zeros(len(tile.book))
+        self._add_todays(tile, positions.reshape(-1, len(tile.book)))
+
+    def _add_todays(self, tile: Tile, table: Floats) -> None:
+        today = -self.per_value[0, 0] * tile.expense[0] * tile.whole
         for (node, part), share in self.places[0]:
             today += share[0] * tile.whole * ((1 - part[0]) * table[node[0]] + part[0] * table[node[0] + 1])
         self.held.first_delta[: tile.steps, 0] += np.append(0.0, today.cumsum())[tile.in_force[:-1]]
@@ -117,7 +120,7 @@ class _Sweep:
             rows = range(first, tile.in_force[last_step])
             if rows:
                 delta, units, expense = self._read(lives, positions, date, rows)
-                self.held.delta[date : last_step + 1] += delta
+                self.held.delta[date : last_step + 1] += delta - self.per_value[date] * expense  # which is paid first
                 self.held.units[date : last_step + 1] += units * self.position_per_unit[date]
                 self.ledger.expenses[date] += expense
                 first = rows.stop

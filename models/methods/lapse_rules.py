@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from kernels.arrays import Floats, Integers
-from kernels.lapses import POLYNOMIAL_TERMS, LapseRules
+from kernels.lapses import FEW_TERMS, MOST_TERMS, LapseRules
 from models.bases.behaviour import DynamicLapse
 from models.schedule import Schedule
 
@@ -38,9 +38,10 @@ def _fit(rate: float, lowest: float, highest: float, step_length: float) -> Floa
         return 1 - np.maximum(1 - rate * factor, 0) ** step_length
 
     if rate == 0 or lowest == highest:
-        return np.pad(chance(np.array([lowest])), (0, POLYNOMIAL_TERMS - 1))
-    fit = Chebyshev.interpolate(chance, POLYNOMIAL_TERMS - 1, (lowest, highest)).convert(kind=Polynomial)
+        return np.pad(chance(np.array([lowest])), (0, MOST_TERMS - 1))
     factors = np.linspace(lowest, highest, 101)
-    if np.abs(fit(factors) - chance(factors)).max() > TOLERANCE or len(fit.coef) < 2 or fit.coef[1] == 0:
-        return np.full(POLYNOMIAL_TERMS, np.nan)
-    return np.pad(fit.coef, (0, POLYNOMIAL_TERMS - len(fit.coef)))
+    for terms in (FEW_TERMS, (FEW_TERMS + MOST_TERMS) // 2, MOST_TERMS):
+        fit = Chebyshev.interpolate(chance, terms - 1, (lowest, highest)).convert(kind=Polynomial)
+        if np.abs(fit(factors) - chance(factors)).max() <= TOLERANCE and np.count_nonzero(fit.coef) == terms:
+            return np.pad(fit.coef, (0, MOST_TERMS - terms))
+    return np.full(MOST_TERMS, np.nan)

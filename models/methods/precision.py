@@ -6,7 +6,7 @@ import numpy as np
 
 from kernels.arrays import Flags, Floats
 from kernels.contract import Contracts
-from kernels.lapses import POLYNOMIAL_TERMS, LapseRules
+from kernels.lapses import MOST_TERMS, LapseRules
 from models.estimates import Tally
 from models.methods.projecting import Projected, rows_of
 from models.schedule import Schedule
@@ -18,15 +18,16 @@ _MOST_PATHS = 32_768  # more leave few rows with the margin
 _MOST_STEPS = 720  # rounding builds up
 
 
-def suits(schedule: Schedule, paths: range, lapses: LapseRules) -> bool:
+def suits(schedule: Schedule, paths: range, contracts: Contracts, lapses: LapseRules) -> bool:
     """Lapse rates near 100%, and polynomials whose terms cancel, would magnify the rounding."""
-    powers = np.maximum(lapses.factor[:, -1:], 1) ** np.arange(POLYNOMIAL_TERMS)
+    powers = np.maximum(lapses.factor[:, -1:], 1) ** np.arange(MOST_TERMS)
+    harsh = ~((np.abs(lapses.polynomial) * powers).sum(axis=1) <= 1)
     return (
         schedule.steps.sum() * len(paths) >= _LEAST_WORK
         and not schedule.spread
         and schedule.assumptions.simulation.paths <= _MOST_PATHS
         and schedule.timeline.steps <= _MOST_STEPS
-        and bool(((np.abs(lapses.polynomial) * powers).sum(axis=1) <= 1).all())
+        and not harsh[contracts.lapse_rule].any()
     )
 
 

@@ -13,6 +13,8 @@ from models.estimates import FIGURES, FLOWS
 from models.methods.lapse_rules import lapse_rules
 from models.schedule import Schedule
 
+_DUST = 3e-5  # of the withdrawals, and more than single precision can leave of a guarantee that they have used up
+
 
 class Projected(NamedTuple):
     samples: Floats  # [FIGURES, row, path]
@@ -34,6 +36,8 @@ def kernel_terms(schedule: Schedule) -> tuple[Contracts, LapseRules]:
         guarantee_growth=(1 + book.guarantee_growth) ** h,
         share_invested=1 - book.premium_charge,
         yearly_withdrawal=book.withdrawal,
+        last_withdrawal=np.where(book.withdrawal > 0, (schedule.balance > 0).sum(axis=1) - 1, -1),
+        dust=_DUST * book.withdrawal_balance,
         premium=schedule.premium,
         expense=schedule.expense,
         cap=schedule.cap,

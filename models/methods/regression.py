@@ -62,7 +62,8 @@ class _Walk:
         whole, random = whole_lives(book.count), hedging.lives == "random"
         period = hedging.steps_between_trades(schedule.timeline.steps_per_year)
         keys = life_keys(seed, book.policy_id if random else [])
-        self.crew = Crew(whole, book.count / np.maximum(whole, 1), keys, period, reserves)
+        per_value = self.fund.position(np.ones(1))[0].item()
+        self.crew = Crew(whole, book.count / np.maximum(whole, 1), keys, period, reserves, per_value)
         self.crowded = (whole > _CROWD * self.contracts.steps) & random
         self.last_trade = np.arange(schedule.timeline.steps) // period * period
         self.groups, self.scratch = list(self._groups()), _scratch(self.fits.coefficients.shape[3])

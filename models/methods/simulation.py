@@ -32,7 +32,7 @@ def value(schedule: Schedule, paths: range) -> BlockValue:
     growths = [fund.growth / (discount[:, None] * surprise) for fund in funds]
 
     contracts, lapses = kernel_terms(schedule)
-    single, parts = precision.suits(schedule, paths, lapses), []
+    single, parts = precision.suits(schedule, paths, contracts, lapses), []
     for rows, growth in _growth_of_accounts(schedule, growths):
         found, some = {}, rows_of(contracts, rows)
         for name, weight in weights.items():

@@ -53,9 +53,9 @@ def _bond_returns(assumptions: Assumptions, shock: RateShock) -> Floats:
 
 
 def _small_rise(book: Book, assumptions: Assumptions) -> Floats:
-    """Where a fund's level decides which simulated paths are absorbed, too small a rise would only measure noise."""
+    """In a simulation, too small a rise would only measure rounding; or noise, where paths are absorbed."""
     simulated = book.by_fund(np.where(assumptions.plain(book), 0.0, 1.0), len(assumptions.market.funds)) > 0
-    return np.where(simulated & [not fund.scale_free for fund in assumptions.market.funds], 1e-2, 1e-6)
+    return np.where(simulated, [1e-3 if fund.scale_free else 1e-2 for fund in assumptions.market.funds], 1e-6)
 
 
 def _life(book: Book, assumptions: Assumptions) -> dict[str, Change]:

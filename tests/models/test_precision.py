@@ -72,3 +72,24 @@ def test_a_book_with_no_risk_keeps_it_throughout(both):
     single, double = both(riders(100, 59), market=stocks(0))
     assert (single.tallies["value"].mean == double.tallies["value"].mean).all()
     assert single.flows == approx(double.flows, rel=1e-12)
+
+
+def test_a_guarantee_that_withdrawals_use_up_is_gone_in_either_precision(both):
+    policy = {"term": 30, "fund_value": 10, "guarantee": 10, "withdrawal_balance": 10, "fee": 0.01}
+    exactly, nearly = (
+        [policy | {"withdrawal": w, "guarantee": g} for w in np.linspace(0.4, 1, 80)] for g in (10, 9.9999)
+    )
+    (single, double), (_, clearly_gone) = both(exactly), both(nearly)
+    for found in (single, double):
+        assert found.tallies["value"].mean == approx(clearly_gone.tallies["value"].mean, rel=1e-5)
+
+
+def test_stresses_and_greeks_are_as_little_moved(run, monkeypatch):
+    policies = [{"term": 20 + row / 12, "guarantee": 100, "withdrawal": 3, "ratchet": True} for row in range(120)]
+    sections = {"simulation": {"paths": 4096}, "solvency": {"hedge": "dynamic"}, "sensitivities": {}}
+    single = run(policies, lapse=DYNAMIC_LAPSE, **sections)
+    monkeypatch.setattr(precision, "suits", lambda *_: False)
+    double = run(policies, lapse=DYNAMIC_LAPSE, **sections)
+    assert (single["value"] != double["value"]).any()
+    for name in ("scr", "stress_hedge_gain", "delta", "rho", "vega"):
+        assert (abs(single[name] - double[name]) <= double[f"{name}_error"] / 10).all()

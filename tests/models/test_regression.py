@@ -54,7 +54,13 @@ def test_forced_onto_plain_contracts_it_is_within_five_percent_of_the_grid(run, 
 
 @pytest.mark.parametrize(
     ("policy", "market"),
-    [({"guarantee": 100, "age": 40, "term": 30}, stocks()), (PLAIN[1], stocks()), (PLAIN[2], stocks(0.35, 0.1))],
+    [
+        ({"guarantee": 100, "age": 40, "term": 30}, stocks()),
+        ({"guarantee": 100, "age": 70, "term": 9999}, stocks()),
+        ({"cap": 130}, stocks()),
+        (PLAIN[1], stocks()),
+        (PLAIN[2], stocks(0.35, 0.1)),
+    ],
 )
 def test_it_is_as_close_where_paths_go_far_from_the_strikes(run, policy, market):
     hedging, sections = {"lives": "expected", "strategies": ["dynamic"]}, {"simulation": MONTHLY, "market": market}
@@ -103,6 +109,18 @@ def test_where_paths_are_absorbed_it_is_still_within_five_percent_of_the_grid(ru
     ours, theirs = (np.sort(results["cost"].values.ravel() ** 2)[:-10].mean() ** 0.5 for results in (fitted, grid))
     assert ours < 1.05 * theirs
     assert fitted["hedge_in_fund"].item() == approx(grid["hedge_in_fund"].item(), rel=0.02)
+
+
+@pytest.mark.parametrize(("policy", "expense"), [({"fund_value": 0, "premium": 10}, 0), ({"term": 1}, 10)])
+def test_in_the_minimal_market_cash_that_is_already_paid_is_not_hedged(run, policy, expense):
+    sections = {"market": MINIMAL, "simulation": {"paths": 512, "steps_per_year": 1}, "mortality": IMMORTAL}
+    results = run([policy], hedging={}, expenses={"per_policy": expense}, **sections)
+    assert results["cost_std"].sel(strategy="dynamic") < 0.1  # there is no risk, on an account of about 100
+
+
+def test_a_fee_of_nearly_everything_is_hedged(run):
+    results = run([RIDERS[0] | {"fee": 0.99, "term": 25}], hedging={})
+    assert results["cost_std"].sel(strategy="dynamic") < results["cost_std"].sel(strategy="none") * 1.05
 
 
 def test_a_mixed_book_uses_each_method_where_it_is_best(run):

@@ -51,6 +51,8 @@ def project(policy, growth, deflators, per_year, lapse=(0.0,), dynamic=None, exp
         taken = min(get("withdrawal", 0) * h, balance)
         pay("withdrawals", lives * taken, k + 1, lives * max(taken - account, 0))
         account, balance, floors = max(account - taken, 0), balance - taken, [max(f - taken, 0) for f in floors]
+        if taken > 1e-7 >= balance:
+            floors = [floor if floor > 3e-5 * get("withdrawal_balance") else 0 for floor in floors]
 
         if k == steps - 1:
             if get("product") != "term":
