@@ -23,8 +23,9 @@ def stopping_cleanly() -> Iterator[None]:
 
 
 def _repeat_a_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:
-    """Python drops an interrupt that lands in a garbage collector's callback, and Dask installs one."""
-    if isinstance(lost.exc_value, KeyboardInterrupt):
+    """Python drops what is raised in a finaliser or in a garbage collector's callback, and Dask has both."""
+    by_prefect = getattr(lost.exc_value, "signal", None) == signal.SIGTERM  # it has its own handler during a flow
+    if by_prefect or isinstance(lost.exc_value, KeyboardInterrupt):
         threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGTERM)).start()
     else:
         sys.__unraisablehook__(lost)
