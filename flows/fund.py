@@ -12,9 +12,9 @@ from models.results.fund import fund_results
 from models.settings import Settings
 from models.studies.fund import RISK_MULTIPLES, FundStudy
 from storage.readers import toml
+from storage.readers.curves import curve_of
 from storage.readers.files import File, Inputs
 from storage.readers.markets import MarketReader
-from storage.readers.run_file import curve_of
 from storage.reports.fund import report
 
 

@@ -7,7 +7,8 @@ from typing import Annotated, Protocol, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from kernels.arrays import Floats, Integers
+from kernels.arrays import Flags, Floats, Integers
+from models.book import Book
 from models.section import Amount, Name, Section, fault
 from models.time import ROUNDING, Timeline, by_year, whole_years
 
@@ -125,6 +126,23 @@ class Mortality:
 
     def end_age(self, sex: Integers) -> Floats:
         return by_year([law.end_age for law in self.laws], sex)
+
+    def outside_select_rates(self, book: Book) -> Flags:
+        """The rows that are too young for a table's ultimate rates, in a year that its select rates lack too."""
+        outside = np.zeros(len(book), dtype=bool)
+        for sex, law in enumerate(self.laws):
+            if not (isinstance(law, Table) and law.select):
+                continue
+            years = np.minimum(law.ultimate.first_age - book.age, book.term)
+            rows = (years > ROUNDING) & (book.duration >= 0) & ((book.sex == sex) | (not self.by_sex))
+            age, duration = book.age[rows], book.duration[rows]
+            first, end = whole_years(duration), whole_years(duration + years[rows] - 2 * ROUNDING) + 1
+            issue_ages, period = law.select.rates.shape
+            issued = whole_years(age - duration) - law.select.first_age
+            held = ~np.isnan(law.select.rates[issued.clip(0, issue_ages - 1)])
+            needed = (first[:, None] <= np.arange(period)) & (np.arange(period) < end[:, None])
+            outside[rows] = (issued < 0) | (issued >= issue_ages) | (end > period) | (needed & ~held).any(axis=1)
+        return outside
 
     def death_chances(self, sex: Integers, age: Floats, duration: Floats, timeline: Timeline) -> Floats:
         """The chance of dying in each step, having started it, as [row, step]."""

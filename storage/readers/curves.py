@@ -2,10 +2,12 @@
 
 import datetime
 import re
+from functools import partial
 
 import numpy as np
 
 from kernels.arrays import Floats
+from models.assumptions import Simulation
 from models.bases.curve import Curve, Rates
 from models.errors import Findings, InputError, suggest
 from storage.readers.faults import RowByRow
@@ -22,28 +24,30 @@ _SPOT = ("spot", "spot_rate", "rate", "zero_rate", "yield")
 _STALE_DAYS = 4  # a weekend and a holiday
 
 
-def read_curve(rates: Rates, today: datetime.date | None, inputs: Inputs, findings: Findings) -> Curve:
-    if rates.curve is None:
-        curve = Curve.flat(rates.flat or 0.0)
-    else:
-        file = inputs.read(rates.curve)
-        workbook = Workbook(file) if is_workbook(file) else None
-        if workbook and any(sheet.startswith(("RFR_spot", "SW_Qb")) for sheet in workbook.sheets):
-            curve = _read_eiopa(file, workbook, rates, today, findings)
-        elif rates.country or rates.volatility_adjustment:
-            raise file.fault(
-                "is not an EIOPA workbook, so rates.country and volatility_adjustment pick nothing; remove them"
-            )
-        else:
-            curve = _read_spots(file, findings)
-    return shifted(curve, rates.shift)
-
-
-def shifted(curve: Curve, shift: float) -> Curve:
-    curve = curve.shifted(shift)
+def curve_of(
+    rates: Rates, simulation: Simulation, today: datetime.date | None, inputs: Inputs, findings: Findings
+) -> Curve:
+    if rates.cir:
+        return rates.curve_without_a_file(simulation.steps_per_year).shifted(rates.shift)
+    unshifted = rates.changed(shift=0.0), today
+    curve = inputs.once("curve", unshifted, partial(_read_curve, *unshifted), findings).shifted(rates.shift)
     if curve.spots.min() <= -0.5:
         raise InputError(f"rates: a spot rate comes to {curve.spots.min():.0%}; write 1% as 0.01")
     return curve
+
+
+def _read_curve(rates: Rates, today: datetime.date | None, inputs: Inputs, findings: Findings) -> Curve:
+    if rates.curve is None:
+        return Curve.flat(rates.flat or 0.0)
+    file = inputs.read(rates.curve)
+    workbook = Workbook(file) if is_workbook(file) else None
+    if workbook and any(sheet.startswith(("RFR_spot", "SW_Qb")) for sheet in workbook.sheets):
+        return _read_eiopa(file, workbook, rates, today, findings)
+    if rates.country or rates.volatility_adjustment:
+        raise file.fault(
+            "is not an EIOPA workbook, so rates.country and volatility_adjustment pick nothing; remove them"
+        )
+    return _read_spots(file, findings)
 
 
 def _read_spots(file: File, findings: Findings) -> Curve:

@@ -7,8 +7,8 @@ from typing import Any
 from models.errors import Findings
 from models.studies.design.study import Design, DesignSettings
 from storage.readers import toml
+from storage.readers.curves import curve_of
 from storage.readers.files import File, Inputs
-from storage.readers.run_file import curve_of
 
 
 def read_design(path: Path, overrides: Mapping[str, Any]) -> Design:

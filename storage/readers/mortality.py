@@ -7,12 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pyarrow.compute as pc
 
-from kernels.arrays import Flags
 from models.bases import mortality
 from models.bases.mortality import AgeRates, Mortality, MortalitySettings
-from models.book import Book
 from models.errors import Findings
-from models.time import DAYS_PER_YEAR, ROUNDING, whole_years
+from models.time import DAYS_PER_YEAR
 from storage.readers import xtbml
 from storage.readers.faults import RowByRow
 from storage.readers.files import File, Inputs
@@ -45,24 +43,6 @@ def read_mortality(settings: MortalitySettings, today: datetime.date, inputs: In
         sexes = range(max(len(tables), len(scales)))
         tables = [tables[sex % len(tables)].improved(scales[sex % len(scales)], years) for sex in sexes]
     return Mortality(tuple(tables), settings.multiplier)
-
-
-def outside_select_rates(basis: Mortality, book: Book) -> Flags:
-    """The rows that are too young for a table's ultimate rates, in a year for which it has no select rate either."""
-    outside = np.zeros(len(book), dtype=bool)
-    for sex, law in enumerate(basis.laws):
-        if not (isinstance(law, mortality.Table) and law.select):
-            continue
-        years = np.minimum(law.ultimate.first_age - book.age, book.term)
-        rows = (years > ROUNDING) & (book.duration >= 0) & ((book.sex == sex) | (not basis.by_sex))
-        age, duration = book.age[rows], book.duration[rows]
-        first, end = whole_years(duration), whole_years(duration + years[rows] - 2 * ROUNDING) + 1
-        issue_ages, period = law.select.rates.shape
-        issued = whole_years(age - duration) - law.select.first_age
-        held = ~np.isnan(law.select.rates[issued.clip(0, issue_ages - 1)])
-        needed = (first[:, None] <= np.arange(period)) & (np.arange(period) < end[:, None])
-        outside[rows] = (issued < 0) | (issued >= issue_ages) | (end > period) | (needed & ~held).any(axis=1)
-    return outside
 
 
 def _decimal_year(date: datetime.date) -> float:

@@ -1,6 +1,5 @@
 """Read a run file and everything that it names, finding every fault in one pass."""
 
-import datetime
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -11,8 +10,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from models import methods
-from models.assumptions import Assumptions, Simulation
-from models.bases.curve import Curve, Rates
+from models.assumptions import Assumptions
 from models.bases.mortality import Mortality
 from models.book import SPREAD, Book
 from models.errors import Findings, InputError
@@ -23,10 +21,10 @@ from models.run import Run
 from models.settings import Settings
 from models.time import MOST_YEARS, Timeline
 from storage.readers import toml
-from storage.readers.curves import read_curve, shifted
+from storage.readers.curves import curve_of
 from storage.readers.files import File, Inputs
 from storage.readers.markets import MarketReader
-from storage.readers.mortality import outside_select_rates, read_mortality
+from storage.readers.mortality import read_mortality
 from storage.readers.policies import Policies, read_policies
 from storage.readers.scenarios import with_scenarios
 from storage.readers.sensitivities import with_sensitivities
@@ -106,15 +104,6 @@ def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
     return replace(run, folder=path.parent.absolute(), files={f.name: f.content for f in inputs.files.values()})
 
 
-def curve_of(
-    rates: Rates, simulation: Simulation, today: datetime.date | None, inputs: Inputs, findings: Findings
-) -> Curve:
-    if rates.cir:
-        return rates.curve_without_a_file(simulation.steps_per_year).shifted(rates.shift)
-    unshifted = rates.changed(shift=0.0), today
-    return shifted(inputs.once("curve", unshifted, partial(read_curve, *unshifted), findings), rates.shift)
-
-
 def _mortality(settings: Settings, inputs: Inputs, findings: Findings) -> Mortality:
     unscaled = settings.mortality.changed(multiplier=1.0), settings.valuation_date
     mortality = inputs.once("mortality", unscaled, partial(read_mortality, *unscaled), findings)
@@ -156,7 +145,7 @@ def _check_ages(policies: Policies, mortality: Mortality) -> None:
     )
     report(
         "age",
-        outside_select_rates(mortality, book) & (book.age >= first),
+        mortality.outside_select_rates(book) & (book.age >= first),
         lambda row: (
             f"age {book.age[row]:.6g} is below the ultimate rates, and the select rates do not cover this issue age"
             " and duration; extend the table"

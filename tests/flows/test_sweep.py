@@ -14,7 +14,7 @@ from flows.sharing import Bundle
 from storage import grid, store
 from storage.checkpoints import Checkpoints
 from storage.places import place
-from storage.readers import markets, run_file
+from storage.readers import curves, markets, run_file
 from storage.readers.sweep_file import read_sweep
 from support.books import varied
 from support.lognormal_scenarios import write_scenarios
@@ -115,8 +115,8 @@ def test_a_file_is_parsed_again_only_if_a_key_changes_how_it_is_read(tmp_path, m
     sections = {"rates": {"curve": "curve.csv"}, "mortality": {"table": "deaths.csv"}, "hedging": None}
     market = write_scenarios(tmp_path / "paths.csv", 20)
     file = read_sweep(write_sweep(tmp_path, lines, varied(4, cap=0), market=market, **sections), {})
-    parsed = [counting(monkeypatch, run_file, f"read_{name}") for name in ("policies", "curve", "mortality")]
-    parsed.append(counting(monkeypatch, markets, "read_long"))
+    parsed = [counting(monkeypatch, run_file, f"read_{name}") for name in ("policies", "mortality")]
+    parsed += [counting(monkeypatch, curves, "_read_curve"), counting(monkeypatch, markets, "read_long")]
     *_, last = file.runs(lambda _: None)
     assert list(map(len, parsed)) == [2, 1, 1, 1]
 

@@ -4,7 +4,6 @@ import pytest
 
 import thiele
 from models.errors import InputError
-from storage.readers.mortality import outside_select_rates
 from support import write_run
 from support.tables import workbook, xtbml
 
@@ -74,7 +73,7 @@ def test_below_the_ultimate_ages_only_select_rates_will_do(read_with):
     run = read_with(xtbml(RATES, select), TABLE, [{}] * len(covered))
     run.book.age[:], run.book.duration[:], run.book.term[:] = zip(*covered, strict=True)
     assert run.assumptions.mortality.laws[0].select.rates[1].tolist() == [0.003, 0.004]
-    assert (~outside_select_rates(run.assumptions.mortality, run.book)).tolist() == list(covered.values())
+    assert (~run.assumptions.mortality.outside_select_rates(run.book)).tolist() == list(covered.values())
 
 
 @pytest.mark.parametrize(
