@@ -8,6 +8,7 @@ from uuid import UUID
 
 from flows.children import follow_parent
 from flows.server import prepare_environment
+from flows.tuning import tune_process
 
 
 def carry_out(schedule: str, flow_run: str, workers: str, scheduler: str) -> None:
@@ -31,5 +32,6 @@ def carry_out(schedule: str, flow_run: str, workers: str, scheduler: str) -> Non
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a service may have been started with it ignored
     follow_parent(lambda: os.kill(os.getpid(), signal.SIGINT))
+    tune_process()
     prepare_environment()
     carry_out(*sys.argv[1:])
