@@ -1,5 +1,6 @@
 """A Dask cluster, local or the user's, as one verb: run these jobs and give me their results in order."""
 
+import asyncio
 import itertools
 import logging
 import pickle
@@ -9,7 +10,7 @@ import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, wait
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -119,20 +120,24 @@ class Cluster(Workers):
 
     def _wait_for(self, future: Future[Result], watcher: Watcher) -> Result:
         """Dask gives a lost worker's jobs to the others."""
+        # Not `future.result(timeout)`: a time limit that runs out as the fetch begins breaks every later fetch.
+        loop: Any = self._client.loop
+        with self._scheduler_may_go():
+            fetching = asyncio.run_coroutine_threadsafe(_fetched(future), loop.asyncio_loop)
         patience = time.monotonic() + _WORKERS_SECONDS
-        while True:
+        self._replace_the_dead(watcher)
+        while not wait([fetching], timeout=1).done:
+            watcher.advance(0)
             self._replace_the_dead(watcher)
-            try:
-                with self._scheduler_may_go():
-                    return future.result(timeout=None if future.done() else 1)  # fetching may take longer
-            except TimeoutError:
-                watcher.advance(0)
-                if time.monotonic() > patience:
-                    if not self._threads():
-                        raise RunError("the Dask scheduler has no workers; start some and run again") from None
-                    patience = time.monotonic() + _WORKERS_SECONDS
-            except KilledWorker:
-                raise RunError("several workers died on the same block; they may have too little memory") from None
+            if time.monotonic() > patience:
+                if not self._threads():
+                    raise RunError("the Dask scheduler has no workers; start some and run again")
+                patience = time.monotonic() + _WORKERS_SECONDS
+        try:
+            with self._scheduler_may_go():
+                return fetching.result()
+        except KilledWorker:
+            raise RunError("several workers died on the same block; they may have too little memory") from None
 
     def _replace_the_dead(self, watcher: Watcher) -> None:
         with self._tending:
@@ -151,10 +156,15 @@ class Cluster(Workers):
         try:
             yield
         except Exception as error:
-            lost = isinstance(error, OSError | CancelledError) and not isinstance(error, TimeoutError)
+            lost = isinstance(error, OSError | CancelledError)
             if self._client.status in ("running", "connecting") and not lost:
                 raise
             raise RunError("the Dask scheduler has gone; once it is back, run the same command to go on") from None
+
+
+async def _fetched(future: Future[Result]) -> Result:
+    result: Result = await future
+    return result
 
 
 @contextmanager
@@ -218,8 +228,7 @@ def _existing(address: str) -> Iterator[Client]:
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """Dask's own log tells of every connection. What matters to the user is raised."""
-    # Asyncio's tells of a time limit that ran out just as a result came in.
+    """The logs of Dask and its event loop tell of every connection. What matters to the user is raised."""
     levels = {log: log.level for log in map(logging.getLogger, ("distributed", "asyncio"))}
     for log in levels:
         log.setLevel(logging.CRITICAL)

@@ -1,5 +1,6 @@
 """Real processes: Dask workers, a Dask scheduler and a Prefect server, all on loopback."""
 
+import asyncio
 import os
 import signal
 import sqlite3
@@ -12,11 +13,22 @@ from pathlib import Path
 import psutil
 import pytest
 import xarray as xr
+from distributed import Client
 
 import thiele
+from flows import cluster
+from flows.jobs import Job
+from flows.watching import Watcher
 from support import THIELE, write_run
 from support.books import HEDGED, varied
 from support.processes import free_port, scheduler_with_workers, wait_until
+
+
+class Answer(Job):
+    size = 1
+
+    def run(self):
+        return 42
 
 
 @pytest.mark.parametrize(("terms", "sections"), [({}, HEDGED), ({"ratchet": True}, {"simulation": {"paths": 9000}})])
@@ -31,10 +43,21 @@ def test_the_order_of_the_rows_changes_no_cost(run):
     xr.testing.assert_allclose(run(rows, **HEDGED)["cost"], run(rows[::-1], **HEDGED)["cost"], rtol=0, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_script_with_no_main_guard_can_use_workers(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(f"import thiele\nprint(thiele.run({str(write_run(tmp_path))!r}, workers=2)['rows'].item())")
     assert subprocess.run([sys.executable, script], capture_output=True, text=True, check=True).stdout == "1\n"
+
+
+def test_a_result_that_is_slow_to_fetch_still_arrives(monkeypatch):
+    async def slowly(*arguments, fetch=Client._gather_remote):
+        await asyncio.sleep(1.1)  # longer than the client waits between its looks at the workers
+        return await fetch(*arguments)
+
+    monkeypatch.setattr(Client, "_gather_remote", slowly)
+    with cluster.connect(1, None, 0) as workers:
+        assert list(workers.results([Answer()], Watcher())) == [42]
 
 
 @pytest.mark.slow
@@ -44,6 +67,7 @@ def test_an_existing_scheduler_gives_the_same_results(tmp_path):
         xr.testing.assert_identical(thiele.run(path, scheduler=address), thiele.run(path))
 
 
+@pytest.mark.slow
 def test_a_tracked_run_records_each_stage_and_listens_only_on_loopback(tmp_path):
     path = write_run(tmp_path, **HEDGED)
     command = psutil.Popen([*THIELE, "run", path, "--out", tmp_path / "out", "--workers", "2"], stdout=subprocess.PIPE)
