@@ -64,7 +64,10 @@ class Folder:
             if present and not being_replaced and stored.get("fingerprint") != self._fingerprint:
                 raise self._refusal("the results")
             if present >= {STORE, REPORT, SUMMARY}:
-                return store.read(self._store, load="swept" not in stored)
+                results = store.read(self._store, load="swept" not in stored)
+                if not others:  # it may have been stopped as it tidied up
+                    self._place.remove(_UNFINISHED)
+                return results
             if others:
                 raise self._refusal("the unfinished work")
         for other in others:

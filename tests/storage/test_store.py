@@ -57,6 +57,13 @@ def test_a_folder_without_its_summary_is_unfinished_and_the_same_run_finishes_it
     xr.testing.assert_equal(thiele.open_results(out), returned)
 
 
+def test_blocks_that_outlast_their_finished_run_are_removed_by_the_same_command(finished):
+    path, out, returned = finished
+    (out / ".unfinished" / returned.attrs["fingerprint"] / "blocks").mkdir(parents=True)
+    thiele.run(path, out)
+    assert not (out / ".unfinished").exists()
+
+
 def test_another_run_needs_overwrite_which_spares_the_users_files(finished):
     path, out, _ = finished
     (out / "notes.txt").write_text("mine")
