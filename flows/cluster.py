@@ -1,5 +1,6 @@
 """A Dask cluster, local or the user's, as one verb: run these jobs and give me their results in order."""
 
+import asyncio
 import itertools
 import logging
 import pickle
@@ -9,7 +10,7 @@ import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, wait
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -45,7 +46,6 @@ SMALL_WORK = 3_000_000_000  # row × path × steps that one core finishes before
 _CONNECT_SECONDS = 5
 _BUSY_SECONDS = 30  # how long a scheduler that has answered once may keep us waiting
 _WORKERS_SECONDS = 120
-_SCHEDULER_GONE = "the Dask scheduler has gone; once it is back, run the same command to go on"
 _RESTARTS = 3  # for each local worker
 
 
@@ -119,35 +119,25 @@ class Cluster(Workers):
             return self._client.submit(function, *arguments, pure=False)
 
     def _wait_for(self, future: Future[Result], watcher: Watcher) -> Result:
-        """Dask gives a lost worker's jobs to the others.
-
-        Its own time limit is of no use: one that runs out just as the result comes in can fail inside Dask.
-        """
-        ended, patience = threading.Event(), time.monotonic() + _WORKERS_SECONDS
+        """Dask gives a lost worker's jobs to the others."""
+        # Not `future.result(timeout)`: a time limit that runs out as the fetch begins breaks every later fetch.
+        loop: Any = self._client.loop
         with self._scheduler_may_go():
-            future.add_done_callback(lambda _: ended.set())
+            fetching = asyncio.run_coroutine_threadsafe(_fetched(future), loop.asyncio_loop)
+        patience = time.monotonic() + _WORKERS_SECONDS
         self._replace_the_dead(watcher)
-        while not future.done():
-            if not self._connected:  # and so will call nothing back
-                raise RunError(_SCHEDULER_GONE)
-            if ended.wait(1):
-                ended.clear()  # the result may be lost again with its worker
-            else:
-                self._replace_the_dead(watcher)
-                watcher.advance(0)
+        while not wait([fetching], timeout=1).done:
+            watcher.advance(0)
+            self._replace_the_dead(watcher)
             if time.monotonic() > patience:
                 if not self._threads():
                     raise RunError("the Dask scheduler has no workers; start some and run again")
                 patience = time.monotonic() + _WORKERS_SECONDS
         try:
             with self._scheduler_may_go():
-                return future.result()
+                return fetching.result()
         except KilledWorker:
             raise RunError("several workers died on the same block; they may have too little memory") from None
-
-    @property
-    def _connected(self) -> bool:
-        return self._client.status in ("running", "connecting")
 
     def _replace_the_dead(self, watcher: Watcher) -> None:
         with self._tending:
@@ -166,10 +156,15 @@ class Cluster(Workers):
         try:
             yield
         except Exception as error:
-            lost = isinstance(error, OSError | CancelledError) and not isinstance(error, TimeoutError)
-            if self._connected and not lost:
+            lost = isinstance(error, OSError | CancelledError)
+            if self._client.status in ("running", "connecting") and not lost:
                 raise
-            raise RunError(_SCHEDULER_GONE) from None
+            raise RunError("the Dask scheduler has gone; once it is back, run the same command to go on") from None
+
+
+async def _fetched(future: Future[Result]) -> Result:
+    result: Result = await future
+    return result
 
 
 @contextmanager
@@ -233,11 +228,12 @@ def _existing(address: str) -> Iterator[Client]:
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """Dask's own log tells of every connection. What matters to the user is raised."""
-    log = logging.getLogger("distributed")
-    level = log.level
-    log.setLevel(logging.CRITICAL)
+    """The logs of Dask and its event loop tell of every connection. What matters to the user is raised."""
+    levels = {log: log.level for log in map(logging.getLogger, ("distributed", "asyncio"))}
+    for log in levels:
+        log.setLevel(logging.CRITICAL)
     try:
         yield
     finally:
-        log.setLevel(level)
+        for log, level in levels.items():
+            log.setLevel(level)
