@@ -37,15 +37,17 @@ def chain_mean(by_level, years, steps=400):
     [
         (5, 2.33e-2, 7.32e-6),
         (10, 4.27e-2, 2.09e-5),
-        (20, 3.78e-2, 2.15e-5),
+        pytest.param(20, 3.78e-2, 2.15e-5, marks=pytest.mark.slow),
         pytest.param(30, 4.63e-3, 2.26e-6, marks=pytest.mark.slow),
     ],
 )
 def test_variances_are_those_of_the_papers_table_e1(read, term, plain, conditioned):
     run = read([PAPERS_POLICY | {"term": term}], **the_paper(a=TABLE_E1_MAKEHAM_A))
     schedule = Schedule(run.book, run.assumptions)
-    for method, paths, expected in ((simulation, 40_960, plain), (conditional, 12_288, conditioned)):
-        assert method.value(schedule, range(paths)).tallies["value"].by_path.var() == approx(expected, rel=0.05)
+    blocks = 12 if term == 30 else 1  # there the variance from one block is itself 4% out
+    for method, paths, expected in ((simulation, 40_960 * blocks, plain), (conditional, 12_288, conditioned)):
+        parts = (method.value(schedule, range(paths)[first : first + 40_960]) for first in range(0, paths, 40_960))
+        assert np.hstack([part.tallies["value"].by_path for part in parts]).var() == approx(expected, rel=0.05)
 
 
 def test_a_run_reports_what_conditioning_saves(run):

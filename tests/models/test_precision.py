@@ -84,6 +84,7 @@ def test_a_guarantee_that_withdrawals_use_up_is_gone_in_either_precision(both):
         assert found.tallies["value"].mean == approx(clearly_gone.tallies["value"].mean, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_stresses_and_greeks_are_as_little_moved(run, monkeypatch):
     policies = [{"term": 20 + row / 12, "guarantee": 100, "withdrawal": 3, "ratchet": True} for row in range(120)]
     sections = {"simulation": {"paths": 4096}, "solvency": {"hedge": "dynamic"}, "sensitivities": {}}
