@@ -1,4 +1,4 @@
-"""Whole runs, with start-up and files, against their targets and beside the peers. It takes about twelve minutes."""
+"""Whole runs, with start-up and files, against their targets and beside the peers. It takes about fifteen minutes."""
 
 import argparse
 import os
@@ -36,28 +36,28 @@ class Bench:
     def run(self, rows: int, paths: int, workers: int, **book: Any) -> Measured:
         return thiele_run(books.write(self.folder, rows, paths, **book), "--no-track", "--workers", str(workers))
 
-    def rate(self, name: str, taken: Measured, target: str) -> Row:
-        """Of the book last written. Only steps that are really projected count, and each of them once."""
+    def rate(self, name: str, seconds: float, target: str) -> Row:
+        """Only steps that are really projected count, and each of them once. All books have the same terms."""
         run = thiele.read_run(self.folder / "run.toml")
-        rate = int(run.assumptions.steps(run.book).sum()) * PATHS / taken.seconds
+        rate = int(run.assumptions.steps(run.book).sum()) * PATHS / seconds
         against = "".join(f", {rate / theirs:,.0f} × {peer}" for peer, theirs in self.peers.items())
-        return [name, f"{taken.seconds:.1f} s: {rate / 1e9:.2f} G steps a second{against}", target]
+        return [name, f"{seconds:.1f} s: {rate / 1e9:.2f} G steps a second{against}", target]
+
+    def by_turns(self, book: dict[str, Any]) -> list[float]:
+        """The median seconds of one worker and of two. They alternate, since a shared machine's speed drifts."""
+        turns = [[self.run(self.rows, PATHS, workers, **book).seconds for workers in (1, 2)] for _ in range(3)]
+        return [statistics.median(times) for times in zip(*turns, strict=True)]
 
     def speeds(self) -> Iterator[Row]:
-        valuing, hedging = "valuing ratchet + withdrawal + dynamic lapse", "hedging plain contracts"
-        alone = {valuing: self.run(self.rows, PATHS, 1, **RIDERS)}
-        yield self.rate(valuing, alone[valuing], "200 × lifelib; aim 400 ×")
-        alone[hedging] = self.run(self.rows, PATHS, 1, **PLAIN)
-        yield self.rate(f"{hedging}, four strategies, random lives", alone[hedging], "200 × lifelib; aim 400 ×")
+        valuing, hedging, aim = self.by_turns(RIDERS), self.by_turns(PLAIN), "200 × lifelib; aim 400 ×"
+        yield self.rate("valuing ratchet + withdrawal + dynamic lapse", valuing[0], aim)
+        yield self.rate("hedging plain contracts, four strategies, random lives", hedging[0], aim)
         crowds = self.run(self.rows, PATHS, 1, **PLAIN, lives=50).seconds
-        yield ["the same with 50 lives a row", f"{crowds:.1f} s: {crowds / alone[hedging].seconds:.1f} ×", "5 ×"]
-        yield self.rate(
-            "single lives in the minimal market", self.run(self.rows, PATHS, 1, **PLAIN, market=books.MINIMAL), ""
-        )
-        for name, book in ((valuing, RIDERS), (hedging, PLAIN)):
-            both = self.run(self.rows, PATHS, 2, **book)
-            faster = alone[name].seconds / both.seconds
-            yield [f"two workers against one, {name.split()[0]}", f"{both.seconds:.1f} s: {faster:.2f} ×", "1.7 ×"]
+        yield ["the same with 50 lives a row", f"{crowds:.1f} s: {crowds / hedging[0]:.1f} × the time", "5 ×"]
+        minimal = self.run(self.rows, PATHS, 1, **PLAIN, market=books.MINIMAL).seconds
+        yield self.rate("single lives in the minimal market", minimal, "")
+        for name, (one, two) in {"valuing": valuing, "hedging": hedging}.items():
+            yield [f"two workers against one, {name}", f"{two:.1f} s: {one / two:.2f} × the speed", "1.7 ×"]
 
     def scaling(self) -> Iterator[Row]:
         """On two workers, whose memory can be told from the client's."""
