@@ -39,7 +39,7 @@ def feature(features: Singles, pack: int, number: int) -> Pack:
 
 
 @inlined
-def _put(features: Singles, pack: int, first: int, some: tuple[Pack, ...]) -> None:
+def put(features: Singles, pack: int, first: int, some: tuple[Pack, ...]) -> None:
     for place in range(len(some)):
         store(features, (pack, (first + place) * WIDTH), some[place])
 
@@ -62,9 +62,9 @@ def describe(
         whole = _ACCOUNTS_SHARE * account + fixed + maximum(far, near)
         store(size, pack * WIDTH, whole)
         part = 1 / whole
-        _put(out, pack, _ACCOUNT, (account * part, far * part, near * part, fixed * part))
+        put(out, pack, _ACCOUNT, (account * part, far * part, near * part, fixed * part))
         other = _strike(other_terms, floors) * price + other_terms[FIXED]
-        _put(out, pack, last, (minimum(other * part, _FARTHEST),))  # until its own features take its place
+        put(out, pack, last, (minimum(other * part, _FARTHEST),))  # until its own features take its place
     for strike, place in enumerate((_FAR, _NEAR, last)):
         _around(out, place, 4 + 4 * strike, shape[strike, SPREAD], shape[strike, PREMIUMS])
     for number in range(around.states.shape[1]):
@@ -73,7 +73,7 @@ def describe(
         for pack in range(PACKS):
             level = load(around.states, (step, number, first_path + pack * WIDTH))
             for place, factor in enumerate(factors):
-                _put(out, pack, first + place, (level * feature(out, pack, factor),))
+                put(out, pack, first + place, (level * feature(out, pack, factor),))
 
 
 @inlined
@@ -104,4 +104,4 @@ def _around(out: Singles, place: int, first: int, spread: float, premiums: float
         inverse = 1 / distance
         sign, peak = gap * inverse, blur * inverse
         ramp, bump = distance - far_distance * both, minimum(blur, assets) * peak - far_bump * assets
-        _put(out, pack, first, (ramp, bump, account * (sign - far_sign), account * (sign * peak * peak - far_shoulder)))
+        put(out, pack, first, (ramp, bump, account * (sign - far_sign), account * (sign * peak * peak - far_shoulder)))

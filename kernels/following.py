@@ -7,25 +7,14 @@ of those steps in the second.
 from typing import NamedTuple
 
 from kernels.arrays import Floats, Integers, Keys, Singles
-from kernels.contract import (
-    ACCOUNT,
-    LANES,
-    Contracts,
-    advance,
-    at_maturity,
-    balances,
-    keep,
-    open_row,
-    ratchet,
-    sweep_dust,
-    terms_of,
-)
+from kernels.contract import ACCOUNT, LANES, Contracts, at_maturity, balances, open_row, ratchet
 from kernels.features import STRIKES, Surroundings, describe
 from kernels.jit import inlined, kernel
-from kernels.lapses import LapseRules, lapse_chance, lapsing_of
+from kernels.lapses import LapseRules
 from kernels.least_squares import combine
 from kernels.leavers import ALIVE, DYING, LAPSING, draw_leavers, expect_leavers, first_thresholds
 from kernels.packs import WIDTH, Pack, add_to, double, fetch, load, store
+from kernels.projection import trace_step
 from kernels.regression import FUND, RATE, VALUE
 
 # `totals` is [step, these, lane], in money but for the bonds' gains. The first two are as at the last trading date.
@@ -106,7 +95,8 @@ def follow(
                 _hold(contracts, row, step, fits, crew, tile, own, scratch, totals[step])
                 if step == 0:
                     today[row] = own.held[HEDGES, 0]
-                _advance(contracts, lapses, row, step, tile.growth[step], own.balances, scratch)
+                growth, in_place = tile.growth[step], (own.balances, own.balances)
+                trace_step(contracts, lapses, row, step, growth, in_place, scratch.death_benefit, scratch.lapse)
                 dying, leavers = contracts.death_chance[row, step], scratch.leavers
                 if len(tile.leavers):
                     leavers = tile.leavers[step]
@@ -181,31 +171,16 @@ def _in_money(scratch: Scratch, lane: int) -> Pack:
 
 
 @inlined
-def _advance(
-    contracts: Contracts, lapses: LapseRules, row: int, step: int, growth: Floats, state: Floats, scratch: Scratch
-) -> None:
-    terms, rule = terms_of(contracts, row, step), lapsing_of(contracts, lapses, row, step)
-    for lane in range(0, LANES, WIDTH):
-        life = advance(balances(state, lane), terms, load(growth, lane))
-        keep(state, lane, life.after)
-        store(scratch.death_benefit, lane, life.death_benefit)
-    sweep_dust(contracts, row, step, state)
-    for lane in range(0, LANES, WIDTH):
-        store(scratch.lapse, lane, lapse_chance(rule, balances(state, lane)))
-
-
-@inlined
 def _pay(
     contracts: Contracts, row: int, step: int, scale: float, own: Own, leavers: Floats, on_death: Floats, total: Floats
 ) -> None:
     """Pay the step's flows, and let the leavers go."""
     at_start = scale * (contracts.expense[row, step] - contracts.premium[row, step])
     withdrawal, share = scale * contracts.withdrawal[row, step], scale * contracts.surrender_share[row, step]
-    claim = scale if contracts.pays_on_death[row] else 0.0
     for lane in range(0, LANES, WIDTH):
         alive = load(own.lives, (ALIVE, lane))
         deaths, lapses = load(leavers, (DYING, lane)), load(leavers, (LAPSING, lane))
-        paid = deaths * claim * load(on_death, lane) + lapses * share * load(own.balances, (ACCOUNT, lane))
+        paid = deaths * scale * load(on_death, lane) + lapses * share * load(own.balances, (ACCOUNT, lane))
         add_to(total, (EXPENSES, lane), at_start * alive)
         add_to(total, (BENEFITS, lane), paid + (alive - deaths) * withdrawal)
         store(own.lives, (ALIVE, lane), alive - deaths - lapses)

@@ -7,7 +7,7 @@ packs until they are gathered.
 import numpy as np
 
 from kernels.arrays import Floats, Singles
-from kernels.features import PACKS, feature
+from kernels.features import PACKS, feature, put
 from kernels.jit import inlined
 from kernels.packs import WIDTH, Pack, load, store, total
 
@@ -19,12 +19,6 @@ Four = tuple[Pack, Pack, Pack, Pack]
 def _four(rows: Singles, row: int, first: int) -> Four:
     a, b = feature(rows, row, first), feature(rows, row, first + 1)
     return a, b, feature(rows, row, first + 2), feature(rows, row, first + 3)
-
-
-@inlined
-def _put(rows: Singles, row: int, first: int, packs: Four) -> None:
-    for place in range(4):
-        store(rows, (row, (first + place) * WIDTH), packs[place])
 
 
 @inlined
@@ -45,10 +39,10 @@ def add_products(features: Singles, regressor: Singles, sums: Singles) -> None:
                     weight = load(regressor, pack * WIDTH) * load(regressor, pack * WIDTH)
                     e, f, g, h = e * weight, f * weight, g * weight, h * weight
                 a, b, c, d = _plus(a, across, e), _plus(b, across, f), _plus(c, across, g), _plus(d, across, h)
-            _put(sums, i, j, a)
-            _put(sums, i + 1, j, b)
-            _put(sums, i + 2, j, c)
-            _put(sums, i + 3, j, d)
+            put(sums, i, j, a)
+            put(sums, i + 1, j, b)
+            put(sums, i + 2, j, c)
+            put(sums, i + 3, j, d)
 
 
 @inlined
@@ -60,8 +54,8 @@ def add_moments(features: Singles, regressor: Singles, residual: Singles, sums: 
             weight = load(regressor, pack * WIDTH) * load(residual, pack * WIDTH)
             low = _plus(low, _four(features, pack, first), weight)
             high = _plus(high, _four(features, pack, first + 4), weight)
-        _put(sums, 0, first, low)
-        _put(sums, 0, first + 4, high)
+        put(sums, 0, first, low)
+        put(sums, 0, first + 4, high)
 
 
 @inlined

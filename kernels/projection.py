@@ -148,15 +148,30 @@ def trace(
     Balances are those before the step's premium. The death benefit and the survivor's chance of lapsing are those at
     its end. `growth` is [step, path], for a whole number of packs.
     """
-    paid, paths = 1.0 if contracts.pays_on_death[row] else 0.0, growth.shape[1]
     for step in range(*steps):
-        terms, rule = terms_of(contracts, row, step), lapsing_of(contracts, lapses, row, step)
         before, after = out[step - steps[0]], out[step - steps[0] + 1]
-        for path in range(0, paths, WIDTH):
-            life = advance(balances(before, path), terms, load(growth, (step, path)))
-            store(before, (DEATH_BENEFIT, path), paid * life.death_benefit)
-            keep(after, path, life.after)
-        sweep_dust(contracts, row, step, after)
-        for path in range(0, paths, WIDTH):
-            store(before, (LAPSE, path), lapse_chance(rule, balances(after, path)))
+        trace_step(contracts, lapses, row, step, growth[step], (before, after), before[DEATH_BENEFIT], before[LAPSE])
         ratchet(contracts, row, step, after)
+
+
+@inlined
+def trace_step(
+    contracts: Contracts,
+    lapses: LapseRules,
+    row: int,
+    step: int,
+    growth: Reals,
+    states: tuple[Reals, Reals],
+    death_benefit: Reals,
+    lapse: Reals,
+) -> None:
+    """From the first of the `states` to the second, which may be the same, up to the ratchet."""
+    terms, rule = terms_of(contracts, row, step), lapsing_of(contracts, lapses, row, step)
+    (before, after), paid = states, 1.0 if contracts.pays_on_death[row] else 0.0
+    for path in range(0, len(growth), WIDTH):
+        life = advance(balances(before, path), terms, load(growth, path))
+        store(death_benefit, path, paid * life.death_benefit)
+        keep(after, path, life.after)
+    sweep_dust(contracts, row, step, after)
+    for path in range(0, len(growth), WIDTH):
+        store(lapse, path, lapse_chance(rule, balances(after, path)))

@@ -8,6 +8,7 @@ from kernels.arrays import Floats, aligned_zeros
 from kernels.contract import LANES
 from kernels.features import Surroundings
 from models.markets.base import Hedgeable
+from models.methods.baskets import growth_of
 from models.randomness import Draws
 from models.schedule import Schedule
 
@@ -33,7 +34,7 @@ class Background:
     @property
     def discount(self) -> Floats:
         """Over each step."""
-        return self.deflator[1:] / self.deflator[:-1]
+        return growth_of(self.deflator)
 
     def term_seen(self, steps: int) -> int:
         """Rows that share this have the same surroundings."""
