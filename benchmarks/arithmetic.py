@@ -21,10 +21,12 @@ from timing import print_table
 
 import thiele
 from flows.run import planned
-from kernels import following, ledger
+from kernels import hedge_paths, ledger
 from kernels.contract import LANES
 from kernels.packs import WIDTH, load, total
-from models.methods import fitting, grid, projecting
+from models.methods.grid import sweep as grid
+from models.methods.regression import fitting
+from models.projection import projecting
 
 _ROUNDS = 1_000_000
 
@@ -55,7 +57,7 @@ KERNELS: dict[tuple[Any, str], tuple[str, Callable[..., int]]] = {
     (grid, "roll_back"): ("solving on the grid", _roll_back),
     (ledger, "add_up"): ("reading the grid along paths", _add_up),
     (fitting, "fit"): ("fitting a regression", _fit),
-    (following, "follow"): ("hedging by it along paths", _follow),
+    (hedge_paths, "follow"): ("hedging by it along paths", _follow),
 }
 
 

@@ -16,9 +16,9 @@ from timing import print_table
 
 import thiele
 from flows.run import planned
-from models.methods import grid
-from models.randomness import Draws
-from models.schedule import Schedule
+from models.methods.grid import sweep as grid
+from models.montecarlo.randomness import Draws
+from models.projection.schedule import Schedule
 from thiele import _examples
 
 INNER_PATHS = 40

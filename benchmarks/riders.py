@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 from timing import print_table, seconds
 
 import thiele
+from flows.execution.process_tuning import tune_process
 from flows.run import planned
-from flows.tuning import tune_process
 
 
 def main() -> None:

@@ -14,8 +14,9 @@ from dask.system import CPU_COUNT
 from timing import print_table
 
 import thiele
-from flows.session import Options, Session, Watcher, in_session
-from flows.valuation import value_jobs
+from flows.progress import Watcher
+from flows.session import Options, Session, in_session
+from flows.stages.valuation import value_jobs
 
 _TASKS = 300
 

@@ -14,9 +14,9 @@ from threadpoolctl import threadpool_limits
 from timing import print_table
 
 import thiele
-from flows.valuation import value_jobs, whole_blocks
-from models.proofs.precision import errors_to_either_side
-from models.valuation import Figure, Valuation
+from flows.stages.valuation import value_jobs, whole_blocks
+from models.checks.precision import errors_to_either_side
+from models.valuation.totals import Figure, Valuation
 from thiele import _examples
 
 FIGURES = ("value", "guarantee_cost")

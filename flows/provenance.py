@@ -8,9 +8,9 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-from flows.identity import NUMERICAL_LIBRARIES, code_identity
-from models.section import Section
-from storage.store import FORMAT_VERSION
+from flows.execution.identity import NUMERICAL_LIBRARIES, code_identity
+from models.schema import Section
+from storage.output.store import FORMAT_VERSION
 
 _OTHERS = ("xarray", "zarr", "distributed", "prefect")
 

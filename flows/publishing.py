@@ -9,9 +9,10 @@ from typing import Any
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from flows.session import Options, Session, Stage, Watcher, in_session, unrecorded
-from storage.folder import Folder
-from storage.grid import Grid
+from flows.progress import StageRunner, Watcher, unrecorded
+from flows.session import Options, Session, in_session
+from storage.output.folder import Folder
+from storage.output.sweep_store import Grid
 from storage.reports.document import Document
 
 
@@ -53,7 +54,7 @@ def carry_out(
             watcher.tell(f"{folder} already holds this run's results; --overwrite computes them again.")
             return earlier
 
-        def finish(results: xr.Dataset | Grid, stage: Stage, watcher: Watcher) -> xr.Dataset:
+        def finish(results: xr.Dataset | Grid, stage: StageRunner, watcher: Watcher) -> xr.Dataset:
             results.attrs = computation.attributes | results.attrs
             if not folder:
                 assert isinstance(results, xr.Dataset), "a sweep needs a folder"

@@ -8,25 +8,25 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from flows.cluster import SMALL_WORK
-from flows.hedging import hedge, hedge_jobs
-from flows.jobs import Job
-from flows.limits import check_limits
-from flows.proofs import Proofs
+from flows.execution.cluster import SMALL_WORK
+from flows.execution.jobs import Job
+from flows.execution.limits import check_limits
 from flows.provenance import provenance
 from flows.publishing import Computation
-from flows.reserves import has_reserves, reserve_jobs, reserves
-from flows.sensitivities import sensitivities, sensitivity_jobs
 from flows.session import Session
-from flows.solvency import solvency, solvency_jobs
-from flows.valuation import value, value_jobs
+from flows.stages.checks import Proofs
+from flows.stages.hedging import hedge, hedge_jobs
+from flows.stages.reserves import has_reserves, reserve_jobs, reserves
+from flows.stages.sensitivities import sensitivities, sensitivity_jobs
+from flows.stages.solvency import solvency, solvency_jobs
+from flows.stages.valuation import value, value_jobs
 from models.errors import InputError
-from models.management_costs import CostCorrection
 from models.results.management_costs import management_cost_results
 from models.results.prices import price_gap_results
 from models.results.value import book_results, value_results
 from models.run import Run
-from storage import kept_inputs
+from models.solvency.management_costs import CostCorrection
+from storage.output import kept_inputs
 from storage.reports.run import report
 
 

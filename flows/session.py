@@ -6,28 +6,18 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from flows import cluster
-from flows.jobs import Job
-from flows.watching import Watcher as Watcher
+from flows.execution import cluster
+from flows.execution.jobs import Job
+from flows.progress import StageRunner, Watcher, unrecorded
 from models.errors import InputError
-from storage.checkpoints import Checkpoints
+from storage.output.checkpoints import Checkpoints
 
 Result = TypeVar("Result")
 Task = TypeVar("Task", bound=Job[Any])
-
-
-class Stage(Protocol):
-    def __call__(self, name: str, work: Callable[[], Result]) -> Result:
-        """Do `work` as a named stage of the computation."""
-
-
-def unrecorded(name: str, work: Callable[[], Result]) -> Result:
-    """The `Stage` of a computation that Prefect does not follow."""
-    return work()
 
 
 @dataclass(frozen=True)
@@ -49,7 +39,7 @@ class Options:
 @dataclass(frozen=True)
 class Session:
     cluster: cluster.Workers
-    stage: Stage
+    stage: StageRunner
     watcher: Watcher
     checkpoints: Checkpoints | None = None  # of this very computation
     _begun: Counter[str] = field(default_factory=Counter)
@@ -125,18 +115,18 @@ def in_session(
     watcher.begin("Starting")
     with ExitStack() as stack:
         if options.track:
-            from flows.server import server
+            from flows.tracking.server import server
 
             address = stack.enter_context(server())
         workers = stack.enter_context(cluster.connect(options.workers, options.scheduler, work))
         stack.enter_context(threadpool_limits(1))
 
-        def begin(stage: Stage, watcher: Watcher) -> Result:
+        def begin(stage: StageRunner, watcher: Watcher) -> Result:
             return body(Session(workers, stage, watcher, checkpoints))
 
         if not (options.track or options.in_flow):
             return begin(unrecorded, watcher)
-        from flows import tracking
+        from flows.tracking import flow as tracking
 
         if options.track:
             return tracking.tracked(address(), names, begin, watcher, checkpoints)

@@ -1,13 +1,13 @@
 """The normal equations of a small regression, for use inside other kernels.
 
-Features are one tile's, as `kernels.features` lays them out, and there is a multiple of eight of them. Sums are kept as
+Features are one tile's, as `kernels.basis` lays them out, and there is a multiple of eight of them. Sums are kept as
 packs until they are gathered.
 """
 
 import numpy as np
 
 from kernels.arrays import Floats, Singles
-from kernels.features import PACKS, feature, put
+from kernels.basis import PACKS, feature, put
 from kernels.jit import inlined
 from kernels.packs import WIDTH, Pack, load, store, total
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kernels.arrays import Floats, Singles, Words
-from kernels.exits import ROW_BITS
+from kernels.decrements import ROW_BITS
 from kernels.grid import Benefits, Chances, benefit, cell, expected_benefit
 from kernels.jit import kernel
 from kernels.packs import WIDTH, double, like, load, single, total

@@ -24,7 +24,7 @@ from kernels.jit import inlined, kernel
 from kernels.lapses import LapseRules, lapse_chance, lapsing_of
 from kernels.packs import WIDTH, add_to, like, load, store, total
 
-PREMIUMS, DEATHS, MATURITIES, SURRENDERS, WITHDRAWALS, EXPENSES = range(6)  # in the order of `models.estimates.FLOWS`
+PREMIUMS, DEATHS, MATURITIES, SURRENDERS, WITHDRAWALS, EXPENSES = range(6)  # in the order of `FLOWS`
 TRACE_FIELDS, STATE_FIELDS = BALANCES + 2, BALANCES + 4
 DEATH_BENEFIT, LAPSE = range(BALANCES, TRACE_FIELDS)
 # _STAYING is the share that has not lapsed, times the path's weight; _AREA sums the value so far over the steps.

@@ -12,8 +12,8 @@ equations of its own, and they are solved in turn.
 from typing import NamedTuple
 
 from kernels.arrays import Floats, Integers, Singles
+from kernels.basis import Surroundings, describe, feature
 from kernels.contract import ACCOUNT, LANES, Contracts, at_maturity, balances, keep, open_row
-from kernels.features import Surroundings, describe, feature
 from kernels.jit import inlined, kernel
 from kernels.lapses import LapseRules
 from kernels.least_squares import add_moments, add_products, combine, factorise, gathered, solve

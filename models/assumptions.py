@@ -11,9 +11,9 @@ from models.bases.behaviour import ProductBasis
 from models.bases.curve import Curve
 from models.bases.mortality import Mortality
 from models.bases.short_rates import RandomRates
-from models.book import SPREAD, Book
 from models.markets.base import Market
-from models.section import Section
+from models.policies.book import SPREAD, Book
+from models.schema import Section
 from models.time import ROUNDING, Timeline, by_year, whole_steps, whole_years
 
 MOST_PATHS = 100_000_000

@@ -6,9 +6,9 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, model_validator
 
 from models.bases.behaviour import Expenses, Lapse
-from models.columns import COLUMNS, DATES, NUMBERS
 from models.errors import suggest
-from models.section import ByYear, Name, Section, Share, fault
+from models.policies.columns import COLUMNS, DATES, NUMBERS
+from models.schema import ByYear, Name, Section, Share, fault
 
 
 def _ours(columns: dict[str, str | dict[str, str]]) -> dict[str, str | dict[str, str]]:

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from models.assumptions import Assumptions
-from models.book import Book
-from models.sensitivities import Sensitivities
+from models.policies.book import Book
 from models.settings import Settings
+from models.valuation.sensitivities import Sensitivities
 
 
 @dataclass(frozen=True, repr=False)

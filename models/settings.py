@@ -9,14 +9,14 @@ from models.assumptions import Simulation
 from models.bases.behaviour import Expenses, Lapse, ProductBasis
 from models.bases.curve import Rates
 from models.bases.mortality import MortalitySettings
-from models.book import KINDS
 from models.hedging.capital import Capital
 from models.hedging.settings import Hedging
-from models.management_costs import ManagementCosts
 from models.markets import MarketSettings
 from models.markets.funds import FundSettings
+from models.policies.book import KINDS
 from models.products import Columns, Product
-from models.section import Name, Section, fault
+from models.schema import Name, Section, fault
+from models.solvency.management_costs import ManagementCosts
 from models.solvency.settings import Solvency
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import thiele
-from flows.tuning import tune_process
+from flows.execution.process_tuning import tune_process
 from support import write_run
 
 tune_process()

@@ -9,8 +9,8 @@ import xarray as xr
 
 from models.errors import InputError, RunError
 from models.run import Run
-from storage import folder, kept_inputs
-from storage.readers import run_file
+from storage.output import folder, kept_inputs
+from storage.readers.config import run_file
 
 __all__ = ["InputError", "Run", "RunError", "open_results", "read_run", "run"]
 
@@ -39,10 +39,10 @@ def run(
     `workers` local processes do the work (by default one for each core, unless the job is small), or the Dask cluster
     at `scheduler`. `track` records the run in Prefect. `overwrite` replaces a different run's results in `out`.
     """
+    from flows.progress import Watcher
     from flows.publishing import carry_out
     from flows.run import computation
     from flows.session import Options
-    from flows.watching import Watcher
 
     options = Options(workers, scheduler, track, overwrite)
     checked = path_or_run if isinstance(path_or_run, Run) else read_run(path_or_run)

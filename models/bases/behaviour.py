@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import model_validator
 
-from models.section import Amount, ByYear, Rate, Section, Share, fault
+from models.schema import Amount, ByYear, Rate, Section, Share, fault
 
 
 class DynamicLapse(Section):

@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from kernels.arrays import Floats
 from models.bases.short_rates import CoxIngersollRoss, HullWhite, RandomRates
-from models.section import Name, Rate, Section, fault
+from models.schema import Name, Rate, Section, fault
 from models.time import MOST_YEARS, Timeline
 
 LAST_MATURITY = 150  # as in EIOPA's curves

@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from kernels.arrays import Flags, Floats, Integers
-from models.book import Book
-from models.section import Amount, Name, Section, fault
+from models.policies.book import Book
+from models.schema import Amount, Name, Section, fault
 from models.time import ROUNDING, Timeline, by_year, whole_years
 
 SEXES = ("M", "F")

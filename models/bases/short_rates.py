@@ -12,9 +12,9 @@ from scipy.special import exprel
 
 from kernels.arrays import Floats
 from kernels.running import compounded
-from models import chi_square
-from models.randomness import Draws
-from models.section import Section, Share
+from models.montecarlo import chi_square
+from models.montecarlo.randomness import Draws
+from models.schema import Section, Share
 from models.time import Timeline
 
 

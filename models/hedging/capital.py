@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from kernels.arrays import Floats, Integers
-from models.section import Amount, ByYear, Positive, Section, fault
+from models.schema import Amount, ByYear, Positive, Section, fault
 from models.time import Timeline, by_year, whole_years
 
 _MOST_DATES = 60  # at which capital is kept for its quantiles

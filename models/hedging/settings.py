@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 from models.errors import suggest
 from models.hedging.ledger import STRATEGIES
 from models.markets.base import ConditionallyLognormal, Fund
-from models.section import Name, Section, Share, fault
+from models.schema import Name, Section, Share, fault
 
 
 class Hedging(Section):

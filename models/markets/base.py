@@ -14,7 +14,7 @@ from kernels.arrays import Floats, Integers
 from models.bases.short_rates import RandomRates
 from models.markets.lattice import Lattice
 from models.markets.scenario_set import ScenarioSet
-from models.randomness import Draws
+from models.montecarlo.randomness import Draws
 from models.time import Timeline
 
 AssetClass = Literal["equity_type_1", "equity_type_2", "property", "bond", "cash"]

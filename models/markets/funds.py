@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from kernels.arrays import Floats
 from models.errors import InputError, suggest
 from models.markets.base import Asset, AssetClass
-from models.section import Amount, Name, Points, Section, Share, fault
+from models.schema import Amount, Name, Points, Section, Share, fault
 
 Weight = Annotated[float, Field(ge=-5, le=5)]  # beyond this it is surely a percentage
 

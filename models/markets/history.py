@@ -10,8 +10,8 @@ from kernels.arrays import Floats
 from models.errors import InputError
 from models.markets.base import Asset, Fact, Fund, Market, MarketFiles, ValuationPaths
 from models.markets.funds import FundSettings, by_asset
-from models.randomness import Draws
-from models.section import Name, Section
+from models.montecarlo.randomness import Draws
+from models.schema import Name, Section
 from models.time import Timeline
 
 SAVINGS = "savings"

@@ -12,7 +12,7 @@ from kernels.running import summed
 from models.bases.short_rates import HullWhite, RandomRates
 from models.markets.base import Hedgeable, Prices, RealPaths, TrainingPaths, ValuationPaths
 from models.markets.lattice import BAND_REACH, GRID_REACH, SPACING, Lattice, Transition, band_width, tilted
-from models.randomness import Draws
+from models.montecarlo.randomness import Draws
 from models.time import Timeline
 
 _WIDEST_SPACING = 0.035  # of the log level, so that yearly steps still get a fine grid

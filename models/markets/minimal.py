@@ -13,7 +13,6 @@ from pydantic import Field
 from scipy.special import chndtr, exprel, i1e
 
 from kernels.arrays import Floats, Integers
-from models import chi_square
 from models.bases.short_rates import RandomRates
 from models.errors import InputError
 from models.markets.base import (
@@ -30,8 +29,9 @@ from models.markets.base import (
 from models.markets.funds import FundSettings
 from models.markets.lattice import BAND_REACH, GRID_REACH, SPACING, Lattice, Transition, band_width, tilted
 from models.markets.lognormal import spread_start
-from models.randomness import Draws
-from models.section import Rate, Section
+from models.montecarlo import chi_square
+from models.montecarlo.randomness import Draws
+from models.schema import Rate, Section
 from models.time import Timeline
 
 BENCHMARK = "benchmark"

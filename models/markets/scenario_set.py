@@ -8,7 +8,7 @@ import numpy as np
 
 from kernels.arrays import Floats, Integers
 from models.errors import InputError
-from models.randomness import PATH_TILE
+from models.montecarlo.randomness import PATH_TILE
 from models.time import Timeline
 
 SCENARIO, TIME, DEFLATOR = "scenario", "time", "deflator"

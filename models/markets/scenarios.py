@@ -10,9 +10,9 @@ from models.errors import InputError, suggest
 from models.markets.base import Asset, Fund, Market, MarketFiles, ValuationPaths
 from models.markets.funds import ClassedAsset, FundSettings, by_asset
 from models.markets.scenario_set import DEFLATOR, Mix, ScenarioSet
-from models.martingale import martingale
-from models.randomness import Draws
-from models.section import Name, Section
+from models.montecarlo.martingale import martingale
+from models.montecarlo.randomness import Draws
+from models.schema import Name, Section
 from models.time import Timeline
 
 _TOLERANCE = 1e-3  # for a file's rounding, and its maker's own way to interpolate the curve

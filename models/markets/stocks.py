@@ -7,13 +7,13 @@ from pydantic import Field, model_validator
 
 from kernels.arrays import Floats
 from models.errors import InputError
-from models.markets.allocation import CarbonPenalty, growth_optimal
 from models.markets.base import Fund, Market, MarketFiles
-from models.markets.carbon import Carbon, Constant
-from models.markets.carbon_fund import CarbonFund
+from models.markets.carbon.allocation import CarbonPenalty, growth_optimal
+from models.markets.carbon.fund import CarbonFund
+from models.markets.carbon.intensities import Carbon, Constant
 from models.markets.funds import ClassedAsset, FundSettings, by_asset
 from models.markets.lognormal import LognormalFund
-from models.section import Rate, Section, fault, not_a_percentage
+from models.schema import Rate, Section, fault, not_a_percentage
 
 _TOLERANCE = 1e-9
 _CARBON_NOTE = (

@@ -8,13 +8,13 @@ import numpy as np
 from kernels.arrays import Integers
 from models.assumptions import Assumptions
 from models.bases.short_rates import RandomRates
-from models.book import Book, Texts
-from models.estimates import BlockValue
 from models.hedging.ledger import Ledger
 from models.hedging.settings import Hedging
 from models.markets.base import Fund
 from models.methods import closed_form, conditional, grid, regression, simulation
-from models.schedule import Schedule
+from models.montecarlo.estimates import BlockValue
+from models.policies.book import Book, Texts
+from models.projection.schedule import Schedule
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ import numpy as np
 
 from kernels.arrays import Floats
 from models.bases.short_rates import RandomRates
-from models.estimates import FLOWS, BlockValue, Tally
 from models.markets.base import Fund, Prices
 from models.methods.plain import PlainContracts
-from models.schedule import Schedule
+from models.montecarlo.estimates import FLOWS, BlockValue, Tally
+from models.projection.schedule import Schedule
 from models.time import Timeline
 
 

@@ -11,13 +11,13 @@ import numpy as np
 
 from kernels.arrays import Floats
 from models.bases.short_rates import RandomRates
-from models.estimates import FIGURES, BlockValue, Tally
 from models.markets.base import ConditionallyLognormal, Fund
 from models.markets.lognormal import Black, rate_variance
 from models.methods.closed_form import present_values
 from models.methods.plain import PlainContracts
-from models.randomness import Draws
-from models.schedule import Schedule
+from models.montecarlo.estimates import FIGURES, BlockValue, Tally
+from models.montecarlo.randomness import Draws
+from models.projection.schedule import Schedule
 from models.time import Timeline
 
 _ACCURACY = 1e-8

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from kernels.arrays import Floats
-from models.schedule import Schedule
+from models.projection.schedule import Schedule
 
 
 class PlainContracts:

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from models.comparison import COMPARED, STEPS, Level, Route
 from models.results.labels import NUMBER, Results
+from models.studies.analysis_of_change import COMPARED, STEPS, Level, Route
 
 _SAME = 1e-10  # two machines may round a sum differently
 

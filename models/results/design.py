@@ -8,10 +8,10 @@ import xarray as xr
 
 from kernels.arrays import Floats
 from models.results.labels import MONEY, NUMBER, Results
-from models.studies.design.contract import Solution
-from models.studies.design.portfolio import HOLDINGS
-from models.studies.design.proof import PATHS_SHOWN, Proof
-from models.studies.design.study import Design
+from models.studies.self_hedging.contract import Solution
+from models.studies.self_hedging.portfolio import HOLDINGS
+from models.studies.self_hedging.proof import PATHS_SHOWN, Proof
+from models.studies.self_hedging.study import Design
 
 _IN_SUMMARY = "contracts.{contract}."
 _FIGURES = {

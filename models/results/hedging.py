@@ -12,7 +12,7 @@ from models.hedging.risk import LEVEL, euler_shares, measures
 from models.hedging.settings import Hedging
 from models.markets.base import Hedgeable
 from models.results.labels import NUMBER, Results
-from models.valuation import Valuation
+from models.valuation.totals import Valuation
 
 _MEANINGS = {
     "mean": "mean cost",

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from kernels.arrays import Floats
-from models.estimates import jackknife_error
+from models.montecarlo.estimates import jackknife_error
 
 MONEY = "currency"  # that of the policy file
 NUMBER = "1"

@@ -2,9 +2,9 @@
 
 import xarray as xr
 
-from models.management_costs import CostCorrection, ManagementCosts, holdings
 from models.markets.base import Market
 from models.results.labels import Results, from_replicates
+from models.solvency.management_costs import CostCorrection, ManagementCosts, holdings
 
 
 def management_cost_results(settings: ManagementCosts, market: Market, costs: CostCorrection) -> xr.Dataset:

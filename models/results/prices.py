@@ -2,9 +2,9 @@
 
 import xarray as xr
 
-from models.estimates import error_of_mean
+from models.montecarlo.estimates import error_of_mean
 from models.results.labels import Results
-from models.valuation import Valuation
+from models.valuation.totals import Valuation
 
 _SECOND_PRICES = ("value_risk_neutral", "value_actuarial")
 

@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from models.estimates import errors_of_means
-from models.reserves import Reserves
+from models.montecarlo.estimates import errors_of_means
 from models.results.labels import NUMBER, Results
-from models.valuation import Valuation
+from models.valuation.reserves import Reserves
+from models.valuation.totals import Valuation
 
 _FIGURES = (  # name, the valuation's figure that it starts from, meaning
     ("reserve_fair", "value", "mean fair reserve"),

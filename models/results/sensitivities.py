@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from kernels.arrays import Floats
-from models.changes import Effect
-from models.estimates import error_of_mean, jackknife_error
+from models.montecarlo.estimates import error_of_mean, jackknife_error
 from models.results.labels import Results, from_replicates
-from models.sensitivities import Greeks, Variant
-from models.valuation import Figure, Valuation
+from models.valuation.revaluation import Effect
+from models.valuation.sensitivities import Greeks, Variant
+from models.valuation.totals import Figure, Valuation
 
 
 def sensitivity_results(base: Valuation, variants: Mapping[str, Variant], revalued: Iterable[Valuation]) -> xr.Dataset:

@@ -7,10 +7,10 @@ import xarray as xr
 
 from kernels.arrays import Floats
 from models import methods
-from models.estimates import FLOWS, error_of_mean
+from models.montecarlo.estimates import FLOWS, error_of_mean
 from models.results.labels import MONEY, NUMBER, Results
 from models.run import Run
-from models.valuation import Conditioning, Valuation
+from models.valuation.totals import Conditioning, Valuation
 
 MEANINGS = {
     "value": "best-estimate liability: present value of benefits and expenses less premiums",

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.arrays import Floats
-from models.changes import Effect
-from models.estimates import FLOWS
-from models.management_costs import CostCorrection
+from models.montecarlo.estimates import FLOWS
 from models.solvency import rules as law
+from models.solvency.management_costs import CostCorrection
 from models.solvency.settings import Solvency
 from models.solvency.stresses import HEDGE, Stresses
-from models.valuation import Valuation
+from models.valuation.revaluation import Effect
+from models.valuation.totals import Valuation
 
 _DIRECTIONS = {"interest": ("down", "up"), "lapse": ("mass", "down", "up")}  # the first binds in a tie
 _ROUNDING = 1e-12  # of the book's size

@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from models.errors import InputError
 from models.markets.base import Market
-from models.section import Amount, Points, Rate, Section, Share, fault
+from models.schema import Amount, Points, Rate, Section, Share, fault
 from models.solvency.rules import Rules, in_force
 
 

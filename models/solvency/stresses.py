@@ -8,11 +8,11 @@ import numpy as np
 from kernels.arrays import Floats
 from models.assumptions import Assumptions
 from models.bases.behaviour import Expenses
-from models.book import Book
-from models.changes import Change, has_fixed_amounts, market_move
+from models.policies.book import Book
 from models.solvency import rules as law
 from models.solvency.interest import RateShock
 from models.solvency.settings import Solvency
+from models.valuation.revaluation import Change, has_fixed_amounts, market_move
 
 HEDGE = "hedge"  # a small rise in every fund, which measures today's position
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from kernels.arrays import Floats
 from models.markets.minimal import bond_price, clock_advance
-from models.section import Section
+from models.schema import Section
 from models.studies.calibration import MinimalFit, fit_minimal
 from models.studies.price_history import PriceHistory
 

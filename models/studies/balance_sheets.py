@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from models.management_costs import Sharing, Split
-from models.section import Amount, Positive, Share, fault
+from models.schema import Amount, Positive, Share, fault
+from models.solvency.management_costs import Sharing, Split
 
 
 class BalanceSheet(Sharing):

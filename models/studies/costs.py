@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import model_validator
 
-from models.section import Name, Section, fault
+from models.schema import Name, Section, fault
 from models.studies.balance_sheets import BalanceSheet
 from models.studies.equilibrium import Economy
 

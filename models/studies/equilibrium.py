@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from scipy.optimize import brentq
 
 from models.errors import InputError
-from models.section import Positive, Rate, Section, Share, fault
+from models.schema import Positive, Rate, Section, Share, fault
 from models.studies.investors import Demand, Investor, Outlook
 
 PRICES_SEARCHED = 200

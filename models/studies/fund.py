@@ -11,12 +11,12 @@ from scipy.special import logsumexp
 from kernels.arrays import Floats
 from models.assumptions import Simulation
 from models.bases.curve import Curve, Rates
-from models.markets.allocation import CarbonPenalty
-from models.markets.carbon import Constant
+from models.markets.carbon.allocation import CarbonPenalty
+from models.markets.carbon.intensities import Constant
 from models.markets.funds import FundSettings
 from models.markets.stocks import Stocks
-from models.randomness import PATH_TILE, Draws
-from models.section import Section
+from models.montecarlo.randomness import PATH_TILE, Draws
+from models.schema import Section
 from models.time import Timeline
 
 RISK_MULTIPLES = (0.5, 1.0, 2.0)

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import softmax
 
 from kernels.arrays import Floats
-from models.section import Amount, Positive, Section, fault
+from models.schema import Amount, Positive, Section, fault
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from models.comparison import STEP_OF_KEY, STEPS
+from models.studies.analysis_of_change import STEP_OF_KEY, STEPS
 from storage.reports import charts
 from storage.reports.document import Cell, Document, Headline, Picture, Points, Section, Table, Text
 from storage.reports.formats import Money, fixed, long_date, precision

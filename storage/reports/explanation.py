@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from models.errors import InputError
-from models.estimates import FLOWS
-from models.explanation import Explanation
+from models.montecarlo.estimates import FLOWS
+from models.studies.explanation import Explanation
 from storage.reports.document import Cell, Table
 from storage.reports.formats import fixed, listed
 

@@ -9,7 +9,7 @@ import numpy as np
 from kernels.arrays import Floats
 from models.studies.calibration import MinimalFit, StocksFit
 from models.studies.price_history import PriceHistory
-from storage.readers.intensities import Intensity
+from storage.readers.markets.intensities import Intensity
 from storage.reports.formats import one_line
 
 

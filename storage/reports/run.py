@@ -8,10 +8,10 @@ from storage.reports.sections import (
     basis,
     benchmark,
     capital,
+    checks,
     hedging,
     management_costs,
     prices,
-    proofs,
     reserves,
     sensitivities,
     solvency,
@@ -29,7 +29,7 @@ _SECTIONS = (
     capital.section,
     solvency.section,
     management_costs.section,
-    proofs.section,
+    checks.section,
     basis.section,
 )
 

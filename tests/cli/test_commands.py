@@ -39,7 +39,7 @@ def state():
 before = state()
 thiele.run("run.toml")
 assert state() == before
-assert not {"prefect", "flows.tuning"} & set(sys.modules)
+assert not {"prefect", "flows.execution.process_tuning"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], cwd=write_run(tmp_path).parent, check=True)
 

@@ -15,16 +15,17 @@ import pytest
 import xarray as xr
 
 import thiele
-from flows import comparison
 from flows import run as one_run
+from flows.progress import Watcher
 from flows.publishing import carry_out
-from flows.session import Options, Watcher
+from flows.session import Options
+from flows.studies import analysis_of_change
 from kernels.moments import BATCHES
-from models.book import SPREAD
-from models.comparison import STEPS, route
 from models.methods import simulation
-from models.schedule import Schedule
-from storage import kept_inputs
+from models.policies.book import SPREAD
+from models.projection.schedule import Schedule
+from models.studies.analysis_of_change import STEPS, route
+from storage.output import kept_inputs
 from support import MAKEHAM, stocks, write_run
 from support.lognormal_scenarios import write_scenarios
 from thiele import _examples
@@ -57,8 +58,8 @@ def compare(monkeypatch, tmp_path):
     """Without the folders, which take longer to write than these runs to compute."""
 
     def steps(old, new):
-        monkeypatch.setattr(comparison, "open_results", lambda folder: {"old": old, "new": new}[folder.name])
-        job = comparison.computation(tmp_path / "old", tmp_path / "new", tmp_path / "out")
+        monkeypatch.setattr(analysis_of_change, "open_results", lambda folder: {"old": old, "new": new}[folder.name])
+        job = analysis_of_change.computation(tmp_path / "old", tmp_path / "new", tmp_path / "out")
         found = carry_out(job, None, Options(workers=1), Watcher())
         assert job.report(found).tables
         for name, figure in (("change", "total_value"), ("guarantee_cost_change", "total_guarantee_cost")):

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from models.book import SPREAD
-from models.estimates import FLOWS
-from models.explanation import explain
 from models.methods import simulation
-from models.schedule import Schedule
+from models.montecarlo.estimates import FLOWS
+from models.policies.book import SPREAD
+from models.projection.schedule import Schedule
+from models.studies.explanation import explain
 from support import POLICY, reference, stocks, write_run
 from support.lognormal_scenarios import write_scenarios
 

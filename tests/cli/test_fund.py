@@ -8,7 +8,7 @@ from scipy.integrate import quad, solve_ivp
 from scipy.linalg import expm
 
 import thiele
-from flows.fund import calculation
+from flows.studies.fund_design import calculation
 from support import write_run
 from support.carbon import CHAIN, CHAIN_WEIGHTS, COVARIANCE, GENERATOR, GREEN, RETURNS, many_stocks, two_stocks
 

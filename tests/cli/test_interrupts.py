@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from flows.server import prepare_environment
+from flows.tracking.server import prepare_environment
 from thiele._cli.interrupts import stopping_cleanly
 
 

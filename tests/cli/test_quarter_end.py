@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from models.comparison import STEPS
+from models.studies.analysis_of_change import STEPS
 
 PAGE = (Path(__file__).parents[2] / "docs" / "quarter-end.md").read_text("utf-8")
 ALONE = ["--no-track", "--workers=1"]

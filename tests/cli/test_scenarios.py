@@ -11,13 +11,13 @@ import pytest
 from pytest import approx
 
 import thiele
-from flows.valuation import value_jobs
+from flows.stages.valuation import value_jobs
 from models.errors import InputError
-from models.randomness import Draws
+from models.montecarlo.randomness import Draws
 from models.time import Timeline
-from storage import scenario_file
-from storage.readers import blocks
-from storage.readers.long_scenarios import read_long
+from storage.output import scenario_file
+from storage.readers.markets.long_scenarios import read_long
+from storage.readers.tables import blocks
 from support import IMMORTAL, SHARED, faults, needs_shared, stocks, write_run
 from support.carbon import GREEN, two_stocks
 
@@ -241,8 +241,9 @@ PEAKS = """
 import re, sys
 from pathlib import Path
 import thiele
-from models.markets import scenario_set
-from storage.readers import blocks, long_scenarios
+from models.markets.scenarios import scenario_set
+from storage.readers.tables import blocks
+from storage.readers.markets import long_scenarios
 
 blocks.BLOCK_BYTES, long_scenarios._RECORDS_AT_ONCE, scenario_set._CELLS_AT_ONCE = 2**19, 20_000, 20_000
 for run_file in sys.argv[1:]:

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from flows.tuning import tune_process
+from flows.execution.process_tuning import tune_process
 from models.errors import InputError, RunError
 from thiele._cli.interrupts import INTERRUPTED, stopping_cleanly
 from thiele._cli.parser import app

@@ -51,6 +51,6 @@ class Execution(Output):
 
 
 def overrides(assignments: list[str] | None) -> dict[str, Any]:
-    from storage.readers.toml import parse_assignment
+    from storage.readers.config.toml import parse_assignment
 
     return dict(map(parse_assignment, assignments or []))

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TimeRemainingColumn
 
-from flows.watching import Watcher
+from flows.progress import Watcher
 from storage.reports.document import Document
 from thiele._cli.terminal import console, printable
 

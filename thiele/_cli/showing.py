@@ -12,8 +12,8 @@ if TYPE_CHECKING:
 
 def carry_out_and_show(computation: "Computation | Calculation | Sweep", output: Output) -> None:
     from flows.publishing import carry_out
-    from storage.folder import REPORT
-    from storage.places import address
+    from storage.output.filesystems import address
+    from storage.output.folder import REPORT
 
     early = computation.attributes.get("warnings", [])
     terminal.warn(early)

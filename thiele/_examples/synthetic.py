@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from models.markets.minimal import clock_advance
-from models.randomness import generator
+from models.montecarlo.randomness import generator
 
 _ASSETS = {  # yearly mean and volatility of the log return over savings
     "equity": (0.025, 0.18),

@@ -21,7 +21,7 @@ def backtest(
     ] = None,
 ) -> None:
     """Fit the minimal market on an early period, and hedge a savings unit through the history that followed."""
-    from flows.calibration import backtest_calculation
+    from flows.studies.calibration import backtest_calculation
     from models.studies.backtest import BacktestSettings
 
     settings = BacktestSettings(**reading.choices(until), term=finite("--term", term))

@@ -23,7 +23,7 @@ def calibrate(
     until: Annotated[str | None, typer.Option(metavar="DATE", help="Where the fit ends.")] = None,
 ) -> None:
     """Fit a market to a history of prices, and print its [market] block."""
-    from flows.calibration import calibrated
+    from flows.studies.calibration import calibrated
     from models.studies.backtest import HistoryChoices
 
     lines, warnings = calibrated(file, model, HistoryChoices(**reading.choices(until)), carbon)

@@ -6,7 +6,7 @@ from thiele._cli.options import Assignments, RunFile, overrides
 
 def check(file: RunFile, assignments: Assignments = None) -> None:
     """Read and validate everything, and print control totals and the size of the job. Computes nothing."""
-    from storage.readers.run_file import read_run
+    from storage.readers.config.run_file import read_run
 
     checked = read_run(file, overrides(assignments))
 

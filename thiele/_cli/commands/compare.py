@@ -15,6 +15,6 @@ def compare(
     execution: Execution,
 ) -> None:
     """Explain the change in value between two runs, by revaluing step by step."""
-    from flows.comparison import computation
+    from flows.studies.analysis_of_change import computation
 
     carry_out_and_show(computation(old, new, execution.out), execution)

@@ -15,6 +15,6 @@ def costs(
     assignments: Assignments = None,
 ) -> None:
     """Find what management costs do to a market's price, and correct balance sheets that count them twice."""
-    from flows.costs import calculation
+    from flows.studies.management_costs import calculation
 
     carry_out_and_show(calculation(file, overrides(assignments)), output)

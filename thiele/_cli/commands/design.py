@@ -15,10 +15,10 @@ def design(
     assignments: Assignments = None,
 ) -> None:
     """Solve contracts that pay according to their own portfolio, and prove each investment rule by simulation."""
-    from storage.readers.design_file import read_design
+    from storage.readers.config.design_file import read_design
 
     checked = read_design(file, overrides(assignments))
 
-    from flows.design import computation
+    from flows.studies.self_hedging import computation
 
     carry_out_and_show(computation(checked), execution)

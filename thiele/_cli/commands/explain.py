@@ -20,8 +20,8 @@ def explain(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the CSV file if it exists.")] = False,
 ) -> None:
     """Show one policy's cash flows, step by step."""
-    from models import explanation
-    from storage.readers.run_file import read_run
+    from models.studies import explanation
+    from storage.readers.config.run_file import read_run
     from storage.reports.explanation import conclusion, tables, write_csv
 
     checked = read_run(file, overrides(assignments))

@@ -15,6 +15,6 @@ def fund(
     assignments: Assignments = None,
 ) -> None:
     """Show what a run file's funds hold, and how that changes with the aversions to risk and to carbon."""
-    from flows.fund import calculation
+    from flows.studies.fund_design import calculation
 
     carry_out_and_show(calculation(file, overrides(assignments), years), output)

@@ -6,7 +6,7 @@ from thiele._cli.showing import carry_out_and_show
 
 def run(file: RunFile, execution: Execution, assignments: Assignments = None) -> None:
     """Value a book, carry out each stage that the run file has a section for, and write the report."""
-    from storage.readers.run_file import read_run
+    from storage.readers.config.run_file import read_run
 
     checked = read_run(file, overrides(assignments))
 

@@ -17,10 +17,10 @@ def scenarios(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Write the paths that a run values on, as a scenario file."""
-    from flows.plan import path_blocks
-    from models.markets.export import Export
-    from storage import scenario_file
-    from storage.readers.run_file import read_run
+    from flows.execution.plan import path_blocks
+    from models.studies.scenario_export import Export
+    from storage.output import scenario_file
+    from storage.readers.config.run_file import read_run
 
     run = read_run(file, overrides(assignments))
     export, paths = Export(run, real_world=real_world), run.assumptions.simulation.paths

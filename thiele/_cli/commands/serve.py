@@ -17,14 +17,14 @@ def serve(
     scheduler: Scheduler = None,
 ) -> None:
     """Run the quarterly valuation on a schedule, until stopped."""
-    from flows.server import server
     from flows.session import Options
-    from storage.readers.schedule_file import PLACEHOLDER, read_schedule
+    from flows.tracking.server import server
+    from storage.readers.config.schedule_file import PLACEHOLDER, read_schedule
 
     schedule, options = read_schedule(file), Options(workers, scheduler)
     if PLACEHOLDER not in schedule.settings.out:
         terminal.warn([f"{file}: out has no {PLACEHOLDER}, so every quarter after the first will fail."])
     with suppress(KeyboardInterrupt), server(scheduling=True) as address:
-        from flows import serving
+        from flows.schedule import serve as serving
 
         serving.serve(schedule, address(), options, Lines(), check=address)

@@ -17,11 +17,11 @@ def sweep(
     assignments: Assignments = None,
 ) -> None:
     """Carry out the same run over a grid of assumptions, into one store. --set changes the run file, or grid.KEY."""
-    from storage.readers.sweep_file import read_sweep
+    from storage.readers.config.sweep_file import read_sweep
 
     grid = read_sweep(file, overrides(assignments))
 
-    from flows import sweep as flow
+    from flows.sweep import flow
 
     with ExitStack() as stack:
         with progress_bar() as watcher:

@@ -11,7 +11,7 @@ from thiele._cli import terminal
 
 def ui(port: Annotated[int, typer.Option(metavar="N", min=1, max=65535, help="On 127.0.0.1.")] = 4200) -> None:
     """Serve the Prefect UI over the recorded runs, until stopped."""
-    from flows.server import server, users_server
+    from flows.tracking.server import server, users_server
 
     with suppress(KeyboardInterrupt), server(ui_port=port) as address:
         page = address().rstrip("/").removesuffix("/api")

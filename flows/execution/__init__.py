@@ -1,0 +1,1 @@
+"""Work is cut into jobs here, and run on a Dask cluster."""

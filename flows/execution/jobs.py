@@ -1,0 +1,123 @@
+"""What a worker is asked to do. Workers import this, so it must never import Prefect."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Generic, Self, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from flows.execution.identity import code_identity
+from flows.execution.plan import Block
+from models import methods
+from models.assumptions import Assumptions
+from models.errors import RunError
+from models.hedging.costs import BlockCosts
+from models.hedging.settings import Hedging
+from models.montecarlo.estimates import BlockValue
+from models.policies.book import Book
+from models.projection.schedule import Schedule
+
+Result = TypeVar("Result")
+_CLOSED_FORM_PATHS = 200  # a step in closed form takes as long as this many paths
+_ROWS_TO_MAKE_PATHS = 60  # and making a path as long as projecting this many rows on it
+
+
+class Job(ABC, Generic[Result]):
+    """A piece of work whose result depends on nothing but its fields."""
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """Row × path × steps. A closed form counts as one path."""
+
+    @property
+    def work(self) -> int:
+        """About how long it takes, as the size of a simulation that takes as long."""
+        return self.size
+
+    @abstractmethod
+    def run(self) -> Result: ...
+
+    def packed(self) -> Self:
+        """With only what the worker needs. Called just before the job is sent."""
+        return self
+
+    @property
+    def kind(self) -> Hashable:
+        """Jobs of one kind use the same kernels."""
+        return type(self)
+
+    def miniature(self) -> Self | None:
+        """A trivial job of this kind, to compile its kernels once for all workers."""
+        return None
+
+
+@dataclass(frozen=True)
+class BlockJob(Job[Result]):
+    book: Book
+    assumptions: Assumptions
+    block: Block
+    paths: range
+
+    @property
+    def size(self) -> int:
+        return int(self.block.steps.sum()) * max(len(self.paths), 1)
+
+    @property
+    def work(self) -> int:
+        if not self.paths:
+            return self.size * _CLOSED_FORM_PATHS
+        return self.size + _ROWS_TO_MAKE_PATHS * int(self.block.steps[0]) * len(self.paths)
+
+    def packed(self) -> Self:
+        book, market = self.book.take(self.block.rows), self.assumptions.market
+        used = Schedule(book, self.assumptions)
+        funds = tuple(
+            fund.for_paths(used.timeline, self.paths if number in used.funds else range(0))
+            for number, fund in enumerate(market.funds)
+        )
+        return replace(self, book=book, assumptions=replace(self.assumptions, market=replace(market, funds=funds)))
+
+    @property
+    def kind(self) -> Hashable:
+        return type(self), self.block.method
+
+    def miniature(self) -> Self:
+        return replace(self, book=self.book.take(self.block.rows[-1:]), paths=self.paths[:2])
+
+
+@dataclass(frozen=True)
+class ValueJob(BlockJob[BlockValue]):
+    def run(self) -> BlockValue:
+        return methods.VALUATION[self.block.method].value(Schedule(self.book, self.assumptions), self.paths)
+
+
+@dataclass(frozen=True)
+class HedgeJob(BlockJob[BlockCosts]):
+    hedging: Hedging
+    reserves: bool
+
+    @property
+    def work(self) -> int:
+        return super().work * methods.HEDGING[self.block.method].effort
+
+    def run(self) -> BlockCosts:
+        ledger = methods.HEDGING[self.block.method].hedge(
+            self.book, self.assumptions, self.hedging, self.paths, self.reserves
+        )
+        return BlockCosts.of(ledger, self.hedging)
+
+
+def execute(job: Job[Result], clients_code: str) -> Result:
+    if clients_code != code_identity():
+        raise RunError("a worker has other code or numerical libraries than this client; install the same on all")
+    _one_blas_thread()
+    return job.run()
+
+
+@cache
+def _one_blas_thread() -> None:
+    """The order of a threaded sum depends on the number of threads."""
+    threadpool_limits(1)

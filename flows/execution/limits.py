@@ -1,0 +1,38 @@
+"""Refuse a run that the machine cannot hold, before anything is allocated."""
+
+from distributed.system import MEMORY_LIMIT
+
+from models import methods
+from models.errors import InputError
+from models.hedging.real_world_scenarios import paths_to_hedge_along
+from models.run import Run
+
+MOST_STEPS = 20_000
+_GIGABYTE = 2**30
+
+
+def memory_needed(run: Run) -> int:
+    """Roughly, in bytes: what grows with the paths, the rows or the steps. The rest is bounded by the plan."""
+    settings, book, assumptions = run.settings, run.book, run.assumptions
+    paths, lines, steps = settings.simulation.paths, len(run.lines), int(assumptions.steps(book).max())
+    numbers = 100 * len(book) + 20 * lines * steps + (0 if assumptions.plain(book).all() else 4 * (lines + 3) * paths)
+    if hedging := settings.hedging:
+        hedged = max(paths_to_hedge_along(assumptions), paths if settings.capital else 0)
+        numbers += len(hedging.strategies) * hedged * (6 * lines + (400 if settings.capital else 0))
+        chosen = methods.choose(methods.for_hedging(hedging), book, assumptions)
+        if any(method.effort > 1 and (chosen == number).any() for number, method in enumerate(methods.HEDGING)):
+            numbers += hedging.paths_to_train_on(assumptions.market.funds) * steps * (16 + 5 * book.mix.shape[1])
+    return 8 * numbers
+
+
+def check_limits(run: Run) -> None:
+    if (steps := run.assumptions.steps(run.book).max()) > MOST_STEPS:
+        raise InputError(
+            f"simulation.steps_per_year: the longest row would take {steps:,} steps, and the limit is {MOST_STEPS:,};"
+            " take fewer a year"
+        )
+    if (needed := memory_needed(run)) > MEMORY_LIMIT:
+        raise InputError(
+            f"this run needs about {needed / _GIGABYTE:,.0f} GB of memory, and the machine has"
+            f" {MEMORY_LIMIT / _GIGABYTE:,.0f}; use fewer paths, lines or strategies"
+        )

@@ -1,0 +1,52 @@
+"""Jobs that have large inputs in common, such as a book. A cluster is sent those once."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from flows.execution.jobs import Job, Result, execute
+
+
+class Part(Protocol):
+    @property
+    def size(self) -> int: ...
+
+    def content(self) -> bytes: ...
+
+
+@dataclass(eq=False)
+class Bundle:
+    """Parts that travel together. Dask spreads jobs evenly only if they depend on very few things between them."""
+
+    places: dict[Part, int] = field(default_factory=dict)
+    size: int = 0
+
+    def add(self, parts: Sequence[Part], room: int) -> tuple[int, ...] | None:
+        """Their places in it, unless they would take it beyond `room` bytes."""
+        if (size := self.size + sum(part.size for part in parts if part not in self.places)) > room:
+            return None
+        self.size = size
+        return tuple(self.places.setdefault(part, len(self.places)) for part in parts)
+
+    def contents(self) -> list[bytes]:
+        return [part.content() for part in self.places]
+
+
+class SharingJob(Job[Result]):
+    """Jobs with the same bundle should follow one another."""
+
+    bundle: Bundle
+
+    @abstractmethod
+    def remainder(self) -> Callable[[Sequence[bytes]], Job[Result]]:
+        """What is sent for this job alone. On the worker, it makes the job from its bundle's contents."""
+
+    def run(self) -> Result:
+        return self.remainder()(self.bundle.contents()).run()
+
+
+def execute_with(
+    remainder: Callable[[Sequence[bytes]], Job[Result]], clients_code: str, contents: Sequence[bytes]
+) -> Result:
+    return execute(remainder(contents), clients_code)

@@ -1,0 +1,1 @@
+"""`thiele serve` carries out a run every quarter, as a Prefect deployment."""

@@ -1,0 +1,135 @@
+"""The proofs stage: small jobs of its own, so that the valuation's kernel does nothing but value."""
+
+import itertools
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from flows.execution.jobs import BlockJob, Job
+from flows.execution.plan import Block, path_blocks, row_blocks
+from flows.session import Session
+from kernels.arrays import Floats, Integers
+from models import methods
+from models.checks import prices, run_off
+from models.checks.audit import audit
+from models.checks.leakage import Balance, LeakageTest
+from models.checks.sample import Sample
+from models.policies.book import SPREAD
+from models.projection.schedule import Schedule
+from models.results.checks import failures, leakage_results, martingale_results, precision_results, run_off_results
+from models.run import Run
+from models.time import Timeline
+
+_PRICE_PATHS = 4096
+_AUDIT_PATHS = 512
+_PLAIN_ROWS, _OTHER_ROWS = 16, 48
+_AUDIT_EFFORT = 40  # for each row × path × step, against a simulation's
+
+
+@dataclass(frozen=True)
+class PriceJob(BlockJob[Floats]):
+    """Its block is one row that holds the fund. Every fund is followed to the book's last date."""
+
+    fund: int
+    timeline: Timeline
+
+    def packed(self) -> Self:
+        market = self.assumptions.market
+        alone = replace(market, funds=(market.funds[self.fund].for_paths(self.timeline, self.paths),))
+        book, assumptions = self.book.take(self.block.rows), replace(self.assumptions, market=alone)
+        return replace(self, book=book, assumptions=assumptions, fund=0)
+
+    def run(self) -> Floats:
+        return prices.deflated_prices(self.assumptions, self.fund, self.timeline, self.paths)
+
+
+@dataclass(frozen=True)
+class AuditJob(BlockJob[tuple[Balance, list[Floats]]]):
+    @property
+    def work(self) -> int:
+        return super().work + _AUDIT_EFFORT * self.size
+
+    def run(self) -> tuple[Balance, list[Floats]]:
+        schedule = Schedule(self.book, self.assumptions)
+        rows = list(audit(schedule, self.paths))
+        balance = Balance.of(schedule, methods.VALUATION[self.block.method], self.paths, rows)
+        return balance, [row.run_off for row in rows]
+
+
+@dataclass(frozen=True)
+class RunOffJob(BlockJob[Floats]):
+    @property
+    def work(self) -> int:
+        return super().work // 3  # a closed form with no option to price
+
+    def run(self) -> Floats:
+        return run_off.exact(Schedule(self.book, self.assumptions))
+
+
+class Proofs:
+    def __init__(self, run: Run) -> None:
+        # Lines would only cut the jobs smaller.
+        book, assumptions = replace(run.book, line=np.zeros_like(run.book.line)), run.assumptions
+        simulation, plain = assumptions.simulation, assumptions.plain(book)
+        self._run, self._timeline = run, assumptions.timeline(book)
+
+        self._holders = self._holder_of_each_fund()
+        blocks = path_blocks(min(simulation.paths, _PRICE_PATHS), self._timeline.steps)
+        self._prices = [
+            PriceJob(book, assumptions, Block(0, row, np.array([self._timeline.steps])), paths, fund, self._timeline)
+            for fund, row in self._holders.items()
+            for paths in blocks
+        ]
+
+        self._others = Sample.of(book, ~plain, _OTHER_ROWS, simulation.seed)
+        audited = np.zeros(len(book), dtype=bool)
+        audited[self._others.rows] = audited[Sample.of(book, plain, _PLAIN_ROWS, simulation.seed).rows] = True
+        audited[book.by_id[0]] |= not audited.any()  # a book of no lives still gets its proof
+        paths = path_blocks(min(simulation.paths, _AUDIT_PATHS), self._timeline.steps)[0]
+        self._audits = [
+            AuditJob(book, assumptions, block, paths)
+            for block in row_blocks(book, assumptions, methods.VALUATION, audited)
+        ]
+        self._run_offs = [
+            RunOffJob(book, assumptions, block, range(0))
+            for block in row_blocks(book, assumptions, methods.VALUATION, plain)
+        ]
+
+    @property
+    def jobs(self) -> list[Job[Any]]:
+        return [*self._prices, *self._audits, *self._run_offs]
+
+    def added_to(self, results: xr.Dataset, session: Session) -> xr.Dataset:
+        """The results with their proofs. Any failure goes before all other warnings."""
+        found, assumptions = session.results("Proving", self.jobs), self._run.assumptions
+        by_fund = [
+            np.concatenate([next(found) for _ in jobs], axis=-1)
+            for _, jobs in itertools.groupby(self._prices, key=lambda job: job.fund)
+        ]
+        audits = [next(found) for _ in self._audits]
+        rows = np.concatenate([job.block.rows for job in self._audits])
+        by_row = dict(zip(rows, (row for _, some in audits for row in some), strict=True))
+        years = len(prices.year_ends(self._timeline))
+        in_force = run_off.whole_book(years, found, self._others, [by_row[row] for row in self._others.rows])
+
+        parts = (
+            results,
+            martingale_results(assumptions, self._timeline, dict(zip(self._holders, by_fund, strict=True))),
+            leakage_results(LeakageTest.of([balance for balance, _ in audits]), len(rows)),
+            run_off_results(in_force, len(self._others.rows), int((~assumptions.plain(self._run.book)).sum())),
+            precision_results(results, assumptions.simulation.paths),
+        )
+        proved = xr.Dataset({name: variable for part in parts for name, variable in part.variables.items()})
+        warnings = results.attrs.get("warnings", self._run.warnings)
+        return proved.assign_attrs(results.attrs, warnings=[*failures(proved), *warnings])
+
+    def _holder_of_each_fund(self) -> dict[int, Integers]:
+        book = self._run.book
+        own, holders = book.fund[book.by_id], {}
+        for fund in range(len(self._run.assumptions.market.funds)):
+            holds = (own == fund) | ((own == SPREAD) & (book.mix[book.by_id, fund] > 0) if book.mix.size else False)
+            if holds.any():
+                holders[fund] = book.by_id[[holds.argmax()]]
+        return holders

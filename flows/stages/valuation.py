@@ -1,0 +1,60 @@
+"""The valuation stage."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from flows.execution.jobs import ValueJob
+from flows.execution.plan import Block, path_blocks, row_blocks
+from flows.session import Session
+from kernels.arrays import Flags, Floats
+from models import methods
+from models.assumptions import Assumptions
+from models.montecarlo.estimates import BlockValue
+from models.policies.book import Book
+from models.valuation.totals import Conditioning, Valuation
+
+_CONDITIONING, _SIMULATION = map([method.name for method in methods.VALUATION].index, ("conditioning", "simulation"))
+_PATHS_TO_COMPARE = 2048
+
+
+def value_jobs(book: Book, assumptions: Assumptions, only: Flags | None = None) -> list[ValueJob]:
+    def paths_of(block: Block) -> list[range]:
+        sampled = methods.VALUATION[block.method].sampled
+        return path_blocks(assumptions.simulation.paths, block.steps[0]) if sampled else [range(0)]
+
+    blocks = row_blocks(book, assumptions, methods.VALUATION, only)
+    return [ValueJob(book, assumptions, block, paths) for block in blocks for paths in paths_of(block)]
+
+
+def whole_blocks(jobs: Sequence[ValueJob], results: Iterator[BlockValue]) -> Iterator[tuple[Block, BlockValue]]:
+    """Take the results of `jobs`, and join those of each block's paths."""
+    for _, same_rows in itertools.groupby(jobs, key=lambda job: id(job.block)):
+        parts = list(same_rows)
+        yield parts[0].block, BlockValue.of_paths([next(results) for _ in parts])
+
+
+def value(session: Session, book: Book, assumptions: Assumptions) -> Valuation:
+    jobs, valuation = value_jobs(book, assumptions), Valuation(book, assumptions)
+    conditioned, totals = [], np.zeros(1)
+    for block, result in whole_blocks(jobs, session.results("Valuing", jobs)):
+        valuation.add(block.rows, result)
+        if block.method == _CONDITIONING:
+            conditioned.append(block)
+            totals = totals + result.tallies["value"].by_path
+    if conditioned:
+        valuation.conditioning = Conditioning(totals, _simulated_plainly(session, book, assumptions, conditioned))
+    return valuation
+
+
+def _simulated_plainly(session: Session, book: Book, assumptions: Assumptions, blocks: list[Block]) -> Floats:
+    """The blocks' total value on each of a few paths, to show what conditioning saves."""
+    paths = min(assumptions.simulation.paths, _PATHS_TO_COMPARE)
+    plain = [replace(block, method=_SIMULATION) for block in blocks]
+    jobs = [ValueJob(book, assumptions, block, some) for block in plain for some in path_blocks(paths, block.steps[0])]
+    totals = np.zeros(paths)
+    for _, result in whole_blocks(jobs, session.results("Comparing with plain simulation", jobs)):
+        totals += result.tallies["value"].by_path
+    return totals

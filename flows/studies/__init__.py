@@ -1,0 +1,1 @@
+"""These flows serve the commands that are neither a run nor a sweep."""

@@ -1,0 +1,74 @@
+"""From a history to a market: printed as a `[market]` block, or put to the test on what happened next."""
+
+import tomllib
+from pathlib import Path
+
+import numpy as np
+
+from flows.provenance import provenance
+from flows.publishing import Calculation
+from models.errors import InputError
+from models.markets.minimal import Minimal
+from models.markets.stocks import Stocks
+from models.results.backtest import backtest_results
+from models.studies.backtest import BacktestSettings, HistoryChoices, backtest
+from models.studies.calibration import fit_minimal, fit_stocks
+from models.studies.price_history import PriceHistory
+from storage.readers.config import toml
+from storage.readers.files import File
+from storage.readers.markets.intensities import read_intensities
+from storage.readers.markets.price_histories import read_history
+from storage.reports import market_block
+from storage.reports.backtest import report
+
+
+def calibrated(path: Path, model: str, choices: HistoryChoices, carbon: Path | None) -> tuple[list[str], list[str]]:
+    """The lines of a `[market]` block, and the warnings that go with it."""
+    if carbon and model != "stocks":
+        raise InputError("--carbon: only stocks have carbon intensities; leave it out, or give --model stocks")
+    since, until = (np.datetime64(date) if date else None for date in (choices.since, choices.until))
+    history = read_history(File.read(path), choices).between(since, until).without_gaps()
+    lines, warnings = _stocks(history, carbon) if model == "stocks" else _minimal(history)
+    warnings = [*history.warnings, *warnings]
+    return [*market_block.preamble(history, warnings), *lines], warnings
+
+
+def _stocks(history: PriceHistory, carbon: Path | None) -> tuple[list[str], list[str]]:
+    intensities = read_intensities(File.read(carbon), history.names) if carbon else None
+    lines = list(market_block.stocks(history.names, fit_stocks(history), intensities))
+    _require_usable(Stocks, lines, history)
+    unknown = [name for name in history.names if intensities is not None and name not in intensities]
+    warning = (
+        f"{carbon} has no intensity for {', '.join(unknown)}, and none was guessed. A fund cannot penalise their carbon"
+        " until you add it; --column chooses the stocks to fit."
+    )
+    return lines, [warning] if unknown else []
+
+
+def _minimal(history: PriceHistory) -> tuple[list[str], list[str]]:
+    fit = fit_minimal(history)
+    lines = list(market_block.minimal(fit))
+    _require_usable(Minimal, lines, history)
+    return lines, fit.warnings
+
+
+def _require_usable(section: type[Stocks | Minimal], lines: list[str], history: PriceHistory) -> None:
+    """Read the block back as a run would, so that what is printed is sure to be accepted."""
+    try:
+        toml.validated(section, tomllib.loads("\n".join(lines))["market"], "market")
+    except InputError as error:
+        raise history.fault(
+            "the fit is beyond what a run file accepts. Look for a mistyped price, a share split, a column that is not"
+            f" a price, or too short a history. A run would say: {error.faults[0]}"
+        ) from None
+
+
+def backtest_calculation(path: Path, settings: BacktestSettings) -> Calculation:
+    """Computed now, because a history that cannot be fitted is wrong input and must leave no folder."""
+    file = File.read(path)
+    since = np.datetime64(settings.since) if settings.since else None
+    history = read_history(file, settings).between(since, None).without_gaps()
+    test = backtest(history, settings.until, settings.term)
+    _require_usable(Minimal, list(market_block.minimal(test.fit)), history)
+    results = backtest_results(test)
+    return Calculation(provenance(path.name, settings, {path.name: file.checksum}), lambda: results, report)

@@ -1,0 +1,48 @@
+"""The design of a run file's funds. Policies and mortality are not read."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from flows.provenance import provenance
+from flows.publishing import Calculation
+from models.errors import Findings, InputError, suggest
+from models.results.fund import fund_results
+from models.settings import Settings
+from models.studies.fund import RISK_MULTIPLES, FundStudy
+from storage.readers.bases.curves import curve_of
+from storage.readers.config import toml
+from storage.readers.files import File, Inputs
+from storage.readers.markets.reader import MarketReader
+from storage.reports.fund import report
+
+
+def calculation(path: Path, overrides: Mapping[str, Any], years: int) -> Calculation:
+    study = _study(toml.overridden(toml.parse(File.read(path)), overrides), path, years)
+    findings, inputs = Findings(), Inputs(path.parent)
+    with findings.collecting():
+        curve = curve_of(study.rates, study.simulation, study.valuation_date, inputs, findings)
+    with findings.collecting(f"{path}: "):
+        market = study.market.build(study.funds, MarketReader(inputs))
+    findings.stop_if_faulty()
+    for name, investor in study.investors.items():
+        aversions = (multiple * investor.risk_aversion for multiple in RISK_MULTIPLES)
+        if bold := [f"{each:g}" for each in aversions if study.sure_interest(curve, 1 - each) == math.inf]:
+            findings.warn(
+                f"funds.{name}: at a risk aversion of {' or '.join(bold)}, these rates make expected utility infinite"
+                f" within {years} years, so no value function or sure return is given there; try fewer --years."
+            )
+    attributes = provenance(path.name, study, inputs.checksums) | {"warnings": findings.warnings}
+    return Calculation(attributes, lambda: fund_results(study, market, curve), report)
+
+
+def _study(document: toml.Document, path: Path, years: int) -> FundStudy:
+    known = Settings.model_fields
+    if unknown := [key for key in document if key not in known]:
+        raise InputError(*(f"{path}: {key}: unknown key; {suggest(key, known)}" for key in unknown))
+    market = document.get("market")
+    if isinstance(market, dict) and market.get("model", "stocks") != "stocks":
+        raise InputError(f'{path}: market.model: funds are designed from stocks; give model = "stocks" and its assets')
+    needed = {key: value for key, value in document.items() if key in FundStudy.model_fields}
+    return toml.validated(FundStudy, needed | {"years": years}, str(path))

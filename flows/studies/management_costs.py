@@ -1,0 +1,24 @@
+"""The study of management costs: a two-period market, and whole balance sheets."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from flows.provenance import provenance
+from flows.publishing import Calculation
+from models.errors import InputError
+from models.results.costs import cost_study_results
+from models.studies.costs import CostStudy
+from storage.readers.config import toml
+from storage.readers.files import File
+from storage.reports.costs import report
+
+
+def calculation(path: Path, overrides: Mapping[str, Any]) -> Calculation:
+    document = toml.overridden(toml.parse(File.read(path)), overrides)
+    study = toml.validated(CostStudy, document, str(path))
+    try:  # now, because a market that does not clear is wrong input and must leave no folder
+        results = cost_study_results(study)
+    except InputError as error:
+        raise InputError(f"{path}: equilibrium: {error}") from None
+    return Calculation(provenance(path.name, study, {}), lambda: results, report)

@@ -1,0 +1,1 @@
+"""A sweep repeats one run over a grid of assumptions."""

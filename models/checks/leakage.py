@@ -1,0 +1,106 @@
+"""The leakage proof: opening units + premiums + top-ups = benefits + all that the insurer keeps.
+
+The valuation's own method gives the premiums, top-ups and benefits, and the audit gives what is kept.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import stdtrit
+
+from kernels.arrays import Floats
+from models.checks.audit import KEPT, RowAudit
+from models.methods import ValuationMethod, simulation
+from models.montecarlo.estimates import FLOWS, BlockValue, Tally, error_of_mean
+from models.montecarlo.martingale import FALSE_ALARMS
+from models.projection.schedule import Schedule
+
+SOURCES = ("opening units", "premiums", "guarantee top-ups")
+USES = ("benefits", *KEPT)
+_ROUNDING = 1e-7  # of the sources; the conditioning formula is accurate to a tenth of this
+
+
+@dataclass(frozen=True)
+class Balance:
+    """Present values for some rows."""
+
+    items: Floats  # [SOURCES and USES, path]
+    known_loss: Floats  # [path]
+    unexplained: Floats  # [path]: a simulation's gap beyond its investment gains, and any value beyond its flows
+    price_allowance: float  # how far the gap may follow the sample's prices, which the martingale proof judges
+
+    @classmethod
+    def of(cls, schedule: Schedule, method: ValuationMethod, paths: range, audits: Sequence[RowAudit]) -> Self:
+        valued, book, simulated = method.value(schedule, paths), schedule.book, method.value is simulation.value
+        kept, premiums, gains, known_loss = (
+            np.sum([getattr(row, name) for row in audits], axis=0)
+            for name in ("kept", "premiums", "gains", "known_loss")
+        )
+        units, top_ups = book.count * schedule.account, _by_path(valued.tallies["guarantee_cost"], paths)
+        # The value is known path by path and its flows only on average, so the audit lends the premiums their spread.
+        premiums = premiums - premiums.mean() - _flow(valued, "premiums")
+        expenses = np.sum([row.expenses for row in audits], axis=0) * simulated
+        expenses = expenses - expenses.mean() + _flow(valued, "expenses")
+        benefits = _by_path(valued.tallies["value"], paths) + premiums - expenses
+        items = np.array([np.full(len(paths), units.sum()), premiums, top_ups, benefits, *kept])
+
+        # In a formula's rows, only what is kept depends on the paths; but a cap can keep all of a high price.
+        exposed = [
+            own + row.premiums.mean() if simulated or np.isfinite(cap) else row.kept.mean(axis=1).sum()
+            for own, cap, row in zip(units, book.cap, audits, strict=True)
+        ]
+        misses = np.array([row.price_miss for row in audits])
+        misses += np.isfinite(book.cap) / len(paths)  # a cap may bind only on paths too rare for the sample to hold
+        allowance = np.array(exposed) @ (misses / np.maximum(1 - misses, 0.1))
+        beside_flows = abs(valued.flows.sum() - valued.tallies["value"].mean.sum())
+        return cls(items, known_loss, abs(_gap(items) + gains) * simulated + beside_flows, float(allowance))
+
+
+@dataclass(frozen=True)
+class LeakageTest:
+    items: Floats  # [SOURCES and USES, path]
+    known_loss: float
+    allowed: float  # the most by which the gap may differ from the known loss
+    unexplained: float  # on the worst path, as a share of all that moves on it
+    threshold: float
+
+    @classmethod
+    def of(cls, balances: Sequence[Balance]) -> Self:
+        items, known_loss, unexplained = (
+            np.sum([getattr(balance, name) for balance in balances], axis=0)
+            for name in ("items", "known_loss", "unexplained")
+        )
+        threshold = -float(stdtrit(len(known_loss) - 1, FALSE_ALARMS / 2))
+        # The error that independent paths would have: that of a few skewed batches is too unsure for so rare an alarm.
+        error = np.std(_gap(items) - known_loss, ddof=1) / np.sqrt(len(known_loss))
+        allowed = threshold * error + sum(b.price_allowance for b in balances)
+        size = np.maximum(np.abs(items).sum(axis=0), 1e-300)
+        worst = float((np.abs(unexplained) / size).max())
+        return cls(items, float(known_loss.mean()), allowed + _ROUNDING * size.mean(), worst, threshold)
+
+    @property
+    def gap(self) -> tuple[float, float]:
+        """Sources less uses, and its standard error."""
+        return float(_gap(self.items).mean()), error_of_mean(_gap(self.items))
+
+    @property
+    def reconciles(self) -> bool:
+        return self.unexplained <= _ROUNDING
+
+    @property
+    def passed(self) -> bool:
+        return self.reconciles and bool(abs(self.gap[0] - self.known_loss) <= self.allowed)
+
+
+def _gap(items: Floats) -> Floats:
+    return items[: len(SOURCES)].sum(axis=0) - items[len(SOURCES) :].sum(axis=0)
+
+
+def _by_path(tally: Tally, paths: range) -> Floats:
+    return tally.by_path if tally.paths else np.full(len(paths), tally.mean.sum())
+
+
+def _flow(valued: BlockValue, name: str) -> float:
+    return float(valued.flows[FLOWS.index(name)].sum())

@@ -1,0 +1,47 @@
+"""The martingale proof: do deflated prices average what the market says that they should?"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from kernels.arrays import Floats, Integers
+from kernels.running import compounded
+from models.assumptions import Assumptions
+from models.montecarlo.estimates import errors_of_means
+from models.montecarlo.martingale import MartingaleTest, martingale
+from models.montecarlo.randomness import Draws
+from models.time import Timeline
+
+_TOLERANCE = 1e-3  # scenario files round their prices, and interpolate the curve in their own way
+_LARGEST_LOG_VARIANCE = 30
+
+
+def year_ends(timeline: Timeline) -> Integers:
+    """As places among the timeline's dates. The last year ends with the timeline."""
+    per_year = timeline.steps_per_year
+    return np.minimum(np.arange(per_year, timeline.steps + per_year, per_year), timeline.steps)
+
+
+def deflated_prices(assumptions: Assumptions, fund: int, timeline: Timeline, paths: range) -> Floats:
+    """The fund's, and the deflator over the curve's discount factor, on the valuation's paths: [2, year, path]."""
+    draws = Draws(assumptions.simulation.seed, "valuation", paths)
+    growth, weights = assumptions.market.funds[fund].valuation_paths(timeline, draws)
+    surprise = assumptions.rates.paths(timeline, draws).surprise if assumptions.rates else np.ones_like(growth)
+    return np.array([compounded(weights["value"] * factor)[year_ends(timeline)] for factor in (growth, surprise)])
+
+
+def prove(prices: Floats, expected: Floats) -> MartingaleTest:
+    """For `prices[series, year, path]`, with limits that hold however skewed long-dated prices are.
+
+    A sample that misses the rare high prices has too low a mean and too low an error. The spread of its logs is not
+    so misled, and gives the error that a lognormal price would have. Limits are those of independent paths, since the
+    error of a few skewed batches is too unsure for so rare an alarm.
+    """
+    paths = prices.shape[-1]
+    test = martingale(prices.sum(axis=-1), (prices**2).sum(axis=-1), paths, expected, _TOLERANCE)
+    logs = np.ma.log(prices).var(axis=-1).filled(0.0)
+    lognormal_error = expected * np.sqrt(np.expm1(np.minimum(logs, _LARGEST_LOG_VARIANCE)) / paths)
+    # A price that is expected to lose value may do so only on paths too rare for the sample to hold.
+    unseen = np.minimum(np.abs(1 - expected), test.threshold**2 / paths)
+    allowed = np.maximum(test.allowed, test.threshold * lognormal_error) + unseen
+    return replace(test, error=errors_of_means(prices), allowed=allowed)

@@ -1,0 +1,43 @@
+"""Choose a few rows to stand for many."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from kernels.arrays import Flags, Floats, Integers
+from models.montecarlo.randomness import generator
+from models.policies.book import Book
+
+
+@dataclass(frozen=True)
+class Sample:
+    rows: Integers
+    chances: Floats  # that each had of being chosen
+
+    @classmethod
+    def of(cls, book: Book, among: Flags, size: int, seed: int) -> Self:
+        """Evenly through the rows by fund, product and term, favouring those with much money or many lives."""
+        rows = book.by_id[(among & (book.count > 0))[book.by_id]]
+        if len(rows) <= size:
+            return cls(rows, np.ones(len(rows)))
+        rows = rows[np.lexsort((book.term[rows], book.product[rows], book.fund[rows]))]
+        money = (book.count * (book.fund_value + book.premium * np.minimum(book.premium_term, book.term) / 2))[rows]
+        weight = book.count[rows] / book.count[rows].sum() + money / (money.sum() or 1)
+        chances = np.zeros(len(rows))
+        for _ in range(size):  # what a certain row has beyond certainty goes to the others
+            open_ = chances < 1
+            chances[open_] = weight[open_] / weight[open_].sum() * (size - np.sum(~open_))
+            if chances.max() <= 1:
+                break
+            chances = np.minimum(chances, 1)
+        points = np.arange(size) + generator(seed, "proofs").random()
+        chosen = np.unique(np.searchsorted(chances.cumsum()[:-1], points))
+        return cls(rows[chosen], chances[chosen])
+
+    def total(self, by_row: Floats) -> tuple[Floats, Floats]:
+        """Horvitz and Thompson's estimate from `by_row[row, ...]`, and Hájek's variance for it."""
+        chances = self.chances.reshape(-1, *[1] * (by_row.ndim - 1))
+        scaled, doubt = by_row / chances, 1 - chances
+        centre = (doubt * scaled).sum(axis=0) / (doubt.sum() or 1)
+        return scaled.sum(axis=0), (doubt * (scaled - centre) ** 2).sum(axis=0)

@@ -1,0 +1,122 @@
+"""The lives of plain contracts along paths, walked backwards in step with the grid.
+
+Rows are sorted by falling term, so those in force during a step are the first `in_force[step]`.
+"""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from kernels import ledger
+from kernels.arrays import Floats, aligned_zeros
+from kernels.grid import Benefits, Chances
+from kernels.ledger import Places
+from kernels.packs import WIDTH
+from models.methods.grid.decrements import draw_departures, whole_lives
+from models.methods.plain import PlainContracts
+
+Reader = Callable[[Places], Floats]  # sums a table, the units and the expense over some lives, as [3, path]
+
+
+class Lives(Protocol):
+    def step_back(self, step: int, fund: Floats, paid: Floats) -> None:
+        """Move from the end of `step` to its start, and add its benefits to `paid[path]`."""
+
+    def reader(self, tables: Floats, nodes: int, step: int, rows: range) -> Reader:
+        """For the lives that start `step`, and the first `nodes` of `tables[layer, node, row]`."""
+
+
+class Tile:
+    """Plain contracts laid out for the kernels, as [step, row].
+
+    A fractional count is the nearest `whole` number of lives, with each life's amounts scaled to match.
+    """
+
+    def __init__(self, contracts: PlainContracts) -> None:
+        self.contracts, self.book = contracts, contracts.schedule.book
+        self.steps = contracts.schedule.timeline.steps
+        self.in_force: list[int] = [*contracts.schedule.running().sum(axis=0).tolist(), 0]
+        self.whole = whole_lives(self.book.count)
+        scale = np.where(self.whole, self.book.count / np.maximum(self.whole, 1), 1.0)[:, None]
+
+        c = contracts
+        amounts = c.units, c.cap, c.death_floor, c.maturity_floor, c.surrender_units
+        self.benefits = Benefits(*(_by_step(amount * scale) for amount in amounts))
+        self.chances = Chances(*map(_by_step, (c.paid_death, c.paid_maturity, c.lapsing, c.staying)))
+        self.opening_units, self.expense = _by_step(c.opening_units * scale), _by_step(c.expense * scale)
+
+
+def _by_step(by_row: Floats) -> Floats:
+    return np.ascontiguousarray(by_row.T)
+
+
+class ExpectedLives:
+    """Lives that leave in their expected numbers, the same on every path."""
+
+    def __init__(self, tile: Tile) -> None:
+        self._tile = tile
+        self._lives = _by_step(tile.contracts.in_force * tile.whole[:, None])
+
+    def step_back(self, step: int, fund: Floats, paid: Floats) -> None:
+        tile = self._tile
+        ledger.pay_expected(self._lives[step, : tile.in_force[step]], tile.benefits, tile.chances, step, fund, paid)
+
+    def reader(self, tables: Floats, nodes: int, step: int, rows: range) -> Reader:
+        some = slice(rows.start, rows.stop)
+        lives = self._lives[step, some]
+        whole = (tables[:, :, some] @ lives).ravel()
+
+        def read(places: Places) -> Floats:
+            below, above = whole[places.node], whole[places.node + 1]
+            sums = np.empty((3, len(below)))
+            sums[0] = below + places.part * (above - below)
+            sums[1], sums[2] = self._tile.opening_units[step, some] @ lives, self._tile.expense[step, some] @ lives
+            return sums
+
+        return read
+
+
+class RandomLives:
+    """Whole lives that die and lapse independently."""
+
+    def __init__(self, tile: Tile, seed: int, paths: range) -> None:
+        self._tile = tile
+        self._departures, survivors = draw_departures(tile.contracts, tile.whole, seed, paths)
+        self._width = len(survivors) + -len(survivors) % WIDTH
+        self._lives = aligned_zeros(len(paths), self._width, dtype=np.uint8 if tile.whole.max() < 256 else np.int32)
+        self._lives[:, : len(survivors)] = survivors.astype(self._lives.dtype).T
+        self._amounts, self._rounded = aligned_zeros(2, self._width), np.empty((0, 0, 0), np.float32)
+
+        # A cap of 0 stands for a benefit that is not paid.
+        self._death_cap = np.where(tile.book.pays_on_death, tile.benefits.cap, 0.0)
+        self._maturity_cap = np.where(tile.book.pays_at_maturity, tile.benefits.cap, 0.0)
+        self._no_floor, self._no_cap = np.zeros(len(tile.book)), np.full(len(tile.book), np.inf)
+
+    def step_back(self, step: int, fund: Floats, paid: Floats) -> None:
+        benefits, in_force = self._tile.benefits, self._tile.in_force
+        if in_force[step + 1] < in_force[step]:
+            maturity = benefits.units[step], benefits.maturity_floor[step], self._maturity_cap[step]
+            ledger.pay_survivors(self._lives, maturity, in_force[step + 1], in_force[step], fund, paid)
+        death = benefits.units[step], benefits.death_floor[step], self._death_cap[step]
+        surrender = benefits.surrender_units[step], self._no_floor, self._no_cap
+        for way_out, terms in ((2 * step, death), (2 * step + 1, surrender)):
+            for departures in self._departures:
+                ledger.restore_and_pay(self._lives, *departures.by(way_out), terms, fund, paid)
+
+    def reader(self, tables: Floats, nodes: int, step: int, rows: range) -> Reader:
+        """Tables are read in single precision, whose rounding is a thousandth of the grid's own error."""
+        some, amounts = slice(rows.start, rows.stop), self._amounts
+        amounts[:] = 0
+        amounts[0, some], amounts[1, some] = self._tile.opening_units[step, some], self._tile.expense[step, some]
+        if not self._rounded.size:
+            self._rounded = aligned_zeros(*tables.shape[:2], self._width, dtype=np.float32)
+        for table, rounded in zip(tables, self._rounded, strict=True):
+            ledger.round_table(table[:nodes], rows.start, rows.stop, rounded)
+
+        def read(places: Places) -> Floats:
+            sums = np.empty((3, len(self._lives)))
+            ledger.add_up(self._lives, self._rounded.reshape(-1, self._width), places, amounts, rows.stop, sums)
+            return sums
+
+        return read

@@ -1,0 +1,147 @@
+"""Hedge plain contracts: solve Thiele's equation backwards on a grid, and read positions off it along the paths.
+
+The paths are walked backwards too, so only one date's table is ever held.
+"""
+
+from collections.abc import Iterator
+from typing import cast
+
+import numpy as np
+
+from kernels.arrays import Floats, aligned_zeros
+from kernels.decrements import ROW_BITS
+from kernels.grid import AT_NODES, BETWEEN_NODES, add_benefits, differentiate, roll_back
+from kernels.ledger import Places, locate
+from models.assumptions import Assumptions
+from models.bases.short_rates import RandomRates
+from models.hedging.ledger import Ledger
+from models.hedging.settings import Hedging
+from models.markets.base import Fund, Hedgeable, RealPaths
+from models.markets.lattice import Lattice
+from models.methods.grid.decrements import most_events
+from models.methods.grid.lives import ExpectedLives, Lives, RandomLives, Tile
+from models.methods.plain import PlainContracts
+from models.montecarlo.randomness import Draws
+from models.policies.book import Book
+from models.projection.schedule import Schedule
+
+_TILE_ROWS = 1 << ROW_BITS
+_TILE_EVENTS = 24_000_000  # bounds the memory of a tile's departures
+
+
+def covers(fund: Fund, rates: RandomRates | None) -> bool:
+    return isinstance(fund, Hedgeable) and rates is None
+
+
+def hedge(book: Book, assumptions: Assumptions, hedging: Hedging, paths: range, reserves: bool) -> Ledger:
+    """The ledger of rows that share a fund and are sorted by falling term."""
+    simulation = assumptions.simulation
+    fund = cast(Hedgeable, assumptions.market.funds[book.fund[0]])
+    timeline = assumptions.timeline(book)
+    real = fund.real_paths(timeline, Draws(simulation.seed, "real world", paths))
+    ledger = Ledger.empty({int(book.fund[0]): real}, reserves=reserves)
+    period = hedging.steps_between_trades(simulation.steps_per_year)
+    sweep = _Sweep(fund, fund.lattice(timeline, simulation.seed), real, ledger, period)
+    random = hedging.lives == "random"
+    events = most_events(book.count, assumptions.steps(book)) * len(paths) * random
+    for rows in _tiles(events.tolist()):
+        tile = Tile(PlainContracts(Schedule(book.take(rows), assumptions)))
+        sweep.add(tile, RandomLives(tile, simulation.seed, paths) if random else ExpectedLives(tile))
+    return ledger
+
+
+def _tiles(events: list[int]) -> Iterator[slice]:
+    first = held = 0
+    for row, more in enumerate(events):
+        if row - first == _TILE_ROWS or (held and held + more > _TILE_EVENTS):
+            yield slice(first, row)
+            first, held = row, 0
+        held += more
+    yield slice(first, len(events))
+
+
+def values_by_step(tile: Tile, lattice: Lattice) -> Iterator[tuple[int, Floats]]:
+    """One life's value at each step's start as [layer, node, row], last step first. Each overwrites the one before."""
+    most_nodes = max(map(len, lattice.nodes))
+    values = aligned_zeros(len(lattice.transitions), most_nodes, len(tile.book))
+    before_end = aligned_zeros(most_nodes, len(tile.book))
+    for step in reversed(range(tile.steps)):
+        nodes, next_nodes, rows = lattice.nodes[step], lattice.nodes[step + 1], tile.in_force[step]
+        later = np.tensordot(lattice.layers.mixing[step], values[:, : len(next_nodes)], 1) if lattice.layers else values
+        for layer, transitions in enumerate(lattice.transitions):
+            add_benefits(later[layer], next_nodes, tile.benefits, tile.chances, step, rows, before_end)
+            roll_back(
+                before_end[: len(next_nodes)], nodes, *transitions[step], tile.expense[step, :rows], values[layer]
+            )
+        yield step, values
+
+
+class _Sweep:
+    """What the tiles of one block share: the grid, the paths' places on it, and the ledger that they add to."""
+
+    def __init__(self, fund: Hedgeable, lattice: Lattice, paths: RealPaths, ledger: Ledger, period: int) -> None:
+        self.lattice, self.ledger, self.period = lattice, ledger, period
+        (self.held,) = ledger.holdings.values()
+        self.levels = levels = paths.fund
+        self.places = [_locate(lattice, paths, date) for date in range(len(levels) - 1)]
+        self.position_rules = [fund.position(nodes) for nodes in lattice.nodes]
+        # The policyholders' units are a claim like any other, worth units × level.
+        self.per_value, per_slope = fund.position(levels)
+        self.position_per_unit = self.per_value * levels + per_slope
+
+    def add(self, tile: Tile, lives: Lives) -> None:
+        ledger = self.ledger
+        positions = aligned_zeros(len(self.lattice.transitions), max(map(len, self.lattice.nodes)), len(tile.book))
+        for step, values in values_by_step(tile, self.lattice):
+            lives.step_back(step, self.levels[step + 1], ledger.benefits[step])
+            rows, trading = tile.in_force[step], step % self.period == 0
+            if ledger.reserves is not None or not trading:
+                reserve, _, expense = self._read(lives, values, step, range(rows))
+                ledger.expenses[step] += 0 if trading else expense
+                if ledger.reserves is not None:
+                    ledger.reserves[step] += reserve
+            if trading:
+                nodes, near = self.lattice.nodes[step], BETWEEN_NODES if step else AT_NODES
+                for value, position in zip(values, positions, strict=True):
+                    differentiate(value, nodes, self.position_rules[step], rows, near, position)
+                self._trade(tile, lives, positions, step)
+        self._add_todays(tile, positions.reshape(-1, len(tile.book)))
+
+    def _add_todays(self, tile: Tile, table: Floats) -> None:
+        today = -self.per_value[0, 0] * tile.expense[0] * tile.whole
+        for (node, part), share in self.places[0]:
+            today += share[0] * tile.whole * ((1 - part[0]) * table[node[0]] + part[0] * table[node[0] + 1])
+        self.held.first_delta[: tile.steps, 0] += np.append(0.0, today.cumsum())[tile.in_force[:-1]]
+
+    def _trade(self, tile: Tile, lives: Lives, positions: Floats, date: int) -> None:
+        """Take the positions of `date`, and hold each until the next trade or its row's term."""
+        first = 0
+        for last_step in reversed(range(date, min(date + self.period, tile.steps))):
+            rows = range(first, tile.in_force[last_step])
+            if rows:
+                delta, units, expense = self._read(lives, positions, date, rows)
+                self.held.delta[date : last_step + 1] += delta - self.per_value[date] * expense  # which is paid first
+                self.held.units[date : last_step + 1] += units * self.position_per_unit[date]
+                self.ledger.expenses[date] += expense
+                first = rows.stop
+
+    def _read(self, lives: Lives, tables: Floats, date: int, rows: range) -> Floats:
+        (places, _), *above = self.places[date]
+        read = lives.reader(tables, len(self.lattice.nodes[date]), date, rows)
+        sums = read(places)
+        for places, share in above:
+            sums[0] += share * (read(places)[0] - sums[0])
+        return sums
+
+
+def _locate(lattice: Lattice, paths: RealPaths, date: int) -> list[tuple[Places, Floats]]:
+    """Each path's place in the layers on either side of it, and their shares. The layers' tables lie end to end."""
+    node, part = places = Places(np.empty(paths.fund.shape[1], np.int32), np.empty(paths.fund.shape[1]))
+    locate(lattice.nodes[date], paths.fund[date], places)
+    if lattice.layers is None or paths.state is None:
+        return [(places, np.ones(1))]
+    layer, share = lattice.layers.locate(date, paths.state[date])
+    stride = max(map(len, lattice.nodes))
+    return [
+        (Places((node + stride * (layer + up)).astype(np.int32), part), share if up else 1 - share) for up in (0, 1)
+    ]

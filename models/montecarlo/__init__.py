@@ -1,0 +1,1 @@
+"""These modules draw random numbers, and estimate means with their standard errors."""

@@ -1,0 +1,1 @@
+"""A book of policies is held as columns, each of which is declared once."""

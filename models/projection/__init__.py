@@ -1,0 +1,1 @@
+"""Policies are projected step by step along a market's paths."""

@@ -1,0 +1,41 @@
+"""The portfolio that follows a rule. No money ever comes in after the premium."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from kernels.arrays import Floats
+from models.studies.self_hedging.world import Scenarios
+
+HOLDINGS = ("equity", "bonds", "savings")
+
+
+class Portfolio:
+    """Its history in money, as [date, path], written a step at a time."""
+
+    def __init__(self, premium: float, scenarios: Scenarios, bond_due: float) -> None:
+        self.bond = scenarios.bond(bond_due)
+        self._prices = scenarios.equity, self.bond, scenarios.savings
+        self.value = np.full_like(scenarios.savings, premium)
+        self.holdings = np.empty((len(HOLDINGS), *self.value[1:].shape))
+
+    def hold(
+        self, step: int, *, equity: Floats | float = 0.0, bonds: Floats | float = 0.0, paid: Floats | float = 0.0
+    ) -> None:
+        """Hold so many units through a step, with the rest in savings, and pay out `paid` at its end."""
+        held = self.holdings[:, step]
+        held[0], held[1] = equity * self._prices[0][step], bonds * self._prices[1][step]
+        held[2] = self.value[step] - held[0] - held[1]
+        grown = (amount * (price[step + 1] / price[step]) for amount, price in zip(held, self._prices, strict=True))
+        self.value[step + 1] = sum(grown) - paid
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What came of a rule, on some paths."""
+
+    portfolio: Portfolio
+    floor: Floats  # [date, path]: the market value of what is already promised
+    owed: Floats  # [path]: at the term
+    withdrawn: Floats | float = 0.0  # [path]: in all, up to the term
+    checks: dict[str, Floats] = field(default_factory=dict)  # [path]: figures that only this kind of contract has

@@ -1,0 +1,52 @@
+"""The file that `thiele design` reads."""
+
+from dataclasses import dataclass
+from typing import Annotated, Self, cast
+
+from pydantic import Field, model_validator
+
+from models.assumptions import Simulation
+from models.bases.curve import Curve, Rates
+from models.markets.funds import FundSettings
+from models.markets.lognormal import LognormalFund
+from models.markets.stocks import Stocks
+from models.schema import Name, Section, fault
+from models.studies.self_hedging.drawdown import Drawdown
+from models.studies.self_hedging.interest import Interest
+from models.studies.self_hedging.locked import Locked
+from models.studies.self_hedging.protected import Protected
+from models.studies.self_hedging.smoothed import Smoothed
+from models.studies.self_hedging.world import World
+
+
+class DesignSettings(Section):
+    simulation: Simulation = Simulation()
+    rates: Rates
+    market: Stocks
+    contracts: dict[Name, Annotated[Protected | Locked | Smoothed | Drawdown, Field(discriminator="kind")]] = {}
+
+    @model_validator(mode="after")
+    def _can_be_designed(self) -> Self:
+        if not self.contracts:
+            raise fault("there is nothing to design; add a [contracts.NAME]")
+        if len(self.market.assets) > 1:
+            raise fault("market.assets: a design follows one equity; keep one asset, with the figures of the whole mix")
+        if self.market.shock:
+            raise fault("market.shock: a design starts from today's price, whatever that is; remove the shock")
+        return self
+
+    def world(self, curve: Curve) -> World:
+        (name,) = self.market.names
+        equity = cast(LognormalFund, self.market.fund(name, FundSettings(weights={name: 1.0})))
+        return World(self.simulation, Interest.of(self.rates, curve), equity)
+
+
+@dataclass(frozen=True)
+class Design:
+    """A design file and all that it names, read and checked."""
+
+    name: str
+    settings: DesignSettings
+    world: World
+    checksums: dict[str, str]
+    warnings: tuple[str, ...]

@@ -1,0 +1,1 @@
+"""Blocks' values are added up into a book's, and compared under changed assumptions."""

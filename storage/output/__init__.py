@@ -1,0 +1,1 @@
+"""These modules write the output folder, and read it back."""

@@ -1,0 +1,1 @@
+"""Mortality tables and yield curves are read as their publishers issue them."""

@@ -1,0 +1,1 @@
+"""These modules read the TOML files that commands are given."""

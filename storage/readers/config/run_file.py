@@ -1,0 +1,182 @@
+"""Read a run file and everything that it names, finding every fault in one pass."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from models import methods
+from models.assumptions import Assumptions
+from models.bases.mortality import Mortality
+from models.errors import Findings, InputError
+from models.hedging.real_world_scenarios import paths_to_hedge_along
+from models.hedging.risk import LEVEL
+from models.hedging.settings import Hedging
+from models.policies.book import SPREAD, Book
+from models.run import Run
+from models.settings import Settings
+from models.time import MOST_YEARS, Timeline
+from storage.readers.bases.curves import curve_of
+from storage.readers.bases.mortality import read_mortality
+from storage.readers.config import toml
+from storage.readers.config.sensitivities import with_sensitivities
+from storage.readers.files import File, Inputs
+from storage.readers.markets.reader import MarketReader
+from storage.readers.markets.scenarios import with_scenarios
+from storage.readers.policies.book import Policies, read_policies
+
+# Without these, the policy file would be misread, and its faults would mislead.
+_NEEDED_FOR_POLICIES = {"date_format", "columns", "products", "funds"}
+# Listed this way round so that a new key has the policy file parsed again, until it is known not to matter.
+_NOTHING_TO_POLICIES: dict[str, Any] = {
+    **dict.fromkeys(("simulation", "rates", "lapse", "expenses", "market", "funds"), True),
+    **dict.fromkeys(("hedging", "capital", "solvency", "management_costs", "sensitivities"), True),
+    "mortality": {"makeham", "multiplier"},
+    "products": {"__all__": {"lapse", "expenses"}},
+}
+_BOOKS_KEPT = 3
+_FEWEST_IN_TAIL = 10
+_FEWEST_SURVIVORS = 100
+
+
+class RunFile:
+    """Gives the run under any number of overrides, and parses a file again only if they change how it is read."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._document, self._inputs = path, toml.parse(File.read(path)), Inputs(path.parent)
+
+    def run(self, overrides: Mapping[str, Any]) -> Run:
+        path, document, inputs = self._path, toml.overridden(self._document, overrides), self._inputs.afresh()
+        base = run_of(document, path, inputs)
+        return with_sensitivities(base, document, str(path), inputs, lambda changed: run_of(changed, path, inputs))
+
+
+def read_run(path: Path, overrides: Mapping[str, Any] | None = None) -> Run:
+    return RunFile(path).run(overrides or {})
+
+
+def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
+    findings = Findings()
+    settings = _settings(document, str(path), findings)
+
+    mortality = curve = market = policies = None
+    with findings.collecting():
+        mortality = _mortality(settings, inputs, findings)
+    with findings.collecting():
+        curve = curve_of(settings.rates, settings.simulation, settings.valuation_date, inputs, findings)
+    with findings.collecting(f"{path}: "):
+        market = settings.market.build(settings.funds, MarketReader(inputs))
+    if market and settings.management_costs:
+        with findings.collecting(f"{path}: "):
+            settings.management_costs.rates(market)
+    if market and settings.solvency:
+        with findings.collecting(f"{path}: "):
+            settings.solvency.check(settings.valuation_date, market)
+        findings.warnings += settings.solvency.warnings(settings.valuation_date)
+    with findings.collecting():
+        policies = _policies(settings, [fund.name for fund in market.funds] if market else [], inputs, findings)
+    if policies and mortality:
+        _check_ages(policies, mortality)
+    if policies and market and not all(fund.mixes for fund in market.funds):
+        advice = "is spread over several funds, which this market cannot value; give each fund's part a row of its own"
+        policies.cells.report("fund_value", policies.book.fund == SPREAD, lambda _: advice)
+    if not (mortality and curve and market and policies):
+        raise findings.error()
+
+    assumptions = Assumptions(
+        settings.simulation, mortality, curve, settings.product_bases(), market, settings.rates.model
+    )
+    if not np.isnan(policies.book.age + policies.book.term).any():  # or else the horizon is not known
+        with findings.collecting(f"{path}: "):
+            assumptions = with_scenarios(settings, assumptions, policies.book, inputs, findings)
+            settings = settings.changed(simulation=assumptions.simulation)
+    if settings.hedging:
+        _check_hedging(settings.hedging, policies.book, assumptions, str(path), findings)
+    findings.stop_if_faulty()
+    _warn_of_few_survivors(policies.book, assumptions, findings)
+    name = path.resolve().parent.name if path.stem == "run" else path.stem
+    warnings = tuple(findings.warnings)
+    run = Run(name, settings, assumptions, policies.book, policies.lines, policies.excluded, inputs.checksums, warnings)
+    return replace(run, folder=path.parent.absolute(), files={f.name: f.content for f in inputs.files.values()})
+
+
+def _mortality(settings: Settings, inputs: Inputs, findings: Findings) -> Mortality:
+    unscaled = settings.mortality.changed(multiplier=1.0), settings.valuation_date
+    mortality = inputs.once("mortality", unscaled, partial(read_mortality, *unscaled), findings)
+    return replace(mortality, multiplier=settings.mortality.multiplier)
+
+
+def _policies(settings: Settings, funds: list[str], inputs: Inputs, findings: Findings) -> Policies:
+    def parse(inputs: Inputs, findings: Findings) -> Policies:
+        return read_policies(inputs.read(settings.policies), settings, funds, findings)
+
+    relevant = settings.model_dump(exclude=_NOTHING_TO_POLICIES), funds
+    policies = inputs.once("policies", relevant, parse, findings, keep=_BOOKS_KEPT)
+    policies.cells.findings = findings
+    return policies
+
+
+def _settings(document: toml.Document, name: str, findings: Findings) -> Settings:
+    """The settings, less any faulty section that the other files can be checked without."""
+    try:
+        return Settings.model_validate(document)
+    except ValidationError as error:
+        findings.add(*toml.faults(error, document, name))
+        faulty = {detail["loc"][0] for detail in error.errors() if detail["loc"]}
+    if faulty & _NEEDED_FOR_POLICIES:
+        raise findings.error()
+    try:
+        return toml.validated(Settings, {key: value for key, value in document.items() if key not in faulty}, name)
+    except InputError:
+        raise findings.error() from None
+
+
+def _check_ages(policies: Policies, mortality: Mortality) -> None:
+    book, report = policies.book, policies.cells.report
+    first, end = mortality.first_age(book.sex), mortality.end_age(book.sex)
+    report(
+        "age",
+        book.age < first,
+        lambda row: f"age {book.age[row]:.6g} is below the mortality table's first, {first[row]:g}; extend the table",
+    )
+    report(
+        "age",
+        mortality.outside_select_rates(book) & (book.age >= first),
+        lambda row: (
+            f"age {book.age[row]:.6g} is below the ultimate rates, and the select rates do not cover this issue age"
+            " and duration; extend the table"
+        ),
+    )
+    report(
+        "term",
+        np.minimum(book.term, end - book.age) > MOST_YEARS,
+        lambda row: f"{book.term[row]:g} years is more than the {MOST_YEARS} that can be projected; shorten it",
+    )
+    if beyond := int((book.age >= end).sum()):
+        message = f"{beyond:,} rows are older than the mortality basis allows, and are taken to die in the first step"
+        policies.cells.findings.warn(f"{policies.cells.table.name}: {message}")
+
+
+def _check_hedging(hedging: Hedging, book: Book, assumptions: Assumptions, name: str, findings: Findings) -> None:
+    if (methods.choose(methods.HEDGING, book, assumptions) == methods.NONE).any():
+        findings.add(f"{name}: hedging: this market values contracts, but cannot hedge them; remove [hedging]")
+    if (tail := paths_to_hedge_along(assumptions) * (1 - LEVEL)) < _FEWEST_IN_TAIL:
+        findings.warn(
+            f"Value at risk and expected shortfall rest on the worst {tail:.2g} paths; use more paths for them."
+        )
+
+
+def _warn_of_few_survivors(book: Book, assumptions: Assumptions, findings: Findings) -> None:
+    """Where paths can be absorbed, late payments are valued on those that are left."""
+    simulation, fund = assumptions.simulation, assumptions.market.funds[0]
+    if not fund.scale_free and len(steps := assumptions.steps(book)[~assumptions.plain(book)]):
+        surviving = fund.expected_prices(Timeline(steps.max(), simulation.steps_per_year))[1][-1]
+        if surviving * simulation.paths < _FEWEST_SURVIVORS:
+            findings.warn(
+                f"Only about {surviving * simulation.paths:.2g} paths last to the longest rider's term, so its value"
+                " and its error are unreliable; use more paths."
+            )

@@ -1,0 +1,87 @@
+"""`[sensitivities.NAME]`: each is read and checked as the run file that it would make."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from models.errors import Findings, InputError
+from models.policies.book import Book
+from models.run import Run
+from models.valuation.sensitivities import Sensitivities, Variant, more_volatile, volatility_step
+from storage.readers.config import toml
+from storage.readers.files import Inputs
+from storage.readers.markets.reader import MarketReader
+
+_AFTER_VALUATION = ("hedging", "capital", "solvency", "management_costs", "sensitivities")
+_RANDOM_NUMBERS = {"seed", "paths"}
+
+
+def with_sensitivities(
+    base: Run, document: toml.Document, name: str, inputs: Inputs, read: Callable[[toml.Document], Run]
+) -> Run:
+    """`read` must take its files from `inputs`, so that those which only a sensitivity names identify the run too."""
+    if base.settings.sensitivities is None:
+        return base
+    valuation = {key: value for key, value in document.items() if key not in _AFTER_VALUATION}
+    findings, variants = Findings(), {}
+    for title, table in base.settings.sensitivities.items():
+        try:
+            keys = _keys(table)
+            changed = read(toml.overridden(valuation, keys))
+            _check_random_numbers(base, changed)
+        except InputError as error:
+            faults = (f"{name}: sensitivities.{title}: {fault.removeprefix(f'{name}: ')}" for fault in error.faults)
+            findings.add(*faults, count=error.count)
+            continue
+        book = base.book if _equal(base.book, changed.book) else changed.book  # one copy is enough
+        variants[title] = Variant(keys, book, changed.assumptions)
+        for warning in changed.warnings:
+            if warning not in base.warnings:
+                findings.warn(f"sensitivities.{title}: {warning}")
+    findings.stop_if_faulty()
+
+    step = volatility_step(base.book, base.assumptions)
+    markets = filter(None, (more_volatile(base.settings.market, sign * step) for sign in (1, -1)))
+    shaken = tuple(market.build(base.settings.funds, MarketReader(inputs)) for market in markets)
+    return replace(
+        base,
+        sensitivities=Sensitivities(variants, step, shaken),
+        checksums=inputs.checksums,
+        files={file.name: file.content for file in inputs.files.values()},
+        warnings=(*base.warnings, *findings.warnings),
+    )
+
+
+def _keys(table: toml.Document) -> dict[str, Any]:
+    keys: dict[str, Any] = {}
+    for key, value in _dotted(table):
+        if key in keys:
+            raise InputError(f"{key} is given twice; remove one")
+        if key.partition(".")[0] in _AFTER_VALUATION:
+            raise InputError(f"{key} cannot change the value, which is all that is revalued; vary it in a sweep")
+        keys[key] = value
+    if not keys:
+        raise InputError('changes nothing; add a line such as "mortality.multiplier" = 1.1')
+    return keys
+
+
+def _dotted(table: toml.Document, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML reads an unquoted a.b as nested tables. A quoted "a.b" takes its value whole, even if that is a table."""
+    for key, value in table.items():
+        if isinstance(value, dict) and value and "." not in key:
+            yield from _dotted(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _check_random_numbers(base: Run, changed: Run) -> None:
+    before, after = (run.settings.simulation.model_dump(include=_RANDOM_NUMBERS) for run in (base, changed))
+    if before != after:
+        raise InputError("simulation.seed and simulation.paths fix the random numbers, which it shares; use a sweep")
+
+
+def _equal(one: Book, other: Book) -> bool:
+    columns = ((getattr(one, column.name), getattr(other, column.name)) for column in fields(Book))
+    return all(np.array_equal(a, b, equal_nan=a.dtype.kind == "f") for a, b in columns)

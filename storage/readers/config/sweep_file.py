@@ -1,0 +1,108 @@
+"""Read a sweep file: a run file, and the values that some of its keys take."""
+
+import itertools
+import json
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from models.errors import FAULTS_SHOWN, Findings, InputError
+from models.run import Run
+from models.schema import Name, Section
+from storage.readers.config import toml
+from storage.readers.config.run_file import RunFile
+from storage.readers.files import File
+
+MOST_POINTS = 1_000_000
+
+
+class SweepSettings(Section):
+    run: Name
+    grid: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class SweepFile:
+    path: Path
+    settings: SweepSettings  # whose grid is flat: dotted key → values
+    overrides: Mapping[str, Any]  # of the run file, at every point
+
+    @property
+    def name(self) -> str:
+        return self.path.resolve().parent.name if self.path.stem == "sweep" else self.path.stem
+
+    @property
+    def labels(self) -> dict[str, np.ndarray[Any, Any]]:
+        return {key: _labels(values) for key, values in self.settings.grid.items()}
+
+    def __len__(self) -> int:
+        return math.prod(map(len, self.settings.grid.values()))
+
+    def runs(self, check: Callable[[Run], None]) -> Iterator[Run]:
+        """Each point's, with the last key changing fastest. At the end, raises each fault with its first point."""
+        grid, faults = self.settings.grid, dict[str, str]()
+        file = RunFile(self.path.parent / self.settings.run)
+        for values in itertools.product(*grid.values()):
+            point = dict(zip(grid, values, strict=True))
+            try:
+                check(run := file.run({**self.overrides, **point}))
+            except InputError as error:
+                where = ", ".join(f"{key} = {_text(value)}" for key, value in point.items())
+                faults |= {fault: f"{fault} (at {where})" for fault in error.faults if fault not in faults}
+                if len(faults) >= FAULTS_SHOWN:
+                    break
+            else:
+                yield run
+        if faults:
+            raise InputError(*faults.values())
+
+
+def read_sweep(path: Path, overrides: Mapping[str, Any]) -> SweepFile:
+    """`overrides` change the run file, apart from `run` and `grid.KEY`, which change the sweep file."""
+    document, findings = toml.parse(File.read(path)), Findings()
+    settings = toml.validated(SweepSettings, document | {k: v for k, v in overrides.items() if k == "run"}, str(path))
+    grid: dict[str, Any] = {}
+    for key, values in _flat(settings.grid):
+        if key in grid:
+            findings.add(f"{path}: grid: {key} is given twice; keep one")
+        grid[key] = values
+    grid |= {key.removeprefix("grid."): values for key, values in overrides.items() if key.startswith("grid.")}
+    fixed = {key: value for key, value in overrides.items() if key != "run" and not key.startswith("grid.")}
+    if not grid:
+        findings.add(f'{path}: grid: is empty; add a line such as "rates.shift" = [-0.01, 0, 0.01]')
+    for key, values in grid.items():
+        if not (isinstance(values, list) and values):
+            findings.add(f"{path}: grid: {key}: expected a list of one or more values in square brackets")
+        elif len(set(_labels(values).tolist())) < len(values):
+            findings.add(f"{path}: grid: {key}: has the same value twice; remove one")
+        if set(key) & set("/\\"):
+            findings.add(f"{path}: grid: {key}: a slash cannot be in the name of a dimension; rename what it names")
+        for other in (*grid, *fixed):
+            if other.startswith(f"{key}."):
+                findings.add(f"{path}: grid: {key} holds {other}, so both cannot be set; remove one")
+        if key in fixed:
+            findings.add(f"--set {key}: that key is swept; to change its values, write --set 'grid.{key}=[...]'")
+    findings.stop_if_faulty()
+    if (points := math.prod(map(len, grid.values()))) > MOST_POINTS:
+        raise InputError(f"{path}: grid: has {points:,} points; split it into sweeps of at most {MOST_POINTS:,}")
+    return SweepFile(path, settings.changed(grid=grid), fixed)
+
+
+def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML reads a dotted key without quotes as tables within tables."""
+    for key, value in table.items():
+        yield from _flat(value, f"{prefix}{key}.") if isinstance(value, dict) and value else [(prefix + key, value)]
+
+
+def _labels(values: list[Any]) -> np.ndarray[Any, Any]:
+    if all(type(value) in (int, float) for value in values):
+        return np.array(values)
+    return np.array(list(map(_text, values)), np.dtypes.StringDType())
+
+
+def _text(value: Any) -> str:
+    return json.dumps(value, default=str, ensure_ascii=False) if isinstance(value, bool | list | dict) else str(value)

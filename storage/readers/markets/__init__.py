@@ -1,0 +1,1 @@
+"""These modules read scenarios, price histories and other market data."""

@@ -1,0 +1,64 @@
+"""Fit a run to the scenario files that it names, once its book and its curve are known."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from models.assumptions import Assumptions
+from models.bases.curve import Rates
+from models.errors import Findings, InputError, suggest
+from models.hedging.real_world_scenarios import assets_to_replay, replayed
+from models.markets.base import Market
+from models.markets.scenario_set import ScenarioSet
+from models.markets.scenarios import ScenarioFund, tested
+from models.policies.book import Book
+from models.settings import Settings
+from models.time import Timeline
+from storage.readers.files import Inputs
+from storage.readers.markets.long_scenarios import read_long
+from storage.readers.markets.wide_scenarios import read_wide
+
+
+def with_scenarios(
+    settings: Settings, assumptions: Assumptions, book: Book, inputs: Inputs, findings: Findings
+) -> Assumptions:
+    """With the market that the files give, if there are any."""
+    timeline = assumptions.timeline(book)
+    if isinstance(fund := assumptions.market.funds[0], ScenarioFund):
+        scenarios = fund.mix.scenarios
+        assumptions = _valued_on(scenarios, settings.rates, assumptions, timeline, findings)
+    elif settings.hedging and settings.hedging.scenarios:
+        given, market = settings.hedging.scenarios, assumptions.market
+        assets = assets_to_replay(market), [asset.name for asset in market.assets]
+        scenarios = inputs.once("real world", (given, assets), lambda inputs, _: _real_world(given, market, inputs))
+        assumptions = replace(assumptions, market=replayed(assumptions, scenarios, timeline))
+    else:
+        return assumptions
+    if unread := ", ".join(scenarios.unread):
+        findings.warn(f"{scenarios.name}: no fund holds these columns, so they were not read: {unread}")
+    return assumptions
+
+
+def _valued_on(
+    scenarios: ScenarioSet, rates: Rates, assumptions: Assumptions, timeline: Timeline, findings: Findings
+) -> Assumptions:
+    """The file's paths, and its deflators, take the place of the run's own."""
+    if rates.hull_white:
+        raise InputError("rates.hull_white: the scenarios' deflators hold their own rates; remove it")
+    if rates.cir:
+        findings.warn(f"rates.cir gives only today's curve; the rates on each path are those of {scenarios.name}.")
+    simulation, paths = assumptions.simulation, len(scenarios.paths)
+    if "paths" in simulation.model_fields_set and simulation.paths != paths:
+        findings.warn(f"simulation.paths is {simulation.paths:,}, but the run takes the {paths:,} of {scenarios.name}.")
+    market = tested(assumptions.market, timeline, assumptions.curve.shifted(-rates.shift))
+    return replace(assumptions, market=market, simulation=simulation.changed(paths=paths), rates=None)
+
+
+def _real_world(given: str | Mapping[str, str], market: Market, inputs: Inputs) -> ScenarioSet:
+    held, known = assets_to_replay(market), [asset.name for asset in market.assets]
+    if isinstance(given, str):
+        return read_long(inputs.locate(given), given, held)
+    faults = [f"there is no asset {name!r}; {suggest(name, known)}" for name in given if name not in known]
+    faults += [f"a fund holds {name!r}, which has no file; add one" for name in held if name not in given]
+    if faults:
+        raise InputError(*(f"hedging.scenarios: {fault}" for fault in faults))
+    return read_wide({asset: (inputs.locate(name), name) for asset, name in given.items()})

@@ -1,0 +1,1 @@
+"""The policy file is read into a `Book`."""

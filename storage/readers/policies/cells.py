@@ -1,0 +1,203 @@
+"""Our columns, filled from each row's own cells and then from its product's defaults."""
+
+from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Mapping as Lookup
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kernels.arrays import Flags, Floats, Integers
+from models.errors import Findings, suggest
+from models.policies.columns import DATES, NUMBERS, Number
+from models.settings import Settings
+from models.time import DAYS_PER_YEAR
+from storage.readers.policies.mapping import PART, Mapping, no_column, says
+from storage.readers.tables.dates import DateFormat, DateReader
+from storage.readers.tables.formulas import Formula
+from storage.readers.tables.numbers import NumberReader
+from storage.readers.tables.table import UNKNOWN, Column, Table, as_flags, look_up, simplified
+
+_DATE_FOR = {years: (date, sign) for date, (years, sign) in DATES.items()}
+_AGREEMENT = 1.0  # years, between an age or a term and the date beside it
+
+
+class PolicyCells:
+    """`product` gives each row's place in `settings.all_products`, and so in `mappings`."""
+
+    def __init__(
+        self, table: Table, product: Integers, mappings: list[Mapping], settings: Settings, findings: Findings
+    ) -> None:
+        self.table, self.product, self.findings = table, product, findings
+        self._mappings, self._products = mappings, settings.all_products
+        self._today = settings.valuation_date.toordinal()
+        self._present = np.flatnonzero(np.bincount(product)).tolist()
+        self.parts = list(dict.fromkeys(name for mapping in mappings for name in mapping if name.startswith(PART)))
+        self._numbers = NumberReader(table, self._columns_for([*NUMBERS, *self.parts]), findings)
+        date_format = DateFormat(settings.date_format, "date_format")
+        self._dates = DateReader(table, self._columns_for(DATES), findings, date_format)
+
+    def number(self, name: str, known: tuple[Floats, Flags] | None = None) -> Floats:
+        """NaN where a cell is faulty, or where the column's default is NaN. Some rows may be `known` already."""
+        rule = NUMBERS[name]
+        by_product = np.array([self._default(product, name) for product in self._products], dtype=float)
+        if not any(self._sources(name)) and name not in _DATE_FOR and rule.default is not None:
+            return by_product[self.product]
+        values, written = self._written(name, rule)
+        refused = rule.refuses(values)
+        if known:
+            values, written = np.where(known[1], known[0], values), written | known[1]
+        if (doubtful := np.flatnonzero((values > rule.doubtful_above) & ~refused)).size:
+            first = self.table.place(doubtful[0], self._header(name, doubtful[0]))
+            self.findings.warn(
+                f"{first}: {values[doubtful[0]]:g} is read as {values[doubtful[0]]:.0%} a year ({doubtful.size:,}"
+                f" rows are above {rule.doubtful_above:.0%}); if these are percentages, divide them by 100"
+            )
+        if name in _DATE_FOR:
+            values, written = self._with_dates(name, values, written)
+
+        if not written.all():
+            np.copyto(values, by_product[self.product], where=~written)
+            if rule.default is None:
+                self.require(name, ~written & np.isnan(values))
+        values[rule.refuses(values)] = np.nan
+        return values
+
+    def part(self, name: str) -> tuple[Floats, Flags, Flags]:
+        """One of `parts`: its amounts, the rows whose accounts have such a part, and those that fill it in."""
+        values, written = self._written(name, NUMBERS["fund_value"])
+        return values, np.array([name in mapping for mapping in self._mappings])[self.product], written
+
+    def _written(self, name: str, rule: Number) -> tuple[Floats, Flags]:
+        values, written = np.full(len(self.table), np.nan), np.zeros(len(self.table), dtype=bool)
+        for formula, rows in self._sources(name):
+            found, filled = self._evaluate(formula, rows)
+            if formula.is_one_header and not rule.is_rate:
+                self._refuse_percentages(name, self.table.require(formula.headers[0]), rows)
+            np.copyto(values, found, where=rows)
+            written |= rows & filled
+        self.report(name, rule.refuses(values), lambda row: rule.complaint(values[row]))
+        return values, written
+
+    def word(self, name: str, known: Lookup[str, int], choices: list[str] | None = None) -> tuple[Integers, Flags]:
+        """Each row's entry in `known`, or `UNKNOWN`; and the rows with neither a cell nor a default."""
+        texts, which = self.text(name)
+        codes, empty = look_up(texts, known)[which], np.array([not text for text in texts])[which]
+        self.report(
+            name,
+            (codes == UNKNOWN) & ~empty,
+            lambda row: f"there is no {name} {texts[which[row]]!r}; {suggest(texts[which[row]], choices or known)}",
+        )
+        return codes, empty
+
+    def text(self, name: str) -> tuple[list[str], Integers]:
+        """Some texts, and each row's place among them. An empty text stands for no cell and no default."""
+        defaults = (getattr(product, name) for product in self._products.values())
+        texts, which = ["" if default is None else str(default) for default in defaults], self.product
+        for formula, rows in self._sources(name):
+            column = self.table.require(formula.headers[0])
+            words, places = column.words()
+            if name == "line" and any(word.startswith("#") for word in words):  # other words must be known ones
+                self.table.report_errors(self.findings, column, rows)
+            which = np.where(rows & ~column.empty, len(texts) + places, which)
+            texts += words
+        return texts, which
+
+    def require(self, name: str, missing: Flags) -> None:
+        if not missing.any():
+            return
+        mapped = np.array([any(says(key) == says(name) for key in mapping) for mapping in self._mappings])
+        if (missing & ~mapped[self.product]).any():
+            self.findings.add(no_column(self.table, name))
+        advice = "is empty; fill it in, or give the product a default"
+        self.report(name, missing & mapped[self.product], lambda _: advice)
+
+    def report(self, name: str, wrong: Flags, explain: Callable[[int], str]) -> None:
+        """Record a fault for each wrong row, under the header that the user knows the column by."""
+        if wrong.any():
+            headers = np.array([self._header_for(name, product) for product in range(len(self._mappings))])
+            for header in dict.fromkeys(headers):
+                self.table.report(self.findings, wrong & (headers == header)[self.product], header, explain)
+
+    def _refuse_percentages(self, name: str, column: Column, rows: Flags) -> None:
+        """A guarantee of 100% is not a guarantee of 1."""
+        if pa.types.is_string(column.cells.type):
+            advice = "is a percentage, but this is not a rate; give the figure itself, or work it out under [columns]"
+            wrong = rows & as_flags(pc.ends_with(column.text, "%"))
+            self.report(name, wrong, lambda row: f"{column.cell(row)!r} {advice}")
+
+    def _header(self, name: str, row: int) -> str:
+        return self._header_for(name, self.product[row])
+
+    def _header_for(self, name: str, product: int) -> str:
+        mapping = self._mappings[product]
+        formula = mapping.get(name) or mapping.get(_DATE_FOR.get(name, ("",))[0])
+        if formula is None or simplified(formula.text) in (name, *DATES):
+            return formula.text if formula else name
+        return f"{formula.text} (read as {name})"
+
+    def _default(self, product_name: str, name: str) -> float:
+        product = self._products[product_name]
+        default = product.default(name)
+        if default is None and name in _DATE_FOR and (date := getattr(product, _DATE_FOR[name][0])):
+            default = _DATE_FOR[name][1] * (date.toordinal() - self._today) / DAYS_PER_YEAR
+            if NUMBERS[name].refuses(default):
+                self.findings.add(f"products.{product_name}.{_DATE_FOR[name][0]}: {_wrong_date(name, default)}")
+        fallback = NUMBERS[name].default
+        return default if default is not None else np.nan if fallback is None else fallback
+
+    def _with_dates(self, name: str, years: Floats, written: Flags) -> tuple[Floats, Flags]:
+        date, sign = _DATE_FOR[name]
+        for formula, rows in self._sources(date):
+            column = self.table.require(formula.headers[0])
+            dated = np.where(rows, sign * (self._dates.read(column, rows) - self._today) / DAYS_PER_YEAR, np.nan)
+            self._check_dates(name, column, dated, years)
+            years, written = np.where(written, years, dated), written | (rows & ~column.empty)
+        return years, written
+
+    def _check_dates(self, name: str, column: Column, dated: Floats, years: Floats) -> None:
+        def impossible(row: int) -> str:
+            return f"{column.cell(row)} {_wrong_date(name, dated[row])}"
+
+        def contradiction(row: int) -> str:
+            gives = f"{column.cell(row)} gives {name} {dated[row]:.2f}"
+            return f"{gives}, but the row says {years[row]:g}; keep one of them"
+
+        refused = NUMBERS[name].refuses(dated)
+        self.table.report(self.findings, refused, column.header, impossible)
+        self.table.report(self.findings, ~refused & (np.abs(dated - years) > _AGREEMENT), column.header, contradiction)
+
+    def _evaluate(self, formula: Formula, rows: Flags) -> tuple[Floats, Flags]:
+        """A formula's values, and the rows that give it anything. If all its cells are empty, so is it."""
+        columns = {header: self.table.require(header) for header in formula.headers}
+        cells = {header: self._numbers.read(column, rows) for header, column in columns.items()}
+        values = np.broadcast_to(formula.evaluate(cells.__getitem__), len(self.table))
+        filled = np.logical_or.reduce([~column.empty for column in columns.values()] or [rows])
+        if not formula.is_one_header:
+            advice = f"is empty, but {formula.text!r} needs it; write 0 if that is meant"
+            for column in columns.values():
+                self.table.report(self.findings, rows & filled & column.empty, column.header, lambda _: advice)
+            undefined = rows & ~np.isfinite(values) & ~np.isnan(sum(cells.values(), np.zeros(len(rows))))
+            self.table.report(self.findings, undefined, formula.text, lambda _: "divides by zero; correct the row")
+            values = np.where(undefined, np.nan, values)
+        return values, filled
+
+    def _sources(self, name: str) -> Iterator[tuple[Formula, Flags]]:
+        """Each distinct formula for a column, with the rows that use it."""
+        formulas = [mapping.get(name) for mapping in self._mappings]
+        for formula in dict.fromkeys(filter(None, (formulas[product] for product in self._present))):
+            uses = np.array([other == formula for other in formulas])
+            yield formula, np.ones(len(self.table), dtype=bool) if uses[self._present].all() else uses[self.product]
+
+    def _columns_for(self, names: Iterable[str]) -> list[Column]:
+        formulas = [self._mappings[product].get(name) for product in self._present for name in names]
+        headers = dict.fromkeys(header for formula in formulas if formula for header in formula.headers)
+        return [self.table.require(header) for header in headers]
+
+
+def _wrong_date(name: str, years: float) -> str:
+    if years > 0:
+        return f"is {years:.0f} years from the valuation date; check the year"
+    if name == "term":
+        return "is not after the valuation date; remove a policy that has matured"
+    return "is after the valuation date; check the date, and the century if the year has two digits"

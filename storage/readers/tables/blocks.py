@@ -1,0 +1,80 @@
+"""Read a table that may be larger than memory, as a series of smaller ones."""
+
+import gzip
+import re
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from io import BufferedIOBase
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from models.errors import InputError
+from storage.readers.files import File
+from storage.readers.tables import workbooks
+from storage.readers.tables.formats import parquet_column, read_table
+from storage.readers.tables.table import Table
+
+BLOCK_BYTES = 2**24
+
+
+@contextmanager
+def opened(path: Path, name: str) -> Iterator[BufferedIOBase]:
+    """Unpacked, if it is gzip."""
+    try:
+        with path.open("rb") as file:
+            yield gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"{name}: is a damaged or unfinished gzip file; copy it again") from None
+
+
+def read_blocks(path: Path, name: str, expected: Sequence[str]) -> Iterator[Table]:
+    """Each block has the file's headers, and its rows keep their numbers."""
+    with opened(path, name) as file:
+        start = File(name, file.read(BLOCK_BYTES))
+        if start.content.startswith(b"PAR1") and len(start.content) == BLOCK_BYTES:
+            yield from _parquet_blocks(file, name)
+        elif len(start.content) < BLOCK_BYTES or not _splits_into_lines(start):
+            yield read_table(File(name, start.content + file.read()), expected)
+        else:
+            yield from _text_blocks(file, File(name, start.content + file.readline()), expected)
+
+
+def _splits_into_lines(start: File) -> bool:
+    return not workbooks.is_workbook(start) and b"\n" in start.content and b"\0" not in start.content[:100]
+
+
+def _text_blocks(file: BufferedIOBase, start: File, expected: Sequence[str]) -> Iterator[Table]:
+    yield (first := read_table(start, expected))
+    above = len(first.titles) + 1
+    heading = b"".join(line + b"\n" for line in start.content.split(b"\n", above)[:above])
+    skipped = start.content.count(b"\n") - above
+    while lines := file.read(BLOCK_BYTES) + file.readline():
+        if re.search(rb"[^\s,;\x1a]", lines):
+            yield _renumbered(File(start.name, heading + lines), expected, skipped)
+        skipped += lines.count(b"\n")
+
+
+def _renumbered(block: File, expected: Sequence[str], skipped: int) -> Table:
+    try:
+        table = read_table(block, expected)
+    except InputError as error:
+        faults = (re.sub(r"(?<=\brow )\d+", lambda row: str(int(row[0]) + skipped), fault) for fault in error.faults)
+        raise InputError(*faults, count=error.count) from None
+    return replace(table, rows=table.rows + skipped)
+
+
+def _parquet_blocks(file: BufferedIOBase, name: str) -> Iterator[Table]:
+    import pyarrow.parquet
+
+    try:
+        parquet, first = pyarrow.parquet.ParquetFile(file, buffer_size=2**20, pre_buffer=False), 1
+        for batch in parquet.iter_batches(max(BLOCK_BYTES // 8 // len(parquet.schema), 1), use_threads=False):
+            columns = map(parquet_column, batch.column_names, pa.table(batch).columns)
+            yield Table(name, tuple(columns), first + np.arange(len(batch)))
+            first += len(batch)
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{name}: is a damaged Parquet file ({error}); copy it again") from None

@@ -1,0 +1,149 @@
+"""A table of cells that remembers where each came from."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kernels.arrays import Flags, Floats, Integers
+from models.errors import FAULTS_SHOWN, Findings, InputError, suggest
+from storage.readers.tables import error_cells
+
+UNKNOWN = -1
+MOST_ROWS = 20_000_000
+TOO_MANY_ROWS = f"has more than the {MOST_ROWS:,} rows that a table may have; split it"
+
+
+@lru_cache(maxsize=4096)
+def simplified(word: str) -> str:
+    """Headers and words match in any case, with spaces or hyphens for underscores."""
+    return re.sub(r"[\s_-]+", "_", word.strip().casefold())
+
+
+def look_up(words: Iterable[str], known: Mapping[str, int]) -> Integers:
+    """Each word's entry, as it is spelt or else simplified, or `UNKNOWN`."""
+    loosely = {simplified(word): code for word, code in known.items()}
+    return np.array([known.get(word, loosely.get(simplified(word), UNKNOWN)) for word in words])
+
+
+@dataclass(frozen=True)
+class Column:
+    """Cells as text. Where the file stored true numbers, `numbers` holds them, and NaN for other cells."""
+
+    header: str
+    cells: pa.Array
+    numbers: Floats | None = None
+
+    @cached_property
+    def text(self) -> pa.Array:
+        """Trimmed, and never null."""
+        text = self.cells.cast(pa.string()).fill_null("")
+        characters = np.frombuffer(text.buffers()[2] or b"", np.int8)  # signed, so that all but ASCII is negative
+        if characters.min(initial=127) > ord(" "):
+            return text
+        return pc.utf8_trim(text, " \t\r\n\u00a0\u202f\u200b\ufeff")
+
+    @cached_property
+    def empty(self) -> Flags:
+        if pa.types.is_primitive(self.cells.type):
+            return as_flags(self.cells.is_null())
+        return np.asarray(pc.binary_length(self.text).to_numpy() == 0)
+
+    @property
+    def has_numbers(self) -> bool:
+        """Whether any cell starts as a number does."""
+        return bool(self.matches(r"^[^\pL]*\d").any())
+
+    def cell(self, row: int) -> str:
+        return str(self.text[row].as_py())
+
+    def matches(self, pattern: str) -> Flags:
+        return as_flags(pc.match_substring_regex(self.text, pattern))
+
+    def words(self) -> tuple[list[str], Integers]:
+        """The distinct cells in order of first appearance, and each row's place among them."""
+        encoded = self.text.dictionary_encode()
+        return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64)
+
+    def take(self, rows: Flags | Integers) -> "Column":
+        cells = self.cells.filter(rows) if rows.dtype == bool else self.cells.take(rows)
+        return Column(self.header, cells, None if self.numbers is None else self.numbers[rows])
+
+
+def as_flags(mask: pa.Array) -> Flags:
+    return np.asarray(mask.to_numpy(zero_copy_only=False), dtype=bool)
+
+
+@dataclass(frozen=True)
+class Table:
+    """`rows` are numbered as a spreadsheet or an editor would show them."""
+
+    name: str
+    columns: tuple[Column, ...]
+    rows: Integers
+    separator: str = ""
+    titles: tuple[str, ...] = ()  # the lines above the header
+    unread: str = ""  # a warning of what else the file holds
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def headers(self) -> list[str]:
+        return [column.header for column in self.columns]
+
+    def find(self, *names: str) -> Column | None:
+        """The column with the first of these headers that the table has."""
+        for name in names:
+            found = [column for column in self.columns if simplified(column.header) == simplified(name)]
+            if len(found) > 1:
+                found = [column for column in found if column.header == name] or found
+            if len(found) > 1:
+                raise self.fault(f"{len(found)} columns are headed {name!r}; rename or remove all but one")
+            if found:
+                return found[0]
+        return None
+
+    def require(self, *names: str) -> Column:
+        if column := self.find(*names):
+            return column
+        raise self.fault(f"no column is headed {' or '.join(map(repr, names))}; {suggest(names[0], self.headers)}")
+
+    def take(self, rows: Flags | Integers) -> "Table":
+        if rows.dtype == bool and rows.all():
+            return self
+        return replace(self, columns=tuple(column.take(rows) for column in self.columns), rows=self.rows[rows])
+
+    def fault(self, message: str) -> InputError:
+        return InputError(f"{self.name}: {message}")
+
+    def place(self, row: int, header: str) -> str:
+        return f"{self.name}, row {self.rows[row]}, column {header}"
+
+    def report(self, findings: Findings, wrong: Flags, header: str, explain: Callable[[int], str]) -> None:
+        """Record a fault for each `wrong` row."""
+        rows = np.flatnonzero(wrong)
+        findings.add(*(f"{self.place(row, header)}: {explain(row)}" for row in rows[:FAULTS_SHOWN]), count=len(rows))
+
+    def refuse(self, findings: Findings, column: Column, wrong: Flags, problem: str) -> None:
+        """Record a fault for each `wrong` cell, quoting it."""
+        self.report(findings, wrong, column.header, lambda row: f"{column.cell(row)!r} {problem}")
+
+    def report_errors(self, findings: Findings, column: Column, used: Flags | bool = True) -> None:
+        """Record a fault for each cell such as #N/A."""
+        self.report(
+            findings,
+            column.matches(error_cells.ERROR_CELL) & used,
+            column.header,
+            lambda row: f"{column.cell(row)!r} {error_cells.advice(column.cell(row))}",
+        )
+
+
+def header_score(cells: Iterable[str], expected: Sequence[str]) -> tuple[int, int]:
+    """How much a row looks like the header: the expected names that it has, then the cells that it fills."""
+    filled = [simplified(cell) for cell in cells if cell.strip()]
+    return len(set(filled) & set(map(simplified, expected))), len(filled)

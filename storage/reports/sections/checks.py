@@ -1,0 +1,143 @@
+"""Why the figures can be trusted: the martingale and leakage proofs, and their precision."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from models.checks.leakage import SOURCES
+from models.checks.precision import CONFIDENCE, errors_to_either_side
+from models.results.checks import CONVERGING, DEFLATOR, worst_years
+from storage.reports import charts
+from storage.reports.document import Cell, Part, Picture, Section, Table, Text, Verdict
+from storage.reports.formats import Money, count, counted, fixed, listed
+from storage.reports.stored import figure, labels, settings_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PROOFS = ("martingale", "leakage")
+_MOST_PANELS, _MOST_SERIES = 4, 12
+_NAMES = {"value": "Best-estimate liability", "guarantee_cost": "Cost of guarantees"}
+
+
+def section(results: xr.Dataset, money: Money) -> Section:
+    failed = [name for name in _PROOFS if not results[f"{name}_passed"]]
+    verdict = Verdict(True, "The martingale and leakage proofs passed.")
+    if failed:
+        verdict = Verdict(False, f"The {listed(failed)} {'proofs' if failed[1:] else 'proof'} failed.")
+    parts = [*_martingale(results), *_leakage(results), _convergence(results, money), *_intervals(results, money)]
+    return Section("Proofs", [_overview(results), *parts], verdict=verdict)
+
+
+def _overview(results: xr.Dataset) -> Table:
+    prices = f"{counted(results.sizes['year'], 'date')}, {counted(results['martingale_paths'], 'path')}"
+    rows = f"{count(results['leakage_rows'])} of {counted(results['rows'], 'row')}"
+    asked = {
+        "martingale": ("Do the paths neither make nor lose money?", prices),
+        "leakage": ("Is all money either paid out or kept?", f"{rows}, {counted(results['leakage_paths'], 'path')}"),
+    }
+    cells = [[name.capitalize(), *asked[name], _outcome(bool(results[f"{name}_passed"]))] for name in _PROOFS]
+    return Table("What was proved", ["Proof", "Asks", "Tested on", "Outcome"], cells, in_terminal=True)
+
+
+def _outcome(passed: bool) -> str:
+    return "passed" if passed else "FAILED"
+
+
+def _martingale(results: xr.Dataset) -> Iterator[Part]:
+    worst, names = worst_years(results), labels(results, "martingale_series")
+    order = np.argsort(-worst["used"].values, kind="stable")
+    uncertain = results["martingale_mean_error"].max("year").values > 1e-9
+    if panels := sorted([place for place in order if uncertain[place] or worst["used"][place] > 1][:_MOST_PANELS]):
+        yield Picture(
+            "Mean deflated prices",
+            lambda canvas: _draw(canvas, results, panels),
+            "Each line should stay inside its band, which lies around what the market says that the mean should be."
+            " The band allows for the number of dates tested, and for the skew of distant prices.",
+            2.4,
+        )
+    rows: list[list[Cell]] = []
+    for place in sorted(order[:_MOST_SERIES]):
+        one = worst.isel(martingale_series=place)
+        mean, error = figure(one, "martingale_mean")
+        limits = (fixed(one[f"martingale_{name}"], 4) for name in ("expected", "allowed"))
+        outcome = _outcome(bool(one["used"] <= 1))
+        rows.append([names[place], count(one["martingale_time"]), fixed(mean, 4, error), *limits, outcome])
+    note = "The deflator is shown over the curve's discount factor."
+    note += f" These are the {_MOST_SERIES} nearest to failing." * (len(names) > _MOST_SERIES)
+    headers = ["Price", "Year", "Mean", "Should be", "Gap allowed", "Outcome"]
+    yield Table("The martingale proof, in each price's worst year", headers, rows, note)
+
+    last, years = results["martingale_expected"].values[:, -1], counted(results["martingale_time"][-1], "year")
+    for place in np.flatnonzero(last < 1 - 5e-5)[:_MOST_SERIES]:
+        what = "Savings are" if names[place] == DEFLATOR else f"The {names[place]} is"
+        yield Text(
+            f"{what} expected to lose {1 - last[place]:.2%} of {'their' if names[place] == DEFLATOR else 'its'} value"
+            f" in {years}. That is no fault: this market prices by its growth-optimal portfolio, which can deliver the"
+            " same payment for less."
+        )
+
+
+def _draw(canvas: "Figure", results: xr.Dataset, places: list[int]) -> None:
+    time = np.append(0, results["martingale_time"])
+    for axes, place in zip(canvas.subplots(1, len(places), squeeze=False)[0], places, strict=True):
+        one = results.isel(martingale_series=place)
+        mean, expected = (np.append(1, one[f"martingale_{name}"]) for name in ("mean", "expected"))
+        allowed = np.append(0, one["martingale_allowed"])
+        low, high = np.maximum(expected - allowed, 0), np.minimum(expected + allowed, max(2, np.nanmax(mean)))
+        axes.fill_between(time, low, high, color=charts.PALE, linewidth=0)
+        axes.plot(time, expected, color=charts.GREY, linewidth=0.8)
+        axes.plot(time, mean, color=charts.BLUE if (abs(mean - expected) <= allowed).all() else charts.RED)
+        axes.set(title=charts.label(one["martingale_series"].item()), xlabel="Years", xlim=(0, time[-1]))
+
+
+def _leakage(results: xr.Dataset) -> Iterator[Part]:
+    money = Money.suited_to(results["leakage_amount"].max())
+    rows: list[list[Cell]] = []
+    for item in labels(results, "leakage_item"):
+        amount = money.of(results, "leakage_amount", leakage_item=item)
+        rows.append([item.capitalize(), *((amount, "") if item in SOURCES else ("", amount))])
+    rows.append(["Gap: sources less uses", money.of(results, "leakage_gap"), ""])
+    gap = len(rows) - 1
+    if money(results["leakage_known_loss"]).text != money(0).text:
+        rows.append(["Expected, because units lose value", money.of(results, "leakage_known_loss"), ""])
+    rows.append(["Allowed to chance, either way", money.of(results, "leakage_allowed"), ""])
+    note = (
+        "Present values. Benefits and top-ups come from the valuation's own methods, and what the insurer keeps from a"
+        " separate account of each step. Rows valued by simulation must also balance on every path, once its investment"
+        f" gains are counted: {'none fails to' if results['leakage_reconciles'] else 'THEY DO NOT'}."
+    )
+    yield Table(f"The leakage proof, for the rows tested, in {money.unit}", ["", "Sources", "Uses"], rows, note, [gap])
+
+
+def _convergence(results: xr.Dataset, money: Money) -> Table:
+    rows: list[list[Cell]] = []
+    reach = errors_to_either_side(settings_of(results)["simulation"]["paths"])
+    for name in CONVERGING:
+        value, error = figure(results, f"total_{name}")
+        needed = (count(paths) if paths else "exact" for paths in results[f"paths_for_{name}"].values)
+        rows.append([_NAMES[name], money(value), money(value - reach * error), money(value + reach * error), *needed])
+    wanted = (f"Paths for ±{100 * accuracy:g}%" for accuracy in results["accuracy"].values)
+    note = (
+        f"Intervals and accuracies are at {CONFIDENCE:.0%} confidence. Four times the paths halve an error, or better,"
+        " so the numbers of paths are cautious."
+    )
+    return Table(f"Convergence, in {money.unit}", ["Figure", "Estimate", "From", "To", *wanted], rows, note)
+
+
+def _intervals(results: xr.Dataset, money: Money) -> Iterator[Table]:
+    if "cost_value_at_risk_low" not in results:
+        return
+    names = [f"cost_{name}{end}" for name in ("value_at_risk", "expected_shortfall") for end in ("", "_low", "_high")]
+    rows: list[list[Cell]] = [
+        [strategy, *(money(results[name].sel(strategy=strategy)) for name in names)]
+        for strategy in labels(results, "strategy")
+    ]
+    headers = ["Strategy", "Value at risk", "From", "To", "Expected shortfall", "From", "To"]
+    note = (
+        "Value at risk's interval holds for any distribution; a dash is an end that so few paths cannot bound."
+        " Expected shortfall's is approximate."
+    )
+    yield Table(f"{CONFIDENCE:.0%} confidence intervals for the cost's tail, in {money.unit}", headers, rows, note)
