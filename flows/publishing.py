@@ -17,7 +17,7 @@ from storage.reports.document import Document
 
 
 @dataclass(frozen=True)
-class Computation:
+class DistributedJob:
     names: tuple[str, str]  # of the Prefect flow, and of this run of it
     attributes: dict[str, Any]  # from `provenance`
     work: int  # row × path × steps, roughly
@@ -26,7 +26,7 @@ class Computation:
 
 
 @dataclass(frozen=True)
-class Calculation:
+class LocalJob:
     """A computation that this process does alone, with neither Dask nor Prefect."""
 
     attributes: dict[str, Any]  # from `provenance`
@@ -35,7 +35,7 @@ class Calculation:
 
 
 @dataclass(frozen=True)
-class Sweep:
+class SweepJob:
     """A computation whose results go to the output folder a point at a time, since all may not fit in memory."""
 
     names: tuple[str, str]
@@ -46,7 +46,7 @@ class Sweep:
 
 
 def carry_out(
-    computation: Computation | Calculation | Sweep, out: Path | None, options: Options, watcher: Watcher
+    computation: DistributedJob | LocalJob | SweepJob, out: Path | None, options: Options, watcher: Watcher
 ) -> xr.Dataset:
     """The results: from `out` if it holds this very computation's, and otherwise computed and left there."""
     with nullcontext() if out is None else Folder.claim(out, computation.attributes["fingerprint"]) as folder:
@@ -64,7 +64,7 @@ def carry_out(
             watcher.show(report)
             return published
 
-        if isinstance(computation, Calculation):
+        if isinstance(computation, LocalJob):
             watcher.begin("Computing")
             with threadpool_limits(1):  # so that no figure depends on the number of cores
                 return finish(computation.compute(), unrecorded, watcher)

@@ -12,7 +12,7 @@ from flows.execution.cluster import SMALL_WORK
 from flows.execution.jobs import Job
 from flows.execution.limits import check_limits
 from flows.provenance import provenance
-from flows.publishing import Computation
+from flows.publishing import DistributedJob
 from flows.session import Session
 from flows.stages.checks import Proofs
 from flows.stages.hedging import hedge, hedge_jobs
@@ -30,14 +30,14 @@ from storage.output import kept_inputs
 from storage.reports.run import report
 
 
-def computation(run: Run, *, keep_inputs: bool = True) -> Computation:
+def computation(run: Run, *, keep_inputs: bool = True) -> DistributedJob:
     def compute(session: Session) -> xr.Dataset:
         results = results_of(session, run)
         return results.assign(kept_inputs.archived(run)) if keep_inputs else results
 
     check_limits(run)
     names = "thiele-run", f"{run.name} at {run.settings.valuation_date}"
-    return Computation(names, attributes(run), work_of(run, enough=SMALL_WORK), compute, report)
+    return DistributedJob(names, attributes(run), work_of(run, enough=SMALL_WORK), compute, report)
 
 
 def planned(run: Run) -> dict[str, Sequence[Job[Any]]]:

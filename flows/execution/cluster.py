@@ -58,7 +58,7 @@ class Workers(ABC):
         """Get ready for jobs of this kind."""
 
 
-class Alone(Workers):
+class InlineExecutor(Workers):
     """This thread, for a whole run that is itself one worker's job."""
 
     def results(self, jobs: Sequence[Job[Result]], watcher: Watcher) -> Iterator[Result]:

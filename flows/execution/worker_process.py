@@ -11,7 +11,6 @@ async def work(scheduler: str, scratch: str) -> None:
     import dask.config
     from distributed import Worker
 
-    import flows.jobs  # noqa: F401  (so that a worker which has joined is ready)
     from flows.execution.cluster import LOCAL_WORKER, QUIET_DASK
 
     dask.config.set(QUIET_DASK)

@@ -11,7 +11,7 @@ import xarray as xr
 
 from flows.execution.jobs import ValueJob
 from flows.provenance import provenance
-from flows.publishing import Computation
+from flows.publishing import DistributedJob
 from flows.session import Session
 from flows.stages.valuation import value_jobs, whole_blocks
 from models.errors import Findings, InputError
@@ -42,7 +42,7 @@ class _Describer(pickle.Pickler):
         return id(obj) if isinstance(obj, ScenarioSet) else None
 
 
-def computation(old_folder: Path, new_folder: Path, out: Path) -> Computation:
+def computation(old_folder: Path, new_folder: Path, out: Path) -> DistributedJob:
     if out.resolve() in (old_folder.resolve(), new_folder.resolve()):
         raise InputError(f"{out}: holds one of the runs to compare; choose another folder for --out")
     (old_totals, old_inputs), (new_totals, new_inputs) = _opened(old_folder), _opened(new_folder)
@@ -62,7 +62,7 @@ def computation(old_folder: Path, new_folder: Path, out: Path) -> Computation:
     attributes["valuation_date"] = new["valuation_date"]
     attributes["compared"] = json.dumps([{key: run[key] for key in _SAID} for run in (old, new)], ensure_ascii=False)
     names = "thiele-compare", f"{new['name']} from {old['valuation_date']} to {new['valuation_date']}"
-    return Computation(names, attributes, sum(job.work for some in jobs.values() for job in some), compute, report)
+    return DistributedJob(names, attributes, sum(job.work for some in jobs.values() for job in some), compute, report)
 
 
 def _opened(folder: Path) -> tuple[xr.Dataset, KeptInputs]:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from flows.provenance import provenance
-from flows.publishing import Calculation
+from flows.publishing import LocalJob
 from models.errors import InputError
 from models.markets.minimal import Minimal
 from models.markets.stocks import Stocks
@@ -63,7 +63,7 @@ def _require_usable(section: type[Stocks | Minimal], lines: list[str], history: 
         ) from None
 
 
-def backtest_calculation(path: Path, settings: BacktestSettings) -> Calculation:
+def backtest_calculation(path: Path, settings: BacktestSettings) -> LocalJob:
     """Computed now, because a history that cannot be fitted is wrong input and must leave no folder."""
     file = File.read(path)
     since = np.datetime64(settings.since) if settings.since else None
@@ -71,4 +71,4 @@ def backtest_calculation(path: Path, settings: BacktestSettings) -> Calculation:
     test = backtest(history, settings.until, settings.term)
     _require_usable(Minimal, list(market_block.minimal(test.fit)), history)
     results = backtest_results(test)
-    return Calculation(provenance(path.name, settings, {path.name: file.checksum}), lambda: results, report)
+    return LocalJob(provenance(path.name, settings, {path.name: file.checksum}), lambda: results, report)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from flows.provenance import provenance
-from flows.publishing import Calculation
+from flows.publishing import LocalJob
 from models.errors import Findings, InputError, suggest
 from models.results.fund import fund_results
 from models.settings import Settings
@@ -18,7 +18,7 @@ from storage.readers.markets.reader import MarketReader
 from storage.reports.fund import report
 
 
-def calculation(path: Path, overrides: Mapping[str, Any], years: int) -> Calculation:
+def calculation(path: Path, overrides: Mapping[str, Any], years: int) -> LocalJob:
     study = _study(toml.overridden(toml.parse(File.read(path)), overrides), path, years)
     findings, inputs = Findings(), Inputs(path.parent)
     with findings.collecting():
@@ -34,7 +34,7 @@ def calculation(path: Path, overrides: Mapping[str, Any], years: int) -> Calcula
                 f" within {years} years, so no value function or sure return is given there; try fewer --years."
             )
     attributes = provenance(path.name, study, inputs.checksums) | {"warnings": findings.warnings}
-    return Calculation(attributes, lambda: fund_results(study, market, curve), report)
+    return LocalJob(attributes, lambda: fund_results(study, market, curve), report)
 
 
 def _study(document: toml.Document, path: Path, years: int) -> FundStudy:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from flows.provenance import provenance
-from flows.publishing import Calculation
+from flows.publishing import LocalJob
 from models.errors import InputError
 from models.results.costs import cost_study_results
 from models.studies.costs import CostStudy
@@ -14,11 +14,11 @@ from storage.readers.files import File
 from storage.reports.costs import report
 
 
-def calculation(path: Path, overrides: Mapping[str, Any]) -> Calculation:
+def calculation(path: Path, overrides: Mapping[str, Any]) -> LocalJob:
     document = toml.overridden(toml.parse(File.read(path)), overrides)
     study = toml.validated(CostStudy, document, str(path))
     try:  # now, because a market that does not clear is wrong input and must leave no folder
         results = cost_study_results(study)
     except InputError as error:
         raise InputError(f"{path}: equilibrium: {error}") from None
-    return Calculation(provenance(path.name, study, {}), lambda: results, report)
+    return LocalJob(provenance(path.name, study, {}), lambda: results, report)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from flows.execution.plan import path_blocks
 from flows.provenance import provenance
-from flows.publishing import Computation
+from flows.publishing import DistributedJob
 from flows.session import Session
 from flows.studies.self_hedging_jobs import WORK_PER_STEP, DeflatorJob, ProofJob
 from kernels.arrays import Floats
@@ -20,7 +20,7 @@ from models.time import Timeline
 from storage.reports.design import report
 
 
-def computation(design: Design) -> Computation:
+def computation(design: Design) -> DistributedJob:
     simulation = design.settings.simulation
     steps = sum(design.world.timeline(contract.term).steps for contract in design.settings.contracts.values())
     attributes = provenance(design.name, design.settings, design.checksums)
@@ -31,7 +31,7 @@ def computation(design: Design) -> Computation:
         return design_results(design, solutions, session.stage("prove", lambda: _prove(session, design, solutions)))
 
     work = steps * simulation.paths * WORK_PER_STEP
-    return Computation(("thiele-design", design.name), attributes, work, compute, report)
+    return DistributedJob(("thiele-design", design.name), attributes, work, compute, report)
 
 
 def _solve(session: Session, design: Design) -> dict[str, Solution]:

@@ -11,7 +11,7 @@ from flows import run as one_run
 from flows.execution.limits import check_limits
 from flows.progress import Watcher
 from flows.provenance import provenance
-from flows.publishing import Sweep
+from flows.publishing import SweepJob
 from flows.session import Session
 from flows.sweep import merge, points
 from flows.sweep.points import Waiting
@@ -24,7 +24,7 @@ from storage.reports.sweep import report
 
 
 @contextmanager
-def sweep(file: SweepFile, watcher: Watcher) -> Iterator[Sweep]:
+def sweep(file: SweepFile, watcher: Watcher) -> Iterator[SweepJob]:
     """Reads and checks every point."""
     with tempfile.TemporaryFile() as scratch:
         try:
@@ -36,7 +36,7 @@ def sweep(file: SweepFile, watcher: Watcher) -> Iterator[Sweep]:
             ) from None
         names = "thiele-sweep", f"{file.name}: {len(file):,} points"
         work = sum(point.work for point in waiting)
-        yield Sweep(names, attributes, work, lambda session: _compute(session, file, waiting), report)
+        yield SweepJob(names, attributes, work, lambda session: _compute(session, file, waiting), report)
 
 
 def _read(file: SweepFile, shelf: Shelf, watcher: Watcher) -> tuple[list[Waiting], dict[str, Any]]:

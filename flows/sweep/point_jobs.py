@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from flows.execution.cluster import Alone
+from flows.execution.cluster import InlineExecutor
 from flows.execution.jobs import Job
 from flows.execution.shared_inputs import Bundle, SharingJob
 from flows.progress import Watcher, unrecorded
@@ -33,7 +33,7 @@ class PointJob(Job[Point | None]):
 
     def run(self) -> Point | None:
         run = assembled(self.rest, [pickle.loads(self.contents[place]) for place in self.places])
-        point = as_point(results_of(Session(Alone(), unrecorded, Watcher()), run))
+        point = as_point(results_of(Session(InlineExecutor(), unrecorded, Watcher()), run))
         return None if self.grid.if_in_reach(lambda grid: grid.keep(self.number, point)) else point
 
 

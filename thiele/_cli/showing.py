@@ -7,10 +7,10 @@ from thiele._cli.options import Output
 from thiele._cli.progress import progress_bar
 
 if TYPE_CHECKING:
-    from flows.publishing import Calculation, Computation, Sweep
+    from flows.publishing import DistributedJob, LocalJob, SweepJob
 
 
-def carry_out_and_show(computation: "Computation | Calculation | Sweep", output: Output) -> None:
+def carry_out_and_show(computation: "DistributedJob | LocalJob | SweepJob", output: Output) -> None:
     from flows.publishing import carry_out
     from storage.output.filesystems import address
     from storage.output.folder import REPORT
