@@ -1,7 +1,8 @@
 """Everything that a value depends on, apart from the policies."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -12,6 +13,8 @@ from models.bases.curve import Curve
 from models.bases.mortality import Mortality
 from models.bases.short_rates import RandomRates
 from models.markets.base import Market
+from models.markets.paths import FundPaths, MarketPaths, Measure
+from models.montecarlo.randomness import Draws
 from models.policies.book import SPREAD, Book
 from models.schema import Section
 from models.time import ROUNDING, Timeline, by_year, whole_steps, whole_years
@@ -25,6 +28,7 @@ class Simulation(Section):
     paths: Annotated[int, Field(ge=2, le=MOST_PATHS)] = 10_000
     seed: Annotated[int, Field(ge=0)] = 1
     steps_per_year: Annotated[int, Field(ge=1, le=366)] = 12
+    method: Literal["best", "simulation"] = "best"  # the second passes over closed forms and other exact methods
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,18 @@ class Assumptions:
     products: tuple[ProductBasis, ...]
     market: Market
     rates: RandomRates | None = None
+
+    def paths(
+        self, measure: Measure[FundPaths], funds: Iterable[int], timeline: Timeline, paths: range
+    ) -> MarketPaths[FundPaths]:
+        """Simulate some of the market's funds, with its deflator and its states, under a measure."""
+        draws = Draws(self.simulation.seed, measure.purpose, paths)
+        return MarketPaths.simulated(measure, (self.market, self.curve, self.rates), funds, timeline, draws)
+
+    @property
+    def real_world_paths(self) -> int:
+        """Return how many paths a hedge is followed along: a scenario file's, or else as many as value the book."""
+        return self.market.real_world_paths or self.simulation.paths
 
     def term_in_steps(self, book: Book) -> Integers:
         return whole_steps(book.term, self.simulation.steps_per_year)

@@ -1,7 +1,7 @@
 """The run file, checked but with none of its files read."""
 
 import datetime
-from typing import Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import model_validator
 
@@ -19,8 +19,15 @@ from models.schema import Name, Section, fault
 from models.solvency.management_costs import ManagementCosts
 from models.solvency.settings import Solvency
 
+_Keys = TypeVar("_Keys")
+_STAGE = "stage"
+StageSection = Annotated[_Keys | None, _STAGE]
+"""An optional section that asks for a stage after the valuation, and so changes no value."""
+
 
 class Settings(Section):
+    """The keys of a run file."""
+
     valuation_date: datetime.date
     policies: Name
     date_format: Name | None = None
@@ -35,11 +42,11 @@ class Settings(Section):
     market: MarketSettings
     funds: dict[str, FundSettings] = {}
 
-    hedging: Hedging | None = None
-    capital: Capital | None = None
-    solvency: Solvency | None = None
-    management_costs: ManagementCosts | None = None
-    sensitivities: dict[Name, dict[str, Any]] | None = None
+    hedging: StageSection[Hedging] = None
+    capital: StageSection[Capital] = None
+    solvency: StageSection[Solvency] = None
+    management_costs: StageSection[ManagementCosts] = None
+    sensitivities: StageSection[dict[Name, dict[str, Any]]] = None
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
@@ -65,3 +72,6 @@ class Settings(Section):
             ProductBasis(p.lapse or self.lapse, p.expenses or self.expenses, tuple(p.surrender_charge or [0.0]))
             for p in self.all_products.values()
         )
+
+
+STAGE_SECTIONS = tuple(name for name, field in Settings.model_fields.items() if _STAGE in field.metadata)

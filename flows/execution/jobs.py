@@ -78,7 +78,7 @@ class BlockJob(Job[Result]):
             fund.for_paths(used.timeline, self.paths if number in used.funds else range(0))
             for number, fund in enumerate(market.funds)
         )
-        return replace(self, book=book, assumptions=replace(self.assumptions, market=replace(market, funds=funds)))
+        return replace(self, book=book, assumptions=replace(self.assumptions, market=market.with_only(funds)))
 
     @property
     def kind(self) -> Hashable:

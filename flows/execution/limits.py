@@ -4,7 +4,6 @@ from distributed.system import MEMORY_LIMIT
 
 from models import methods
 from models.errors import InputError
-from models.hedging.real_world_scenarios import paths_to_hedge_along
 from models.run import Run
 
 MOST_STEPS = 20_000
@@ -17,10 +16,10 @@ def memory_needed(run: Run) -> int:
     paths, lines, steps = settings.simulation.paths, len(run.lines), int(assumptions.steps(book).max())
     numbers = 100 * len(book) + 20 * lines * steps + (0 if assumptions.plain(book).all() else 4 * (lines + 3) * paths)
     if hedging := settings.hedging:
-        hedged = max(paths_to_hedge_along(assumptions), paths if settings.capital else 0)
+        hedged = max(assumptions.real_world_paths, paths if settings.capital else 0)
         numbers += len(hedging.strategies) * hedged * (6 * lines + (400 if settings.capital else 0))
         chosen = methods.choose(methods.for_hedging(hedging), book, assumptions)
-        if any(method.effort > 1 and (chosen == number).any() for number, method in enumerate(methods.HEDGING)):
+        if any(method.trains and (chosen == number).any() for number, method in enumerate(methods.HEDGING)):
             numbers += hedging.paths_to_train_on(assumptions.market.funds) * steps * (16 + 5 * book.mix.shape[1])
     return 8 * numbers
 

@@ -1,4 +1,4 @@
-"""The proofs stage: small jobs of its own, so that the valuation's kernel does nothing but value."""
+"""The stage of validation tests. It has small jobs of its own, so that the valuation's kernel only values."""
 
 import itertools
 from dataclasses import dataclass, replace
@@ -10,12 +10,15 @@ import xarray as xr
 from flows.execution.jobs import BlockJob, Job
 from flows.execution.plan import Block, path_blocks, row_blocks
 from flows.session import Session
+from flows.stages import valuation
+from flows.stages.stage import Context, Stage
 from kernels.arrays import Floats, Integers
 from models import methods
 from models.checks import prices, run_off
 from models.checks.audit import audit
 from models.checks.leakage import Balance, LeakageTest
 from models.checks.sample import Sample
+from models.errors import InputError
 from models.policies.book import SPREAD
 from models.projection.schedule import Schedule
 from models.results.checks import failures, leakage_results, martingale_results, precision_results, run_off_results
@@ -37,7 +40,7 @@ class PriceJob(BlockJob[Floats]):
 
     def packed(self) -> Self:
         market = self.assumptions.market
-        alone = replace(market, funds=(market.funds[self.fund].for_paths(self.timeline, self.paths),))
+        alone = market.with_only([market.funds[self.fund].for_paths(self.timeline, self.paths)])
         book, assumptions = self.book.take(self.block.rows), replace(self.assumptions, market=alone)
         return replace(self, book=book, assumptions=assumptions, fund=0)
 
@@ -68,7 +71,9 @@ class RunOffJob(BlockJob[Floats]):
         return run_off.exact(Schedule(self.book, self.assumptions))
 
 
-class Proofs:
+class ValidationTests:
+    """Plans the martingale and leakage tests of a run, and its run-off."""
+
     def __init__(self, run: Run) -> None:
         # Lines would only cut the jobs smaller.
         book, assumptions = replace(run.book, line=np.zeros_like(run.book.line)), run.assumptions
@@ -90,7 +95,7 @@ class Proofs:
         paths = path_blocks(min(simulation.paths, _AUDIT_PATHS), self._timeline.steps)[0]
         self._audits = [
             AuditJob(book, assumptions, block, paths)
-            for block in row_blocks(book, assumptions, methods.VALUATION, audited)
+            for block in row_blocks(book, assumptions, methods.for_valuation(assumptions), audited)
         ]
         self._run_offs = [
             RunOffJob(book, assumptions, block, range(0))
@@ -101,9 +106,9 @@ class Proofs:
     def jobs(self) -> list[Job[Any]]:
         return [*self._prices, *self._audits, *self._run_offs]
 
-    def added_to(self, results: xr.Dataset, session: Session) -> xr.Dataset:
-        """The results with their proofs. Any failure goes before all other warnings."""
-        found, assumptions = session.results("Proving", self.jobs), self._run.assumptions
+    def results(self, figures: xr.Dataset, session: Session) -> xr.Dataset:
+        """Run the tests and return their results, with a warning for each that fails."""
+        found, assumptions = session.results("Validating", self.jobs), self._run.assumptions
         by_fund = [
             np.concatenate([next(found) for _ in jobs], axis=-1)
             for _, jobs in itertools.groupby(self._prices, key=lambda job: job.fund)
@@ -115,15 +120,13 @@ class Proofs:
         in_force = run_off.whole_book(years, found, self._others, [by_row[row] for row in self._others.rows])
 
         parts = (
-            results,
             martingale_results(assumptions, self._timeline, dict(zip(self._holders, by_fund, strict=True))),
             leakage_results(LeakageTest.of([balance for balance, _ in audits]), len(rows)),
             run_off_results(in_force, len(self._others.rows), int((~assumptions.plain(self._run.book)).sum())),
-            precision_results(results, assumptions.simulation.paths),
+            precision_results(figures, assumptions.simulation.paths),
         )
-        proved = xr.Dataset({name: variable for part in parts for name, variable in part.variables.items()})
-        warnings = results.attrs.get("warnings", self._run.warnings)
-        return proved.assign_attrs(results.attrs, warnings=[*failures(proved), *warnings])
+        tested = xr.Dataset({name: variable for part in parts for name, variable in part.variables.items()})
+        return tested.assign_attrs(warnings=list(failures(tested)))
 
     def _holder_of_each_fund(self) -> dict[int, Integers]:
         book = self._run.book
@@ -133,3 +136,15 @@ class Proofs:
             if holds.any():
                 holders[fund] = book.by_id[[holds.argmax()]]
         return holders
+
+
+def _compute(context: Context) -> list[xr.Dataset]:
+    figures = context.results
+    if broken := [name for name in ("value", "cost") if name in figures and not np.isfinite(figures[name]).all()]:
+        raise InputError(
+            f"the {broken[0]} is too large to compute; look for a long term with a steep growth or interest rate"
+        )
+    return [ValidationTests(context.run).results(figures, context.session)]
+
+
+STAGE = Stage("proofs", _compute, jobs=lambda run: ValidationTests(run).jobs, needs=(valuation.STAGE,))

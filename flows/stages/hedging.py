@@ -12,15 +12,16 @@ import xarray as xr
 from flows.execution.jobs import HedgeJob
 from flows.execution.plan import path_blocks, row_blocks
 from flows.session import Session
+from flows.stages.stage import Context, Stage
+from flows.stages.valuation import STAGE as VALUATION
 from kernels.arrays import Floats
 from models import methods
 from models.assumptions import Assumptions
 from models.hedging.capital import Capital, CapitalPaths
 from models.hedging.costs import BlockCosts, BookCosts
 from models.hedging.outcome import Outcome
-from models.hedging.real_world_scenarios import paths_to_hedge_along
 from models.hedging.settings import Hedging
-from models.markets.base import ConditionallyLognormal, Hedgeable
+from models.markets.base import Hedgeable
 from models.policies.book import Book
 from models.results.capital import capital_results
 from models.results.hedging import hedging_results
@@ -41,8 +42,8 @@ class _Pass:
     def jobs(self, book: Book) -> list[HedgeJob]:
         """Paths are outermost, so that only one block of paths has trades waiting to be netted."""
         blocks = row_blocks(book, self.assumptions, methods.for_hedging(self.hedging))
-        fitted = any(methods.HEDGING[block.method].effort > 1 for block in blocks)  # each task fits its rows afresh
-        paths = path_blocks(paths_to_hedge_along(self.assumptions), max(block.steps[0] for block in blocks), few=fitted)
+        fitted = any(methods.HEDGING[block.method].trains for block in blocks)  # each task fits its rows afresh
+        paths = path_blocks(self.assumptions.real_world_paths, max(block.steps[0] for block in blocks), few=fitted)
         reserves = self.capital is not None
         return [
             HedgeJob(book, self.assumptions, block, some, self.hedging, reserves) for some in paths for block in blocks
@@ -52,7 +53,7 @@ class _Pass:
 def _passes(run: Run, hedging: Hedging) -> dict[str, _Pass]:
     assumptions, capital = run.assumptions, run.settings.capital
     passes = {_MAIN: _Pass(assumptions, hedging, capital)}
-    untraded_risk = any(isinstance(fund, ConditionallyLognormal) for fund in assumptions.market.funds)
+    untraded_risk = any(fund.stochastic_volatility for fund in assumptions.market.funds)
     if hedging.lives == "random" and (capital or untraded_risk):
         passes[_EXPECTED_LIVES] = _Pass(assumptions, hedging.changed(lives="expected"))
     if capital and capital.critical:
@@ -61,11 +62,16 @@ def _passes(run: Run, hedging: Hedging) -> dict[str, _Pass]:
     return passes
 
 
-def hedge_jobs(run: Run, hedging: Hedging) -> list[HedgeJob]:
+def _jobs(run: Run) -> list[HedgeJob]:
+    hedging = run.settings.hedging
+    assert hedging
     return [job for one in _passes(run, hedging).values() for job in one.jobs(run.book)]
 
 
-def hedge(session: Session, run: Run, hedging: Hedging, valuation: Valuation) -> list[xr.Dataset]:
+def _compute(context: Context) -> list[xr.Dataset]:
+    run, session, valuation = context.run, context.session, context[Valuation]
+    hedging = run.settings.hedging
+    assert hedging
     outcomes = {name: _walk(session, name, one, valuation) for name, one in _passes(run, hedging).items()}
     results = [hedging_results(hedging, valuation, outcomes[_MAIN], outcomes.get(_EXPECTED_LIVES))]
     if capital := outcomes[_MAIN].capital:
@@ -109,3 +115,6 @@ def _added_up(
         shifts = sorted({0.0, value.total_error})
         capital = [CapitalPaths.of(one.capital, running + shift, valuation.timeline) for shift in shifts]
     return _OnSomePaths(total.cost, total.trading, opening, capital)
+
+
+STAGE = Stage("hedge", _compute, lambda run: run.settings.hedging, _jobs, (VALUATION,))

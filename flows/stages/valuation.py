@@ -5,15 +5,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 
 from flows.execution.jobs import ValueJob
 from flows.execution.plan import Block, path_blocks, row_blocks
 from flows.session import Session
+from flows.stages.stage import Context, Stage
 from kernels.arrays import Flags, Floats
 from models import methods
 from models.assumptions import Assumptions
 from models.montecarlo.estimates import BlockValue
 from models.policies.book import Book
+from models.results.prices import price_gap_results
+from models.results.value import book_results, value_results
 from models.valuation.totals import Conditioning, Valuation
 
 _CONDITIONING, _SIMULATION = map([method.name for method in methods.VALUATION].index, ("conditioning", "simulation"))
@@ -21,11 +25,13 @@ _PATHS_TO_COMPARE = 2048
 
 
 def value_jobs(book: Book, assumptions: Assumptions, only: Flags | None = None) -> list[ValueJob]:
+    """Return the jobs that value a book, or `only` some of its rows."""
+
     def paths_of(block: Block) -> list[range]:
         sampled = methods.VALUATION[block.method].sampled
         return path_blocks(assumptions.simulation.paths, block.steps[0]) if sampled else [range(0)]
 
-    blocks = row_blocks(book, assumptions, methods.VALUATION, only)
+    blocks = row_blocks(book, assumptions, methods.for_valuation(assumptions), only)
     return [ValueJob(book, assumptions, block, paths) for block in blocks for paths in paths_of(block)]
 
 
@@ -37,6 +43,7 @@ def whole_blocks(jobs: Sequence[ValueJob], results: Iterator[BlockValue]) -> Ite
 
 
 def value(session: Session, book: Book, assumptions: Assumptions) -> Valuation:
+    """Value a whole book on the session's workers."""
     jobs, valuation = value_jobs(book, assumptions), Valuation(book, assumptions)
     conditioned, totals = [], np.zeros(1)
     for block, result in whole_blocks(jobs, session.results("Valuing", jobs)):
@@ -50,7 +57,7 @@ def value(session: Session, book: Book, assumptions: Assumptions) -> Valuation:
 
 
 def _simulated_plainly(session: Session, book: Book, assumptions: Assumptions, blocks: list[Block]) -> Floats:
-    """The blocks' total value on each of a few paths, to show what conditioning saves."""
+    """Return the blocks' total value on each of a few paths, to show what conditioning saves."""
     paths = min(assumptions.simulation.paths, _PATHS_TO_COMPARE)
     plain = [replace(block, method=_SIMULATION) for block in blocks]
     jobs = [ValueJob(book, assumptions, block, some) for block in plain for some in path_blocks(paths, block.steps[0])]
@@ -58,3 +65,12 @@ def _simulated_plainly(session: Session, book: Book, assumptions: Assumptions, b
     for _, result in whole_blocks(jobs, session.results("Comparing with plain simulation", jobs)):
         totals += result.tallies["value"].by_path
     return totals
+
+
+def _compute(context: Context) -> list[xr.Dataset]:
+    run = context.run
+    context.keep(valuation := value(context.session, run.book, run.assumptions))
+    return [book_results(run), value_results(valuation), price_gap_results(valuation)]
+
+
+STAGE = Stage("value", _compute, jobs=lambda run: value_jobs(run.book, run.assumptions))

@@ -20,12 +20,12 @@ from models.time import Timeline
 
 class RatePaths(NamedTuple):
     state: Floats  # [date, path]: the short rate under CIR; its distance from a fixed path under Hull-White
-    surprise: Floats  # [step, path]: the step's discount factor over the curve's; any running product has mean 1
+    discount_ratio: Floats  # [step, path]: the step's discount factor over the curve's; any running product has mean 1
 
     @property
     def deflator(self) -> Floats:
         """Over the curve's discount factor, as [date, path]."""
-        return compounded(self.surprise)
+        return compounded(self.discount_ratio)
 
 
 class HullWhite(Section):
@@ -44,6 +44,10 @@ class HullWhite(Section):
         exact = (z + 2 * np.expm1(-z) - np.expm1(-2 * z) / 2) / z**3
         series = np.polyval([-1 / 24, 7 / 60, -1 / 4, 1 / 3], self.speed * years)  # where `exact` would cancel
         return self.volatility**2 * years**3 * np.where(self.speed * years > 1e-2, exact, series)
+
+    def black_variance(self, years: Floats) -> Floats | None:
+        """Return what these rates add to the variance in Black's formula."""
+        return self.deflator_variance(years)
 
     def interest_beyond_curve(self, years: float, power: float) -> float:
         """log E[exp(power × ∫r)] / power, less the curve's interest. At a power of 0, the limit."""
@@ -123,6 +127,10 @@ class CoxIngersollRoss(Section):
         gap, risen = 2 * power * self.volatility**2 / (self.speed + gamma), -np.expm1(-gamma * years)
         level = self._freedom / 2 * (gap * years / 2 - np.log1p(gap * risen / (2 * gamma)))
         return float((level / power + 2 * risen / (2 * gamma + gap * risen) * self.start).real) - curve
+
+    def black_variance(self, years: Floats) -> Floats | None:
+        """Return None, since Black's formula does not hold under these rates."""
+        return None
 
     def forward_law(self, h: float) -> ForwardLaw:
         variance = self.volatility**2

@@ -10,7 +10,7 @@ from kernels import contract, projection
 from kernels.arrays import Floats
 from kernels.running import compounded
 from models.checks.prices import year_ends
-from models.montecarlo.randomness import Draws
+from models.markets.paths import PRICING
 from models.projection.baskets import Baskets
 from models.projection.projecting import kernel_terms, traced_paths
 from models.projection.schedule import Schedule
@@ -41,12 +41,8 @@ class _Returns:
 
 
 def audit(schedule: Schedule, paths: range) -> Iterator[RowAudit]:
-    timeline, assumptions = schedule.timeline, schedule.assumptions
-    draws = Draws(assumptions.simulation.seed, "valuation", paths)
-    funds = [fund.valuation_paths(timeline, draws) for fund in schedule.funds.values()]
-    discount, weight = (schedule.discount[1:] / schedule.discount[:-1])[:, None], funds[0].weights["value"]
-    if assumptions.rates:
-        discount = discount * assumptions.rates.paths(timeline, draws).surprise
+    market = schedule.assumptions.paths(PRICING, schedule.funds, schedule.timeline, paths)
+    funds, discount, weight = list(market.funds.values()), market.discount, market.first.weights["value"]
     deflator = compounded(np.broadcast_to(discount * weight, funds[0].growth.shape))
     contracts, lapses = kernel_terms(schedule)
 

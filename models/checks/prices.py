@@ -7,9 +7,9 @@ import numpy as np
 from kernels.arrays import Floats, Integers
 from kernels.running import compounded
 from models.assumptions import Assumptions
+from models.markets.paths import PRICING
 from models.montecarlo.estimates import errors_of_means
 from models.montecarlo.martingale import MartingaleTest, martingale
-from models.montecarlo.randomness import Draws
 from models.time import Timeline
 
 _TOLERANCE = 1e-3  # scenario files round their prices, and interpolate the curve in their own way
@@ -24,10 +24,10 @@ def year_ends(timeline: Timeline) -> Integers:
 
 def deflated_prices(assumptions: Assumptions, fund: int, timeline: Timeline, paths: range) -> Floats:
     """The fund's, and the deflator over the curve's discount factor, on the valuation's paths: [2, year, path]."""
-    draws = Draws(assumptions.simulation.seed, "valuation", paths)
-    growth, weights = assumptions.market.funds[fund].valuation_paths(timeline, draws)
-    surprise = assumptions.rates.paths(timeline, draws).surprise if assumptions.rates else np.ones_like(growth)
-    return np.array([compounded(weights["value"] * factor)[year_ends(timeline)] for factor in (growth, surprise)])
+    market = assumptions.paths(PRICING, [fund], timeline, paths)
+    growth, weight = market.first.growth, market.first.weights["value"]
+    factors = growth, market.discount_ratio * np.ones_like(growth)
+    return np.array([compounded(weight * factor)[year_ends(timeline)] for factor in factors])
 
 
 def prove(prices: Floats, expected: Floats) -> MartingaleTest:

@@ -47,12 +47,6 @@ def _model_of(fund: LognormalFund) -> dict[str, Any]:
     return {field.name: getattr(fund, field.name) for field in fields(LognormalFund)}
 
 
-def paths_to_hedge_along(assumptions: Assumptions) -> int:
-    """As many as the file of real-world scenarios has, or else as many as value the book."""
-    fund = assumptions.market.funds[0]
-    return len(fund.mix.scenarios.paths) if isinstance(fund, ReplayedFund) else assumptions.simulation.paths
-
-
 def assets_to_replay(market: Market) -> list[str]:
     """Those that some fund holds."""
     for fund in market.funds:
@@ -76,7 +70,7 @@ def replayed(assumptions: Assumptions, scenarios: ScenarioSet, timeline: Timelin
         f"Hedging follows the {len(scenarios.paths):,} real-world scenarios of {scenarios.name}, with funds rebalanced"
         " at each step. Values, positions and interest rates are the run's own, and no deflator in the file is used."
     )
-    return replace(market, funds=tuple(funds), notes=(*market.notes, note))
+    return replace(market, funds=tuple(funds), notes=(*market.notes, note), real_world_paths=len(scenarios.paths))
 
 
 def _covering_the_file(fund: ReplayedFund, timeline: Timeline, seed: int) -> ReplayedFund:

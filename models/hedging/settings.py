@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 
 from models.errors import suggest
 from models.hedging.ledger import STRATEGIES
-from models.markets.base import ConditionallyLognormal, Fund
+from models.markets.base import Fund
 from models.schema import Name, Section, Share, fault
 
 
@@ -34,7 +34,7 @@ class Hedging(Section):
 
     def paths_to_train_on(self, funds: Iterable[Fund]) -> int:
         """A variance that moves, by itself or with the fund's level, is one more thing to learn."""
-        moving = any(isinstance(fund, ConditionallyLognormal) or not fund.scale_free for fund in funds)
+        moving = any(fund.stochastic_volatility or not fund.scale_free for fund in funds)
         return self.training_paths or (16_384 if moving else 4096)
 
     def steps_between_trades(self, steps_per_year: int) -> int:

@@ -1,12 +1,11 @@
-"""Markets: each is one file, with a settings section that builds a `Market`. This is the list of them."""
+"""A market is a settings section that builds a `Market`, and the funds that it is made of."""
 
 from typing import Annotated
 
 from pydantic import Field
 
-from models.markets.history import History
-from models.markets.minimal import Minimal
-from models.markets.scenarios import Scenarios
-from models.markets.stocks import Stocks
+from models.markets import history, minimal, scenarios, stocks
 
-MarketSettings = Annotated[Stocks | Minimal | History | Scenarios, Field(discriminator="model")]
+MarketSettings = Annotated[
+    stocks.Stocks | minimal.Minimal | history.History | scenarios.Scenarios, Field(discriminator="model")
+]

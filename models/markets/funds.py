@@ -1,7 +1,7 @@
 """How a run file describes a fund, and the class of an asset."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -21,7 +21,8 @@ class FundSettings(Section):
     risk_aversion: Annotated[float, Field(ge=0.01)] | None = None
     carbon_aversion: Points | dict[str, Points] | None = None
     growth_optimal: Literal["all", "stocks"] | None = None
-    fee: Share = 0.0
+    fee: Share = 0.0  # the insurer's income
+    manager_fee: Share = 0.0  # paid away
 
     @model_validator(mode="after")
     def _one_rule(self) -> Self:
@@ -34,12 +35,22 @@ class FundSettings(Section):
             raise fault("carbon_aversion must not be negative")
         return self
 
+    @property
+    def fees(self) -> dict[str, Any]:
+        """Return both fees, as keyword arguments of a `Fund`."""
+        return {"fee": self.fee, "manager_fee": self.manager_fee}
+
     def aversion_by_asset(self, assets: Sequence[str], key: str) -> tuple[list[list[float]], ...]:
         """[year, value] points for each asset. One that a table leaves out is not penalised."""
         if not isinstance(self.carbon_aversion, dict):
             return (self.carbon_aversion or [[0, 0]],) * len(assets)
         by_asset(dict.fromkeys(self.carbon_aversion, 0.0), assets, key)
         return tuple(self.carbon_aversion.get(name, [[0, 0]]) for name in assets)
+
+
+def one_for_each(assets: Sequence[str]) -> dict[str, FundSettings]:
+    """Return a fund for each asset, which has its name and holds it alone."""
+    return {name: FundSettings(weights={name: 1.0}) for name in assets}
 
 
 def by_asset(given: float | Mapping[str, float], assets: Sequence[str], key: str) -> Floats:

@@ -8,10 +8,11 @@ from scipy.special import ndtr
 
 from kernels.arrays import Floats
 from models.errors import InputError
-from models.markets.base import Asset, Fact, Fund, Market, MarketFiles, ValuationPaths
-from models.markets.funds import FundSettings, by_asset
+from models.markets.base import Asset, BenchmarkFigure, Fund, Market, MarketFiles, ValuationPaths
+from models.markets.funds import FundSettings, by_asset, one_for_each
+from models.markets.model import MarketModel, not_exportable
 from models.montecarlo.randomness import Draws
-from models.schema import Name, Section
+from models.schema import Name
 from models.time import Timeline
 
 SAVINGS = "savings"
@@ -66,7 +67,7 @@ class ResampledFund(Fund):
         return fund**steps, savings**steps
 
 
-class History(Section):
+class History(MarketModel):
     """`[market]`."""
 
     model: Literal["history"]
@@ -91,24 +92,32 @@ class History(Section):
                 raise InputError(
                     f"funds.{name}.weights: the fund would lose everything in period {growth.argmin() + 1}; borrow less"
                 )
-            return ResampledFund(
-                name=name, fee=settings.fee, weights=weights, growth=growth, benchmark=ratios @ optimal
-            )
+            return ResampledFund(name=name, **settings.fees, weights=weights, growth=growth, benchmark=ratios @ optimal)
 
-        funds = funds or {name: FundSettings(weights={name: 1.0}) for name in names}
+        indices = tuple(fund(name, settings) for name, settings in one_for_each(names).items())
         held = [SAVINGS, *names]
         return Market(
             tuple(map(Asset, names)),
-            tuple(fund(name, settings) for name, settings in funds.items()),
+            tuple(fund(name, settings) for name, settings in funds.items()) or indices,
+            indices,
+            classical_reserve=True,
             notes=(
                 f"Each step draws one of the {len(ratios):,} rows of {self.returns}, so a row must be a step long.",
             ),
-            facts=(
-                Fact("weights", "share of the growth-optimal portfolio", dict(zip(held, optimal, strict=True))),
-                Fact(
+            benchmark=(
+                BenchmarkFigure(
+                    "weights", "share of the growth-optimal portfolio", dict(zip(held, optimal, strict=True))
+                ),
+                BenchmarkFigure(
                     "fairness",
                     "mean growth against that portfolio's; 1 is fair",
                     dict(zip(held, fairness(ratios, optimal), strict=True)),
                 ),
             ),
         )
+
+    def more_volatile(self, step: float) -> None:
+        """Return None, since a table of returns has no volatility to raise."""
+
+    def require_exportable(self) -> None:
+        raise not_exportable(self.model, "its assets need not be fair, so their prices would fail the martingale test")

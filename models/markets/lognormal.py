@@ -9,8 +9,8 @@ from scipy.special import ndtr
 
 from kernels.arrays import Floats, Integers
 from kernels.running import summed
-from models.bases.short_rates import HullWhite, RandomRates
-from models.markets.base import Hedgeable, Prices, RealPaths, TrainingPaths, ValuationPaths
+from models.bases.short_rates import RandomRates
+from models.markets.base import LatticeFund, Prices, RealPaths, TrainingPaths, ValuationPaths
 from models.markets.lattice import BAND_REACH, GRID_REACH, SPACING, Lattice, Transition, band_width, tilted
 from models.montecarlo.randomness import Draws
 from models.time import Timeline
@@ -38,7 +38,7 @@ class Black:
 
 
 @dataclass(frozen=True, kw_only=True)
-class LognormalFund(Hedgeable):
+class LognormalFund(LatticeFund):
     """Loadings are volatilities on independent Brownian motions, which all the market's funds share."""
 
     excess_return: float
@@ -81,9 +81,7 @@ def _log_returns(drift: float, loadings: Floats, timeline: Timeline, draws: Draw
 
 def rate_variance(rates: RandomRates | None, timeline: Timeline) -> Floats | None:
     """What rates add to the variance in Black's formula up to each step's end, if they leave the formula true."""
-    if isinstance(rates, HullWhite):
-        return rates.deflator_variance(timeline.dates[1:])
-    return None if rates else np.zeros(timeline.steps)
+    return rates.black_variance(timeline.dates[1:]) if rates else np.zeros(timeline.steps)
 
 
 def spread_start(drift: float, timeline: Timeline, draws: Draws) -> Floats:

@@ -18,20 +18,22 @@ from models.errors import InputError
 from models.markets.base import (
     Asset,
     Bond,
-    Hedgeable,
+    LatticeFund,
     Market,
     MarketFiles,
     Prices,
     RealPaths,
+    States,
     TrainingPaths,
     ValuationPaths,
 )
 from models.markets.funds import FundSettings
 from models.markets.lattice import BAND_REACH, GRID_REACH, SPACING, Lattice, Transition, band_width, tilted
 from models.markets.lognormal import spread_start
+from models.markets.model import MarketModel, not_exportable
 from models.montecarlo import chi_square
 from models.montecarlo.randomness import Draws
-from models.schema import Rate, Section
+from models.schema import Rate
 from models.time import Timeline
 
 BENCHMARK = "benchmark"
@@ -71,7 +73,7 @@ class BesselPrices:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Benchmark(Hedgeable):
+class Benchmark(LatticeFund):
     volatility: float
     activity: float
     net_return: float
@@ -100,8 +102,8 @@ class Benchmark(Hedgeable):
         start = spread_start(self.net_return + self.volatility**2, timeline, draws)
         growth, levels = self._dimension_zero(timeline, draws, start)
         # Near 0 the fund may multiply many times over in one step.
-        credence = np.clip(levels[:-1] / (4 * self._advances(timeline)[:, None]), 1e-6, 1)
-        return TrainingPaths(start, growth, np.sign(levels[1:]), self._state(levels, timeline), credence)
+        sample_weight = np.clip(levels[:-1] / (4 * self._advances(timeline)[:, None]), 1e-6, 1)
+        return TrainingPaths(start, growth, np.sign(levels[1:]), self._states(levels, timeline), sample_weight)
 
     def _dimension_zero(self, timeline: Timeline, draws: Draws, start: Floats) -> tuple[Floats, Floats]:
         """Growth and levels. Once the fund is at 0, new premiums grow as savings do, and so keep their value."""
@@ -120,12 +122,12 @@ class Benchmark(Hedgeable):
             levels[step + 1] = (np.sqrt(levels[step]) + np.sqrt(advance) * noise.along) ** 2 + advance * three_squares
         levels *= np.exp(self.net_return * timeline.dates)[:, None]
         savings = 1 / levels
-        return RealPaths(levels, savings, savings, self._state(levels, timeline))
+        return RealPaths(levels, savings, savings, self._states(levels, timeline))
 
-    def _state(self, levels: Floats, timeline: Timeline) -> Floats:
+    def _states(self, levels: Floats, timeline: Timeline) -> States:
         """Rises from 0 to 1 with the level, most steeply where the chance of reaching 0 matters."""
         yearly = self.volatility**2 * np.exp(self.activity * timeline.dates) / self.opening_price
-        return levels / (levels + 5 * yearly[:, None])
+        return {"benchmark level": levels / (levels + 5 * yearly[:, None])}
 
     def position(self, level: Floats) -> tuple[Floats, Floats]:
         """The savings account is what is traded: V - S × ∂V/∂S units of it."""
@@ -158,7 +160,7 @@ def _transition(roots: Floats, spacing: float, lowest: int, band: int, advance: 
     return Transition(first - lowest, tilted(density, (there / here) ** 2, bond_price(here**2, np.array(advance))))
 
 
-class Minimal(Section):
+class Minimal(MarketModel):
     """`[market]`."""
 
     model: Literal["minimal"]
@@ -172,5 +174,12 @@ class Minimal(Section):
             raise InputError("funds: the minimal market has one fund, the benchmark; give it at most a name and a fee")
         name, settings = next(iter(funds.items()), (BENCHMARK, FundSettings()))
         parameters = {"volatility": self.volatility, "activity": self.activity, "net_return": self.net_return}
-        fund = Benchmark(name=name, fee=settings.fee, weights=np.ones(1), **parameters)
-        return Market((Asset(BENCHMARK),), (fund.moved(1 + self.shock),))
+        fund = Benchmark(name=name, **settings.fees, weights=np.ones(1), **parameters)
+        shocked = fund.moved(1 + self.shock)
+        return Market((Asset(BENCHMARK),), (shocked,), (replace(shocked, name=BENCHMARK, fee=0.0, manager_fee=0.0),))
+
+    def more_volatile(self, step: float) -> Self:
+        return self.changed(volatility=self.volatility + step)
+
+    def require_exportable(self) -> None:
+        raise not_exportable(self.model, "its prices are not martingales under any deflator that could be tested")

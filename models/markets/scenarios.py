@@ -8,11 +8,12 @@ import numpy as np
 from models.bases.curve import Curve
 from models.errors import InputError, suggest
 from models.markets.base import Asset, Fund, Market, MarketFiles, ValuationPaths
-from models.markets.funds import ClassedAsset, FundSettings, by_asset
+from models.markets.funds import ClassedAsset, FundSettings, by_asset, one_for_each
+from models.markets.model import MarketModel, not_exportable
 from models.markets.scenario_set import DEFLATOR, Mix, ScenarioSet
 from models.montecarlo.martingale import martingale
 from models.montecarlo.randomness import Draws
-from models.schema import Name, Section
+from models.schema import Name
 from models.time import Timeline
 
 _TOLERANCE = 1e-3  # for a file's rounding, and its maker's own way to interpolate the curve
@@ -36,14 +37,14 @@ class ScenarioFund(Fund):
     def valuation_paths(self, timeline: Timeline, draws: Draws) -> ValuationPaths:
         deflator = self.mix.scenarios.levels(DEFLATOR, timeline, draws.paths)
         relative = deflator / self.curve.discount(timeline.dates)[:, None]
-        weight = relative[1:] / relative[:-1]
-        return ValuationPaths(self.mix.growth(deflator, timeline, draws.paths) / weight, {"value": weight})
+        growth = self.mix.growth(deflator, timeline, draws.paths)
+        return ValuationPaths(growth, {"value": np.ones((len(growth), 1))}, discount_ratio=relative[1:] / relative[:-1])
 
     def for_paths(self, timeline: Timeline, paths: range) -> Self:
         return replace(self, mix=self.mix.part(timeline, paths))
 
 
-class Scenarios(Section):
+class Scenarios(MarketModel):
     """`[market]`."""
 
     model: Literal["scenarios"]
@@ -70,12 +71,15 @@ class Scenarios(Section):
 
         def fund(name: str, settings: FundSettings) -> Fund:
             weights = by_asset(settings.weights or {}, names, f"funds.{name}.weights")
-            return ScenarioFund(name=name, fee=settings.fee, weights=weights, mix=Mix.of(scenarios, names, weights))
+            return ScenarioFund(name=name, **settings.fees, weights=weights, mix=Mix.of(scenarios, names, weights))
 
-        funds = funds or {name: FundSettings(weights={name: 1.0}) for name in scenarios.assets}
+        indices = tuple(fund(name, settings) for name, settings in one_for_each(scenarios.assets).items())
         return Market(
             tuple(stated.get(name, Asset(name)) for name in names),
-            tuple(fund(name, settings) for name, settings in funds.items()),
+            tuple(fund(name, settings) for name, settings in funds.items()) or indices,
+            indices,
+            risk_neutral=True,
+            scenarios=scenarios,
             notes=(
                 f"Paths are the {len(scenarios.paths):,} scenarios of {self.file}, taken as independent and equally"
                 " likely. Funds are rebalanced at each step, and savings grow as one over the deflator.",
@@ -83,6 +87,12 @@ class Scenarios(Section):
                 " factors, and its indices by the inverse. The scenarios are not made again.",
             ),
         )
+
+    def more_volatile(self, step: float) -> None:
+        """Return None, since a file's volatility cannot be raised."""
+
+    def require_exportable(self) -> None:
+        raise not_exportable(self.model, "its paths are in market.file already")
 
 
 def tested(market: Market, timeline: Timeline, curve: Curve) -> Market:

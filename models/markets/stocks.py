@@ -11,9 +11,10 @@ from models.markets.base import Fund, Market, MarketFiles
 from models.markets.carbon.allocation import CarbonPenalty, growth_optimal
 from models.markets.carbon.fund import CarbonFund
 from models.markets.carbon.intensities import Carbon, Constant
-from models.markets.funds import ClassedAsset, FundSettings, by_asset
+from models.markets.funds import ClassedAsset, FundSettings, by_asset, one_for_each
 from models.markets.lognormal import LognormalFund
-from models.schema import Rate, Section, fault, not_a_percentage
+from models.markets.model import MarketModel
+from models.schema import Rate, fault, not_a_percentage
 
 _TOLERANCE = 1e-9
 _CARBON_NOTE = (
@@ -34,7 +35,7 @@ class AssetSettings(ClassedAsset):
     carbon: Carbon | None = None
 
 
-class Stocks(Section):
+class Stocks(MarketModel):
     """`[market]`."""
 
     model: Literal["stocks"]
@@ -76,14 +77,30 @@ class Stocks(Section):
         return factors * (volatilities / np.linalg.norm(factors, axis=1))[:, None]
 
     def build(self, funds: dict[str, FundSettings], files: MarketFiles) -> Market:
-        funds = funds or {name: FundSettings(weights={name: 1.0}) for name in self.names}
-        built = tuple(self.fund(name, settings) for name, settings in funds.items())
-        market = Market(
+        shock = by_asset(self.shock, self.names, "market.shock")
+
+        def shocked(settings: dict[str, FundSettings]) -> tuple[Fund, ...]:
+            unshocked = (self.fund(name, one) for name, one in settings.items())
+            return tuple(fund.moved(1 + float(fund.weights @ shock)) for fund in unshocked)
+
+        indices = shocked(one_for_each(self.names))
+        built = shocked(funds) or indices
+        return Market(
             tuple(asset.asset for asset in self.assets),
             built,
+            indices,
             notes=(_CARBON_NOTE,) if any(isinstance(fund, CarbonFund) for fund in built) else (),
+            risk_neutral=True,
         )
-        return market.moved(market.weights @ by_asset(self.shock, self.names, "market.shock"))
+
+    def more_volatile(self, step: float) -> Self:
+        """Raise every implied volatility. Optimised funds keep their weights, which rest on real-world ones."""
+        priced = [a.volatility if a.implied_volatility is None else a.implied_volatility for a in self.assets]
+        assets = [a.changed(implied_volatility=v + step) for a, v in zip(self.assets, priced, strict=True)]
+        return self.changed(assets=assets)
+
+    def require_exportable(self) -> None:
+        """Accept, since deflated prices are martingales here."""
 
     def investor(self, name: str, settings: FundSettings) -> CarbonPenalty:
         """For the fund of this name, which has a risk aversion."""
@@ -122,7 +139,7 @@ class Stocks(Section):
             if not investor.is_constant:
                 return CarbonFund(
                     name=name,
-                    fee=settings.fee,
+                    **settings.fees,
                     weights=weights,
                     investor=investor,
                     real_returns=self.excess_returns,
@@ -131,7 +148,7 @@ class Stocks(Section):
                 )
         return LognormalFund(
             name=name,
-            fee=settings.fee,
+            **settings.fees,
             weights=weights,
             excess_return=float(weights @ self.excess_returns),
             real_loadings=weights @ self.loadings(),

@@ -34,6 +34,7 @@ class ValuationMethod(Method):
 @dataclass(frozen=True)
 class HedgingMethod(Method):
     hedge: Callable[[Book, Assumptions, Hedging, range, bool], Ledger]  # with reserves, if the last is true
+    trains: bool = False  # it fits its rows on training paths, afresh in each task
 
 
 VALUATION = (
@@ -43,7 +44,7 @@ VALUATION = (
 )
 HEDGING = (
     HedgingMethod("grid", grid.covers, plain_only=True, hedge=grid.hedge),
-    HedgingMethod("regression", regression.covers, plain_only=False, hedge=regression.hedge, effort=16),
+    HedgingMethod("regression", regression.covers, plain_only=False, hedge=regression.hedge, trains=True, effort=16),
 )
 NONE = -1
 
@@ -51,6 +52,12 @@ NONE = -1
 def for_hedging(hedging: Hedging) -> tuple[HedgingMethod, ...]:
     """`HEDGING`, in which a method that the user has passed over covers nothing."""
     return tuple(m if hedging.method in ("best", m.name) else replace(m, covers=lambda *_: False) for m in HEDGING)
+
+
+def for_valuation(assumptions: Assumptions) -> tuple[ValuationMethod, ...]:
+    """`VALUATION`, in which a method that the user has passed over covers nothing."""
+    wanted = assumptions.simulation.method
+    return tuple(m if wanted in ("best", m.name) else replace(m, covers=lambda *_: False) for m in VALUATION)
 
 
 def choose(methods: Sequence[Method], book: Book, assumptions: Assumptions) -> Integers:

@@ -41,7 +41,7 @@ def book_results(run: Run) -> xr.Dataset:
     results.axis("asset", (asset.name for asset in market.assets), "asset")
     meaning = "today's share of the fund in the asset; the rest is in savings"
     results.add("fund_weight", ("fund", "asset"), market.weights, meaning, NUMBER, "funds.{fund}.weights.{asset}")
-    for fact in market.facts:
+    for fact in market.benchmark:
         results.axis("constituent", fact.by_asset, "savings, or an asset")
         key = f"benchmark.{fact.name}.{{constituent}}"
         results.add(f"benchmark_{fact.name}", "constituent", list(fact.by_asset.values()), fact.meaning, NUMBER, key)
@@ -59,7 +59,7 @@ def value_results(valuation: Valuation) -> xr.Dataset:
             results.estimate(name, "policy", (figure.mean, figure.error), meaning)
             results.estimate(f"line_{name}", "line", by_line, meaning)
             results.estimate(f"total_{name}", (), total, meaning, summary=f"{name}.total")
-    chosen = methods.choose(methods.VALUATION, valuation.book, valuation.assumptions)
+    chosen = methods.choose(methods.for_valuation(valuation.assumptions), valuation.book, valuation.assumptions)
     results.texts("valuation_method", "policy", methods.names(methods.VALUATION, chosen), "how the row was valued")
     if valuation.conditioning:
         _add_variance_reduction(results, valuation.conditioning)

@@ -13,7 +13,6 @@ from models.assumptions import Assumptions
 from models.bases.behaviour import ProductBasis
 from models.bases.mortality import Mortality
 from models.errors import InputError
-from models.markets.scenarios import ScenarioFund
 from models.montecarlo.estimates import Tally
 from models.policies.book import SPREAD, Book
 from models.run import Run
@@ -102,13 +101,12 @@ def route(old: Run, remodelled: Assumptions, aged_mortality: Mortality, new: Run
 
 def _part(book: Book, assumptions: Assumptions, **changes: Any) -> Part:
     changed = replace(assumptions, **changes)
-    has_own_rates = isinstance(changed.market.funds[0], ScenarioFund)
-    return Part(book, replace(changed, rates=None) if has_own_rates else changed)
+    return Part(book, replace(changed, rates=None) if changed.market.scenarios else changed)
 
 
 def _outlast_scenarios(book: Book, assumptions: Assumptions) -> Flags:
-    fund = assumptions.market.funds[0]
-    end = fund.mix.scenarios.times[-1] if isinstance(fund, ScenarioFund) else np.inf
+    scenarios = assumptions.market.scenarios
+    end = scenarios.times[-1] if scenarios else np.inf
     return assumptions.steps(book) > np.round(end * assumptions.simulation.steps_per_year, 1)
 
 

@@ -8,8 +8,9 @@ from kernels import contract, projection
 from kernels.arrays import Floats
 from models import methods
 from models.errors import InputError
+from models.markets.paths import PRICING
 from models.montecarlo.estimates import FIGURES, FLOWS
-from models.montecarlo.randomness import PATH_TILE, Draws
+from models.montecarlo.randomness import PATH_TILE
 from models.projection.baskets import Baskets, growth_of
 from models.projection.projecting import kernel_terms, projected, traced_paths
 from models.projection.schedule import Schedule
@@ -57,7 +58,7 @@ def explain(run: Run, policy_id: str, path: int | None = None) -> Explanation:
         run.lines[book.line[0]],
         list(run.settings.all_products)[book.product[0]],
         tuple(fund.name for fund in schedule.funds.values()),
-        methods.VALUATION[methods.choose(methods.VALUATION, book, run.assumptions)[0]].name,
+        methods.VALUATION[methods.choose(methods.for_valuation(run.assumptions), book, run.assumptions)[0]].name,
         path,
         columns,
         *(float(samples[FIGURES.index(figure), 0, 0]) for figure in ("value", "guarantee_cost")),
@@ -82,14 +83,10 @@ def _central_path(schedule: Schedule) -> tuple[Floats, Floats]:
 
 def _valuation_path(schedule: Schedule, path: int) -> tuple[Floats, Floats]:
     """The same on a path of the valuation, counted from 0. Random numbers come a tile at a time."""
-    timeline, assumptions = schedule.timeline, schedule.assumptions
-    draws = Draws(assumptions.simulation.seed, "valuation", range(path - path % PATH_TILE, path + 1))
-    discount = schedule.discount[1:] / schedule.discount[:-1]
-    if assumptions.rates:
-        discount = discount * assumptions.rates.paths(timeline, draws).surprise[:, -1]
-    funds = [fund.valuation_paths(timeline, draws) for fund in schedule.funds.values()]
-    growth = _account_growth(schedule, [fund.growth[:, -1] / discount for fund in funds])
-    return growth, funds[0].weights["value"][:, -1] * discount
+    tile = range(path - path % PATH_TILE, path + 1)
+    market = schedule.assumptions.paths(PRICING, schedule.funds, schedule.timeline, tile)
+    growth = _account_growth(schedule, [market.growth_in_money(fund)[:, -1] for fund in market.funds])
+    return growth, market.first.weights["value"][:, -1] * market.discount[:, -1]
 
 
 def _account_growth(schedule: Schedule, funds: list[Floats]) -> Floats:

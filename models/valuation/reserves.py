@@ -12,8 +12,8 @@ import numpy as np
 from kernels.arrays import Floats
 from kernels.running import compounded
 from models.assumptions import Assumptions
+from models.markets.paths import PRICING
 from models.montecarlo.estimates import BlockValue
-from models.montecarlo.randomness import Draws
 from models.policies.book import Book
 from models.time import Timeline
 
@@ -41,14 +41,10 @@ class Reserves:
 
     def samples(self) -> tuple[Floats, Floats, Floats]:
         """The fair reserve, the classical one and the accumulated payments, in money of the day, as [date, path]."""
-        draws = Draws(self.assumptions.simulation.seed, "valuation", range(self.paths))
-        discount = self.assumptions.curve.discount(self.timeline.dates[self.dates])[:, None]
-        if rates := self.assumptions.rates:
-            discount = discount * rates.paths(self.timeline, draws).deflator[self.dates]
-
         fair, classical, accumulated = np.zeros((3, len(self.dates), self.paths))
-        for fund, by_benchmark, by_fund in zip(self.assumptions.market.funds, *self._paid.values(), strict=True):
-            weights = fund.valuation_paths(self.timeline, draws).weights
+        for fund, (by_benchmark, by_fund) in enumerate(zip(*self._paid.values(), strict=True)):
+            market = self.assumptions.paths(PRICING, [fund], self.timeline, range(self.paths))
+            discount, weights = market.deflator[self.dates], market.first.weights
             benchmark, own = (1 / (discount * compounded(weights[name])[self.dates]) for name in self._paid)
             fair += benchmark * (by_benchmark[-1] - by_benchmark)
             classical += own * (by_fund[-1] - by_fund)

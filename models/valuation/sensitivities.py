@@ -8,10 +8,7 @@ import numpy as np
 
 from kernels.arrays import Flags, Floats
 from models.assumptions import Assumptions
-from models.markets import MarketSettings
 from models.markets.base import Market
-from models.markets.minimal import Minimal
-from models.markets.stocks import Stocks
 from models.policies.book import SPREAD, Book
 from models.valuation.revaluation import Change, Effect, has_fixed_amounts, market_move
 
@@ -32,7 +29,9 @@ class Variant:
 class Sensitivities:
     variants: dict[str, Variant]
     volatility_step: float
-    shaken: tuple[Market, ...]  # with volatilities one step up and one step down; empty if the market has none
+    vol_bumped_markets: tuple[
+        Market, ...
+    ]  # with volatilities one step up and one step down; empty if the market has none
 
 
 def is_rough(book: Book, assumptions: Assumptions) -> bool:
@@ -42,15 +41,6 @@ def is_rough(book: Book, assumptions: Assumptions) -> bool:
 
 def volatility_step(book: Book, assumptions: Assumptions) -> float:
     return _ROUGH_STEP / 4 if is_rough(book, assumptions) else _SMALL_STEP
-
-
-def more_volatile(market: MarketSettings, step: float) -> MarketSettings | None:
-    """With every volatility that prices depend on raised by `step`. Optimised funds keep their weights."""
-    if isinstance(market, Stocks):
-        priced = [a.volatility if a.implied_volatility is None else a.implied_volatility for a in market.assets]
-        assets = [a.changed(implied_volatility=v + step) for a, v in zip(market.assets, priced, strict=True)]
-        return market.changed(assets=assets)
-    return market.changed(volatility=market.volatility + step) if isinstance(market, Minimal) else None
 
 
 class Greeks:
@@ -76,9 +66,9 @@ class Greeks:
         rows = has_fixed_amounts(book, assumptions)
         curves = (assumptions.curve.shifted(sign * _SMALL_STEP) for sign in (1, -1))
         self._add("rates", _SMALL_STEP, *(Change(replace(assumptions, curve=curve), rows) for curve in curves))
-        if markets := sensitivities.shaken:
-            shaken = (Change(replace(assumptions, market=market), rows) for market in markets)
-            self._add("volatility", sensitivities.volatility_step, *shaken)
+        if markets := sensitivities.vol_bumped_markets:
+            bumped = (Change(replace(assumptions, market=market), rows) for market in markets)
+            self._add("volatility", sensitivities.volatility_step, *bumped)
 
     def _add(self, name: str, step: float, *up_and_down: Change) -> None:
         self._steps[name] = step

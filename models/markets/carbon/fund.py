@@ -7,7 +7,7 @@ import numpy as np
 
 from kernels.arrays import Floats
 from kernels.running import summed
-from models.markets.base import ConditionallyLognormal, Hedgeable, RealPaths, TrainingPaths, ValuationPaths
+from models.markets.base import ConditionallyLognormal, LatticeFund, RealPaths, TrainingPaths, ValuationPaths
 from models.markets.carbon.allocation import CarbonPenalty
 from models.markets.lattice import Lattice, Layers
 from models.markets.lognormal import LogGrid, paths_in_savings_units, training_paths
@@ -33,7 +33,7 @@ class _Steps(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class CarbonFund(ConditionallyLognormal, Hedgeable):
+class CarbonFund(ConditionallyLognormal, LatticeFund):
     """Loadings are each stock's volatility on the market's independent Brownian motions, as [stock, factor]."""
 
     investor: CarbonPenalty
@@ -53,7 +53,9 @@ class CarbonFund(ConditionallyLognormal, Hedgeable):
 
     def real_paths(self, timeline: Timeline, draws: Draws) -> RealPaths:
         steps = self._steps(timeline, draws, real=True, shocks=True, outlook=True)
-        return paths_in_savings_units(steps.log_returns)._replace(state=steps.outlook)
+        return paths_in_savings_units(steps.log_returns)._replace(
+            states={f"volatility outlook of {self.name}": steps.outlook}
+        )
 
     def training_paths(self, timeline: Timeline, draws: Draws) -> TrainingPaths:
         steps = self._steps(timeline, draws, shocks=True, outlook=True)
@@ -61,7 +63,9 @@ class CarbonFund(ConditionallyLognormal, Hedgeable):
             float(self._steps(timeline, replace(draws, paths=_REACH_PATHS), real=True).drift.mean())
             * timeline.steps_per_year
         )
-        return training_paths(steps.log_returns, drift, timeline, draws)._replace(state=steps.outlook)
+        return training_paths(steps.log_returns, drift, timeline, draws)._replace(
+            states={f"volatility outlook of {self.name}": steps.outlook}
+        )
 
     def lattice(self, timeline: Timeline, seed: int) -> Lattice:
         """With a short second axis, the outlook for the volatility, whose law is fitted to carbon paths of its own."""

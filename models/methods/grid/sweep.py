@@ -16,12 +16,12 @@ from models.assumptions import Assumptions
 from models.bases.short_rates import RandomRates
 from models.hedging.ledger import Ledger
 from models.hedging.settings import Hedging
-from models.markets.base import Fund, Hedgeable, RealPaths
+from models.markets.base import Fund, LatticeFund, RealPaths
 from models.markets.lattice import Lattice
+from models.markets.paths import REAL_WORLD
 from models.methods.grid.decrements import most_events
 from models.methods.grid.lives import ExpectedLives, Lives, RandomLives, Tile
 from models.methods.plain import PlainContracts
-from models.montecarlo.randomness import Draws
 from models.policies.book import Book
 from models.projection.schedule import Schedule
 
@@ -30,15 +30,15 @@ _TILE_EVENTS = 24_000_000  # bounds the memory of a tile's departures
 
 
 def covers(fund: Fund, rates: RandomRates | None) -> bool:
-    return isinstance(fund, Hedgeable) and rates is None
+    return isinstance(fund, LatticeFund) and rates is None
 
 
 def hedge(book: Book, assumptions: Assumptions, hedging: Hedging, paths: range, reserves: bool) -> Ledger:
     """The ledger of rows that share a fund and are sorted by falling term."""
     simulation = assumptions.simulation
-    fund = cast(Hedgeable, assumptions.market.funds[book.fund[0]])
+    fund = cast(LatticeFund, assumptions.market.funds[book.fund[0]])
     timeline = assumptions.timeline(book)
-    real = fund.real_paths(timeline, Draws(simulation.seed, "real world", paths))
+    real = assumptions.paths(REAL_WORLD, book.fund[:1], timeline, paths).first
     ledger = Ledger.empty({int(book.fund[0]): real}, reserves=reserves)
     period = hedging.steps_between_trades(simulation.steps_per_year)
     sweep = _Sweep(fund, fund.lattice(timeline, simulation.seed), real, ledger, period)
@@ -79,7 +79,7 @@ def values_by_step(tile: Tile, lattice: Lattice) -> Iterator[tuple[int, Floats]]
 class _Sweep:
     """What the tiles of one block share: the grid, the paths' places on it, and the ledger that they add to."""
 
-    def __init__(self, fund: Hedgeable, lattice: Lattice, paths: RealPaths, ledger: Ledger, period: int) -> None:
+    def __init__(self, fund: LatticeFund, lattice: Lattice, paths: RealPaths, ledger: Ledger, period: int) -> None:
         self.lattice, self.ledger, self.period = lattice, ledger, period
         (self.held,) = ledger.holdings.values()
         self.levels = levels = paths.fund
@@ -138,9 +138,10 @@ def _locate(lattice: Lattice, paths: RealPaths, date: int) -> list[tuple[Places,
     """Each path's place in the layers on either side of it, and their shares. The layers' tables lie end to end."""
     node, part = places = Places(np.empty(paths.fund.shape[1], np.int32), np.empty(paths.fund.shape[1]))
     locate(lattice.nodes[date], paths.fund[date], places)
-    if lattice.layers is None or paths.state is None:
+    if lattice.layers is None:
         return [(places, np.ones(1))]
-    layer, share = lattice.layers.locate(date, paths.state[date])
+    (state,) = paths.states.values()
+    layer, share = lattice.layers.locate(date, state[date])
     stride = max(map(len, lattice.nodes))
     return [
         (Places((node + stride * (layer + up)).astype(np.int32), part), share if up else 1 - share) for up in (0, 1)

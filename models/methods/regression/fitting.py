@@ -16,9 +16,9 @@ from kernels.projection import TRACE_FIELDS
 from kernels.regression import FUND, LEG, RATE, SAMPLE_FIELDS, VALUE, Pace, Training, Workspace, fit
 from kernels.running import compounded
 from models.markets.base import Hedgeable
+from models.markets.paths import TRAINING
 from models.methods.regression.basis import shape
 from models.methods.regression.market_state import Background
-from models.montecarlo.randomness import Draws
 from models.projection.baskets import Baskets, growth_of
 from models.projection.schedule import Schedule
 
@@ -33,11 +33,11 @@ class Fitter:
     def __init__(self, schedule: Schedule, contracts: Contracts, lapses: LapseRules, paths: int) -> None:
         self._schedule, self._contracts, self._lapses = schedule, contracts, lapses
         timeline, model, tiles = schedule.timeline, schedule.assumptions.rates, -(-paths // LANES)
-        draws = Draws(schedule.assumptions.simulation.seed, "training", range(paths := tiles * LANES))
-        funds = [cast(Hedgeable, fund).training_paths(timeline, draws) for fund in schedule.funds.values()]
+        market = schedule.assumptions.paths(TRAINING, schedule.funds, timeline, range(paths := tiles * LANES))
+        funds = list(market.funds.values())
         first, start = funds[0], np.exp(np.mean([np.log(fund.start) for fund in funds], axis=0))
         levels = first.start * compounded(first.growth)
-        self.background = background = Background(schedule, draws, levels, [fund.state for fund in funds])
+        self.background = background = Background(schedule, market, levels)
         self._baskets = Baskets(schedule, [fund.growth for fund in funds]) if schedule.spread else None
 
         discount = background.discount * first.weight
@@ -46,10 +46,10 @@ class Fitter:
             start=_singles(start),
             growth=_singles(first.growth / background.discount),
             discount=_singles(discount if discount.shape[1] > 1 else discount.repeat(LANES, axis=1)),
-            credence=_singles(np.empty((0, paths)) if first.credence is None else first.credence),
+            credence=_singles(np.empty((0, paths)) if first.sample_weight is None else first.sample_weight),
             regressors=_singles(np.broadcast_to(1.0, (*usual.shape, paths))),
             usual=usual,
-            steadying=_STEADYING if first.credence is None else _STEADYING_IF_WILD,
+            steadying=_STEADYING if first.sample_weight is None else _STEADYING_IF_WILD,
         )
         self._set_surprise(FUND, first.growth - 1)
         if model and (rates := background.rates):

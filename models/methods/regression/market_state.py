@@ -1,6 +1,6 @@
 """What some paths hold besides the funds' growth: discounting, bonds, and the market's own states."""
 
-from typing import Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from kernels.arrays import Floats, aligned_zeros
 from kernels.basis import Surroundings
 from kernels.contract import LANES
 from models.markets.base import Hedgeable
-from models.montecarlo.randomness import Draws
+from models.markets.paths import MarketPaths
 from models.projection.baskets import growth_of
 from models.projection.schedule import Schedule
 
@@ -16,17 +16,12 @@ from models.projection.schedule import Schedule
 class Background:
     """Arrays are [date, path], or [date, 1] where all paths are alike."""
 
-    def __init__(
-        self, schedule: Schedule, draws: Draws, levels: Floats, states: list[Floats | None], like: Self | None = None
-    ) -> None:
+    def __init__(self, schedule: Schedule, market: MarketPaths[Any], levels: Floats, like: Self | None = None) -> None:
         """`levels` are the first fund's. States are scaled to ±1 by their range here, or where this is `like`."""
         self._model, self._timeline = schedule.assumptions.rates, schedule.timeline
         self._fund, self._levels = cast(Hedgeable, schedule.fund), levels
-        self.rates = self._model.paths(schedule.timeline, draws) if self._model else None
-        self.deflator = schedule.discount[:, None] * (self.rates.deflator if self.rates else 1)  # of money
-
-        found = [state for state in states if state is not None]
-        moving = ([np.mean(found, axis=0)] if found else []) + ([self.rates.state] if self.rates else [])
+        self.rates, self.deflator = market.rates, market.deflator
+        moving = list(market.states.values())
         self._ranges: list[tuple[Floats, Floats]] = like._ranges if like else [(s.min(1), s.max(1)) for s in moving]
         self._states = [_scaled(state, *within) for state, within in zip(moving, self._ranges, strict=True)]
         self._by_term = self._model is not None or self._fund.bond(self._timeline, 1, levels[:, :1]) is not None

@@ -19,10 +19,11 @@ from models.bases.short_rates import RandomRates
 from models.hedging.ledger import Ledger
 from models.hedging.settings import Hedging
 from models.markets.base import Fund, Hedgeable
+from models.markets.paths import REAL_WORLD
 from models.methods.grid.decrements import life_keys, whole_lives
 from models.methods.regression.fitting import Fitter
 from models.methods.regression.market_state import Background
-from models.montecarlo.randomness import Draws, generator
+from models.montecarlo.randomness import generator
 from models.policies.book import Book
 from models.projection.baskets import Baskets, growth_of
 from models.projection.projecting import kernel_terms, traced_paths
@@ -53,11 +54,10 @@ class _Walk:
         self.fits = fitter.fit_all()
 
         book, seed = schedule.book, schedule.assumptions.simulation.seed
-        draws, self.fund = Draws(seed, "real world", paths), cast(Hedgeable, schedule.fund)
-        real = {n: cast(Hedgeable, fund).real_paths(schedule.timeline, draws) for n, fund in schedule.funds.items()}
+        market = schedule.assumptions.paths(REAL_WORLD, schedule.funds, schedule.timeline, paths)
+        self.fund, real = cast(Hedgeable, schedule.fund), market.funds
         self.ledger, self.levels = Ledger.empty(real, reserves=reserves), [own.fund for own in real.values()]
-        states = [own.state for own in real.values()]
-        self.background = Background(schedule, draws, self.levels[0], states, like=fitter.background)
+        self.background = Background(schedule, market, self.levels[0], like=fitter.background)
 
         whole, random = whole_lives(book.count), hedging.lives == "random"
         period = hedging.steps_between_trades(schedule.timeline.steps_per_year)

@@ -9,9 +9,9 @@ from kernels.arrays import Floats, Reals
 from kernels.contract import LANES, Contracts
 from kernels.lapses import LapseRules
 from kernels.projection import Paths
+from models.markets.paths import PRICING
 from models.methods.simulation import precision
 from models.montecarlo.estimates import FIGURES, BlockValue, Tally
-from models.montecarlo.randomness import Draws
 from models.projection.baskets import Baskets, growth_of
 from models.projection.projecting import Projected, kernel_terms, projected, rows_of
 from models.projection.schedule import Schedule
@@ -23,14 +23,11 @@ Tiles = Callable[[type], Reals]  # the same numbers, in either precision
 
 
 def value(schedule: Schedule, paths: range) -> BlockValue:
-    timeline, simulation, rates = schedule.timeline, schedule.assumptions.simulation, schedule.assumptions.rates
-    draws = Draws(simulation.seed, "valuation", paths)
-    funds = [fund.valuation_paths(timeline, draws) for fund in schedule.funds.values()]
+    simulation = schedule.assumptions.simulation
+    market = schedule.assumptions.paths(PRICING, schedule.funds, schedule.timeline, paths)
     discount = schedule.discount[1:] / schedule.discount[:-1]
-    surprise = rates.paths(timeline, draws).surprise if rates else np.ones((timeline.steps, 1))
-    weights = {name: _weights(weight * surprise, len(paths)) for name, weight in funds[0].weights.items()}
-    growths = [fund.growth / (discount[:, None] * surprise) for fund in funds]
-
+    weights = {name: _weights(w * market.discount_ratio, len(paths)) for name, w in market.first.weights.items()}
+    growths = [market.growth_in_money(fund) for fund in market.funds]
     contracts, lapses = kernel_terms(schedule)
     single, parts = precision.suits(schedule, paths, contracts, lapses), []
     for rows, growth in _growth_of_accounts(schedule, growths):

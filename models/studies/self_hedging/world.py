@@ -46,4 +46,4 @@ class World:
     def deflators(self, timeline: Timeline, paths: range) -> Floats:
         """At the last date, on paths apart from the proof's."""
         rates = self.interest.paths(timeline, Draws(self.simulation.seed, "design price", paths))
-        return rates.surprise.prod(axis=0) * self.interest.curve.discount(timeline.dates[-1])
+        return rates.discount_ratio.prod(axis=0) * self.interest.curve.discount(timeline.dates[-1])

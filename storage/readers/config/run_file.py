@@ -13,12 +13,11 @@ from models import methods
 from models.assumptions import Assumptions
 from models.bases.mortality import Mortality
 from models.errors import Findings, InputError
-from models.hedging.real_world_scenarios import paths_to_hedge_along
 from models.hedging.risk import LEVEL
 from models.hedging.settings import Hedging
 from models.policies.book import SPREAD, Book
 from models.run import Run
-from models.settings import Settings
+from models.settings import STAGE_SECTIONS, Settings
 from models.time import MOST_YEARS, Timeline
 from storage.readers.bases.curves import curve_of
 from storage.readers.bases.mortality import read_mortality
@@ -34,7 +33,7 @@ _NEEDED_FOR_POLICIES = {"date_format", "columns", "products", "funds"}
 # Listed this way round so that a new key has the policy file parsed again, until it is known not to matter.
 _NOTHING_TO_POLICIES: dict[str, Any] = {
     **dict.fromkeys(("simulation", "rates", "lapse", "expenses", "market", "funds"), True),
-    **dict.fromkeys(("hedging", "capital", "solvency", "management_costs", "sensitivities"), True),
+    **dict.fromkeys(STAGE_SECTIONS, True),
     "mortality": {"makeham", "multiplier"},
     "products": {"__all__": {"lapse", "expenses"}},
 }
@@ -164,7 +163,7 @@ def _check_ages(policies: Policies, mortality: Mortality) -> None:
 def _check_hedging(hedging: Hedging, book: Book, assumptions: Assumptions, name: str, findings: Findings) -> None:
     if (methods.choose(methods.HEDGING, book, assumptions) == methods.NONE).any():
         findings.add(f"{name}: hedging: this market values contracts, but cannot hedge them; remove [hedging]")
-    if (tail := paths_to_hedge_along(assumptions) * (1 - LEVEL)) < _FEWEST_IN_TAIL:
+    if (tail := assumptions.real_world_paths * (1 - LEVEL)) < _FEWEST_IN_TAIL:
         findings.warn(
             f"Value at risk and expected shortfall rest on the worst {tail:.2g} paths; use more paths for them."
         )

@@ -9,12 +9,12 @@ import numpy as np
 from models.errors import Findings, InputError
 from models.policies.book import Book
 from models.run import Run
-from models.valuation.sensitivities import Sensitivities, Variant, more_volatile, volatility_step
+from models.settings import STAGE_SECTIONS
+from models.valuation.sensitivities import Sensitivities, Variant, volatility_step
 from storage.readers.config import toml
 from storage.readers.files import Inputs
 from storage.readers.markets.reader import MarketReader
 
-_AFTER_VALUATION = ("hedging", "capital", "solvency", "management_costs", "sensitivities")
 _RANDOM_NUMBERS = {"seed", "paths"}
 
 
@@ -24,7 +24,7 @@ def with_sensitivities(
     """`read` must take its files from `inputs`, so that those which only a sensitivity names identify the run too."""
     if base.settings.sensitivities is None:
         return base
-    valuation = {key: value for key, value in document.items() if key not in _AFTER_VALUATION}
+    valuation = {key: value for key, value in document.items() if key not in STAGE_SECTIONS}
     findings, variants = Findings(), {}
     for title, table in base.settings.sensitivities.items():
         try:
@@ -43,11 +43,11 @@ def with_sensitivities(
     findings.stop_if_faulty()
 
     step = volatility_step(base.book, base.assumptions)
-    markets = filter(None, (more_volatile(base.settings.market, sign * step) for sign in (1, -1)))
-    shaken = tuple(market.build(base.settings.funds, MarketReader(inputs)) for market in markets)
+    markets = filter(None, (base.settings.market.more_volatile(sign * step) for sign in (1, -1)))
+    bumped = tuple(market.build(base.settings.funds, MarketReader(inputs)) for market in markets)
     return replace(
         base,
-        sensitivities=Sensitivities(variants, step, shaken),
+        sensitivities=Sensitivities(variants, step, bumped),
         checksums=inputs.checksums,
         files={file.name: file.content for file in inputs.files.values()},
         warnings=(*base.warnings, *findings.warnings),
@@ -59,7 +59,7 @@ def _keys(table: toml.Document) -> dict[str, Any]:
     for key, value in _dotted(table):
         if key in keys:
             raise InputError(f"{key} is given twice; remove one")
-        if key.partition(".")[0] in _AFTER_VALUATION:
+        if key.partition(".")[0] in STAGE_SECTIONS:
             raise InputError(f"{key} cannot change the value, which is all that is revalued; vary it in a sweep")
         keys[key] = value
     if not keys:

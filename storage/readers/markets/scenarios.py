@@ -9,7 +9,7 @@ from models.errors import Findings, InputError, suggest
 from models.hedging.real_world_scenarios import assets_to_replay, replayed
 from models.markets.base import Market
 from models.markets.scenario_set import ScenarioSet
-from models.markets.scenarios import ScenarioFund, tested
+from models.markets.scenarios import tested
 from models.policies.book import Book
 from models.settings import Settings
 from models.time import Timeline
@@ -23,8 +23,7 @@ def with_scenarios(
 ) -> Assumptions:
     """With the market that the files give, if there are any."""
     timeline = assumptions.timeline(book)
-    if isinstance(fund := assumptions.market.funds[0], ScenarioFund):
-        scenarios = fund.mix.scenarios
+    if scenarios := assumptions.market.scenarios:
         assumptions = _valued_on(scenarios, settings.rates, assumptions, timeline, findings)
     elif settings.hedging and settings.hedging.scenarios:
         given, market = settings.hedging.scenarios, assumptions.market

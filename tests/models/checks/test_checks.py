@@ -7,7 +7,7 @@ from pytest import approx
 from scipy.stats import norm
 
 import thiele
-from flows.stages.checks import Proofs
+from flows.stages.checks import ValidationTests
 from models.checks import precision, prices
 from models.checks.leakage import LeakageTest
 from models.checks.sample import Sample
@@ -118,7 +118,9 @@ def test_a_correct_run_fails_in_under_one_seed_in_a_hundred(read, paths, section
     expected = np.array(checked.assumptions.market.funds[0].expected_prices(Timeline(60, 1)))[:, 1:]
     for seed in range(300):
         assumptions = replace(checked.assumptions, simulation=checked.assumptions.simulation.changed(seed=seed))
-        price, *audits, _ = (job.packed().run() for job in Proofs(replace(checked, assumptions=assumptions)).jobs)
+        price, *audits, _ = (
+            job.packed().run() for job in ValidationTests(replace(checked, assumptions=assumptions)).jobs
+        )
         failed += not (prices.prove(price, expected).passed and LeakageTest.of([b for b, _ in audits]).passed)
     assert failed < 3
 
