@@ -1,4 +1,4 @@
-"""What can go wrong, and the collecting of faults so that the user sees them all at once."""
+"""This module defines Thiele's exceptions, and collects faults in the input so that the user sees them all at once."""
 
 import difflib
 from collections.abc import Iterable, Iterator
@@ -8,7 +8,10 @@ FAULTS_SHOWN = 20
 
 
 class InputError(ValueError):
-    """The input is wrong. `faults` says where and what to do; `count` includes those too many to list."""
+    """This is raised when the input is wrong.
+
+    Each of `faults` says where a fault is and what to do about it. `count` includes the faults too many to list.
+    """
 
     def __init__(self, *faults: str, count: int = 0) -> None:
         super().__init__(*faults)
@@ -17,6 +20,7 @@ class InputError(ValueError):
 
     @property
     def lines(self) -> list[str]:
+        """Return the message as lines: the fault itself if there is one, or else a heading and a list."""
         if self.count == 1:
             return [self.faults[0]]
         unlisted = [f"  ... and {self.count - len(self.faults):,} more"] if self.count > len(self.faults) else []
@@ -27,11 +31,11 @@ class InputError(ValueError):
 
 
 class RunError(RuntimeError):
-    """The input is right, but the run cannot go on. The message says why."""
+    """This is raised when the input is right but the run cannot go on. The message says why."""
 
 
 class Findings:
-    """Faults, which stop a run, and warnings, which travel with its results."""
+    """`Findings` collects faults, which stop a run, and warnings, which are stored with its results."""
 
     def __init__(self) -> None:
         self.warnings: list[str] = []
@@ -45,6 +49,7 @@ class Findings:
         self._count += max(count, len(faults)) - (len(faults) - len(new))
 
     def warn(self, warning: str) -> None:
+        """Record a warning, unless the same one is already recorded."""
         if warning not in self.warnings:
             self.warnings.append(warning)
 
@@ -57,15 +62,17 @@ class Findings:
             self.add(*(prefix + fault for fault in error.faults), count=error.count)
 
     def error(self) -> InputError:
+        """Return an `InputError` that lists the faults recorded so far."""
         return InputError(*self._faults, count=self._count)
 
     def stop_if_faulty(self) -> None:
+        """Raise an `InputError` if any fault has been recorded."""
         if self._count:
             raise self.error()
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown word: the nearest known one, and the choices."""
+    """Return the end of a message about an unknown word, which gives the nearest known word and all the choices."""
     choices = list(known)
     by_lower_case = {choice.lower(): choice for choice in choices}
     nearest = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.7)

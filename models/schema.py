@@ -1,4 +1,4 @@
-"""What every section of a settings file has in common."""
+"""This module has the base class and the field types that all sections of a settings file share."""
 
 import itertools
 from typing import Annotated, Any, Self, TypeVar
@@ -12,37 +12,40 @@ Item = TypeVar("Item")
 
 
 class Section(BaseModel):
-    """Immutable, and strict: `true` is not a number, and an unknown key is an error."""
+    """A `Section` is an immutable table of settings. It is strict: `true` is no number, and unknown keys are errors."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod
     def _name_the_nearest_key(cls, data: Any) -> Any:
-        """Pydantic reports each unknown key with its value, so put the advice in the value's place."""
+        """Replace each unknown key's value with a suggestion, which Pydantic then reports along with the key."""
         if not isinstance(data, dict):
             return data
         known = [field.alias or name for name, field in cls.model_fields.items()]
         return {key: value if key in known else suggest(key, known) for key, value in data.items()}
 
     def changed(self, **changes: Any) -> Self:
+        """Return a copy with these fields replaced. The new values are not validated."""
         return self.model_copy(update=changes)
 
     def exactly_one(self, *keys: str) -> None:
+        """Raise a fault unless exactly one of these keys is given."""
         given = [key for key in keys if getattr(self, key) is not None]
         if len(given) != 1:
             raise fault(f"give exactly one of {', '.join(keys)}; found {' and '.join(given) or 'none'}")
 
 
 def fault(message: str) -> PydanticCustomError:
-    """What a validator raises. The reader adds the file and the key."""
+    """Return the error that a validator raises for a wrong value. The reader adds the file and the key."""
     return PydanticCustomError("thiele", "{message}", {"message": message})
 
 
 def not_a_percentage(largest: float = 1) -> AfterValidator:
-    """Refuses a figure so large that it is surely a percentage without its sign."""
+    """Return a validator that refuses a figure beyond `largest`, which is surely a percentage without its sign."""
 
     def checked(figure: float) -> float:
+        """Return the figure, or raise a fault that shows how to write it as a fraction."""
         if abs(figure) > largest:
             raise fault(f"{figure:g} is more than {largest:.0%}; for {figure:g}% write {figure / 100:g}")
         return figure
@@ -51,14 +54,17 @@ def not_a_percentage(largest: float = 1) -> AfterValidator:
 
 
 def _as_list(value: Any) -> Any:
+    """Wrap a single value in a list."""
     return value if isinstance(value, list) else [value]
 
 
 def _as_points(value: Any) -> Any:
+    """Turn a single number into one point at year 0."""
     return value if isinstance(value, list) else [[0, value]] if type(value) in (int, float) else value
 
 
 def _rising(points: list[list[float]]) -> list[list[float]]:
+    """Return the points, or raise a fault unless they are [year, value] pairs with rising years."""
     if any(len(point) != 2 for point in points):
         raise fault("each point must be [year, value]")
     if any(earlier[0] >= later[0] for earlier, later in itertools.pairwise(points)):
@@ -72,6 +78,6 @@ Share = Annotated[float, Field(ge=0), not_a_percentage()]
 Rate = Annotated[float, Field(gt=-1), not_a_percentage()]
 Name = Annotated[str, Field(min_length=1)]
 ByYear = Annotated[list[Item], Field(min_length=1), BeforeValidator(_as_list)]
-"""One number, or a list by year whose last entry repeats."""
+"""A `ByYear` setting is one number, or a list by year whose last entry repeats."""
 Points = Annotated[list[list[float]], Field(min_length=1), BeforeValidator(_as_points), AfterValidator(_rising)]
-"""One number, or [year, value] points: linear between, and flat beyond."""
+"""A `Points` setting is one number, or [year, value] points that are interpolated linearly and flat beyond the ends."""

@@ -1,4 +1,4 @@
-"""The simulation's steps, and lists that are read by year."""
+"""This module has the simulation's time grid, and looks up assumptions that vary by year."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,41 +14,44 @@ ROUNDING = 1e-9  # years; keeps a date that is whole on paper from falling into 
 
 @dataclass(frozen=True)
 class Timeline:
-    """`steps` equal steps from the valuation date."""
+    """A `Timeline` is a grid of `steps` equal time steps that starts at the valuation date."""
 
     steps: int
     steps_per_year: int
 
     @property
     def step_length(self) -> float:
+        """Return the length of one step, in years."""
         return 1 / self.steps_per_year
 
     @property
     def dates(self) -> Floats:
-        """In years, from 0 to the end of the last step."""
+        """Return the steps' boundaries in years, from 0 to the end of the last step."""
         return np.arange(self.steps + 1) / self.steps_per_year
 
     @property
     def midpoints(self) -> Floats:
+        """Return the middle of each step, in years."""
         return (np.arange(self.steps) + 0.5) / self.steps_per_year
 
 
 def whole_steps(years: Floats | float, steps_per_year: int) -> Integers:
-    """To the nearest, and at least one."""
+    """Convert years to the nearest whole number of steps, which is at least one."""
     nearest: Floats = np.floor(years * steps_per_year + 0.5 + ROUNDING)
     return np.maximum(nearest, 1).astype(np.int64)
 
 
 def whole_years(years: Floats) -> Integers:
+    """Round years down to whole years, allowing for floating-point error."""
     return np.floor(years + ROUNDING).astype(np.int64)
 
 
 def by_year(entries: Sequence[float] | Floats, year: Integers) -> Floats:
-    """Read a list whose last entry repeats."""
+    """Return the entry for each year, counted from 0, from a list whose last entry repeats."""
     return np.asarray(entries, dtype=float).take(year, mode="clip")
 
 
 def along(points: Sequence[Sequence[float]], years: Floats) -> Floats:
-    """Read [year, value] points: linear between, and flat beyond."""
+    """Interpolate [year, value] points linearly at these years, holding the end values flat beyond them."""
     known, values = np.array(points, dtype=float).T
     return np.interp(years, known, values)

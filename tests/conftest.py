@@ -1,3 +1,4 @@
+import math
 import os
 from collections import namedtuple
 
@@ -35,9 +36,12 @@ def read(tmp_path):
 
 
 @pytest.fixture
-def cli(capsys):
-    """The command line, in this process."""
-    from thiele._cli import main
+def cli(capsys, monkeypatch):
+    """Return a function that runs the command line in this process."""
+    from thiele._cli import main, progress
+
+    # A slow machine, or a first compilation of the kernels, would otherwise add progress lines to standard error.
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", math.inf)
 
     def call(*arguments):
         status = main(list(map(str, arguments)))

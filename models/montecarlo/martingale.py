@@ -1,4 +1,4 @@
-"""The martingale test: are means over paths what they should be, within their errors?"""
+"""This module has the martingale test, which checks that mean deflated prices match their expected values."""
 
 from dataclasses import dataclass
 
@@ -7,12 +7,12 @@ from scipy.special import stdtrit
 
 from kernels.arrays import Floats
 
-FALSE_ALARMS = 1e-4  # the chance that sound paths fail anywhere, were their means normal
+FALSE_ALARMS = 1e-4  # the chance that correct paths fail anywhere, if their means are normally distributed
 
 
 @dataclass(frozen=True)
 class MartingaleTest:
-    """Arrays have the shape of the sums tested, such as [asset, date]."""
+    """A `MartingaleTest` is the outcome of the test. Its arrays have the shape of the input, such as [asset, date]."""
 
     mean: Floats
     error: Floats  # the mean's standard error
@@ -22,11 +22,12 @@ class MartingaleTest:
 
     @property
     def passed(self) -> bool:
+        """Return whether every mean is within the allowed gap of its expected value."""
         return bool((np.abs(self.mean - self.expected) <= self.allowed).all())
 
     @property
     def worst(self) -> tuple[int, ...]:
-        """The place of the gap that is largest against what it is allowed."""
+        """Return the index of the gap that is largest relative to the gap allowed."""
         used = np.abs(self.mean - self.expected) / np.maximum(self.allowed, 1e-300)
         return tuple(map(int, np.unravel_index(used.argmax(), used.shape)))
 
@@ -34,10 +35,11 @@ class MartingaleTest:
 def martingale(
     sums: Floats, squares: Floats, paths: int, expected: Floats | float = 1.0, tolerance: float = 1e-9
 ) -> MartingaleTest:
-    """From the sums of positive prices, and of their squares, over at least two independent paths.
+    """Test mean prices against `expected`, given the sums of the prices and of their squares over the paths.
 
-    The threshold is Student's, with the false alarms shared among all that is tested (Bonferroni). A gap of
-    `tolerance`, as a share of what is expected, passes besides: without it, rounding would fail a certain price.
+    Prices must be positive, and there must be at least two independent paths. The threshold is a quantile of Student's
+    t, with a Bonferroni correction for the number of means tested. A further gap of `tolerance`, relative to what is
+    expected, is allowed: without it, rounding would fail a deterministic price.
     """
     mean = sums / paths
     expected = np.broadcast_to(expected, mean.shape)

@@ -13,12 +13,12 @@ import numpy as np
 from kernels.arrays import Floats, Integers, Keys
 
 KEYS = 7  # random words that one scrambling takes
-_DIGITS = 32  # of a point's number
-_MIRRORED = np.array([int(f"{byte:08b}"[::-1], 2) for byte in range(256)], np.uint8)
+_DIGITS = 32  # binary digits in a point's index
+_BIT_REVERSED = np.array([int(f"{byte:08b}"[::-1], 2) for byte in range(256)], np.uint8)
 
 
 def digits(dimensions: Sequence[int], points: Integers) -> Keys:
-    """Of the points with these numbers, as [dimension, point]."""
+    """Return the binary digits of the Sobol points with these indices, as 64-bit words [dimension, point]."""
     directions = np.array([_directions(dimension) for dimension in dimensions], np.uint64)
     found = np.zeros((len(dimensions), len(points)), np.uint64)
     for bit in range(int(points.max()).bit_length()):
@@ -27,7 +27,7 @@ def digits(dimensions: Sequence[int], points: Integers) -> Keys:
 
 
 def scrambled(words: Keys, keys: Keys) -> Keys:
-    """Flip each digit by a hash of those before it: Owen's scrambling, by Laine and Karras's arithmetic.
+    """Apply Owen's scrambling with Laine and Karras's hash, which flips each digit by a hash of those before it.
 
     `keys[KEYS, ...]` is broadcast against the words. The last key alone makes every result exactly uniform.
     """
@@ -38,13 +38,14 @@ def scrambled(words: Keys, keys: Keys) -> Keys:
 
 
 def fractions(words: Keys) -> Floats:
-    """Strictly between 0 and 1."""
-    mirrored = _MIRRORED[np.ascontiguousarray(words, "<u8").view(np.uint8)].view(">u8")
-    return ((mirrored >> np.uint64(12)) + 0.5) * 2.0**-52
+    """Convert words of binary digits to floats that lie strictly between 0 and 1."""
+    reversed_bits = _BIT_REVERSED[np.ascontiguousarray(words, "<u8").view(np.uint8)].view(">u8")
+    return ((reversed_bits >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 @cache
 def _directions(dimension: int) -> list[int]:
+    """Return one dimension's direction numbers, bit-reversed, by Sobol's recurrence on its primitive polynomial."""
     polynomials, starts = _table()
     polynomial = int(polynomials[dimension])
     degree = polynomial.bit_length() - 1
@@ -59,5 +60,6 @@ def _directions(dimension: int) -> list[int]:
 
 @cache
 def _table() -> tuple[Integers, Integers]:
+    """Return each dimension's primitive polynomial and its initial direction numbers."""
     with (files("scipy") / "stats" / "_sobol_direction_numbers.npz").open("rb") as file, np.load(file) as table:
         return table["poly"], table["vinit"]

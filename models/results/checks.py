@@ -107,7 +107,7 @@ def failures(results: xr.Dataset) -> Iterator[str]:
             float(worst[f"martingale_{name}"]) for name in ("mean", "mean_error", "expected", "time")
         )
         yield (
-            f"THE MARTINGALE PROOF FAILED. At {time:.4g} years, the {worst['martingale_series'].item()} averages"
+            f"THE MARTINGALE TEST FAILED. At {time:.4g} years, the {worst['martingale_series'].item()} averages"
             f" {mean:.4f} ± {error:.4f} where it should average {expected:.4f}. The paths make or lose money, so do not"
             " rely on the values."
         )
@@ -116,4 +116,4 @@ def failures(results: xr.Dataset) -> Iterator[str]:
         found = f"sources differ from uses by {gap:,.2f}, where chance allows {float(results['leakage_allowed']):,.2f}"
         if not results["leakage_reconciles"]:
             found = f"{100 * float(results['leakage_unexplained']):.2g}% of one path's cash is not accounted for"
-        yield f"THE LEAKAGE PROOF FAILED. In the rows tested, {found}. Do not rely on the values."
+        yield f"THE LEAKAGE TEST FAILED. In the model points tested, {found}. Do not rely on the values."

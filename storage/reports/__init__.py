@@ -1,1 +1,1 @@
-"""Reports, made from stored results alone."""
+"""These modules write reports from stored results alone."""

@@ -1,4 +1,4 @@
-"""The report of `thiele backtest`."""
+"""This module writes the report of `thiele backtest`, which hedges a long guarantee through a price history."""
 
 from functools import partial
 from typing import TYPE_CHECKING
@@ -19,18 +19,21 @@ _HEDGES = {"delta": ("surplus in savings", charts.BLUE), "dynamic": ("surplus in
 
 
 def report(results: xr.Dataset) -> Document:
+    """Return the report of a backtest's results."""
     dates = labels(results, "date")
     return Document(
         "A long guarantee, hedged through history",
         f"{results.attrs['name']} · fitted from {labels(results, 'history_date')[0]} · hedged from {dates[0]} to"
         f" {dates[-1]}",
-        [_hedge(results), _fit(results), _basis(results)],
+        [_hedge_section(results), _fit_section(results), _basis_section(results)],
         results.attrs["warnings"],
     )
 
 
-def _hedge(results: xr.Dataset) -> Section:
-    dates, cost = labels(results, "date"), float(results["cost"])
+def _hedge_section(results: xr.Dataset) -> Section:
+    """Return the section that compares each hedge with the price of the guarantee, from start to maturity."""
+    dates = labels(results, "date")
+    cost = float(results["cost"])
     finals = {name: float(results["final"].sel(strategy=name)) for name in _HEDGES}
     rows: list[list[Cell]] = [
         [
@@ -92,7 +95,8 @@ def _hedge(results: xr.Dataset) -> Section:
     return Section("The hedge", parts, headlines)
 
 
-def _fit(results: xr.Dataset) -> Section:
+def _fit_section(results: xr.Dataset) -> Section:
+    """Return the section on the fitted minimal market, which compares its forecast variation with that observed."""
     start = labels(results, "date")[0]
     rows: list[list[Cell]] = []
     for name in ("volatility", "activity"):
@@ -102,9 +106,10 @@ def _fit(results: xr.Dataset) -> Section:
     observed, fitted = (float(clock[-1] - clock.sel(history_date=start)) for clock in clocks)
     parts: list[Part] = [
         Text(
-            "The model says how much the square root of the index will move: its squared moves add up to a clock that"
-            f" runs faster each year. While the hedge ran, they came to {percent(observed / fitted, 0)} of what the fit"
-            " foretold. While it still holds the index, this hedge gains from moves larger than foretold, and loses"
+            "The model forecasts the quadratic variation of the square root of the index: its squared moves add up to"
+            " a clock that runs faster each year."
+            f" While the hedge ran, they came to {percent(observed / fitted, 0)} of what the fit"
+            " forecast. While it still holds the index, this hedge gains from moves larger than forecast, and loses"
             " from smaller ones: a history calmer than the fit is what leaves it short."
         ),
         Picture(
@@ -123,7 +128,8 @@ def _fit(results: xr.Dataset) -> Section:
     return Section("The fit", parts)
 
 
-def _basis(results: xr.Dataset) -> Section:
+def _basis_section(results: xr.Dataset) -> Section:
+    """Return the section that lists the backtest's methods and input files."""
     points = [
         *results.attrs["notes"],
         "Pricing is benchmark-neutral, after Schmutz, Platen and Schmidt. The parameters are never fitted again.",
@@ -135,12 +141,15 @@ def _basis(results: xr.Dataset) -> Section:
 
 
 def _dates(results: xr.Dataset, dimension: str = "date") -> np.ndarray:
+    """Return the labels of a date dimension as NumPy dates."""
     return np.array(labels(results, dimension), dtype="datetime64[D]")
 
 
 def _draw_hedge(results: xr.Dataset, canvas: "Figure") -> None:
+    """Plot the price and each hedge's value through time, and below them each hedge's surplus over the price."""
     values, gaps = canvas.subplots(2, sharex=True, height_ratios=(2, 1))
-    dates, price = _dates(results), results["price"].values
+    dates = _dates(results)
+    price = results["price"].values
     values.axhline(1, color=charts.GREY, linestyle=":", linewidth=1, label="Owed at the end")
     values.plot(dates, price, color=charts.INK, label="Price")
     gaps.axhline(0, color=charts.INK, linewidth=0.8)
@@ -154,6 +163,7 @@ def _draw_hedge(results: xr.Dataset, canvas: "Figure") -> None:
 
 
 def _draw_share(results: xr.Dataset, canvas: "Figure") -> None:
+    """Plot the share of the price that the hedge holds in the index."""
     axes = canvas.subplots()
     axes.fill_between(_dates(results), results["index_share"].values, color=charts.SKY, linewidth=0)
     axes.set_ylim(0, 1)
@@ -161,6 +171,7 @@ def _draw_share(results: xr.Dataset, canvas: "Figure") -> None:
 
 
 def _draw_fit(results: xr.Dataset, canvas: "Figure") -> None:
+    """Plot the index beside its observed and fitted quadratic variation, shading the years used in the fit."""
     index, clock = canvas.subplots(1, 2)
     dates = _dates(results, "history_date")
     index.semilogy(dates, results["index_level"].values, color=charts.INK, linewidth=1, label="Index over savings")

@@ -1,4 +1,4 @@
-"""The look of every picture, and the shapes that several share."""
+"""This module sets the style of every chart, renders charts as SVG, and has the plotting helpers that they share."""
 
 import io
 import re
@@ -49,6 +49,7 @@ _STYLE = {
 
 
 def svg(picture: Picture) -> str:
+    """Draw a picture in the house style and return it as an SVG element to embed in a page."""
     import matplotlib.style
     from cycler import cycler
     from matplotlib.backends.backend_svg import FigureCanvasSVG
@@ -67,19 +68,22 @@ def svg(picture: Picture) -> str:
 
 
 def with_commas(axes: "Axes", which: str = "y") -> None:
+    """Label the ticks of the x or y axis with thousands separators."""
     _label_ticks(axes, which, lambda value: f"{round(value, 10):z,.10g}")
 
 
 def in_percent(axes: "Axes", which: str = "y") -> None:
+    """Label the ticks of the x or y axis as percentages."""
     _label_ticks(axes, which, lambda value: f"{round(100 * value, 8):z,.6g}%")
 
 
 def _label_ticks(axes: "Axes", which: str, text: Callable[[float], str]) -> None:
+    """Label an axis's ticks with `text(value)`, using a true minus sign."""
     getattr(axes, f"{which}axis").set_major_formatter(lambda value, _: text(value).replace("-", "−"))
 
 
 def sideways(axes: "Axes") -> None:
-    """For names down the side and amounts along the bottom."""
+    """Style the axes for a horizontal bar chart, with names down the side and amounts along the bottom."""
     axes.grid(axis="x")
     axes.grid(axis="y", visible=False)
     axes.tick_params(axis="y", labelcolor=INK, length=0)
@@ -87,17 +91,21 @@ def sideways(axes: "Axes") -> None:
 
 
 def legend_above(axes: "Axes") -> None:
+    """Put the legend in a row above the axes."""
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, handlelength=1.2, borderaxespad=0.2, borderpad=0.1)
 
 
 def label(users_text: str, longest: int = 28) -> str:
-    """Short enough to fit, and not starting with the underscore that would hide it from a legend."""
+    """Return a user's text as a label: on one line, truncated, and with no leading underscore, which legends hide."""
     shown = one_line(users_text)
     return re.sub("^_", " _", shown if len(shown) <= longest else shown[: longest - 1] + "…")
 
 
 def waterfall(axes: "Axes", steps: Sequence[tuple[str, float, str, bool]]) -> None:
-    """Steps are (name, amount, text, is a total). A total stands on zero; others start where the last ended."""
+    """Draw a horizontal waterfall chart of steps, each given as (name, amount, text, is a total).
+
+    A total's bar starts at zero. Any other bar starts where the previous one ended.
+    """
     level = 0.0
     for row, (_, amount, text, is_total) in enumerate(steps):
         start = 0.0 if is_total else level

@@ -1,4 +1,4 @@
-"""The report of `thiele compare`."""
+"""This module writes the report of `thiele compare`, the analysis of change between two runs."""
 
 import json
 from collections.abc import Iterator
@@ -15,16 +15,16 @@ from storage.reports.stored import figure, versions
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_BETWEEN = STEPS[1:-1]
+_INNER_STEPS = STEPS[1:-1]
 _MOST_DIFFERENCES = 200
 _METHODS = (
     "Each step revalues the book with one more thing changed, on the same random numbers. Where two changes interact,"
     " the later step carries the interaction.",
     "Model: the new simulation settings, and any change that the code makes to either run's value.",
-    "Exits: the rows whose id is no longer valued, at their old values.",
-    "In force: the new date and the remaining rows' new data, which include their accounts, counts and contract terms."
-    " So what the markets did to the accounts is here. The old curve keeps its rate for each maturity.",
-    "New business: the rows with a new id, on the old rates, market and assumptions.",
+    "Exits: the model points whose id is no longer valued, at their old values.",
+    "In force: the new date and the remaining model points' new data, which include their accounts, counts and contract"
+    " terms. So what the markets did to the accounts is here. The old curve keeps its rate for each maturity.",
+    "New business: the model points with a new id, on the old rates, market and assumptions.",
     "Rates: the new curve and model of rates. Market: the new assets, volatilities and funds."
     " Assumptions: the new mortality, lapses and expenses.",
     "A figure after ± is a standard error. A step's is that of the difference, path by path.",
@@ -32,28 +32,31 @@ _METHODS = (
 
 
 def report(results: xr.Dataset) -> Document:
+    """Return the report of an analysis of change."""
     old, new = json.loads(results.attrs["compared"])
     start, end = (long_date(run["valuation_date"]) for run in (old, new))
-    basis = [_differences(old, new), Points("Methods", [*_METHODS, f"Computed with {versions(results)}."])]
+    basis = [_differences_table(old, new), Points("Methods", [*_METHODS, f"Computed with {versions(results)}."])]
     return Document(
         "Change in value",
         f"From {old['name']} at {start} to {new['name']} at {end}",
-        [_change(results), Section("Basis", basis)],
+        [_change_section(results), Section("Basis", basis)],
         results.attrs["warnings"],
     )
 
 
 def _title(step: str) -> str:
+    """Return a step's name as a heading, such as "New business" for `new_business`."""
     return step.replace("_", " ").capitalize()
 
 
-def _change(results: xr.Dataset) -> Section:
-    # In the unit of the steps, which are small beside the ends.
+def _change_section(results: xr.Dataset) -> Section:
+    """Return the section that steps from the opening best estimate to the closing one, as a chart and a table."""
+    # The unit suits the steps, which are small beside the opening and closing values.
     sizes = abs(results["change"])
     money = Money.suited_to(max(float(sizes[1:-1].max()), float(sizes.max()) / 100))
     opening, closing = (money.short(*figure(results, "change", step=step)) for step in ("opening", "closing"))
     net = money.short(*figure(results, "net_change"))
-    largest = _BETWEEN[int(sizes.values[1:-1].argmax())]
+    largest = _INNER_STEPS[int(sizes.values[1:-1].argmax())]
     amount = money.short(*figure(results, "change", step=largest))
     lead = (
         f"The best-estimate liability went from {opening} to {closing}. The largest step is"
@@ -69,11 +72,11 @@ def _change(results: xr.Dataset) -> Section:
         ]
         for step in STEPS
     ]
-    headers = ["Step", "Rows", "Accounts", "Value", "Guarantees"]
+    headers = ["Step", "Model points", "Accounts", "Best estimate", "Guarantees"]
     table = Table(f"Change in value, in {money.unit}", headers, rows, totals=[0, -1], in_terminal=True)
     picture = Picture(
         "From the opening value to the closing",
-        lambda canvas: _draw(canvas, results, money),
+        lambda canvas: _draw_waterfall(canvas, results, money),
         "Each bar starts where the one above it ends, counted from the opening value. Blue raises the liability, and"
         " orange lowers it.",
         3.4,
@@ -85,9 +88,9 @@ def _change(results: xr.Dataset) -> Section:
     return Section("Change", [Text(lead), picture, table], headlines)
 
 
-def _draw(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
-    """Without the opening and closing values, whose bars would dwarf the steps."""
-    steps = [(_title(step), money.of(results, "change", step=step), False) for step in _BETWEEN]
+def _draw_waterfall(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
+    """Plot the steps as a waterfall, leaving out the opening and closing values, whose bars would dwarf them."""
+    steps = [(_title(step), money.of(results, "change", step=step), False) for step in _INNER_STEPS]
     steps.append(("Whole change", money.of(results, "net_change"), True))
     axes = canvas.subplots()
     charts.waterfall(axes, [(name, amount.value / money.scale, str(amount), total) for name, amount, total in steps])
@@ -96,12 +99,14 @@ def _draw(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
     axes.axvline(0, color=charts.GREY, linewidth=0.8)
 
 
-def _differences(old: dict[str, Any], new: dict[str, Any]) -> Table | Text:
-    before, after = _settings(old), _settings(new)
+def _differences_table(old: dict[str, Any], new: dict[str, Any]) -> Table | Text:
+    """Return a table of the settings, files and code that differ between the runs, or a sentence if none do."""
+    before = _flat_settings(old)
+    after = _flat_settings(new)
     keys = [key for key in before | after if before.get(key) != after.get(key)]
     rows = [
-        [_title(_step(key)), ".".join(key), before.get(key, "–"), after.get(key, "–")]
-        for key in sorted(keys, key=lambda key: STEPS.index(_step(key)))
+        [_title(_step_of_key(key)), ".".join(key), before.get(key, "–"), after.get(key, "–")]
+        for key in sorted(keys, key=lambda key: STEPS.index(_step_of_key(key)))
     ]
     if old["code"] != new["code"]:
         rows.insert(0, ["Model", "the code", old["code"], new["code"]])
@@ -114,23 +119,25 @@ def _differences(old: dict[str, Any], new: dict[str, Any]) -> Table | Text:
     return Table("What differs between the runs", ["Step", "Key", "Old", "New"], rows[:_MOST_DIFFERENCES], note)
 
 
-def _step(key: tuple[str, ...]) -> str:
+def _step_of_key(key: tuple[str, ...]) -> str:
+    """Return the step of the analysis in which a change to this run-file key is counted."""
     return "assumptions" if key[0] == "products" and key[2:3] in (("lapse",), ("expenses",)) else STEP_OF_KEY[key[0]]
 
 
-def _settings(run: dict[str, Any]) -> dict[tuple[str, ...], str]:
-    """Those that a value depends on, as they read."""
+def _flat_settings(run: dict[str, Any]) -> dict[tuple[str, ...], str]:
+    """Return the settings that a run's value depends on, as display text keyed by each setting's path."""
     checksums = json.loads(run["inputs"])
 
-    def leaves(key: tuple[str, ...], value: Any) -> Iterator[tuple[tuple[str, ...], str]]:
+    def flatten(key: tuple[str, ...], value: Any) -> Iterator[tuple[tuple[str, ...], str]]:
+        """Yield the path and text of each value nested in `value`. A file's name is followed by its checksum."""
         if isinstance(value, list) and any(isinstance(item, dict) for item in value):
             value = dict(enumerate(value))
         if isinstance(value, dict):
             for name, item in value.items():
-                yield from leaves((*key, str(name)), item)
+                yield from flatten((*key, str(name)), item)
         elif isinstance(value, str):
             yield key, f"{value} ({checksums[value][:8]})" if value in checksums else value
         else:
             yield key, json.dumps(value)
 
-    return dict(leaves((), {key: value for key, value in json.loads(run["run"]).items() if key in STEP_OF_KEY}))
+    return dict(flatten((), {key: value for key, value in json.loads(run["run"]).items() if key in STEP_OF_KEY}))

@@ -1,4 +1,4 @@
-"""The report of `thiele costs`."""
+"""This module writes the report of `thiele costs`, on management costs that are counted twice."""
 
 import xarray as xr
 
@@ -9,12 +9,13 @@ from storage.reports.stored import versions
 
 
 def report(results: xr.Dataset) -> Document:
+    """Return the report of a management-cost study, with a section for each part that the study has."""
     sizes = [
         counted(results.sizes[dimension], dimension.replace("_", " "))
         for dimension in ("balance_sheet", "investor")
         if dimension in results.sizes
     ]
-    sections = [balance_sheets.section(results), equilibrium.section(results), _basis(results)]
+    sections = [balance_sheets.section(results), equilibrium.section(results), _basis_section(results)]
     return Document(
         "Management costs counted twice",
         " · ".join([results.attrs["name"], *sizes]),
@@ -23,7 +24,8 @@ def report(results: xr.Dataset) -> Document:
     )
 
 
-def _basis(results: xr.Dataset) -> Section:
+def _basis_section(results: xr.Dataset) -> Section:
+    """Return the section that states the study's source and methods."""
     points = [
         "The method is that of Florig and Gossner (2024), “Market equilibrium with management costs and implications"
         " for insurance accounting”. The corrected figures are not those that the regulation prescribes.",

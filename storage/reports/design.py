@@ -1,4 +1,4 @@
-"""The report of `thiele design`."""
+"""This module writes the report of `thiele design`, on contracts that hedge themselves."""
 
 import json
 
@@ -13,13 +13,14 @@ _MOST_HEADLINES = 6
 _METHODS = (
     "The method is that of Delong, “Applications of time-delayed backward stochastic differential equations to pricing,"
     " hedging and portfolio management in insurance and finance”, whose theorems are cited by number.",
-    "Each proof starts from the premium, trades once a step without costs, and never adds money. Nobody dies or"
-    " lapses.",
+    "Each replication test starts from the premium, trades once a step without costs, and never adds money. Nobody"
+    " dies or lapses.",
     "A figure after ± is a Monte Carlo standard error. It measures sampling alone, not the assumptions.",
 )
 
 
 def report(results: xr.Dataset) -> Document:
+    """Return the report of a design study: an overview, a section for each contract, and the basis."""
     given = settings_of(results)["contracts"]
     contracts = {name: results.sel(contract=name) for name in labels(results, "contract")}
     feasible = f"{int(results['feasible'].sum())} feasible"
@@ -27,26 +28,27 @@ def report(results: xr.Dataset) -> Document:
         "Contracts that hedge themselves",
         " · ".join([results.attrs["name"], counted(len(contracts), "contract"), feasible]),
         [
-            _overview(contracts),
+            _overview_section(contracts),
             *(contract.section(name, own, given[name]) for name, own in contracts.items()),
-            _basis(results),
+            _basis_section(results),
         ],
         results.attrs["warnings"],
     )
 
 
-def _overview(contracts: dict[str, xr.Dataset]) -> Section:
+def _overview_section(contracts: dict[str, xr.Dataset]) -> Section:
+    """Return the section that tabulates all contracts' fair terms, infeasible terms and replication errors."""
     terms: list[list[Cell]] = []
-    proofs: list[list[Cell]] = []
-    refusals: list[list[Cell]] = []
+    replications: list[list[Cell]] = []
+    infeasible: list[list[Cell]] = []
     for name, own in contracts.items():
         solved = (contract.figure(own, key) for key in ("premium", "participation", "highest_guaranteed_rate"))
         terms.append([name, own["kind"].item(), "yes" if own["feasible"] else "no", *solved])
         if own["feasible"]:
             figures = "benefit_mean", "benefit_std", "replication_error_mean", "replication_error_std"
-            proofs.append([name, *(contract.figure(own, key) for key in figures)])
+            replications.append([name, *(contract.figure(own, key) for key in figures)])
         else:
-            refusals.append([name, own["reason"].item(), contract.nearest_terms(own)])
+            infeasible.append([name, own["reason"].item(), contract.nearest_terms(own)])
     tables = [
         Table(
             "Fair terms",
@@ -54,11 +56,11 @@ def _overview(contracts: dict[str, xr.Dataset]) -> Section:
             terms,
             in_terminal=True,
         ),
-        Table("What cannot be hedged", ["Contract", "Why", "Nearest feasible terms"], refusals, in_terminal=True),
+        Table("What cannot be hedged", ["Contract", "Why", "Nearest feasible terms"], infeasible, in_terminal=True),
         Table(
             "Each rule on real-world paths",
             ["Contract", "Mean benefit", "Deviation", "Mean replication error", "Deviation"],
-            proofs,
+            replications,
             "The replication error is the portfolio at the term, less what is owed then. Each deviation is the"
             " standard deviation of the figure to its left.",
             in_terminal=True,
@@ -69,6 +71,7 @@ def _overview(contracts: dict[str, xr.Dataset]) -> Section:
 
 
 def _headline(name: str, own: xr.Dataset) -> Headline:
+    """Return a contract's headline: the term that was solved for, or the nearest feasible terms if it is infeasible."""
     if not own["feasible"]:
         return Headline(name, "Infeasible", f"needs {contract.nearest_terms(own)}")
     key = own["frontier_solved_key"].item()
@@ -76,13 +79,14 @@ def _headline(name: str, own: xr.Dataset) -> Headline:
     return Headline(name, str(contract.figure(own, key)), contract.in_words(key))
 
 
-def _basis(results: xr.Dataset) -> Section:
+def _basis_section(results: xr.Dataset) -> Section:
+    """Return the section that lists the study's assumptions, methods and input files."""
     given = settings_of(results)
     (asset,) = given["market"]["assets"]
-    moves = (key for key in ("excess_return", "volatility", "implied_volatility") if key in asset)
+    keys = (key for key in ("excess_return", "volatility", "implied_volatility") if key in asset)
     rows: list[list[Cell]] = [
         ["Interest", assumptions.interest(given["rates"], results)],
-        ["Equity", f"{asset['name']}: " + ", ".join(f"{contract.in_words(k)} {percent(asset[k])}" for k in moves)],
+        ["Equity", f"{asset['name']}: " + ", ".join(f"{contract.in_words(k)} {percent(asset[k])}" for k in keys)],
         ["Simulation", assumptions.simulation(given["simulation"])],
     ]
     parts: list[Part] = [

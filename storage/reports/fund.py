@@ -1,4 +1,4 @@
-"""The report of `thiele fund`."""
+"""This module writes the report of `thiele fund`, on the funds' weights, returns and carbon intensity."""
 
 from collections.abc import Iterator
 
@@ -14,22 +14,24 @@ _FUNDS_IN_A_TABLE = 6
 
 
 def report(results: xr.Dataset) -> Document:
+    """Return the report of a fund study: today's funds, a section for each optimised fund, and the basis."""
     optimised = labels(results, "optimised_fund") if "optimised_fund" in results.sizes else []
     return Document(
         "Fund design",
         " · ".join([results.attrs["name"], *(counted(results.sizes[name], name) for name in ("fund", "asset"))]),
         [
-            Section("Funds today", [_overview(results), *_weights(results)]),
+            Section("Funds today", [_funds_table(results), *_weight_tables(results)]),
             *(aversions.section(results, name) for name in optimised),
-            _basis(results),
+            _basis_section(results),
         ],
         results.attrs["warnings"],
     )
 
 
-def _overview(results: xr.Dataset) -> Table:
+def _funds_table(results: xr.Dataset) -> Table:
+    """Return a table of each fund's cash, carbon index, excess return and volatility."""
     rows: list[list[Cell]] = [
-        [name, *aversions.described(results.sel(fund=name), "fund_")] for name in labels(results, "fund")
+        [name, *aversions.summary_cells(results.sel(fund=name), "fund_")] for name in labels(results, "fund")
     ]
     note = (
         "The excess return is the expected return a year over savings, before fees. Negative cash is borrowed. The"
@@ -39,7 +41,8 @@ def _overview(results: xr.Dataset) -> Table:
     return Table("Funds", ["Fund", *aversions.HEADERS], rows, note, in_terminal=True)
 
 
-def _weights(results: xr.Dataset) -> Iterator[Table]:
+def _weight_tables(results: xr.Dataset) -> Iterator[Table]:
+    """Yield tables of the funds' weights in each asset, with a few funds to a table."""
     names = labels(results, "fund")
     for first in range(0, len(names), _FUNDS_IN_A_TABLE):
         some = slice(first, first + _FUNDS_IN_A_TABLE)
@@ -53,7 +56,8 @@ def _weights(results: xr.Dataset) -> Iterator[Table]:
         yield Table(title, ["Asset", *names[some]], rows, in_terminal=not first)
 
 
-def _basis(results: xr.Dataset) -> Section:
+def _basis_section(results: xr.Dataset) -> Section:
+    """Return the section that states the study's methods."""
     points = ["Assets are lognormal, and funds rebalance continuously. Implied volatilities and fees play no part."]
     if "value_function" in results:
         points += [

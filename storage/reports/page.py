@@ -1,4 +1,4 @@
-"""A document as one HTML file that needs nothing else."""
+"""This module renders a report as one self-contained HTML file."""
 
 from pathlib import Path
 
@@ -10,8 +10,9 @@ from storage.reports.document import Document, Number
 
 
 def write(document: Document, path: Path) -> None:
+    """Write the document to `path` as HTML, with its style and charts embedded and all text escaped."""
     templates = Environment(
-        loader=PackageLoader("storage.reports"),
+        loader=PackageLoader(__name__.rpartition(".")[0]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -1,4 +1,4 @@
-"""The report of a run."""
+"""This module assembles the report of a run from its sections."""
 
 import xarray as xr
 
@@ -18,7 +18,7 @@ from storage.reports.sections import (
     value,
 )
 
-# In the order of the report. Each gives nothing if its stage did not run.
+# These are in the order of the report. Each returns None if its stage did not run.
 _SECTIONS = (
     value.section,
     prices.section,
@@ -35,14 +35,15 @@ _SECTIONS = (
 
 
 def report(results: xr.Dataset) -> Document:
+    """Return the report of a run's results, with a section for each stage that ran."""
     money = Money.suited_to(max(float(results["fund_value"]), abs(float(results["total_value"]))))
     size = [
-        counted(results["rows"], "row"),
+        counted(results["rows"], "model point"),
         counted(results["lives"], "life", "lives"),
         counted(results.sizes["line"], "line"),
     ]
     if results["excluded"]:
-        size.append(f"{counted(results['excluded'], 'more row')} excluded")
+        size.append(f"{counted(results['excluded'], 'more model point')} excluded")
     return Document(
         f"Valuation at {long_date(results.attrs['valuation_date'])}",
         " · ".join([results.attrs["name"], *size]),

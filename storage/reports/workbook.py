@@ -1,4 +1,4 @@
-"""A document's tables as an Excel workbook, with each policy's values."""
+"""This module writes a report's tables, and each policy's values, as an Excel workbook."""
 
 import datetime
 import io
@@ -14,7 +14,8 @@ from xlsxwriter import Workbook
 from storage.reports.document import Document, Table
 from storage.reports.sheet import QUIET, TITLE, Sheet
 
-WORKBOOK, POLICY_VALUES = "results.xlsx", "policy_values.parquet"
+WORKBOOK = "results.xlsx"
+POLICY_VALUES = "policy_values.parquet"
 MOST_POLICIES = 50_000  # Excel's own limit is a million rows, but those would take longer to write than to value
 _ROW_GROUP = 100_000
 _CREATED = datetime.datetime(2000, 1, 1)  # so that equal results give equal bytes
@@ -23,28 +24,29 @@ _CREATED = datetime.datetime(2000, 1, 1)  # so that equal results give equal byt
 def write(document: Document, results: xr.Dataset, folder: Path) -> None:
     """Write `WORKBOOK`, and `POLICY_VALUES` too if there are more policies than a sheet should hold."""
     columns = _policy_columns(results)
-    apart = results.sizes.get("policy", 0) > MOST_POLICIES
-    notes = [f"Each policy's values are in {POLICY_VALUES}, beside this workbook."] if apart else []
+    in_parquet = results.sizes.get("policy", 0) > MOST_POLICIES
+    notes = [f"Each policy's values are in {POLICY_VALUES}, beside this workbook."] if in_parquet else []
     if any("policy" in variable.dims and variable.ndim > 1 for variable in results.data_vars.values()):
         notes.append("Policies' figures that have further dimensions are in results.zarr.")
 
     content = io.BytesIO()
     with Workbook(content, {"in_memory": True}) as book:
         book.set_properties({"created": _CREATED})
-        _summary(Sheet(book, "Summary"), document, notes)
+        _write_summary(Sheet(book, "Summary"), document, notes)
         for number, section in enumerate(document.sections, 1):
             if tables := [part for part in section.parts if isinstance(part, Table)]:
                 sheet = Sheet(book, f"{number} {section.title}")
                 for table in tables:
                     sheet.table(table)
-        if columns and not apart:
+        if columns and not in_parquet:
             Sheet(book, "Policies").listing(columns)
     (folder / WORKBOOK).write_bytes(content.getvalue())
-    if apart:
+    if in_parquet:
         _write_parquet(columns, folder / POLICY_VALUES)
 
 
 def _policy_columns(results: xr.Dataset) -> dict[str, NDArray[Any]]:
+    """Return the results that have one value for each policy, as named columns that start with the policy's id."""
     if "policy" not in results.dims:
         return {}
     own = {str(name): variable for name, variable in results.data_vars.items() if variable.dims == ("policy",)}
@@ -53,9 +55,10 @@ def _policy_columns(results: xr.Dataset) -> dict[str, NDArray[Any]]:
 
 
 def _write_parquet(columns: dict[str, NDArray[Any]], path: Path) -> None:
-    """A group of rows at a time, because text reaches Arrow as Python strings, which are large."""
+    """Write the columns as Parquet, a row group at a time, because text takes much memory on its way to Arrow."""
 
     def group(rows: slice) -> pa.Table:
+        """Return these rows of all columns as an Arrow table."""
         some = {name: column[rows] for name, column in columns.items()}
         return pa.table({name: cells.tolist() if cells.dtype.kind == "T" else cells for name, cells in some.items()})
 
@@ -64,7 +67,8 @@ def _write_parquet(columns: dict[str, NDArray[Any]], path: Path) -> None:
             file.write_table(group(slice(first, first + _ROW_GROUP)))
 
 
-def _summary(sheet: Sheet, document: Document, notes: list[str]) -> None:
+def _write_summary(sheet: Sheet, document: Document, notes: list[str]) -> None:
+    """Fill the first sheet with the report's title, verdicts, warnings and headlines."""
     sheet.lines([document.title], TITLE)
     sheet.lines([document.subtitle, *notes, ""], QUIET)
     sheet.lines((section.verdict.text for section in document.sections if section.verdict), {"bold": True})

@@ -1,1 +1,1 @@
-"""The sections of a run's report: a file for each stage."""
+"""Each of these modules writes one section of a report."""

@@ -1,4 +1,4 @@
-"""Whole balance sheets, corrected for management costs counted twice."""
+"""This section shows whole balance sheets, corrected for management costs that are counted twice."""
 
 from typing import TYPE_CHECKING
 
@@ -18,13 +18,14 @@ METHODS = (
     " it to funds too, and stands one duration in for the cash flows.",
 )
 _SPLIT = {"correction_bonuses": "Future bonuses", "correction_tax": "Deferred tax", "correction_own_funds": "Own funds"}
-_POSITION = {"own_funds": "Own funds", "requirement": "Requirement"}
+_POSITION = {"own_funds": "Own funds", "requirement": "SCR"}
 _MOST_BARS = 20
 
 Sheets = dict[str, xr.Dataset]
 
 
 def section(results: xr.Dataset) -> Section | None:
+    """Return the section on the balance sheets, or None if the study has none."""
     if "correction" not in results:
         return None
     sheets = {name: results.sel(balance_sheet=name) for name in labels(results, "balance_sheet")}
@@ -35,30 +36,34 @@ def section(results: xr.Dataset) -> Section | None:
             "Market prices already allow for what investors pay to manage assets, so an insurer that provides for its"
             " own costs in full counts them twice. The correction is investments × duration × cost rate."
         ),
-        _corrections(results, sheets, money),
-        _chart({name: sheets[name] for name in largest[:_MOST_BARS]}, money, len(sheets)),
-        _split(results, sheets, money),
+        _corrections_table(results, sheets, money),
+        _corrections_chart({name: sheets[name] for name in largest[:_MOST_BARS]}, money, len(sheets)),
+        _recipients_table(results, sheets, money),
     ]
     if filed := {name: sheet for name, sheet in sheets.items() if sheet["ratio"].notnull()}:
-        parts.append(_ratios(filed, money))
+        parts.append(_solvency_table(filed, money))
     return Section("Balance sheets", parts, _headlines(largest[0], sheets[largest[0]]))
 
 
-def _unit(money: Money) -> str:
+def _unit_suffix(money: Money) -> str:
+    """Return the end of a title that names the unit, such as ", in millions", or nothing for unscaled amounts."""
     return "" if money.scale == 1 else f", in {money.unit}"
 
 
 def _headlines(name: str, sheet: xr.Dataset) -> list[Headline]:
+    """Return one balance sheet's headlines: its correction and, if it has one, its corrected solvency ratio."""
     name = charts.label(name)
     size = f"{share(sheet['correction'], sheet['investments'])} of investments"
     headlines = [Headline(f"Counted twice: {name}", Money.short(sheet["correction"]).text, size)]
     if sheet["ratio_corrected"].notnull():
-        corrected, filed = percent(sheet["ratio_corrected"], 0), percent(sheet["ratio"], 0)
+        corrected = percent(sheet["ratio_corrected"], 0)
+        filed = percent(sheet["ratio"], 0)
         headlines.append(Headline(f"Corrected ratio: {name}", corrected.text, f"{filed} as filed"))
     return headlines
 
 
-def _corrections(results: xr.Dataset, sheets: Sheets, money: Money) -> Table:
+def _corrections_table(results: xr.Dataset, sheets: Sheets, money: Money) -> Table:
+    """Return a table of each balance sheet's correction and the inputs from which it is computed."""
     given = settings_of(results)["balance_sheets"]
     rows: list[list[Cell]] = [
         [
@@ -74,7 +79,7 @@ def _corrections(results: xr.Dataset, sheets: Sheets, money: Money) -> Table:
         for name, sheet in sheets.items()
     ]
     return Table(
-        f"Costs counted twice{_unit(money)}",
+        f"Costs counted twice{_unit_suffix(money)}",
         ["Balance sheet", "Investments", "Costs", "In funds", "Rate, bp", "Duration", "Correction", "Share"],
         rows,
         "The rate is the reported costs over the investments that are not held through funds. The share is the"
@@ -83,9 +88,13 @@ def _corrections(results: xr.Dataset, sheets: Sheets, money: Money) -> Table:
     )
 
 
-def _chart(sheets: Sheets, money: Money, in_all: int) -> Picture:
+def _corrections_chart(sheets: Sheets, money: Money, in_all: int) -> Picture:
+    """Return a bar chart of these balance sheets' corrections, of `in_all` in the study, split by recipient."""
+
     def draw(canvas: "Figure") -> None:
-        axes, ends = canvas.subplots(), np.zeros(len(sheets))
+        """Plot one stacked bar for each balance sheet."""
+        axes = canvas.subplots()
+        ends = np.zeros(len(sheets))
         for variable, recipient in _SPLIT.items():
             amounts = np.array([float(sheet[variable]) for sheet in sheets.values()]) / money.scale
             bars = axes.barh(range(len(sheets)), amounts, left=ends, height=0.68, label=recipient)
@@ -98,10 +107,13 @@ def _chart(sheets: Sheets, money: Money, in_all: int) -> Picture:
         charts.legend_above(axes)
 
     which = "Each correction" if len(sheets) == in_all else f"The {len(sheets)} largest corrections"
-    return Picture(f"The corrections{_unit(money)}", draw, f"{which}, by who receives it.", 0.9 + 0.3 * len(sheets))
+    return Picture(
+        f"The corrections{_unit_suffix(money)}", draw, f"{which}, by who receives it.", 0.9 + 0.3 * len(sheets)
+    )
 
 
-def _split(results: xr.Dataset, sheets: Sheets, money: Money) -> Table:
+def _recipients_table(results: xr.Dataset, sheets: Sheets, money: Money) -> Table:
+    """Return a table that splits each correction among future bonuses, deferred tax and own funds."""
     given = settings_of(results)["balance_sheets"]
     rows: list[list[Cell]] = [
         [
@@ -112,18 +124,19 @@ def _split(results: xr.Dataset, sheets: Sheets, money: Money) -> Table:
         for name, sheet in sheets.items()
     ]
     return Table(
-        f"Who receives the correction{_unit(money)}",
+        f"Who receives the correction{_unit_suffix(money)}",
         ["Balance sheet", "Policyholders' share", "Tax rate", "Absorption", *_SPLIT.values(), "Relief"],
         rows,
-        "Relief is the fall in the capital requirement: the part of the added bonuses and tax that can absorb a loss.",
+        "Relief is the fall in the SCR: the part of the added bonuses and tax that can absorb a loss.",
     )
 
 
-def _ratios(sheets: Sheets, money: Money) -> Table:
+def _solvency_table(sheets: Sheets, money: Money) -> Table:
+    """Return a table of own funds, SCR and solvency ratio, as filed and as corrected."""
     rows: list[list[Cell]] = [
         [name, basis, *(money(sheet[item + suffix]) for item in _POSITION), percent(sheet[f"ratio{suffix}"])]
         for name, sheet in sheets.items()
         for basis, suffix in (("As filed", ""), ("Corrected", "_corrected"))
     ]
     headers = ["Balance sheet", "Basis", *_POSITION.values(), "Ratio"]
-    return Table(f"Solvency{_unit(money)}", headers, rows, in_terminal=True)
+    return Table(f"Solvency{_unit_suffix(money)}", headers, rows, in_terminal=True)

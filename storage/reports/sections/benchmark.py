@@ -1,4 +1,4 @@
-"""The growth-optimal portfolio of a table of returns, and which assets are fair."""
+"""This section shows the growth-optimal portfolio of a discrete market, and which assets are fair against it."""
 
 import xarray as xr
 
@@ -11,10 +11,13 @@ _MOST_NAMED = 8
 
 
 def section(results: xr.Dataset, money: Money) -> Section | None:
+    """Return the section on the growth-optimal portfolio, or None if the market is not a table of returns."""
     if "benchmark_fairness" not in results:
         return None
     per_year = settings_of(results)["simulation"]["steps_per_year"]
-    names, weights, ratios = labels(results, "constituent"), results["benchmark_weights"], results["benchmark_fairness"]
+    names = labels(results, "constituent")
+    weights = results["benchmark_weights"]
+    ratios = results["benchmark_fairness"]
     fair = ratios.values > 1 - _FAIR_WITHIN
     rows: list[list[Cell]] = [
         [name, percent(weight), fixed(ratio, 6), percent(1 - ratio**per_year, 2), "fair" if is_fair else "not fair"]

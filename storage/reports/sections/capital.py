@@ -1,4 +1,4 @@
-"""The working capital that each strategy needs, and how its risk falls as the book grows."""
+"""This section shows the working capital that each strategy needs, and how its risk falls as the book grows."""
 
 from typing import TYPE_CHECKING
 
@@ -15,25 +15,26 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_COPIES = 100
-_ACROSS = 3  # panels
+_PANELS_PER_ROW = 3
 
 
 def section(results: xr.Dataset, money: Money) -> Section | None:
+    """Return the section on working capital, or None if the run did not ask for it."""
     if "ruin_probability" not in results:
         return None
     run = settings_of(results)
     in_benchmark = run["market"]["model"] == "minimal"
     best = labels(results, "strategy")[int(results["capital_needed"].values.argmin())]
-    chance, error = figure(results, "ruin_probability", strategy=best)
+    probability, error = figure(results, "ruin_probability", strategy=best)
     initial = money.short(run["capital"]["initial"])
     unit = "units of the benchmark, which is worth 1 today" if in_benchmark else "savings units, that is, discounted"
     lead = (
         f"Working capital is the {initial} set aside beyond the book's value, less a strategy's cost so far. It is held"
         f" and counted in {unit}. The {best} strategy needs least: with no refinancing, its capital runs out on"
-        f" {percent(chance, 1, error)} of real-world paths, and it would take"
+        f" {percent(probability, 1, error)} of real-world paths, and it would take"
         f" {money.short(*figure(results, 'capital_needed', strategy=best))} to last on 99.5% of them."
     )
-    height = 0.5 + 2.3 * _panels(results)[0]
+    height = 0.5 + 2.3 * _panel_grid(results)[0]
     fans = Picture(
         "Working capital with no refinancing",
         lambda canvas: _draw_fans(canvas, results, money),
@@ -41,11 +42,13 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
         " red line. Each strategy has its own scale.",
         height,
     )
-    parts: list[Part] = [Text(lead), fans, _ruin_and_refinancing(results, money)]
+    parts: list[Part] = [Text(lead), fans, _ruin_table(results, money)]
     if in_benchmark and "refinancings" in results:
         parts.append(Text("Top-ups have a long tail in this market, so the error of their price is only a guide."))
     if "cost_std_from_lives" not in results:
-        parts.append(Text("Lives leave in their expected numbers here, so these figures omit the chance in deaths."))
+        parts.append(
+            Text("Lives leave in their expected numbers here, so these figures omit the randomness of deaths.")
+        )
     elif results["lives"] > 0:
         caption = (
             f"The dot is this book, of {counted(results['lives'], 'life', 'lives')}. The line is scaled from it, not"
@@ -56,22 +59,25 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
             caption += " In this market a variance may not exist, above all unhedged: read the shape, not the level."
         title = "Standard deviation of cost per contract, as the book grows"
         parts.append(Picture(title, lambda canvas: _draw_pooling(canvas, results), caption, height))
-    headline = Headline(f"Chance of ruin, {best} strategy", percent(chance).text, f"on working capital of {initial}")
+    label = f"Ruin probability, {best} strategy"
+    headline = Headline(label, percent(probability).text, f"on working capital of {initial}")
     return Section("Working capital", parts, [headline])
 
 
-def _ruin_and_refinancing(results: xr.Dataset, money: Money) -> Table:
+def _ruin_table(results: xr.Dataset, money: Money) -> Table:
+    """Return a table of each strategy's ruin probability, capital needed and, if asked for, refinancing."""
     refinanced = "refinancings" in results
 
     def row(name: str) -> list[Cell]:
-        chance, error = figure(results, "ruin_probability", strategy=name)
-        cells: list[Cell] = [name, percent(chance, 1, error), money.of(results, "capital_needed", strategy=name)]
+        """Return one strategy's row."""
+        probability, error = figure(results, "ruin_probability", strategy=name)
+        cells: list[Cell] = [name, percent(probability, 1, error), money.of(results, "capital_needed", strategy=name)]
         if refinanced:
             number, error = figure(results, "refinancings", strategy=name)
             cells += [fixed(number, 2, error), money.of(results, "refinancing_price", strategy=name)]
         return cells
 
-    headers = ["Strategy", "Chance of ruin", "Needed for 99.5%"]
+    headers = ["Strategy", "Ruin probability", "Needed for 99.5%"]
     note = "Ruin is capital at or below 0 at any step's end, over the book's whole life and with no refinancing."
     if refinanced:
         headers += ["Refinancings", "Their price"]
@@ -83,25 +89,31 @@ def _ruin_and_refinancing(results: xr.Dataset, money: Money) -> Table:
     return Table(f"Ruin and refinancing, in {money.unit}", headers, rows, note, in_terminal=True)
 
 
-def _panels(results: xr.Dataset) -> tuple[int, int]:
-    """Rows and columns, with a place for each strategy."""
-    rows = -(-results.sizes["strategy"] // _ACROSS)
+def _panel_grid(results: xr.Dataset) -> tuple[int, int]:
+    """Return the numbers of rows and columns of a grid that has a panel for each strategy."""
+    rows = -(-results.sizes["strategy"] // _PANELS_PER_ROW)
     return rows, -(-results.sizes["strategy"] // rows)
 
 
-def _by_strategy(canvas: "Figure", results: xr.Dataset, along: str, up: str) -> dict[str, "Axes"]:
+def _strategy_panels(canvas: "Figure", results: xr.Dataset, x_label: str, y_label: str) -> dict[str, "Axes"]:
+    """Add a panel for each strategy to the figure, and return the panels by strategy."""
     names = labels(results, "strategy")
-    panels = {name: canvas.add_subplot(*_panels(results), place + 1, title=name) for place, name in enumerate(names)}
+    panels = {
+        name: canvas.add_subplot(*_panel_grid(results), place + 1, title=name) for place, name in enumerate(names)
+    }
     for axes in panels.values():
         charts.with_commas(axes)
-    canvas.supxlabel(along, fontsize=9, color=charts.GREY)
-    canvas.supylabel(up, fontsize=9, color=charts.GREY)
+    canvas.supxlabel(x_label, fontsize=9, color=charts.GREY)
+    canvas.supylabel(y_label, fontsize=9, color=charts.GREY)
     return panels
 
 
 def _draw_fans(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
+    """Plot a fan chart of working capital through time for each strategy."""
     times = results["capital_time"].values
-    for name, axes in _by_strategy(canvas, results, "Years from the valuation date", money.unit.capitalize()).items():
+    for name, axes in _strategy_panels(
+        canvas, results, "Years from the valuation date", money.unit.capitalize()
+    ).items():
         quantiles = results["capital"].sel(strategy=name).values / money.scale
         middle = len(quantiles) // 2
         for band in range(middle):
@@ -112,9 +124,10 @@ def _draw_fans(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
 
 
 def _draw_pooling(canvas: "Figure", results: xr.Dataset) -> None:
+    """Plot each strategy's standard deviation of cost per contract against the size of the book."""
     book = float(results["lives"])
     sizes = np.geomspace(min(book, 1), _MOST_COPIES * book, 80)
-    for name, axes in _by_strategy(canvas, results, "Contracts in the book", "Currency units").items():
+    for name, axes in _strategy_panels(canvas, results, "Contracts in the book", "Currency units").items():
         own = results.sel(strategy=name)
         lives, market = (float(own[f"cost_std_from_{source}"]) / book for source in ("lives", "market"))
         per_contract = np.sqrt(market**2 + lives**2 * book / sizes)

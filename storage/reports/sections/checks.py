@@ -1,4 +1,4 @@
-"""Why the figures can be trusted: the martingale and leakage proofs, and their precision."""
+"""This section shows the validation tests (martingale and leakage) and the precision of the main figures."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -17,43 +17,54 @@ from storage.reports.stored import figure, labels, settings_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PROOFS = ("martingale", "leakage")
-_MOST_PANELS, _MOST_SERIES = 4, 12
+_TESTS = ("martingale", "leakage")
+_MOST_PANELS = 4
+_MOST_SERIES = 12
 _NAMES = {"value": "Best-estimate liability", "guarantee_cost": "Cost of guarantees"}
 
 
 def section(results: xr.Dataset, money: Money) -> Section:
-    failed = [name for name in _PROOFS if not results[f"{name}_passed"]]
-    verdict = Verdict(True, "The martingale and leakage proofs passed.")
+    """Return the section on the validation tests, with a verdict on whether they passed."""
+    failed = [name for name in _TESTS if not results[f"{name}_passed"]]
+    verdict = Verdict(True, "The martingale and leakage tests passed.")
     if failed:
-        verdict = Verdict(False, f"The {listed(failed)} {'proofs' if failed[1:] else 'proof'} failed.")
-    parts = [*_martingale(results), *_leakage(results), _convergence(results, money), *_intervals(results, money)]
-    return Section("Proofs", [_overview(results), *parts], verdict=verdict)
+        verdict = Verdict(False, f"The {listed(failed)} {'tests' if failed[1:] else 'test'} failed.")
+    parts = [
+        *_martingale_parts(results),
+        *_leakage_parts(results),
+        _convergence_table(results, money),
+        *_tail_intervals(results, money),
+    ]
+    return Section("Validation tests", [_overview_table(results), *parts], verdict=verdict)
 
 
-def _overview(results: xr.Dataset) -> Table:
+def _overview_table(results: xr.Dataset) -> Table:
+    """Return a table of what each test asks, what it was run on, and its outcome."""
     prices = f"{counted(results.sizes['year'], 'date')}, {counted(results['martingale_paths'], 'path')}"
-    rows = f"{count(results['leakage_rows'])} of {counted(results['rows'], 'row')}"
+    rows = f"{count(results['leakage_rows'])} of {counted(results['rows'], 'model point')}"
     asked = {
         "martingale": ("Do the paths neither make nor lose money?", prices),
         "leakage": ("Is all money either paid out or kept?", f"{rows}, {counted(results['leakage_paths'], 'path')}"),
     }
-    cells = [[name.capitalize(), *asked[name], _outcome(bool(results[f"{name}_passed"]))] for name in _PROOFS]
-    return Table("What was proved", ["Proof", "Asks", "Tested on", "Outcome"], cells, in_terminal=True)
+    cells = [[name.capitalize(), *asked[name], _outcome(bool(results[f"{name}_passed"]))] for name in _TESTS]
+    return Table("What was tested", ["Test", "Asks", "Tested on", "Outcome"], cells, in_terminal=True)
 
 
 def _outcome(passed: bool) -> str:
+    """Return the word for a test's outcome."""
     return "passed" if passed else "FAILED"
 
 
-def _martingale(results: xr.Dataset) -> Iterator[Part]:
-    worst, names = worst_years(results), labels(results, "martingale_series")
+def _martingale_parts(results: xr.Dataset) -> Iterator[Part]:
+    """Yield the martingale test's chart and table, and a note on each price that is expected to lose value."""
+    worst = worst_years(results)
+    names = labels(results, "martingale_series")
     order = np.argsort(-worst["used"].values, kind="stable")
     uncertain = results["martingale_mean_error"].max("year").values > 1e-9
     if panels := sorted([place for place in order if uncertain[place] or worst["used"][place] > 1][:_MOST_PANELS]):
         yield Picture(
             "Mean deflated prices",
-            lambda canvas: _draw(canvas, results, panels),
+            lambda canvas: _draw_deflated_prices(canvas, results, panels),
             "Each line should stay inside its band, which lies around what the market says that the mean should be."
             " The band allows for the number of dates tested, and for the skew of distant prices.",
             2.4,
@@ -68,9 +79,10 @@ def _martingale(results: xr.Dataset) -> Iterator[Part]:
     note = "The deflator is shown over the curve's discount factor."
     note += f" These are the {_MOST_SERIES} nearest to failing." * (len(names) > _MOST_SERIES)
     headers = ["Price", "Year", "Mean", "Should be", "Gap allowed", "Outcome"]
-    yield Table("The martingale proof, in each price's worst year", headers, rows, note)
+    yield Table("The martingale test, in each price's worst year", headers, rows, note)
 
-    last, years = results["martingale_expected"].values[:, -1], counted(results["martingale_time"][-1], "year")
+    last = results["martingale_expected"].values[:, -1]
+    years = counted(results["martingale_time"][-1], "year")
     for place in np.flatnonzero(last < 1 - 5e-5)[:_MOST_SERIES]:
         what = "Savings are" if names[place] == DEFLATOR else f"The {names[place]} is"
         yield Text(
@@ -80,20 +92,23 @@ def _martingale(results: xr.Dataset) -> Iterator[Part]:
         )
 
 
-def _draw(canvas: "Figure", results: xr.Dataset, places: list[int]) -> None:
+def _draw_deflated_prices(canvas: "Figure", results: xr.Dataset, places: list[int]) -> None:
+    """Plot the mean of each of these deflated prices through time, inside the band that the test allows."""
     time = np.append(0, results["martingale_time"])
     for axes, place in zip(canvas.subplots(1, len(places), squeeze=False)[0], places, strict=True):
         one = results.isel(martingale_series=place)
         mean, expected = (np.append(1, one[f"martingale_{name}"]) for name in ("mean", "expected"))
         allowed = np.append(0, one["martingale_allowed"])
-        low, high = np.maximum(expected - allowed, 0), np.minimum(expected + allowed, max(2, np.nanmax(mean)))
+        low = np.maximum(expected - allowed, 0)
+        high = np.minimum(expected + allowed, max(2, np.nanmax(mean)))
         axes.fill_between(time, low, high, color=charts.PALE, linewidth=0)
         axes.plot(time, expected, color=charts.GREY, linewidth=0.8)
         axes.plot(time, mean, color=charts.BLUE if (abs(mean - expected) <= allowed).all() else charts.RED)
         axes.set(title=charts.label(one["martingale_series"].item()), xlabel="Years", xlim=(0, time[-1]))
 
 
-def _leakage(results: xr.Dataset) -> Iterator[Part]:
+def _leakage_parts(results: xr.Dataset) -> Iterator[Part]:
+    """Yield the leakage test's table, which sets the sources of money against its uses."""
     money = Money.suited_to(results["leakage_amount"].max())
     rows: list[list[Cell]] = []
     for item in labels(results, "leakage_item"):
@@ -103,22 +118,26 @@ def _leakage(results: xr.Dataset) -> Iterator[Part]:
     gap = len(rows) - 1
     if money(results["leakage_known_loss"]).text != money(0).text:
         rows.append(["Expected, because units lose value", money.of(results, "leakage_known_loss"), ""])
-    rows.append(["Allowed to chance, either way", money.of(results, "leakage_allowed"), ""])
+    rows.append(["Allowed for sampling error, either way", money.of(results, "leakage_allowed"), ""])
     note = (
         "Present values. Benefits and top-ups come from the valuation's own methods, and what the insurer keeps from a"
-        " separate account of each step. Rows valued by simulation must also balance on every path, once its investment"
-        f" gains are counted: {'none fails to' if results['leakage_reconciles'] else 'THEY DO NOT'}."
+        " separate account of each step. Model points valued by simulation must also balance on every path, once its"
+        f" investment gains are counted: {'none fails to' if results['leakage_reconciles'] else 'THEY DO NOT'}."
     )
-    yield Table(f"The leakage proof, for the rows tested, in {money.unit}", ["", "Sources", "Uses"], rows, note, [gap])
+    title = f"The leakage test, for the model points tested, in {money.unit}"
+    yield Table(title, ["", "Sources", "Uses"], rows, note, [gap])
 
 
-def _convergence(results: xr.Dataset, money: Money) -> Table:
+def _convergence_table(results: xr.Dataset, money: Money) -> Table:
+    """Return a table of the main figures' confidence intervals, and of the paths needed for given accuracies."""
     rows: list[list[Cell]] = []
-    reach = errors_to_either_side(settings_of(results)["simulation"]["paths"])
+    multiple = errors_to_either_side(settings_of(results)["simulation"]["paths"])
     for name in CONVERGING:
         value, error = figure(results, f"total_{name}")
         needed = (count(paths) if paths else "exact" for paths in results[f"paths_for_{name}"].values)
-        rows.append([_NAMES[name], money(value), money(value - reach * error), money(value + reach * error), *needed])
+        rows.append(
+            [_NAMES[name], money(value), money(value - multiple * error), money(value + multiple * error), *needed]
+        )
     wanted = (f"Paths for ±{100 * accuracy:g}%" for accuracy in results["accuracy"].values)
     note = (
         f"Intervals and accuracies are at {CONFIDENCE:.0%} confidence. Four times the paths halve an error, or better,"
@@ -127,7 +146,8 @@ def _convergence(results: xr.Dataset, money: Money) -> Table:
     return Table(f"Convergence, in {money.unit}", ["Figure", "Estimate", "From", "To", *wanted], rows, note)
 
 
-def _intervals(results: xr.Dataset, money: Money) -> Iterator[Table]:
+def _tail_intervals(results: xr.Dataset, money: Money) -> Iterator[Table]:
+    """Yield a table of confidence intervals for the hedging cost's tail measures, if the run has hedging costs."""
     if "cost_value_at_risk_low" not in results:
         return
     names = [f"cost_{name}{end}" for name in ("value_at_risk", "expected_shortfall") for end in ("", "_low", "_high")]

@@ -1,4 +1,4 @@
-"""One contract that hedges itself: its terms, its rule and the proof."""
+"""This section shows one self-hedging contract: its terms, its investment rule and the test of its replication."""
 
 import math
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_PAYS = {
+_BENEFITS = {
     "protected": "After {term:g} years it pays the larger of a share of equity and the premium grown at"
     " {guaranteed_rate:.3%} a year.",
     "locked": "After {term:g} years it pays {share:.2%} of the portfolio's best value on a lock date, grown from then"
@@ -41,33 +41,37 @@ _RESERVE_ROWS = 6
 
 
 def section(name: str, own: xr.Dataset, given: dict[str, Any]) -> Section:
+    """Return the section on one contract, from its own results and the terms given in the design file."""
     own = own.isel(date=own["date"].values <= float(own["term"]))
-    lead = Text(f"{_PAYS[given['kind']].format_map(given | {'term': float(own['term'])})} {own['reason'].item()}")
+    lead = Text(f"{_BENEFITS[given['kind']].format_map(given | {'term': float(own['term'])})} {own['reason'].item()}")
     if not own["feasible"]:
         verdict = Text(f"It cannot be hedged. Nearest feasible terms: {nearest_terms(own)}.")
         return Section(name, [lead, verdict, _terms_and_allocation(name, own, given)])
     parts: list[Part] = [
         lead,
         Text(f"The rule: {own['rule'].item()}"),
-        _solution(own),
+        _solution_table(own),
         _terms_and_allocation(name, own, given),
-        _paths(name, own),
-        _distributions(own),
-        *_checks(own),
+        _sample_paths_picture(name, own),
+        _quantiles_table(own),
+        *_replication_notes(own),
     ]
-    return Section(name, [*parts, _reserve(own)] if own["bonus_reserve"].notnull() else parts)
+    return Section(name, [*parts, _bonus_reserve_table(own)] if own["bonus_reserve"].notnull() else parts)
 
 
 def in_words(key: str) -> str:
+    """Return a key with spaces in place of its underscores."""
     return key.replace("_", " ")
 
 
 def nearest_terms(own: xr.Dataset) -> str:
+    """Return the changes, each to one key, that would make an infeasible contract feasible, as text."""
     changes = own["nearest"].dropna("key")
     return ", or ".join(f"{key} = {float(changes.sel(key=key)):g}" for key in labels(changes.to_dataset(), "key"))
 
 
 def figure(own: xr.Dataset, name: str) -> Number:
+    """Return one of a contract's stored figures, formatted as a percentage or an amount as suits it."""
     value, error = stored.figure(own, name)
     if name in _BOUNDS or name == "participation":
         return percent(value, 3 if name in _BOUNDS else 2, error)
@@ -75,12 +79,13 @@ def figure(own: xr.Dataset, name: str) -> Number:
 
 
 def _amount(own: xr.Dataset, value: float, error: float = 0, *, finer: bool = False) -> Number:
-    """With the decimals that give the premium five digits, or six if `finer`."""
+    """Format an amount with the decimals that give the premium five digits, or six if `finer`."""
     digits = math.floor(math.log10(own["premium"])) + 1 if own["feasible"] else 1
     return fixed(value, max(5 - digits, 0) + finer, error)
 
 
-def _solution(own: xr.Dataset) -> Table:
+def _solution_table(own: xr.Dataset) -> Table:
+    """Return a table of the terms that were solved for and of the bounds on feasible terms."""
     rows: list[list[Cell]] = [
         [in_words(key).capitalize(), figure(own, key)] for key in (*_SOLVED, *_BOUNDS) if own[key].notnull()
     ]
@@ -88,7 +93,10 @@ def _solution(own: xr.Dataset) -> Table:
 
 
 def _terms_and_allocation(name: str, own: xr.Dataset, given: dict[str, Any]) -> Picture:
+    """Return a picture of the frontier of feasible terms and, for a feasible contract, its asset allocation."""
+
     def draw(canvas: "Figure") -> None:
+        """Plot the frontier on the left and the allocation on the right."""
         _draw_frontier(canvas.add_subplot(1, 2, 1), own, given)
         if own["feasible"]:
             _draw_allocation(canvas.add_subplot(1, 2, 2), own)
@@ -101,25 +109,29 @@ def _terms_and_allocation(name: str, own: xr.Dataset, given: dict[str, Any]) -> 
 
 
 def _draw_frontier(axes: "Axes", own: xr.Dataset, given: dict[str, Any]) -> None:
-    across, up = own["frontier_given_key"].item(), own["frontier_solved_key"].item()
-    givens, solutions = own["frontier_given"].values, own["frontier_solved"].values
+    """Plot the frontier of feasible terms, shade the feasible side, and mark this contract."""
+    x_key = own["frontier_given_key"].item()
+    y_key = own["frontier_solved_key"].item()
+    givens = own["frontier_given"].values
+    solutions = own["frontier_solved"].values
     axes.plot(givens, solutions, color=charts.BLUE, label="Frontier")
-    chosen = float(given[up] if up in given else own[up])
+    chosen = float(given[y_key] if y_key in given else own[y_key])
     colour = charts.GREEN if own["feasible"] else charts.RED
     if math.isnan(chosen):
-        axes.axvline(given[across], color=colour, linestyle="--", linewidth=1.2, label="This contract")
+        axes.axvline(given[x_key], color=colour, linestyle="--", linewidth=1.2, label="This contract")
     else:
-        axes.plot(given[across], chosen, "o", color=colour, label="This contract")
+        axes.plot(given[x_key], chosen, "o", color=colour, label="This contract")
     low, high = axes.get_ylim()
-    axes.fill_between(givens, solutions, high if up == "premium" else low, color=charts.BLUE, alpha=0.1, linewidth=0)
-    axes.set(xlabel=in_words(across).capitalize(), ylabel=in_words(up).capitalize(), ylim=(low, high))
+    axes.fill_between(givens, solutions, high if y_key == "premium" else low, color=charts.BLUE, alpha=0.1, linewidth=0)
+    axes.set(xlabel=in_words(x_key).capitalize(), ylabel=in_words(y_key).capitalize(), ylim=(low, high))
     axes.locator_params(axis="x", nbins=6)
     charts.in_percent(axes, "x")
-    (charts.with_commas if up == "premium" else charts.in_percent)(axes)
+    (charts.with_commas if y_key == "premium" else charts.in_percent)(axes)
     charts.legend_above(axes)
 
 
 def _draw_allocation(axes: "Axes", own: xr.Dataset) -> None:
+    """Plot the mean share of the portfolio in each holding through time."""
     for holding, colour in zip(labels(own, "holding"), (charts.ORANGE, charts.BLUE, charts.GREEN), strict=True):
         shares = own["allocation"].sel(holding=holding).values[:-1]
         if np.abs(shares).max() > _ROUNDING:
@@ -130,8 +142,11 @@ def _draw_allocation(axes: "Axes", own: xr.Dataset) -> None:
     charts.legend_above(axes)
 
 
-def _paths(name: str, own: xr.Dataset) -> Picture:
+def _sample_paths_picture(name: str, own: xr.Dataset) -> Picture:
+    """Return a picture of the portfolio and its floor on the first few real-world paths."""
+
     def draw(canvas: "Figure") -> None:
+        """Plot each path in a panel of its own."""
         panels = canvas.subplots(1, own.sizes["sample"], sharey=True)
         for sample, axes in enumerate(panels):
             axes.plot(own["date"], own["sample_portfolio"][:, sample], color=charts.BLUE, lw=1.4, label="Portfolio")
@@ -144,7 +159,8 @@ def _paths(name: str, own: xr.Dataset) -> Picture:
     return Picture(f"Portfolio and floor of {name}", draw, caption, height=2.5)
 
 
-def _distributions(own: xr.Dataset) -> Table:
+def _quantiles_table(own: xr.Dataset) -> Table:
+    """Return a table of the means and quantiles of the benefit and of the replication error."""
     rows: list[list[Cell]] = [
         [
             in_words(name).capitalize(),
@@ -159,14 +175,16 @@ def _distributions(own: xr.Dataset) -> Table:
 
 
 def _quantile(samples: Floats, level: float) -> tuple[float, float]:
-    """And its standard error, from the quantiles one binomial deviation to either side."""
+    """Return a sample quantile and its standard error, from the quantiles one binomial deviation to either side."""
     spread = math.sqrt(level * (1 - level) / len(samples))
     low, middle, high = np.quantile(samples, np.clip([level - spread, level, level + spread], 0, 1))
     return middle, (high - low) / 2
 
 
-def _checks(own: xr.Dataset) -> Iterator[Text]:
-    paths, rounding = own.sizes["path"], _ROUNDING * own["benefit"].values
+def _replication_notes(own: xr.Dataset) -> Iterator[Text]:
+    """Yield a paragraph on how closely the portfolio matched the benefit, the floor and any closed form."""
+    paths = own.sizes["path"]
+    rounding = _ROUNDING * own["benefit"].values
     found = []
     if (np.abs(own["replication_error"].values) <= rounding).all():
         found.append(f"The portfolio equals what is owed, to rounding, on all {paths:,} paths.")
@@ -179,7 +197,8 @@ def _checks(own: xr.Dataset) -> Iterator[Text]:
         yield Text(" ".join(found))
 
 
-def _reserve(own: xr.Dataset) -> Table:
+def _bonus_reserve_table(own: xr.Dataset) -> Table:
+    """Return a table of the mean portfolio and bonus reserve at a few dates."""
     rows: list[list[Cell]] = []
     for index in np.unique(np.linspace(0, own.sizes["date"] - 1, _RESERVE_ROWS).round().astype(int)):
         then = own.isel(date=index)

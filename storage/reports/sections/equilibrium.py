@@ -1,4 +1,4 @@
-"""What management costs do to the price in a two-period market."""
+"""This section shows how management costs move the equilibrium price in a two-period market."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -22,42 +22,54 @@ METHODS = (
 
 
 def section(results: xr.Dataset) -> Section | None:
+    """Return the section on the market equilibrium, or None if the study has none."""
     if "price" not in results:
         return None
     given = settings_of(results)["equilibrium"]
-    price, free = float(results["price"]), float(results["price_without_costs"])
+    price = float(results["price"])
+    price_without = float(results["price_without_costs"])
     average = _per_unit(results, float(results["average_cost"]))
     lead = (
-        f"Management costs move the price from {_per_unit(results, free)} to {_per_unit(results, price)}. The market's"
-        f" average cost is {average} a unit. Discounted at {100 * given['rate']:.4g}%, it estimates the fall. For small"
-        " costs the estimate is right under constant absolute risk aversion, and too small where aversion decreases"
-        " with wealth."
+        f"Management costs move the price from {_per_unit(results, price_without)} to {_per_unit(results, price)}."
+        f" The market's average cost is {average} a unit. Discounted at {100 * given['rate']:.4g}%, it estimates the"
+        " fall. For small costs the estimate is right under constant absolute risk aversion, and too small where"
+        " aversion decreases with wealth."
     )
     return Section(
         "Market equilibrium",
-        [Text(lead), _prices(results), _chart(results, given), _investors(results, given), _payoffs(results, given)],
-        [Headline("Price with costs", _per_unit(results, price).text, f"{_per_unit(results, free)} without")],
+        [
+            Text(lead),
+            _prices_table(results),
+            _demand_chart(results, given),
+            _investors_table(results, given),
+            _payoffs_table(results, given),
+        ],
+        [Headline("Price with costs", _per_unit(results, price).text, f"{_per_unit(results, price_without)} without")],
     )
 
 
 def _per_unit(results: xr.Dataset, amount: float) -> Number:
-    """With the decimals that give the price seven digits."""
+    """Format an amount per unit of the asset, with the decimals that give the price seven digits."""
     return fixed(amount, max(6 - math.floor(math.log10(results["price_without_costs"])), 0))
 
 
-def _prices(results: xr.Dataset) -> Table:
-    free = float(results["price_without_costs"])
-    rows: list[list[Cell]] = [["Without costs", _per_unit(results, free), "", ""]]
+def _prices_table(results: xr.Dataset) -> Table:
+    """Return a table of the market-clearing price without costs, with costs, and by the first-order estimate."""
+    price_without = float(results["price_without_costs"])
+    rows: list[list[Cell]] = [["Without costs", _per_unit(results, price_without), "", ""]]
     for title, name in (("With costs, exact", "price"), ("With costs, first-order estimate", "estimated_price")):
         price = float(results[name])
-        rows.append([title, _per_unit(results, price), _per_unit(results, free - price), share(free - price, free, 3)])
+        fall = price_without - price
+        rows.append([title, _per_unit(results, price), _per_unit(results, fall), share(fall, price_without, 3)])
     return Table("The price that clears the market", ["Market", "Price", "Fall", "Fall, %"], rows, in_terminal=True)
 
 
-def _chart(results: xr.Dataset, given: dict[str, Any]) -> Picture:
+def _demand_chart(results: xr.Dataset, given: dict[str, Any]) -> Picture:
+    """Return a picture of demand against price, with and without costs, and where each meets the supply."""
     supply = sum(investor["units"] for investor in given["investors"])
 
     def draw(canvas: "Figure") -> None:
+        """Plot the two demand curves, the supply and the clearing prices."""
         axes = canvas.subplots()
         axes.axhline(supply, color=charts.GREY, linewidth=1, label="Supply")
         for suffix, words, colour in (("_without_costs", "without", charts.ORANGE), ("", "with", charts.BLUE)):
@@ -73,7 +85,8 @@ def _chart(results: xr.Dataset, given: dict[str, Any]) -> Picture:
     return Picture("Demand and supply", draw, "The market clears at the dots, where demand meets the supply.")
 
 
-def _investors(results: xr.Dataset, given: dict[str, Any]) -> Table:
+def _investors_table(results: xr.Dataset, given: dict[str, Any]) -> Table:
+    """Return a table of each investor's endowment, demand, elasticity and weight in the average cost."""
     rows: list[list[Cell]] = []
     for name, investor in zip(labels(results, "investor"), given["investors"], strict=True):
         own = results.sel(investor=name)
@@ -99,7 +112,8 @@ def _investors(results: xr.Dataset, given: dict[str, Any]) -> Table:
     )
 
 
-def _payoffs(results: xr.Dataset, given: dict[str, Any]) -> Table:
+def _payoffs_table(results: xr.Dataset, given: dict[str, Any]) -> Table:
+    """Return a table of the asset's possible payoffs, with their probabilities and returns."""
     rows: list[list[Cell]] = [
         [f"{payoff:,.10g}", percent(probability, 2), percent(payoff / float(results["price"]) - 1, 2)]
         for payoff, probability in zip(given["payoffs"], given["probabilities"], strict=True)

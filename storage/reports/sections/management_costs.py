@@ -1,4 +1,4 @@
-"""Management costs counted twice."""
+"""This section shows the part of a run's provision for management costs that is counted twice."""
 
 import xarray as xr
 
@@ -10,6 +10,7 @@ _SPLIT = {"bonuses": "Future bonuses", "tax": "Deferred tax", "own_funds": "Own 
 
 
 def section(results: xr.Dataset, money: Money) -> Section | None:
+    """Return the section on management costs, or None if the run did not ask for it."""
     if "cost_provision" not in results:
         return None
     provision, correction = (money.short(*figure(results, f"cost_{name}")) for name in ("provision", "correction"))
@@ -23,20 +24,21 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
         "Management costs",
         [
             Text(lead),
-            _by_asset(results, money),
+            _assets_table(results, money),
             Table(
                 f"Who receives the correction, in {money.unit}",
                 ["Goes to", "Amount"],
                 [*split, ["Correction", money.of(results, "cost_correction")]],
                 f"The added bonuses and tax can absorb losses of {money.short(results['correction_relief'])},"
-                " which lowers the capital requirement.",
+                " which lowers the SCR.",
                 totals=[-1],
             ),
         ],
     )
 
 
-def _by_asset(results: xr.Dataset, money: Money) -> Table:
+def _assets_table(results: xr.Dataset, money: Money) -> Table:
+    """Return a table of the provision for management costs, and the part counted twice, for each asset."""
     rows: list[list[Cell]] = [
         [
             name,

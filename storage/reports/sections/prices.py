@@ -1,4 +1,4 @@
-"""The two prices of a market whose numéraire is the growth-optimal portfolio, and why they differ."""
+"""This section compares the price under the growth-optimal numéraire with the conventional one."""
 
 from typing import NamedTuple
 
@@ -13,16 +13,18 @@ from storage.reports.stored import figure, labels
 _COST_LEVELS = (1 - LEVEL, 0.05, 0.5, 0.95, LEVEL)
 
 
-class _Words(NamedTuple):
-    ours: str
-    usual: str
+class _Wording(NamedTuple):
+    """A `_Wording` holds the section's text for one kind of conventional price."""
+
+    ours: str  # the name of the price that the run reports as its value
+    usual: str  # the name of the conventional price
     headline: str
-    why: str
-    assumption: str
+    why: str  # why the two differ
+    assumption: str  # what the first rests on
 
 
-_WORDS = {
-    "value_risk_neutral": _Words(
+_WORDINGS = {
+    "value_risk_neutral": _Wording(
         "benchmark-neutral",
         "risk-neutral",
         "Risk-neutral value",
@@ -35,7 +37,7 @@ _WORDS = {
         " following the dynamic hedge to the end. An insurer that covers its guarantees with bonds pays the"
         " risk-neutral price, and a supervisor may require that figure.",
     ),
-    "value_actuarial": _Words(
+    "value_actuarial": _Wording(
         "fair",
         "classical",
         "Classical reserve",
@@ -51,22 +53,26 @@ _WORDS = {
 
 
 def section(results: xr.Dataset, money: Money) -> Section | None:
-    name = next((name for name in _WORDS if name in results), None)
+    """Return the section on the two prices, or None if the market has only one."""
+    name = next((name for name in _WORDINGS if name in results), None)
     if name is None:
         return None
-    words = _WORDS[name]
+    words = _WORDINGS[name]
     ours, usual = (money.short(*figure(results, f"total_{price}")) for price in ("value", name))
     gap, error = figure(results, "price_gap")
     apart = f"{money.short(abs(gap), error)} {'less' if gap < 0 else 'more'}"
     lead = f"The book's {words.ours} value is {ours}. Its {words.usual} value is {usual}, which is {apart}."
-    parts: list[Part] = [Text(f"{lead} {words.why}"), _by_line(results, money, name), Text(words.assumption)]
+    parts: list[Part] = [Text(f"{lead} {words.why}"), _lines_table(results, money, name), Text(words.assumption)]
     if "cost" in results and name == "value_risk_neutral":
-        parts.append(_cost_quantiles(results, money))
+        parts.append(_cost_quantiles_table(results, money))
     return Section("Two prices", parts, [Headline(words.headline, usual.text, f"{apart} than the {words.ours} value")])
 
 
-def _by_line(results: xr.Dataset, money: Money, name: str) -> Table:
+def _lines_table(results: xr.Dataset, money: Money, name: str) -> Table:
+    """Return a table of both prices and their difference, by line and for the book."""
+
     def row(line: str, ours: tuple[float, float], usual: tuple[float, float], error: float) -> list[Cell]:
+        """Return one row from the two prices, each with its standard error, and the error of their difference."""
         gap = usual[0] - ours[0]
         return [line, money(*ours), money(*usual), money(gap, error), share(gap, abs(usual[0]))]
 
@@ -76,7 +82,7 @@ def _by_line(results: xr.Dataset, money: Money, name: str) -> Table:
         rows.append(row(line, ours, usual, ours[1] + usual[1]))
     error = float(results["price_gap_error"])
     rows.append(row("Book", figure(results, "total_value"), figure(results, f"total_{name}"), error))
-    words = _WORDS[name]
+    words = _WORDINGS[name]
     return Table(
         f"The two prices by line, in {money.unit}",
         ["Line", words.ours.capitalize(), words.usual.capitalize(), "Difference", f"% of {words.usual}"],
@@ -87,7 +93,8 @@ def _by_line(results: xr.Dataset, money: Money, name: str) -> Table:
     )
 
 
-def _cost_quantiles(results: xr.Dataset, money: Money) -> Table:
+def _cost_quantiles_table(results: xr.Dataset, money: Money) -> Table:
+    """Return a table of the quantiles of each strategy's hedging cost, in units of the benchmark."""
     rows: list[list[Cell]] = [
         [name, *(money(*measures(cost, level)["value_at_risk"]) for level in _COST_LEVELS)]
         for name, cost in zip(labels(results, "strategy"), results["cost"].sum("line").values, strict=True)

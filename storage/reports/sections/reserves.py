@@ -1,4 +1,4 @@
-"""The fair and the classical reserve through time."""
+"""This section shows the fair and the classical reserve through time."""
 
 from typing import TYPE_CHECKING
 
@@ -19,6 +19,7 @@ _CURVES = {
 
 
 def section(results: xr.Dataset, money: Money) -> Section | None:
+    """Return the section on reserves, or None if the run did not compute them."""
     if "reserve_fair" not in results:
         return None
     lead = (
@@ -28,7 +29,7 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
     )
     picture = Picture(
         "Reserves, and the payments made so far",
-        lambda canvas: _draw(canvas, results, money),
+        lambda canvas: _draw_reserves(canvas, results, money),
         "Each dot is a date that was computed, and the lines only join them. Bands reach two standard errors.",
     )
     rows: list[list[Cell]] = [
@@ -44,8 +45,10 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
     return Section("Reserves", [Text(lead), picture, Table(f"Mean reserves, in {money.unit}", headers, rows, method)])
 
 
-def _draw(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
-    axes, times = canvas.subplots(), results["reserve_time"].values
+def _draw_reserves(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
+    """Plot both reserves and the accumulated payments through time, with bands of two standard errors."""
+    axes = canvas.subplots()
+    times = results["reserve_time"].values
     for name, (label, colour) in _CURVES.items():
         mean, error = (results[stored].values / money.scale for stored in (name, f"{name}_error"))
         axes.fill_between(times, mean - 2 * error, mean + 2 * error, color=colour, alpha=0.18, linewidth=0)

@@ -1,4 +1,4 @@
-"""Lives, accounts and fee income through time."""
+"""These parts of the report show how the book's lives, accounts and fee income run off through time."""
 
 from typing import TYPE_CHECKING
 
@@ -17,16 +17,17 @@ _YEARS_LISTED = (1, 2, 3, 5, 10, 15, 20, 30, 40, 60)
 
 
 def parts(results: xr.Dataset, money: Money) -> list[Part]:
+    """Return a picture of the run-off and a table of selected years."""
     basis = "The figures are exact."
     if sampled := results["run_off_sample"]:
         basis = (
-            f"For rows that depend on the fund's path, they are estimated from {count(sampled)} of"
-            f" {counted(results['path_dependent_rows'], 'row')} on {counted(results['leakage_paths'], 'path')}; bands"
-            " span two standard errors to either side."
+            f"For policies that depend on the fund's path, they are estimated from {count(sampled)} of"
+            f" {counted(results['path_dependent_rows'], 'model point')} on {counted(results['leakage_paths'], 'path')};"
+            " bands span two standard errors to either side."
         )
     picture = Picture(
         "How the book runs off",
-        lambda canvas: _draw(canvas, results, money),
+        lambda canvas: _draw_run_off(canvas, results, money),
         f"Expected lives and accounts at each year's end, and the year's fees. Amounts are present values. {basis}",
         2.4,
     )
@@ -40,7 +41,8 @@ def parts(results: xr.Dataset, money: Money) -> list[Part]:
     return [picture, Table(f"Selected years, with present values in {money.unit}", headers, rows)]
 
 
-def _draw(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
+def _draw_run_off(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
+    """Plot lives, accounts and fee income by year, with bands of two standard errors."""
     panels = (
         ("lives_in_force", "Lives", 1.0, charts.BLUE),
         ("accounts_in_force", f"Accounts, in {money.unit}", money.scale, charts.GREEN),
@@ -48,9 +50,10 @@ def _draw(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
     )
     years = results["year"].values
     for axes, (name, title, scale, colour) in zip(canvas.subplots(1, 3), panels, strict=True):
-        mean, reach = results[name].values / scale, 2 * results[f"{name}_error"].values / scale
-        axes.fill_between(years, mean - reach, mean + reach, color=colour, alpha=0.2, linewidth=0)
+        mean = results[name].values / scale
+        band = 2 * results[f"{name}_error"].values / scale
+        axes.fill_between(years, mean - band, mean + band, color=colour, alpha=0.2, linewidth=0)
         axes.plot(years, mean, color=colour, marker="." if len(years) < 15 else "")
-        axes.set(title=title, xlabel="Year", xlim=(0, None), ylim=(0, np.nanmax(mean + reach) * 1.05 or 1))
+        axes.set(title=title, xlabel="Year", xlim=(0, None), ylim=(0, np.nanmax(mean + band) * 1.05 or 1))
         axes.locator_params(axis="x", integer=True)
         charts.with_commas(axes)

@@ -1,4 +1,4 @@
-"""What moves the value, and the trades that offset the market's part."""
+"""This section shows the best estimate's sensitivities and Greeks, and the trades that hedge its delta."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -18,17 +18,19 @@ _MOST_BARS = 20
 
 
 def section(results: xr.Dataset, money: Money) -> Section | None:
+    """Return the section on sensitivities, or None if the run did not ask for them."""
     if "delta" not in results:
         return None
     lead = (
         "Each figure revalues the book on the same random numbers, so its error is that of the difference. A rise in"
         " the liability is a loss to the insurer only where policyholders' accounts do not rise with it."
     )
-    changed = _changed_runs(results, money) if "sensitivity" in results.dims else ()
-    return Section("Sensitivities", [Text(lead), *changed, _greeks(results), _trades(results, money)])
+    changed = _sensitivity_parts(results, money) if "sensitivity" in results.dims else ()
+    return Section("Sensitivities", [Text(lead), *changed, _greeks_table(results), _trades_table(results, money)])
 
 
-def _changed_runs(results: xr.Dataset, money: Money) -> Iterator[Part]:
+def _sensitivity_parts(results: xr.Dataset, money: Money) -> Iterator[Part]:
+    """Yield a picture and a table of the effect of each sensitivity that the run file defines."""
     rows: list[list[Cell]] = []
     for name, keys in zip(labels(results, "sensitivity"), labels(results, "sensitivity_keys"), strict=True):
         change, error = figure(results, "sensitivity_change", sensitivity=name)
@@ -38,22 +40,25 @@ def _changed_runs(results: xr.Dataset, money: Money) -> Iterator[Part]:
         rows.append([name, keys, money(change, error), guarantees, money(accounts), loss])
     yield Picture(
         "What each change costs the insurer",
-        lambda canvas: _draw(canvas, results, money),
+        lambda canvas: _draw_losses(canvas, results, money),
         "Each bar is the rise in the liability less the rise in accounts, largest first. A bar to the right is a loss."
         " Any whisker spans two standard errors to either side.",
         0.8 + 0.3 * min(len(rows), _MOST_BARS),
     )
-    headers = ["Sensitivity", "Changes", "Value", "Guarantees", "Accounts", "Loss"]
+    headers = ["Sensitivity", "Changes", "Best estimate", "Guarantees", "Accounts", "Loss"]
     yield Table(f"Rise under each sensitivity, in {money.unit}", headers, rows, in_terminal=True)
 
 
-def _draw(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
+def _draw_losses(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
+    """Plot the insurer's loss under each sensitivity as a bar, largest first."""
     loss = (results["sensitivity_change"] - results["sensitivity_accounts"]).values / money.scale
     order = np.argsort(-abs(loss), kind="stable")[:_MOST_BARS]
-    reach, names = 2 * results["sensitivity_change_error"].values[order] / money.scale, labels(results, "sensitivity")
-    axes, places = canvas.subplots(), range(len(order))
+    whiskers = 2 * results["sensitivity_change_error"].values[order] / money.scale
+    names = labels(results, "sensitivity")
+    axes = canvas.subplots()
+    places = range(len(order))
     colours = [charts.ORANGE if amount > 0 else charts.BLUE for amount in loss[order]]
-    axes.barh(places, loss[order], 0.68, color=colours, xerr=reach if reach.any() else None, ecolor=charts.INK)
+    axes.barh(places, loss[order], 0.68, color=colours, xerr=whiskers if whiskers.any() else None, ecolor=charts.INK)
     axes.set_yticks(places, [charts.label(names[place]) for place in order])
     axes.axvline(0, color=charts.GREY, linewidth=0.8)
     axes.set_xlabel(money.unit.capitalize())
@@ -61,19 +66,27 @@ def _draw(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
     charts.sideways(axes)
 
 
-def _greeks(results: xr.Dataset) -> Table:
-    moves = [("Delta", f"{a} rises by 1%", figure(results, "delta", asset=a)) for a in labels(results, "asset")]
+def _greeks_table(results: xr.Dataset) -> Table:
+    """Return a table of delta, rho and vega, each as the effect of a move of 1% or one point."""
+    moves = [
+        ("Delta", f"{name} rises by 1%", figure(results, "delta", asset=name)) for name in labels(results, "asset")
+    ]
     moves.append(("Rho", "spot rates rise by one point, with funds' prices fixed", figure(results, "rho")))
     if "vega" in results:
         moves.append(("Vega", "implied volatilities rise by one point", figure(results, "vega")))
     money = Money.suited_to(max(abs(slope) for _, _, (slope, _) in moves) / 100)
     rows: list[list[Cell]] = [[name, move, money(slope / 100, error / 100)] for name, move, (slope, error) in moves]
     note = "To first order. The store and summary.json hold the derivatives themselves, which are 100 times these."
-    return Table(f"Greeks, in {money.unit}", ["Greek", "If", "The value rises by"], rows, note, in_terminal=True)
+    return Table(
+        f"Greeks, in {money.unit}", ["Greek", "If", "The best estimate rises by"], rows, note, in_terminal=True
+    )
 
 
-def _trades(results: xr.Dataset, money: Money) -> Table:
+def _trades_table(results: xr.Dataset, money: Money) -> Table:
+    """Return a table of the trades that make the insurer delta-neutral today."""
+
     def order(amount: float, error: float, words: tuple[str, str] = ("buy", "sell")) -> list[Cell]:
+        """Return the cells for one order: the word for its direction, and its amount."""
         return [words[amount < 0] if round(amount / money.scale, money.decimals) else "none", money(amount, error)]
 
     rows: list[list[Cell]] = [

@@ -1,4 +1,4 @@
-"""What the book is worth, and when it is paid."""
+"""This section shows the book's best-estimate liability, and when it is paid."""
 
 import math
 from typing import TYPE_CHECKING
@@ -27,6 +27,7 @@ _FLOW_COLOURS = {
 
 
 def section(results: xr.Dataset, money: Money) -> Section:
+    """Return the section on the best estimate, by line and by year of payment."""
     value, guarantees = (money.short(*figure(results, f"total_{name}")) for name in ("value", "guarantee_cost"))
     accounts = float(results["fund_value"])
     gap = value.value - accounts
@@ -44,8 +45,8 @@ def section(results: xr.Dataset, money: Money) -> Section:
         "Value",
         [
             Text(lead),
-            _by_line(results, money),
-            *([_conditioning(results)] if "variance_reduction" in results else []),
+            _lines_table(results, money),
+            *([_conditioning_note(results)] if "variance_reduction" in results else []),
             payments,
             *run_off.parts(results, money),
         ],
@@ -56,8 +57,9 @@ def section(results: xr.Dataset, money: Money) -> Section:
     )
 
 
-def _conditioning(results: xr.Dataset) -> Text:
-    rows = counted((results["valuation_method"].values == "conditioning").sum(), "row")
+def _conditioning_note(results: xr.Dataset) -> Text:
+    """Return a paragraph on the variance reduction that conditional Monte Carlo achieved."""
+    rows = counted((results["valuation_method"].values == "conditioning").sum(), "model point")
     how = f"For {rows} on carbon-penalised funds, only carbon is simulated, and each path is valued by Black's formula."
     ratio, error = figure(results, "variance_reduction")
     if math.isnan(ratio):
@@ -68,28 +70,36 @@ def _conditioning(results: xr.Dataset) -> Text:
     )
 
 
-def _by_line(results: xr.Dataset, money: Money) -> Table:
+def _lines_table(results: xr.Dataset, money: Money) -> Table:
+    """Return a table of the size, best estimate and cost of guarantees of each line and of the book."""
+
     def row(name: str, rows: float, lives: float, accounts: float, *valued: tuple[float, float]) -> list[Cell]:
+        """Return one row. `valued` holds the best estimate and the cost of guarantees, each with its error."""
         figures = [money(*estimate) for estimate in valued]
         return [name, count(rows), count(lives), money(accounts), *figures, share(valued[1][0], accounts)]
 
-    sizes, figures = ("rows", "lives", "fund_value"), ("value", "guarantee_cost")
+    sizes = ("rows", "lives", "fund_value")
+    variables = ("value", "guarantee_cost")
     rows = []
     for name, places in grouped_lines(results).items():
-        n, lives, accounts = (over_lines(results, f"line_{size}", places)[0] for size in sizes)
-        rows.append(row(name, n, lives, accounts, *(over_lines(results, f"line_{f}", places) for f in figures)))
-    n, lives, accounts = (float(results[size]) for size in sizes)
-    rows.append(row("Book", n, lives, accounts, *(figure(results, f"total_{f}") for f in figures)))
-    headers = ["Line", "Rows", "Lives", "Accounts", "Value", "Guarantees", "% of accounts"]
-    return Table(f"Value by line, in {money.unit}", headers, rows, totals=[-1], in_terminal=True)
+        model_points, lives, accounts = (over_lines(results, f"line_{size}", places)[0] for size in sizes)
+        estimates = (over_lines(results, f"line_{variable}", places) for variable in variables)
+        rows.append(row(name, model_points, lives, accounts, *estimates))
+    model_points, lives, accounts = (float(results[size]) for size in sizes)
+    totals = (figure(results, f"total_{variable}") for variable in variables)
+    rows.append(row("Book", model_points, lives, accounts, *totals))
+    headers = ["Line", "Model points", "Lives", "Accounts", "Best estimate", "Guarantees", "% of accounts"]
+    return Table(f"Best estimate by line, in {money.unit}", headers, rows, totals=[-1], in_terminal=True)
 
 
 def _draw_payments(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
+    """Plot the present value of each year's cash flows, stacked by kind, until nearly all has been paid."""
     flows = results["present_value"].sum("line") / money.scale
     size = abs(flows).sum("flow").values
     years = int(np.searchsorted(size.cumsum(), 0.9995 * size.sum())) + 1
     edges = np.arange(min(years, len(size)) + 1)
-    axes, top = canvas.subplots(), np.zeros(len(edges) - 1)
+    axes = canvas.subplots()
+    top = np.zeros(len(edges) - 1)
     for flow, colour in _FLOW_COLOURS.items():
         if flow in labels(results, "flow") and (amounts := flows.sel(flow=flow).values[:years]).any():
             base = np.zeros_like(top) if flow == "premiums" else top

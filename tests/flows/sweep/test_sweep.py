@@ -176,8 +176,8 @@ def test_a_failed_proof_names_its_points_in_the_terminal_and_on_the_first_screen
     leak_above(0.15, monkeypatch)
     path = write_sweep(tmp_path, '"market.assets.0.volatility" = [0.1, 0.2]', hedging=None)
     ran = cli("sweep", path, "--out", tmp_path / "out", "--no-track", "--workers", 1)
-    assert "MARTINGALE PROOF FAILED at 1 point: market.assets.0.volatility = 0.2." in " ".join(ran.err.split())
-    assert "proof failed at 1 of 2 points" in (tmp_path / "out/report.html").read_text("utf-8").split("<main>")[0]
+    assert "MARTINGALE TEST FAILED at 1 point: market.assets.0.volatility = 0.2." in " ".join(ran.err.split())
+    assert "test failed at 1 of 2 points" in (tmp_path / "out/report.html").read_text("utf-8").split("<main>")[0]
     assert json.loads((tmp_path / "out/summary.json").read_text())["checks"]["martingale"]["passed"] == [True, False]
 
 

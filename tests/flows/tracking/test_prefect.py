@@ -79,7 +79,7 @@ def test_a_sweep_shows_its_stages_its_tables_and_a_failed_proof(api, tmp_path, c
     leak_above(0.15, monkeypatch)
     path = write_sweep(tmp_path / "leaky", '"market.assets.0.volatility" = [0.1, 0.2]', hedging=None)
     assert cli("sweep", path, "--out", tmp_path / "out", "--workers", 1).status == 0
-    run, failure = api.run("leaky: 2 points", "COMPLETED"), "MARTINGALE PROOF FAILED at 1 point"
+    run, failure = api.run("leaky: 2 points", "COMPLETED"), "MARTINGALE TEST FAILED at 1 point"
     assert {task["name"] for task in api.of(run, "task_runs")} == {"points", "join", "report"}
     assert [line["level"] for line in api.of(run, "logs") if failure in line["message"]] == [logging.WARNING]
     artifacts = {artifact["key"]: artifact["data"] for artifact in api.of(run, "artifacts")}

@@ -72,8 +72,8 @@ def test_a_leaky_market_fails_in_the_terminal_and_on_the_first_screen(tmp_path, 
     ran = cli("run", path, "--out", tmp_path / "out", "--no-track", "--workers", 1)
     results = thiele.open_results(tmp_path / "out")
     assert not passed(results)["martingale"]
-    assert "MARTINGALE PROOF FAILED" in results.attrs["warnings"][0]
-    assert "MARTINGALE PROOF FAILED" in ran.err
+    assert "MARTINGALE TEST FAILED" in results.attrs["warnings"][0]
+    assert "MARTINGALE TEST FAILED" in ran.err
     assert 'class="verdict failed"' in (tmp_path / "out/report.html").read_text(encoding="utf-8").split("<main>")[0]
 
 
@@ -87,7 +87,7 @@ def test_a_simulation_that_overpays_surrenders_by_a_thousandth_fails(run, monkey
     monkeypatch.setattr(simulation, "kernel_terms", generous)
     results = run([RIDERS], lapse=LAPSES)
     assert passed(results) == {"martingale": True, "leakage": False}
-    assert "LEAKAGE PROOF FAILED" in results.attrs["warnings"][0]
+    assert "LEAKAGE TEST FAILED" in results.attrs["warnings"][0]
 
 
 def test_a_closed_form_that_underpays_surrenders_fails(run, monkeypatch):

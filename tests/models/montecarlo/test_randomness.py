@@ -38,7 +38,7 @@ def test_no_two_components_share_a_dimension():
 
 
 @pytest.mark.parametrize("per_year", [1, 2, 3, 12, 366])
-def test_the_skeleton_has_a_brownian_motions_covariance(per_year):
+def test_the_coarse_path_has_a_brownian_motions_covariance(per_year):
     components = brownian_pca.components(per_year)
     np.testing.assert_allclose(components @ components.T, np.diag(np.diff(brownian_pca.edges(per_year))), atol=1e-9)
 
