@@ -72,5 +72,5 @@ def test_only_a_valuations_paths_are_spread_evenly():
 
 
 def test_drawing_does_not_import_scipys_statistics():
-    draw = "from models.randomness import *; Draws(1, 'valuation', range(2)).brownian(0, Timeline(1, 1))"
+    draw = "from models.montecarlo.randomness import *; Draws(1, 'valuation', range(2)).brownian(0, Timeline(1, 1))"
     subprocess.run([sys.executable, "-c", f"{draw}; import sys; assert 'scipy.stats' not in sys.modules"], check=True)
