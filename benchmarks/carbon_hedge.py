@@ -16,6 +16,7 @@ from timing import print_table
 
 import thiele
 from flows.run import planned
+from models.hedging.ledger import Detail
 from models.methods.grid import sweep as grid
 from models.montecarlo.randomness import Draws
 from models.projection.schedule import Schedule
@@ -102,7 +103,7 @@ def nested(run: thiele.Run, paths: int) -> tuple[np.ndarray, float]:
 
 def on_the_grid(run: thiele.Run, paths: int) -> tuple[np.ndarray, float]:
     """Positions on the first paths, and the seconds for the whole hedging stage, with its outer paths and costs."""
-    ledger = grid.hedge(run.book, run.assumptions, run.settings.hedging, range(paths), reserves=False)
+    ledger = grid.hedge(run.book, run.assumptions, run.settings.hedging, range(paths), Detail())
     start = time.process_time()
     for job in planned(run)["hedge"]:
         job.packed().run()

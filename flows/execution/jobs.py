@@ -14,6 +14,7 @@ from models import methods
 from models.assumptions import Assumptions
 from models.errors import RunError
 from models.hedging.costs import BlockCosts
+from models.hedging.ledger import Detail
 from models.hedging.settings import Hedging
 from models.montecarlo.estimates import BlockValue
 from models.policies.book import Book
@@ -97,7 +98,7 @@ class ValueJob(BlockJob[BlockValue]):
 @dataclass(frozen=True)
 class HedgeJob(BlockJob[BlockCosts]):
     hedging: Hedging
-    reserves: bool
+    detail: Detail
 
     @property
     def work(self) -> int:
@@ -105,7 +106,7 @@ class HedgeJob(BlockJob[BlockCosts]):
 
     def run(self) -> BlockCosts:
         ledger = methods.HEDGING[self.block.method].hedge(
-            self.book, self.assumptions, self.hedging, self.paths, self.reserves
+            self.book, self.assumptions, self.hedging, self.paths, self.detail
         )
         return BlockCosts.of(ledger, self.hedging)
 

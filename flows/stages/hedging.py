@@ -19,6 +19,7 @@ from models import methods
 from models.assumptions import Assumptions
 from models.hedging.capital import Capital, CapitalPaths
 from models.hedging.costs import BlockCosts, BookCosts
+from models.hedging.ledger import Detail
 from models.hedging.outcome import Outcome
 from models.hedging.settings import Hedging
 from models.markets.base import Hedgeable
@@ -44,9 +45,9 @@ class _Pass:
         blocks = row_blocks(book, self.assumptions, methods.for_hedging(self.hedging))
         fitted = any(methods.HEDGING[block.method].trains for block in blocks)  # each task fits its rows afresh
         paths = path_blocks(self.assumptions.real_world_paths, max(block.steps[0] for block in blocks), few=fitted)
-        reserves = self.capital is not None
+        detail = Detail(reserves=self.capital is not None)
         return [
-            HedgeJob(book, self.assumptions, block, some, self.hedging, reserves) for some in paths for block in blocks
+            HedgeJob(book, self.assumptions, block, some, self.hedging, detail) for some in paths for block in blocks
         ]
 
 

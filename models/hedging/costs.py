@@ -6,8 +6,9 @@ from typing import Self
 import numpy as np
 
 from kernels.arrays import Floats
-from models.hedging.ledger import STRATEGIES, Ledger
+from models.hedging.ledger import Ledger
 from models.hedging.settings import Hedging
+from models.hedging.strategies import STRATEGIES
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from models.errors import suggest
-from models.hedging.ledger import STRATEGIES
+from models.hedging.strategies import STRATEGIES
 from models.markets.base import Fund
 from models.schema import Name, Section, Share, fault
 

@@ -8,7 +8,7 @@ import numpy as np
 from kernels.arrays import Integers
 from models.assumptions import Assumptions
 from models.bases.short_rates import RandomRates
-from models.hedging.ledger import Ledger
+from models.hedging.ledger import Detail, Ledger
 from models.hedging.settings import Hedging
 from models.markets.base import Fund
 from models.methods import closed_form, conditional, grid, regression, simulation
@@ -33,7 +33,7 @@ class ValuationMethod(Method):
 
 @dataclass(frozen=True)
 class HedgingMethod(Method):
-    hedge: Callable[[Book, Assumptions, Hedging, range, bool], Ledger]  # with reserves, if the last is true
+    hedge: Callable[[Book, Assumptions, Hedging, range, Detail], Ledger]
     trains: bool = False  # it fits its rows on training paths, afresh in each task
 
 

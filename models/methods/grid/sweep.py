@@ -14,7 +14,7 @@ from kernels.grid import AT_NODES, BETWEEN_NODES, add_benefits, differentiate, r
 from kernels.ledger import Places, locate
 from models.assumptions import Assumptions
 from models.bases.short_rates import RandomRates
-from models.hedging.ledger import Ledger
+from models.hedging.ledger import Detail, Ledger
 from models.hedging.settings import Hedging
 from models.markets.base import Fund, LatticeFund, RealPaths
 from models.markets.lattice import Lattice
@@ -33,13 +33,13 @@ def covers(fund: Fund, rates: RandomRates | None) -> bool:
     return isinstance(fund, LatticeFund) and rates is None
 
 
-def hedge(book: Book, assumptions: Assumptions, hedging: Hedging, paths: range, reserves: bool) -> Ledger:
+def hedge(book: Book, assumptions: Assumptions, hedging: Hedging, paths: range, detail: Detail) -> Ledger:
     """The ledger of rows that share a fund and are sorted by falling term."""
     simulation = assumptions.simulation
     fund = cast(LatticeFund, assumptions.market.funds[book.fund[0]])
     timeline = assumptions.timeline(book)
     real = assumptions.paths(REAL_WORLD, book.fund[:1], timeline, paths).first
-    ledger = Ledger.empty({int(book.fund[0]): real}, reserves=reserves)
+    ledger = Ledger.empty({int(book.fund[0]): real}, detail)
     period = hedging.steps_between_trades(simulation.steps_per_year)
     sweep = _Sweep(fund, fund.lattice(timeline, simulation.seed), real, ledger, period)
     random = hedging.lives == "random"

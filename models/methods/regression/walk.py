@@ -16,7 +16,7 @@ from kernels.path_decrements import LIVES_FIELDS
 from kernels.projection import LAPSE
 from models.assumptions import Assumptions
 from models.bases.short_rates import RandomRates
-from models.hedging.ledger import Ledger
+from models.hedging.ledger import Detail, Ledger
 from models.hedging.settings import Hedging
 from models.markets.base import Fund, Hedgeable
 from models.markets.paths import REAL_WORLD
@@ -37,8 +37,8 @@ def covers(fund: Fund, rates: RandomRates | None) -> bool:
     return isinstance(fund, Hedgeable)
 
 
-def hedge(book: Book, assumptions: Assumptions, hedging: Hedging, paths: range, reserves: bool) -> Ledger:
-    walk = _Walk(Schedule(book, assumptions), hedging, paths, reserves)
+def hedge(book: Book, assumptions: Assumptions, hedging: Hedging, paths: range, detail: Detail) -> Ledger:
+    walk = _Walk(Schedule(book, assumptions), hedging, paths, detail)
     for first in range(0, len(paths), LANES):
         walk.add(slice(first, min(first + LANES, len(paths))))
     return walk.ledger
@@ -47,7 +47,7 @@ def hedge(book: Book, assumptions: Assumptions, hedging: Hedging, paths: range, 
 class _Walk:
     """A block's rows along real-world paths, a tile of paths and a few rows at a time."""
 
-    def __init__(self, schedule: Schedule, hedging: Hedging, paths: range, reserves: bool) -> None:
+    def __init__(self, schedule: Schedule, hedging: Hedging, paths: range, detail: Detail) -> None:
         self.schedule, self.paths = schedule, paths
         self.contracts, self.lapses = kernel_terms(schedule)
         fitter = Fitter(schedule, self.contracts, self.lapses, hedging.paths_to_train_on(schedule.funds.values()))
@@ -56,14 +56,14 @@ class _Walk:
         book, seed = schedule.book, schedule.assumptions.simulation.seed
         market = schedule.assumptions.paths(REAL_WORLD, schedule.funds, schedule.timeline, paths)
         self.fund, real = cast(Hedgeable, schedule.fund), market.funds
-        self.ledger, self.levels = Ledger.empty(real, reserves=reserves), [own.fund for own in real.values()]
+        self.ledger, self.levels = Ledger.empty(real, detail), [own.fund for own in real.values()]
         self.background = Background(schedule, market, self.levels[0], like=fitter.background)
 
         whole, random = whole_lives(book.count), hedging.lives == "random"
         period = hedging.steps_between_trades(schedule.timeline.steps_per_year)
         keys = life_keys(seed, book.policy_id if random else [])
         per_value = self.fund.position(np.ones(1))[0].item()
-        self.crew = Crew(whole, book.count / np.maximum(whole, 1), keys, period, reserves, per_value)
+        self.crew = Crew(whole, book.count / np.maximum(whole, 1), keys, period, detail.reserves, per_value)
         self.crowded = (whole > _CROWD * self.contracts.steps) & random
         self.last_trade = np.arange(schedule.timeline.steps) // period * period
         self.groups, self.scratch = list(self._groups()), _scratch(self.fits.coefficients.shape[3])

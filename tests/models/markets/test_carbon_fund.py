@@ -9,6 +9,7 @@ from scipy.stats import norm
 from threadpoolctl import threadpool_limits
 
 from flows.run import planned
+from models.hedging.ledger import Detail
 from models.methods import conditional, simulation
 from models.methods.grid import sweep as grid
 from models.montecarlo.randomness import Draws
@@ -109,7 +110,7 @@ def test_the_hedge_matches_a_nested_simulation_and_depends_on_carbon(read):
     policy = {"term": 6, "fund_value": 1, "guarantee": 1.03**6}
     run = read([policy], hedging={"lives": "expected"}, **sections)
     fund, timeline, draws = run.assumptions.market.funds[0], Timeline(24, 4), Draws(1, "real world", range(12))
-    ours = grid.hedge(run.book, run.assumptions, run.settings.hedging, draws.paths, reserves=False).holdings[0].delta
+    ours = grid.hedge(run.book, run.assumptions, run.settings.hedging, draws.paths, Detail()).holdings[0].delta
     levels, carbon = (
         fund.real_paths(timeline, draws).fund,
         [carbon for carbon, _ in fund.investor.walk(timeline, draws)],
