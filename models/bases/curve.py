@@ -1,13 +1,14 @@
 """The risk-free curve."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from pydantic import model_validator
 
 from kernels.arrays import Floats
+from models.bases.extrapolation import Extrapolation, LiquidRates
 from models.bases.short_rates import CoxIngersollRoss, HullWhite, RandomRates
 from models.schema import Name, Rate, Section, fault
 from models.time import MOST_YEARS, Timeline
@@ -23,6 +24,7 @@ class Rates(Section):
     country: Name | None = None
     volatility_adjustment: bool = False
     shift: Rate = 0.0
+    extrapolation: Extrapolation | None = None
     hull_white: HullWhite | None = None
     cir: CoxIngersollRoss | None = None
 
@@ -33,6 +35,10 @@ class Rates(Section):
             raise fault("hull_white is fitted to flat or curve, and cir stands alone; remove one of them")
         if self.curve is None and (self.country or self.volatility_adjustment):
             raise fault("country and volatility_adjustment pick a curve from an EIOPA workbook; remove them")
+        if self.extrapolation and self.curve is None:
+            raise fault("extrapolation extends the liquid rates in a file; give that file as curve, or remove it")
+        if self.extrapolation and self.volatility_adjustment:
+            raise fault("with extrapolation, give the adjustment as a rate under extrapolation.volatility_adjustment")
         return self
 
     @property
@@ -53,6 +59,15 @@ class Curve:
     maturities: Floats
     basic: Floats
     adjustment: Floats | float = 0.0
+    liquid: LiquidRates | None = None  # from which a stressed curve can be extrapolated afresh
+
+    @classmethod
+    def extrapolated(cls, liquid: LiquidRates) -> Self:
+        """Return the curve that has these liquid rates up to the first smoothing point, and is extrapolated beyond."""
+        years, point = np.arange(1.0, LAST_MATURITY + 1), liquid.rule.first_smoothing_point
+        maturities = np.append(liquid.maturities[liquid.maturities <= point], years[years > point])
+        basic = liquid.spots(maturities)
+        return cls(maturities, basic, liquid.spots(maturities, liquid.rule.volatility_adjustment) - basic, liquid)
 
     @classmethod
     def flat(cls, rate: float) -> Self:
@@ -63,7 +78,10 @@ class Curve:
         return self.basic + self.adjustment
 
     def shifted(self, shift: Floats | float) -> "Curve":
-        return Curve(self.maturities, self.basic + shift, self.adjustment)
+        """Return this curve with one shift, or one for each maturity, added to its spot rates."""
+        by_maturity = np.broadcast_to(shift, self.maturities.shape)
+        liquid = self.liquid and self.liquid.shifted(np.interp(self.liquid.maturities, self.maturities, by_maturity))
+        return Curve(self.maturities, self.basic + shift, self.adjustment, liquid)
 
     def stressed(self, shift: Callable[[Floats, Floats], Floats]) -> "Curve":
         """Add `shift(maturities, basic spots)`, at every whole year too, since a stress differs from year to year."""
@@ -75,7 +93,7 @@ class Curve:
         return self.discount(maturities) ** (-1 / maturities) - 1
 
     def without_adjustment(self) -> "Curve":
-        return Curve(self.maturities, self.basic)
+        return replace(self, adjustment=0.0)
 
     def discount(self, times: Floats) -> Floats:
         """Log-linear between maturities and from 1 today, at the last forward rate beyond."""

@@ -30,6 +30,7 @@ class Asset:
     asset_class: AssetClass = "equity_type_1"
     duration: float | None = None
     spread_stress: float | None = None
+    currency: str | None = None  # None for the run's own
 
 
 class Prices(Protocol):

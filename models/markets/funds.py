@@ -69,6 +69,7 @@ class ClassedAsset(Section):
     asset_class: AssetClass = Field("equity_type_1", alias="class")
     duration: Amount | None = None
     spread_stress: Share | None = None
+    currency: Name | None = None
 
     @model_validator(mode="after")
     def _only_bonds_have_bond_terms(self) -> Self:
@@ -78,4 +79,4 @@ class ClassedAsset(Section):
 
     @property
     def asset(self) -> Asset:
-        return Asset(self.name, self.asset_class, self.duration, self.spread_stress)
+        return Asset(self.name, self.asset_class, self.duration, self.spread_stress, self.currency)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.arrays import Floats
+from models.bases.curve import Curve
 from models.time import along
 
 Points = Sequence[Sequence[float]]  # (maturity, figure): linear between, and flat beyond
@@ -44,33 +45,44 @@ _AMENDED = (
 
 @dataclass(frozen=True)
 class RateShock:
-    """A spot rate r becomes r × (1 + relative) + absolute, moving by no less than `least_rise`."""
+    """An interest rate stress, in which a basic spot rate r becomes r × (1 + relative) + absolute."""
 
     relative: Points
     absolute: Points = ((1, 0.0),)
     least_rise: float = -np.inf
-    floor: Points = ((1, -1.0),)  # a rate does not fall below this, nor at all if it is there already
+    only_positive_rates: bool = False
+    floor: Points = ((1, -1.0),)  # on the stressed rate, even where today's is below it
+    ultimate_shift: float | None = None  # in the ultimate forward rate; None if the curve is not extrapolated afresh
 
-    def shift(self, maturities: Floats, spots: Floats) -> Floats:
+    def stressed(self, curve: Curve) -> Curve:
+        """Return the curve after this stress. Its volatility adjustment stays as it is."""
+
+        def shift(maturities: Floats, spots: Floats) -> Floats:
+            if self.ultimate_shift is None or (liquid := curve.liquid) is None:
+                move = self._move(maturities, spots)
+            else:
+                stressed = liquid.shifted(self._move(liquid.maturities, liquid.rates), self.ultimate_shift)
+                move = stressed.spots(maturities) - liquid.spots(maturities)
+            return np.maximum(move, along(self.floor, maturities) - spots)
+
+        return curve.stressed(shift)
+
+    def _move(self, maturities: Floats, spots: Floats) -> Floats:
+        """Return the change in each spot rate, before the floor."""
         move = np.maximum(spots * along(self.relative, maturities) + along(self.absolute, maturities), self.least_rise)
-        lowest: Floats = np.minimum(along(self.floor, maturities) - spots, 0)
-        return np.maximum(move, lowest)
-
-
-@dataclass(frozen=True)
-class OnlyPositiveRates(RateShock):
-    def shift(self, maturities: Floats, spots: Floats) -> Floats:
-        return super().shift(maturities, spots) * (spots > 0)
+        return np.where(spots > 0, move, 0.0) if self.only_positive_rates else move
 
 
 ORIGINAL_UP = RateShock([(years, up) for years, up, _ in _ORIGINAL], least_rise=0.01)
-ORIGINAL_DOWN = OnlyPositiveRates([(years, -down) for years, _, down in _ORIGINAL])
+ORIGINAL_DOWN = RateShock([(years, -down) for years, _, down in _ORIGINAL], only_positive_rates=True)
 AMENDED_UP = RateShock(
     relative=[*((row[0], row[1]) for row in _AMENDED), (90, 0.2)],
     absolute=[*((row[0], row[2]) for row in _AMENDED), (60, 0.0)],
+    ultimate_shift=0.0015,
 )
 AMENDED_DOWN = RateShock(
     relative=[*((row[0], -row[3]) for row in _AMENDED), (90, -0.2)],
     absolute=[*((row[0], -row[4]) for row in _AMENDED), (60, 0.0)],
     floor=[(7, -0.0125), (20, -0.00893)],
+    ultimate_shift=-0.0015,
 )

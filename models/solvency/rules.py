@@ -106,7 +106,7 @@ AMENDED = replace(
     interest_up=AMENDED_UP,
     interest_down=AMENDED_DOWN,
     interest_spread_correlation=0.25,
-    second_hand=("risk_margin_decay", "interest_up", "interest_down", "interest_spread_correlation"),
+    second_hand=("risk_margin_decay", "interest_up", "interest_down"),
 )
 
 

@@ -32,7 +32,7 @@ class Stresses:
             fund_returns[HEDGE] = _small_rise(book, assumptions)
         changes = {name: market_move(book, assumptions, returns) for name, returns in fund_returns.items()}
         for name, shock in shocks.items():
-            moved, curve = changes[name], assumptions.curve.stressed(shock.shift)
+            moved, curve = changes[name], shock.stressed(assumptions.curve)
             rows = moved.rows | has_fixed_amounts(book, assumptions)
             changes[name] = Change(replace(moved.assumptions, curve=curve), rows)
         return cls(changes | _life(book, assumptions), fund_returns)
@@ -49,7 +49,7 @@ def _falls(assumptions: Assumptions, adjustment: float) -> dict[str, Floats]:
 def _bond_returns(assumptions: Assumptions, shock: RateShock) -> Floats:
     basic = assumptions.curve.without_adjustment()
     durations = np.array([asset.duration or 0.0 for asset in assumptions.market.assets])
-    return basic.stressed(shock.shift).discount(durations) / basic.discount(durations) - 1
+    return shock.stressed(basic).discount(durations) / basic.discount(durations) - 1
 
 
 def _small_rise(book: Book, assumptions: Assumptions) -> Floats:

@@ -2,13 +2,14 @@
 
 import datetime
 import re
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from kernels.arrays import Floats
 from models.assumptions import Simulation
 from models.bases.curve import Curve, Rates
+from models.bases.extrapolation import Extrapolation, LiquidRates
 from models.errors import Findings, InputError, suggest
 from storage.readers.files import File, Inputs
 from storage.readers.tables.faults import RowByRow
@@ -42,12 +43,27 @@ def _read_curve(rates: Rates, today: datetime.date | None, inputs: Inputs, findi
     file = inputs.read(rates.curve)
     workbook = Workbook(file) if is_workbook(file) else None
     if workbook and any(sheet.startswith(("RFR_spot", "SW_Qb")) for sheet in workbook.sheets):
-        return _read_eiopa(file, workbook, rates, today, findings)
+        published = _read_eiopa(file, workbook, rates, today, findings)
+        if not rates.extrapolation:
+            return published
+        findings.warn(f"{file.name}: EIOPA's published rates stand in for the market's liquid rates, which it lacks")
+        return _extrapolated(file, published, rates.extrapolation, findings)
     if rates.country or rates.volatility_adjustment:
         raise file.fault(
             "is not an EIOPA workbook, so rates.country and volatility_adjustment pick nothing; remove them"
         )
-    return _read_spots(file, findings)
+    spots = _read_spots(file, findings)
+    return _extrapolated(file, spots, rates.extrapolation, findings) if rates.extrapolation else spots
+
+
+def _extrapolated(file: File, market: Curve, rule: Extrapolation, findings: Findings) -> Curve:
+    """Return the curve that `[rates.extrapolation]` builds from a file's rates."""
+    if rule.weights is None and market.maturities[-1] > rule.first_smoothing_point:
+        findings.warn(f"{file.name}: rates beyond the first smoothing point are not used, as no weights are given")
+    try:
+        return Curve.extrapolated(LiquidRates.of_market(market.maturities, market.basic, rule))
+    except InputError as error:
+        raise file.fault(str(error)) from None
 
 
 def _read_spots(file: File, findings: Findings) -> Curve:
@@ -82,14 +98,14 @@ def _read_eiopa(file: File, workbook: Workbook, rates: Rates, today: datetime.da
         holds = "holds Smith-Wilson calibration vectors" if "SW_Qb_no_VA" in workbook.sheets else "is incomplete"
         raise file.fault(f"{holds}, and has no sheet {missing[0]}; use EIOPA's Term_Structures workbook")
     curves = [_read_sheet(file, name, workbook.rows(name), rates.country) for name in sheets]
-    (maturities, basic, code), *adjusted = curves
+    (basic, code), *adjusted = curves
     dated = _date_of(code)
     if dated and today and abs((dated - today).days) > _STALE_DAYS:
         findings.warn(f"{file.name}: the curve is dated {dated}, but the valuation date is {today}")
-    return Curve(maturities, basic, adjusted[0][1] - basic if adjusted else 0.0)
+    return replace(basic, adjustment=adjusted[0][0].basic - basic.basic) if adjusted else basic
 
 
-def _read_sheet(file: File, sheet: str, rows: Rows, country: str | None) -> tuple[Floats, Floats, str]:
+def _read_sheet(file: File, sheet: str, rows: Rows, country: str | None) -> tuple[Curve, str]:
     body = [row for row in rows[_FIRST_RATE_ROW:] if len(row) > 2 and type(row[_MATURITY_COLUMN]) in (int, float)]
     if not body:
         raise file.fault(f"sheet {sheet} has no maturities from cell B11 down; use the workbook as EIOPA publishes it")
@@ -105,7 +121,15 @@ def _read_sheet(file: File, sheet: str, rows: Rows, country: str | None) -> tupl
             place = f"sheet {sheet}, column {names[column]}, maturity {as_text(row[_MATURITY_COLUMN])}"
             raise file.fault(f"{place}: {row[column]!r} is not a rate; EIOPA may not publish this curve")
     maturities, spots = np.array([[row[_MATURITY_COLUMN], row[column]] for row in body], dtype=float).T
-    return maturities, spots, as_text(rows[_CODES_ROW][column])
+    stated = {
+        as_text(row[_MATURITY_COLUMN]).strip(): float(row[column])
+        for row in rows[:_FIRST_RATE_ROW]
+        if len(row) > column and type(row[column]) in (int, float)
+    }
+    point, ultimate = stated.get("FSP", stated.get("LLP", 0.0)), stated.get("UFR", 0.0) / 100
+    usable = point in maturities and 0 < point <= 100 and 0 < ultimate < 0.2
+    liquid = LiquidRates.of_published(maturities, spots, point, ultimate) if usable else None
+    return Curve(maturities, spots, liquid=liquid), as_text(rows[_CODES_ROW][column])
 
 
 def _date_of(code: str) -> datetime.date | None:

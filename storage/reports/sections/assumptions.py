@@ -55,6 +55,8 @@ def _mortality(given: dict[str, Any]) -> str:
 
 def interest(given: dict[str, Any], results: xr.Dataset) -> str:
     shift = f", shifted by {_rate(given['shift'])}" if given["shift"] else ""
+    if rule := given.get("extrapolation"):
+        shift = f", extrapolated from {rule['first_smoothing_point']:g} years to {_rate(rule['ultimate_rate'])}{shift}"
     if model := given.get("hull_white"):
         shift += f", with Hull-White rates of speed {model['speed']:g} and volatility {_rate(model['volatility'])}"
     if model := given.get("cir"):
