@@ -122,7 +122,7 @@ def _read_sheet(file: File, sheet: str, rows: Rows, country: str | None) -> tupl
             raise file.fault(f"{place}: {row[column]!r} is not a rate; EIOPA may not publish this curve")
     maturities, spots = np.array([[row[_MATURITY_COLUMN], row[column]] for row in body], dtype=float).T
     stated = {
-        as_text(row[_MATURITY_COLUMN]).strip(): float(row[column])
+        as_text(row[_MATURITY_COLUMN]).strip(): float(as_text(row[column]))
         for row in rows[:_FIRST_RATE_ROW]
         if len(row) > column and type(row[column]) in (int, float)
     }
