@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import IO
 
+from flows.execution.identity import PACKAGE_PREFIX
+
 _GRACE = 10  # seconds
 
 
@@ -51,10 +53,13 @@ class Child:
 
 @contextmanager
 def child(module: str, *arguments: str, environment: Mapping[str, str]) -> Iterator[Child]:
-    """Run one of our modules. Unlike multiprocessing, this never runs the user's own script a second time."""
+    """Run one of our modules, named as in the source tree, in a child process that ends with the block.
+
+    Unlike multiprocessing, this never runs the user's own script a second time.
+    """
     with tempfile.TemporaryFile() as log:
         # -P keeps the user's folder from shadowing our packages.
-        started = Child([sys.executable, "-P", "-m", module, *arguments], environment, log)
+        started = Child([sys.executable, "-P", "-m", PACKAGE_PREFIX + module, *arguments], environment, log)
         try:
             yield started
         finally:

@@ -1,12 +1,13 @@
-"""Sobol's points, scrambled so that each is uniform on its own while together they stay evenly spread.
+"""This module generates scrambled Sobol points: each is uniform on its own, and together they stay evenly spread.
 
-Importing scipy.stats would cost every worker over half a second, so only its table of direction numbers (Joe and Kuo's)
-is used. A coordinate is held as 64 binary digits with the first in the lowest bit, where arithmetic can scramble it.
+The direction numbers are Joe and Kuo's, for 10,000 dimensions; `sobol_directions.LICENSE` has their source and terms.
+SciPy's generator is not used, because importing `scipy.stats` would cost every worker over half a second. A coordinate
+is held as 64 binary digits with the first in the lowest bit, where arithmetic can scramble it.
 """
 
 from collections.abc import Sequence
 from functools import cache
-from importlib.resources import files
+from pathlib import Path
 
 import numpy as np
 
@@ -61,5 +62,5 @@ def _directions(dimension: int) -> list[int]:
 @cache
 def _table() -> tuple[Integers, Integers]:
     """Return each dimension's primitive polynomial and its initial direction numbers."""
-    with (files("scipy") / "stats" / "_sobol_direction_numbers.npz").open("rb") as file, np.load(file) as table:
-        return table["poly"], table["vinit"]
+    with np.load(Path(__file__).with_name("sobol_directions.npz")) as table:
+        return table["polynomials"], table["initial_numbers"]

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-_OUR_PACKAGES = ("flows", "models", "kernels")
+_PREFIX = __name__.rpartition("storage.")[0]  # a wheel holds our packages under `thiele`
+_OUR_PACKAGES = tuple(f"{_PREFIX}{package}." for package in ("flows", "models", "kernels"))
 _CHECKSUM, _LENGTH = 4, 8  # bytes, before the description and then the arrays
 
 
@@ -87,7 +88,7 @@ def _rebuild(description: Any, arrays: list[memoryview]) -> Any:
 
 
 def _fields(kind: Any) -> list[str]:
-    if isinstance(kind, type) and kind.__module__.partition(".")[0] in _OUR_PACKAGES:
+    if isinstance(kind, type) and f"{kind.__module__}.".startswith(_OUR_PACKAGES):
         if dataclasses.is_dataclass(kind):
             return [field.name for field in dataclasses.fields(kind)]
         if issubclass(kind, tuple) and hasattr(kind, "_fields"):
