@@ -81,3 +81,20 @@ ByYear = Annotated[list[Item], Field(min_length=1), BeforeValidator(_as_list)]
 """A `ByYear` setting is one number, or a list by year whose last entry repeats."""
 Points = Annotated[list[list[float]], Field(min_length=1), BeforeValidator(_as_points), AfterValidator(_rising)]
 """A `Points` setting is one number, or [year, value] points that are interpolated linearly and flat beyond the ends."""
+
+_NameOrNumber = Name | Annotated[int, Field(ge=1)]
+
+
+class FileReference(Section):
+    """A file, with the sheet to read and the header or number (from 1) of the column that holds each of our names."""
+
+    file: Name
+    sheet: _NameOrNumber | None = None
+    columns: dict[Name, _NameOrNumber] = {}
+
+    def __str__(self) -> str:
+        return self.file if self.sheet is None else f"{self.file}, sheet {self.sheet}"
+
+
+AnyFile = Name | FileReference
+"""The type of every key that names a file. `Inputs.read` takes it, and `read_table` applies its sheet and columns."""

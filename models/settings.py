@@ -15,7 +15,7 @@ from models.markets import MarketSettings
 from models.markets.funds import FundSettings
 from models.policies.book import KINDS
 from models.products import Columns, Product
-from models.schema import Name, Section, fault
+from models.schema import AnyFile, Name, Section, fault
 from models.solvency.management_costs import ManagementCosts
 from models.solvency.settings import Solvency
 
@@ -29,7 +29,7 @@ class Settings(Section):
     """The keys of a run file."""
 
     valuation_date: datetime.date
-    policies: Name
+    policies: AnyFile
     date_format: Name | None = None
     columns: Columns | None = None
     products: dict[str, Product] = {}

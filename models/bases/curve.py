@@ -10,7 +10,7 @@ from pydantic import model_validator
 from kernels.arrays import Floats
 from models.bases.extrapolation import Extrapolation, LiquidRates
 from models.bases.short_rates import CoxIngersollRoss, HullWhite, RandomRates
-from models.schema import Name, Rate, Section, fault
+from models.schema import AnyFile, Name, Rate, Section, fault
 from models.time import MOST_YEARS, Timeline
 
 LAST_MATURITY = 150  # as in EIOPA's curves
@@ -20,7 +20,7 @@ class Rates(Section):
     """`[rates]`."""
 
     flat: Rate | None = None
-    curve: Name | None = None
+    curve: AnyFile | None = None
     country: Name | None = None
     volatility_adjustment: bool = False
     shift: Rate = 0.0

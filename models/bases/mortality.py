@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from kernels.arrays import Flags, Floats, Integers
 from models.policies.book import Book
-from models.schema import Amount, Name, Section, fault
+from models.schema import Amount, AnyFile, Section, fault
 from models.time import ROUNDING, Timeline, by_year, whole_years
 
 SEXES = ("M", "F")
@@ -166,12 +166,12 @@ class Mortality:
 class TableFiles(Section):
     """One file for everybody, or one for each sex."""
 
-    table: Name | None = None
-    male: Name | None = None
-    female: Name | None = None
+    table: AnyFile | None = None
+    male: AnyFile | None = None
+    female: AnyFile | None = None
 
     @property
-    def files(self) -> dict[str, str]:
+    def files(self) -> dict[str, AnyFile]:
         return {key: file for key in ("table", "male", "female") if (file := getattr(self, key))}
 
     @model_validator(mode="after")

@@ -3,12 +3,23 @@
 from collections.abc import Iterable
 from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Discriminator, Field, Tag, field_validator
 
 from models.errors import suggest
 from models.hedging.strategies import STRATEGIES
 from models.markets.base import Fund
-from models.schema import Name, Section, Share, fault
+from models.schema import AnyFile, FileReference, Section, Share, fault
+
+
+def _layout(given: object) -> str:
+    """Return "wide" for a file for each asset, and "long" for a single file, with or without its sheet and columns."""
+    return "wide" if isinstance(given, dict) and not given.keys() & FileReference.model_fields.keys() else "long"
+
+
+_ScenarioFiles = Annotated[
+    Annotated[AnyFile, Tag("long")] | Annotated[dict[str, AnyFile], Field(min_length=1), Tag("wide")],
+    Discriminator(_layout),
+]
 
 
 class Hedging(Section):
@@ -18,7 +29,7 @@ class Hedging(Section):
     lives: Literal["random", "expected"] = "random"
     rebalances_per_year: Annotated[int, Field(ge=1)] | None = None  # every step
     transaction_cost: Share = 0.0
-    scenarios: Name | Annotated[dict[str, Name], Field(min_length=1)] | None = None  # a long table, or wide files
+    scenarios: _ScenarioFiles | None = None
     method: Literal["best", "regression"] = "best"
     training_paths: Annotated[int, Field(ge=1024, le=131_072)] | None = None
 

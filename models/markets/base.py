@@ -15,6 +15,7 @@ from models.bases.short_rates import RandomRates
 from models.markets.lattice import Lattice
 from models.markets.scenario_set import ScenarioSet
 from models.montecarlo.randomness import Draws
+from models.schema import AnyFile
 from models.time import Timeline
 
 AssetClass = Literal["equity_type_1", "equity_type_2", "property", "bond", "cash"]
@@ -175,10 +176,10 @@ class BenchmarkFigure(NamedTuple):
 class MarketFiles(Protocol):
     """Reads the files that a market's settings name."""
 
-    def returns(self, name: str) -> dict[str, Floats]:
+    def returns(self, name: AnyFile) -> dict[str, Floats]:
         """Read a table of returns, by header."""
 
-    def scenarios(self, name: str, assets: Sequence[str] | None) -> ScenarioSet:
+    def scenarios(self, name: AnyFile, assets: Sequence[str] | None) -> ScenarioSet:
         """Read a long table of scenarios, of these assets or else of all that it has."""
 
 

@@ -12,7 +12,7 @@ from models.markets.base import Asset, BenchmarkFigure, Fund, Market, MarketFile
 from models.markets.funds import FundSettings, by_asset, one_for_each
 from models.markets.model import MarketModel, not_exportable
 from models.montecarlo.randomness import Draws
-from models.schema import Name
+from models.schema import AnyFile
 from models.time import Timeline
 
 SAVINGS = "savings"
@@ -71,7 +71,7 @@ class History(MarketModel):
     """`[market]`."""
 
     model: Literal["history"]
-    returns: Name
+    returns: AnyFile
 
     def build(self, funds: dict[str, FundSettings], files: MarketFiles) -> Market:
         returns = files.returns(self.returns)

@@ -13,7 +13,7 @@ from models.markets.model import MarketModel, not_exportable
 from models.markets.scenario_set import DEFLATOR, Mix, ScenarioSet
 from models.montecarlo.martingale import martingale
 from models.montecarlo.randomness import Draws
-from models.schema import Name
+from models.schema import AnyFile
 from models.time import Timeline
 
 _TOLERANCE = 1e-3  # for a file's rounding, and its maker's own way to interpolate the curve
@@ -48,7 +48,7 @@ class Scenarios(MarketModel):
     """`[market]`."""
 
     model: Literal["scenarios"]
-    file: Name
+    file: AnyFile
     assets: list[ClassedAsset] = []
 
     def build(self, funds: dict[str, FundSettings], files: MarketFiles) -> Market:

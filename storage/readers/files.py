@@ -5,14 +5,15 @@ import gzip
 import hashlib
 import io
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
 from models.errors import Findings, InputError
+from models.schema import AnyFile
 
 Parsed = TypeVar("Parsed")
 LARGEST_UNPACKED = 4 * 2**30
@@ -31,10 +32,17 @@ def _reading(path: Path, name: str) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class File:
-    """`name` is what the user called it, and so what messages call it."""
+    """A file's bytes, with the name that the user gave it and the sheet and columns that the user picked."""
 
     name: str
     content: bytes
+    sheet: str | int | None = None
+    columns: Mapping[str, str | int] = field(default_factory=dict)  # ours = theirs
+
+    @classmethod
+    def named(cls, given: AnyFile, content: bytes = b"") -> "File":
+        """Return `content` as the file that a settings key names."""
+        return cls(given, content) if isinstance(given, str) else cls(given.file, content, given.sheet, given.columns)
 
     @classmethod
     def read(cls, path: Path, name: str = "") -> "File":
@@ -59,7 +67,7 @@ class File:
             raise self.fault("is a damaged or unfinished gzip file; copy it again") from None
         if len(content) > LARGEST_UNPACKED:
             raise self.fault("unpacks to more than 4 GiB; split it, or save it as Parquet")
-        return File(self.name, content)
+        return replace(self, content=content)
 
     def utf8(self) -> bytes:
         """The text as UTF-8 with no byte order mark, whichever of the usual encodings it came in."""
@@ -110,14 +118,17 @@ class Inputs:
         self._memory.files.update(self.files)
         return Inputs(self._folder, self._memory)
 
-    def read(self, name: str) -> File:
+    def read(self, given: AnyFile) -> File:
+        """Return the file, unpacked if it is gzipped, and record that the run uses it."""
+        name = File.named(given).name
         if name not in self.files:
             self.files[name] = self._memory.files.get(name) or File.read(self._folder / name, name)
             self._memory.files[name] = self.files[name]
-        return self.files[name].unpacked()
+        return File.named(given, self.files[name].unpacked().content)
 
-    def locate(self, name: str) -> Path:
-        """A file that may be too large to hold. Only its checksum is kept."""
+    def locate(self, given: AnyFile) -> Path:
+        """Return the path of a file that may be too large to hold in memory, and record only its checksum."""
+        name = File.named(given).name
         with _reading(path := self._folder / name, name), path.open("rb") as file:
             checksum = self._located[name] = hashlib.file_digest(file, "sha256").hexdigest()
         if self._memory.located.setdefault(name, checksum) != checksum:

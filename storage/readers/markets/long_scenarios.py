@@ -10,6 +10,7 @@ import numpy as np
 from kernels.arrays import Floats
 from models.errors import InputError
 from models.markets.scenario_set import DEFLATOR, SCENARIO, TIME, ScenarioSet
+from models.schema import AnyFile
 from storage.readers.markets.scratch import DiskArray
 from storage.readers.tables.blocks import read_blocks
 from storage.readers.tables.faults import RowByRow
@@ -19,9 +20,10 @@ from storage.readers.tables.table import Column, Table
 _RECORDS_AT_ONCE = 200_000
 
 
-def read_long(path: Path, name: str, assets: Sequence[str] | None) -> ScenarioSet:
+def read_long(path: Path, given: AnyFile, assets: Sequence[str] | None) -> ScenarioSet:
     """Of the `assets`, or else of every column that the table has besides its own three."""
-    tables = read_blocks(path, name, (SCENARIO, TIME, DEFLATOR))
+    name = str(given)
+    tables = read_blocks(path, given, (SCENARIO, TIME, DEFLATOR))
     contents = _Contents(name, next(tables), assets)
     for table in tables:
         contents.add(table)

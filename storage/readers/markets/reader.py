@@ -6,6 +6,7 @@ from kernels.arrays import Floats
 from models.errors import Findings
 from models.markets.history import SAVINGS
 from models.markets.scenario_set import ScenarioSet
+from models.schema import AnyFile
 from storage.readers.files import Inputs
 from storage.readers.markets.long_scenarios import read_long
 from storage.readers.tables.formats import read_table
@@ -20,13 +21,13 @@ class MarketReader:
     def __init__(self, inputs: Inputs) -> None:
         self._inputs = inputs
 
-    def scenarios(self, name: str, assets: Sequence[str] | None) -> ScenarioSet:
+    def scenarios(self, name: AnyFile, assets: Sequence[str] | None) -> ScenarioSet:
         return self._inputs.once("long", (name, assets), lambda inputs, _: read_long(inputs.locate(name), name, assets))
 
-    def returns(self, name: str) -> dict[str, Floats]:
+    def returns(self, name: AnyFile) -> dict[str, Floats]:
         return dict(self._inputs.once("returns", name, lambda inputs, _: MarketReader(inputs)._returns(name)))
 
-    def _returns(self, name: str) -> dict[str, Floats]:
+    def _returns(self, name: AnyFile) -> dict[str, Floats]:
         table, findings = read_table(self._inputs.read(name)), Findings()
         columns = [table.require(column.header) for column in table.columns[1:]]
         names = [SAVINGS if simplified(column.header) == SAVINGS else column.header for column in columns]

@@ -11,6 +11,7 @@ from models.markets.base import Market
 from models.markets.scenario_set import ScenarioSet
 from models.markets.scenarios import tested
 from models.policies.book import Book
+from models.schema import AnyFile
 from models.settings import Settings
 from models.time import Timeline
 from storage.readers.files import Inputs
@@ -52,9 +53,9 @@ def _valued_on(
     return replace(assumptions, market=market, simulation=simulation.changed(paths=paths), rates=None)
 
 
-def _real_world(given: str | Mapping[str, str], market: Market, inputs: Inputs) -> ScenarioSet:
+def _real_world(given: AnyFile | Mapping[str, AnyFile], market: Market, inputs: Inputs) -> ScenarioSet:
     held, known = assets_to_replay(market), [asset.name for asset in market.assets]
-    if isinstance(given, str):
+    if not isinstance(given, Mapping):
         return read_long(inputs.locate(given), given, held)
     faults = [f"there is no asset {name!r}; {suggest(name, known)}" for name in given if name not in known]
     faults += [f"a fund holds {name!r}, which has no file; add one" for name in held if name not in given]

@@ -1,7 +1,7 @@
 """One asset's scenarios as generators write them: no header, a row a scenario and a column a month, from today."""
 
-import codecs
 import io
+import json
 import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -11,17 +11,20 @@ import numpy as np
 from kernels.arrays import Floats
 from models.errors import InputError
 from models.markets.scenario_set import ScenarioSet
+from models.schema import AnyFile
+from storage.readers.files import File
 from storage.readers.markets.scratch import DiskArray
 from storage.readers.tables.blocks import opened
+from storage.readers.tables.workbooks import Workbook, as_text, is_workbook
 
 _MONTHS = 12
-_LAYOUT = "a wide file is text with no header or labels: a row a scenario, and in it the index today and at each month"
+_LAYOUT = "a wide file has no header or labels: a row a scenario, and in it the index today and at each month"
 
 
-def read_wide(files: Mapping[str, tuple[Path, str]]) -> ScenarioSet:
+def read_wide(files: Mapping[str, tuple[Path, AnyFile]]) -> ScenarioSet:
     """From each asset's path and the name that it was given by."""
     columns = {asset: _read(*file) for asset, file in files.items()}
-    shapes = {files[asset][1]: (len(cells), cells.width) for asset, cells in columns.items()}
+    shapes = {str(files[asset][1]): (len(cells), cells.width) for asset, cells in columns.items()}
     (scenarios, dates), *others = set(shapes.values())
     if others:
         sizes = ", ".join(f"{name} has {rows:,} of {width - 1:,} months" for name, (rows, width) in shapes.items())
@@ -29,8 +32,9 @@ def read_wide(files: Mapping[str, tuple[Path, str]]) -> ScenarioSet:
     return ScenarioSet(" and ".join(shapes), np.arange(dates) / _MONTHS, columns, range(scenarios))
 
 
-def _read(path: Path, name: str) -> DiskArray:
-    rows = _rows(path, name)
+def _read(path: Path, given: AnyFile) -> DiskArray:
+    name = str(given)
+    rows = _rows(path, given)
     if not (top := next(rows, None)):
         raise InputError(f"{name}: holds no scenario; {_LAYOUT}")
     _, first = top
@@ -50,14 +54,29 @@ def _read(path: Path, name: str) -> DiskArray:
     return scenarios
 
 
-def _rows(path: Path, name: str) -> Iterator[tuple[str, Floats]]:
-    with opened(path, name) as file:
-        encoding = "utf-16" if file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"
-        file.seek(0)
-        with io.TextIOWrapper(file, encoding, "replace") as lines:  # type: ignore[type-var]
-            for row, line in enumerate(lines, 1):
-                if line := line.rstrip(",; \t\n\x1a"):
-                    yield (place := f"{name}, row {row}"), _levels(line, place)
+def _rows(path: Path, given: AnyFile) -> Iterator[tuple[str, Floats]]:
+    """Yield each scenario's place in the file, and its index levels."""
+    for row, line in enumerate(_lines(path, given), 1):
+        if line := line.rstrip(",; \t\n\x1a"):
+            yield (place := f"{given}, row {row}"), _levels(line, place)
+
+
+def _lines(path: Path, given: AnyFile) -> Iterator[str]:
+    """Yield the lines of a text file one at a time, or the rows of a sheet as lines."""
+    with opened(path, str(given)) as stream:
+        start = File.named(given, stream.read(4))
+        stream.seek(0)
+        if start.columns or (start.sheet and not is_workbook(start)):
+            raise start.fault(f"has no {'columns' if start.columns else 'sheet'} to pick; {_LAYOUT}")
+        if is_workbook(start):
+            workbook = Workbook(File.named(given, stream.read()))
+            sheet, *others = workbook.picked_sheets()
+            if others:
+                raise start.fault(f"has the sheets {', '.join(workbook.sheets)}; pick one as {{ file, sheet }}")
+            yield from (";".join(map(as_text, row)) for row in workbook.rows(sheet))
+        else:
+            with io.TextIOWrapper(stream, json.detect_encoding(start.content), "replace") as lines:  # type: ignore[type-var]
+                yield from lines
 
 
 def _levels(line: str, place: str) -> Floats:

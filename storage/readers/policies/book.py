@@ -36,8 +36,8 @@ class Policies:
 
 def read_policies(file: File, settings: Settings, funds: Sequence[str], findings: Findings) -> Policies:
     table, own = read_table(file, expected_headers(settings)), RowByRow()
-    if table.unread:
-        findings.warn(table.unread)
+    for warning in table.warnings:
+        findings.warn(warning)
     try:
         policies = _read(table, settings, funds, own)
     finally:

@@ -13,9 +13,11 @@ import numpy as np
 import pyarrow as pa
 
 from models.errors import InputError
+from models.schema import AnyFile
 from storage.readers.files import File
 from storage.readers.tables import workbooks
 from storage.readers.tables.formats import parquet_column, read_table
+from storage.readers.tables.selection import with_our_names
 from storage.readers.tables.table import Table
 
 BLOCK_BYTES = 2**24
@@ -31,16 +33,17 @@ def opened(path: Path, name: str) -> Iterator[BufferedIOBase]:
         raise InputError(f"{name}: is a damaged or unfinished gzip file; copy it again") from None
 
 
-def read_blocks(path: Path, name: str, expected: Sequence[str]) -> Iterator[Table]:
+def read_blocks(path: Path, given: AnyFile, expected: Sequence[str]) -> Iterator[Table]:
     """Each block has the file's headers, and its rows keep their numbers."""
+    name = File.named(given).name
     with opened(path, name) as file:
-        start = File(name, file.read(BLOCK_BYTES))
+        start = File.named(given, file.read(BLOCK_BYTES))
         if start.content.startswith(b"PAR1") and len(start.content) == BLOCK_BYTES:
-            yield from _parquet_blocks(file, name)
+            yield from (with_our_names(block, start.columns) for block in _parquet_blocks(file, name))
         elif len(start.content) < BLOCK_BYTES or not _splits_into_lines(start):
-            yield read_table(File(name, start.content + file.read()), expected)
+            yield read_table(File.named(given, start.content + file.read()), expected)
         else:
-            yield from _text_blocks(file, File(name, start.content + file.readline()), expected)
+            yield from _text_blocks(file, File.named(given, start.content + file.readline()), expected)
 
 
 def _splits_into_lines(start: File) -> bool:
@@ -49,12 +52,12 @@ def _splits_into_lines(start: File) -> bool:
 
 def _text_blocks(file: BufferedIOBase, start: File, expected: Sequence[str]) -> Iterator[Table]:
     yield (first := read_table(start, expected))
-    above = len(first.titles) + 1
+    above = int(first.rows[0]) - 1
     heading = b"".join(line + b"\n" for line in start.content.split(b"\n", above)[:above])
     skipped = start.content.count(b"\n") - above
     while lines := file.read(BLOCK_BYTES) + file.readline():
         if re.search(rb"[^\s,;\x1a]", lines):
-            yield _renumbered(File(start.name, heading + lines), expected, skipped)
+            yield _renumbered(replace(start, content=heading + lines), expected, skipped)
         skipped += lines.count(b"\n")
 
 

@@ -5,6 +5,7 @@ import io
 import itertools
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -12,10 +13,10 @@ import pyarrow.csv
 
 from models.errors import InputError
 from storage.readers.files import File
-from storage.readers.tables.table import MOST_ROWS, TOO_MANY_ROWS, Column, Table, header_score
+from storage.readers.tables.table import HEADER_WITHIN, MOST_ROWS, TOO_MANY_ROWS, Column, Table, header_score
 
-HEADER_WITHIN = 50  # rows
 _SEPARATORS = (",", ";", "\t", "|", " ")
+_PROPHET_HEADER = r"!\d*"
 
 
 def read(file: File, expected: Sequence[str]) -> Table:
@@ -30,16 +31,16 @@ def read(file: File, expected: Sequence[str]) -> Table:
     if line_ends > MOST_ROWS + HEADER_WITHIN:
         raise file.fault(TOO_MANY_ROWS)
     try:
-        if any(line.startswith("!,") for line in lines):
+        if any(re.match(_PROPHET_HEADER + ",", line) for line in lines):
             return _read_prophet(file, content)
         separator, start = _find_header(lines, expected)
         body = content[len("".join(lines[:start]).encode()) :]
         titles = tuple(line.strip() for line in lines[:start])
         regular = _read_regular(body, separator, start, line_ends - start - body.endswith(b"\n"))
-        columns, rows = regular or _read_irregular(file, _records(body, separator, start))
+        table = Table(file.name, *regular) if regular else _read_irregular(file, _records(body, separator, start))
     except csv.Error as error:
         raise file.fault(f"cannot be read as a table ({error}); look for a quotation mark that is not closed") from None
-    return Table(file.name, columns, rows, separator, titles)
+    return replace(table, separator=separator, titles=titles)
 
 
 def _count(content: bytes, character: str) -> int:
@@ -107,7 +108,8 @@ def _records(body: bytes, separator: str, start: int) -> Iterator[tuple[int, lis
         raise csv.Error(f"row {line}: {error}") from None
 
 
-def _read_irregular(file: File, records: Iterator[tuple[int, list[str]]]) -> tuple[tuple[Column, ...], np.ndarray]:
+def _read_irregular(file: File, records: Iterator[tuple[int, list[str]]]) -> Table:
+    """Return the table of any records. The cells that a short row lacks are null, and refused if they are read."""
     _, headers = next(records, (0, [""]))
     written = len(headers)
     while len(headers) > 1 and not headers[-1].strip():
@@ -116,17 +118,19 @@ def _read_irregular(file: File, records: Iterator[tuple[int, list[str]]]) -> tup
     # Every row may end in spare separators. One that has more than the rest has had a cell split, as by 1,234.
     most = max(written, min((len(record) for _, record in filled if len(record) >= width), default=0))
     faults = [
-        f"{file.name}, row {line}: the header has {width} cells, but this row has {len(record)}; "
-        + ("put quotes round a cell that holds the separator" if len(record) > width else "complete or remove it")
+        f"{file.name}, row {line}: the header has {width} cells, but this row has {len(record)}; put quotes round a"
+        " cell that holds the separator"
         for line, record in filled
-        if not width <= len(record) <= most or "".join(record[width:]).strip()
+        if len(record) > most or "".join(record[width:]).strip()
     ]
     if faults:
         raise InputError(f"{faults[0]}. The header: {', '.join(headers[:60])}", *faults[1:])
-    kept, rows = [record[:width] for _, record in filled], [line for line, _ in filled]
+    kept = [[*record[:width], *[None] * (width - len(record))] for _, record in filled]
+    rows = np.array([line for line, _ in filled], dtype=np.int64)
+    widths = np.array([min(len(record), width) for _, record in filled], dtype=np.int64)
     cells = zip(*kept, strict=True) if kept else [()] * width
     columns = (Column(name.strip(), pa.array(column, pa.string())) for name, column in zip(headers, cells, strict=True))
-    return tuple(columns), np.array(rows, dtype=np.int64)
+    return Table(file.name, tuple(columns), rows, widths=widths if (widths < width).any() else None)
 
 
 def _read_prophet(file: File, content: bytes) -> Table:
@@ -134,7 +138,7 @@ def _read_prophet(file: File, content: bytes) -> Table:
     promised, footer, unread = None, None, ""
     table: list[tuple[int, list[str]]] = []
     for line, (first, *cells) in (record for record in _records(content, ",", 0) if record[1]):
-        marker = first.strip().upper()
+        marker = re.sub(f"^{_PROPHET_HEADER}$", "!", first.strip().upper())
         if marker == "NUMLINES" and cells and re.fullmatch(r"\d{1,18}", cells[0].strip()):
             promised = int(cells[0])
         elif marker == "!" and table:
@@ -148,4 +152,4 @@ def _read_prophet(file: File, content: bytes) -> Table:
                 raise file.fault(f"row {footer} is among the model points but has no * before it; correct or remove it")
     if promised not in (None, len(table) - 1):
         raise file.fault(f"NUMLINES promises {promised} rows, but {len(table) - 1} follow; copy the file again")
-    return Table(file.name, *_read_irregular(file, iter(table)), ",", unread=unread)
+    return replace(_read_irregular(file, iter(table)), separator=",", unread=unread)

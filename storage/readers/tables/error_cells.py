@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 import zlib
+from dataclasses import replace
 
 from models.errors import InputError
 from storage.readers.files import LARGEST_UNPACKED, File
@@ -39,7 +40,7 @@ def shown_as_text(file: File) -> File | None:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, IndexError) as error:
         raise file.fault(f"cannot be opened as a workbook ({error}); save it again, unprotected") from None
-    return File(file.name, copy.getvalue())
+    return replace(file, content=copy.getvalue())
 
 
 def _marked(sheet: bytes, zero_is_a_stand_in: bool) -> bytes:

@@ -9,11 +9,18 @@ import pyarrow.compute as pc
 
 from storage.readers.files import File
 from storage.readers.tables import delimited, workbooks, xtbml
+from storage.readers.tables.selection import with_our_names
 from storage.readers.tables.table import MOST_ROWS, TOO_MANY_ROWS, Column, Table
 
 
 def read_table(file: File, expected: Sequence[str] = ()) -> Table:
-    """The `expected` headers, any or all of them, find the header among title rows and the sheet in a workbook."""
+    """Return the table that a file holds, from the sheet and with the columns that its reference picks.
+
+    Any of the `expected` headers marks the header row among title rows, and the sheet if none is picked.
+    """
+    expected = [*(theirs for theirs in file.columns.values() if isinstance(theirs, str)), *expected]
+    if file.sheet is not None and not workbooks.is_workbook(file):
+        raise file.fault(f"is not a workbook, so it has no sheet {file.sheet!r}; remove the key sheet")
     if workbooks.is_workbook(file):
         table = workbooks.read(file, expected)
     elif file.content.startswith(b"PAR1"):
@@ -23,7 +30,7 @@ def read_table(file: File, expected: Sequence[str] = ()) -> Table:
         raise file.fault(f"holds {holds}, where a table is needed: CSV, Excel or Parquet")
     else:
         table = delimited.read(file, expected)
-    table = _without_blanks(table)
+    table = _without_blanks(with_our_names(table, file.columns))
     if not len(table):
         raise file.fault("has no rows below its header")
     return table

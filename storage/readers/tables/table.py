@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -14,14 +14,21 @@ from models.errors import FAULTS_SHOWN, Findings, InputError, suggest
 from storage.readers.tables import error_cells
 
 UNKNOWN = -1
+HEADER_WITHIN = 50  # rows
 MOST_ROWS = 20_000_000
 TOO_MANY_ROWS = f"has more than the {MOST_ROWS:,} rows that a table may have; split it"
+_FIGURE = r"^[-+−]?[.,]?\d[\d\s.,:/'’-]*([eE][-+]?\d+)?[%+]?$"
 
 
 @lru_cache(maxsize=4096)
 def simplified(word: str) -> str:
     """Headers and words match in any case, with spaces or hyphens for underscores."""
     return re.sub(r"[\s_-]+", "_", word.strip().casefold())
+
+
+def is_figure(cell: str) -> bool:
+    """Return whether a cell is a number, or a date in digits, as opposed to a word or a note."""
+    return bool(re.match(_FIGURE, cell))
 
 
 def look_up(words: Iterable[str], known: Mapping[str, int]) -> Integers:
@@ -88,6 +95,8 @@ class Table:
     separator: str = ""
     titles: tuple[str, ...] = ()  # the lines above the header
     unread: str = ""  # a warning of what else the file holds
+    renamed: Mapping[str, str] = field(default_factory=dict)  # the file's own header or number, by our name
+    widths: Integers | None = None  # the cells in each row, if some rows of a text file end early
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -97,16 +106,48 @@ class Table:
         return [column.header for column in self.columns]
 
     def find(self, *names: str) -> Column | None:
-        """The column with the first of these headers that the table has."""
-        for name in names:
+        """Return the column with the first of these headers that the table has, preferring one that the user named."""
+        picked = set(map(simplified, self.renamed))
+        for name in sorted(names, key=lambda name: simplified(name) not in picked):
             found = [column for column in self.columns if simplified(column.header) == simplified(name)]
             if len(found) > 1:
                 found = [column for column in found if column.header == name] or found
             if len(found) > 1:
-                raise self.fault(f"{len(found)} columns are headed {name!r}; rename or remove all but one")
+                raise self.fault(
+                    f"{len(found)} columns are headed {name!r}; rename or remove all but one, or pick one by its number"
+                    f" from 1: {{ file = ..., columns = {{ {simplified(name)} = NUMBER }} }}"
+                )
             if found:
+                self._require_every_cell(found[0])
                 return found[0]
         return None
+
+    def _require_every_cell(self, column: Column) -> None:
+        """Raise `InputError` if some row of a text file ends before this column."""
+        if self.widths is not None and (short := np.flatnonzero(as_flags(column.cells.is_null()))).size:
+            faults = (
+                f"{self.name}, row {self.rows[row]}: ends before the column {column.header}; the header has more"
+                f" cells, but this row has {self.widths[row]}; complete or remove it"
+                for row in short[:FAULTS_SHOWN]
+            )
+            raise InputError(*faults, count=len(short))
+
+    def require_names_among(self, known: Sequence[str]) -> None:
+        """Raise `InputError` if the file reference's `columns` use a name that the reader has no use for."""
+        for ours in self.renamed:
+            if simplified(ours) not in map(simplified, known):
+                raise self.fault(f"columns.{ours} is not a column that is read here; {suggest(ours, known)}")
+
+    @property
+    def warnings(self) -> list[str]:
+        """The warnings about what the file holds that was not read."""
+        found = [self.unread] if self.unread else []
+        if self.widths is not None and (short := np.flatnonzero(self.widths < self.widths.max())).size:
+            found.append(
+                f"{self.name}, row {self.rows[short[0]]}: has fewer cells than the others ({short.size:,} such rows)."
+                " It was taken to lack only its last columns, which are not read; check that no other cell is missing"
+            )
+        return found
 
     def require(self, *names: str) -> Column:
         if column := self.find(*names):
@@ -116,12 +157,29 @@ class Table:
     def take(self, rows: Flags | Integers) -> "Table":
         if rows.dtype == bool and rows.all():
             return self
-        return replace(self, columns=tuple(column.take(rows) for column in self.columns), rows=self.rows[rows])
+        columns = tuple(column.take(rows) for column in self.columns)
+        widths = None if self.widths is None else self.widths[rows]
+        return replace(self, columns=columns, rows=self.rows[rows], widths=widths)
+
+    def without_subheaders(self) -> "Table":
+        """Return the table from its first row that holds a figure, since a header may take several rows."""
+        first = next((row for row in range(min(len(self), HEADER_WITHIN)) if self._has_figure(row)), 0)
+        return self.take(np.arange(len(self)) >= first)
+
+    def without_footnotes(self) -> "Table":
+        """Return the table down to its last row that holds a figure."""
+        last_rows = range(len(self))[::-1][:HEADER_WITHIN]
+        return self.take(np.arange(len(self)) <= next(filter(self._has_figure, last_rows), len(self)))
+
+    def _has_figure(self, row: int) -> bool:
+        return any(is_figure(column.cell(row)) for column in self.columns)
 
     def fault(self, message: str) -> InputError:
         return InputError(f"{self.name}: {message}")
 
     def place(self, row: int, header: str) -> str:
+        if self.renamed.get(header, header) != header:
+            header = f"{self.renamed[header]} (read as {header})"
         return f"{self.name}, row {self.rows[row]}, column {header}"
 
     def report(self, findings: Findings, wrong: Flags, header: str, explain: Callable[[int], str]) -> None:

@@ -9,11 +9,10 @@ import numpy as np
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook
 
-from models.errors import InputError
+from models.errors import InputError, suggest
 from storage.readers.files import File
 from storage.readers.tables import error_cells
-from storage.readers.tables.delimited import HEADER_WITHIN
-from storage.readers.tables.table import Column, Table, header_score
+from storage.readers.tables.table import HEADER_WITHIN, Column, Table, header_score, simplified
 
 Rows = Sequence[Sequence[object]]
 _RIVAL = 2 / 3  # of the best sheet's expected headers; a sheet with more could be the table too
@@ -29,6 +28,17 @@ class Workbook:
         with self._reading():
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(file.content))
         self.sheets = self._book.sheet_names
+
+    def picked_sheets(self) -> list[str]:
+        """Return the sheet that the file's reference picks by name or by number from 1, or else every sheet."""
+        if (picked := self._file.sheet) is None:
+            return self.sheets
+        for sheet in sorted(self.sheets, key=lambda sheet: sheet != picked):
+            if simplified(sheet) == simplified(str(picked)):
+                return [sheet]
+        if isinstance(picked, int) and picked <= len(self.sheets):
+            return [self.sheets[picked - 1]]
+        raise self._file.fault(f"has no sheet {picked!r}; {suggest(str(picked), self.sheets)}")
 
     def rows(self, sheet: str) -> Rows:
         """From cell A1, so that places in the list are places in the sheet."""
@@ -50,24 +60,27 @@ def read(file: File, expected: Sequence[str]) -> Table:
     with_errors = error_cells.shown_as_text(file)
     workbook = Workbook(with_errors or file)
     found = []
-    for sheet in workbook.sheets:
+    for sheet in workbook.picked_sheets():
         rows = workbook.rows(sheet)
         scores = [header_score(map(as_text, row), expected) for row in rows[:HEADER_WITHIN]]
         if any(filled for _, filled in scores):
             start = max(range(len(scores)), key=lambda row: (scores[row][0], 0 if scores[row][0] else scores[row][1]))
             found.append((scores[start][0], sheet, rows, start))
     if not found:
-        raise file.fault("is empty")
+        raise file.fault("is empty" if file.sheet is None else f"the sheet {file.sheet} is empty")
     best, sheet, rows, start = max(found, key=lambda candidate: candidate[0])
     others = [name for _, name, _, _ in found if name != sheet]
     if expected and others and not best:
-        raise file.fault(f"no sheet has a header such as {expected[0]!r}. Its sheets: {', '.join(workbook.sheets)}")
+        raise file.fault(
+            f"no sheet has a header such as {expected[0]!r}; pick one as {{ file = ..., sheet = ... }}. Its sheets:"
+            f" {', '.join(workbook.sheets)}"
+        )
     if len(rivals := [name for score, name, _, _ in found if score > _RIVAL * best]) > 1:
         raise file.fault(
-            f"the sheets {', '.join(rivals)} could each be the table; keep one, or put their rows together"
+            f"the sheets {', '.join(rivals)} could each be the table; pick one as {{ file = ..., sheet = ... }}"
         )
     table = Table(
-        f"{file.name}, sheet {sheet}" if others else file.name,
+        f"{file.name}, sheet {sheet}" if others or file.sheet else file.name,
         tuple(_column(as_text(header), cells) for header, *cells in zip(*rows[start:], strict=True)),
         np.arange(start + 2, len(rows) + 1),
         titles=tuple(" ".join(map(as_text, row)).strip() for row in rows[:start]),

@@ -40,8 +40,19 @@ def _rate(rate: float) -> str:
     return f"{100 * rate:.4g}%"
 
 
+def _file(given: str | dict[str, Any]) -> str:
+    """Return a file's name, with the sheet and the columns that the run picks from it."""
+    if isinstance(given, str):
+        return given
+    picked = [f"sheet {given['sheet']}"] if "sheet" in given else []
+    picked += [f"{ours} from column {theirs}" for ours, theirs in given["columns"].items()]
+    return str(given["file"]) + (f" [{', '.join(picked)}]" if picked else "")
+
+
 def _files(given: dict[str, Any]) -> str:
-    return str(given.get("table") or f"{given['male']} (male) and {given['female']} (female)")
+    if "table" in given:
+        return _file(given["table"])
+    return f"{_file(given['male'])} (male) and {_file(given['female'])} (female)"
 
 
 def _mortality(given: dict[str, Any]) -> str:
@@ -71,7 +82,7 @@ def interest(given: dict[str, Any], results: xr.Dataset) -> str:
     maturities, spots = results["maturity"].values, results["spot_rate"].values
     shown = dict.fromkeys(np.abs(maturities - years).argmin() for years in (1, 10, 30))
     rates = ", ".join(f"{spots[place]:.2%} at {counted(maturities[place], 'year')}" for place in shown)
-    return f"{given['curve']}{which}{shift}: {rates}"
+    return f"{_file(given['curve'])}{which}{shift}: {rates}"
 
 
 def _lapses(given: dict[str, Any]) -> str:
@@ -98,7 +109,7 @@ def _market_model(run: dict[str, Any]) -> str:
             f" {_rate(given['activity'])} and a real-world net return of {_rate(given['net_return'])}{stressed}"
         )
     if given["model"] == "history":
-        return f"each step draws a row of {given['returns']} at random, with replacement{stressed}"
+        return f"each step draws a row of {_file(given['returns'])} at random, with replacement{stressed}"
     return ""
 
 
