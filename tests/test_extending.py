@@ -35,7 +35,7 @@ class CoinToss(MarketModel):
     model: Literal["coin"]
     move: float
 
-    def build(self, funds, files):
+    def build(self, funds, files, rates):
         return Market((Asset("coin"),), (TossedFund(name="coin", weights=np.ones(1), move=self.move),))
 
     def more_volatile(self, step):

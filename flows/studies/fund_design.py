@@ -24,8 +24,13 @@ def calculation(path: Path, overrides: Mapping[str, Any], years: int) -> LocalJo
     with findings.collecting():
         curve = curve_of(study.rates, study.simulation, study.valuation_date, inputs, findings)
     with findings.collecting(f"{path}: "):
-        market = study.market.build(study.funds, MarketReader(inputs))
+        market = study.market.build(study.funds, MarketReader(inputs), study.rates.model)
     findings.stop_if_faulty()
+    if study.market.heston_asset or study.market.has_correlated_rates:
+        findings.warn(
+            "The weights are those that a run uses, but the value function and the sure return take volatilities to be"
+            " constant and rates to be independent: they leave out heston and rate_correlation."
+        )
     for name, investor in study.investors.items():
         aversions = (multiple * investor.risk_aversion for multiple in RISK_MULTIPLES)
         if bold := [f"{each:g}" for each in aversions if study.sure_interest(curve, 1 - each) == math.inf]:

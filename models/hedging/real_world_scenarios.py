@@ -53,7 +53,7 @@ def assets_to_replay(market: Market) -> list[str]:
         if not isinstance(fund, LognormalFund):
             raise InputError(
                 f"hedging.scenarios: the fund {fund.name!r} depends on more than its assets' indices; only funds with"
-                ' fixed weights in model = "stocks" can follow a file'
+                ' fixed weights in model = "stocks", without heston, can follow a file'
             )
     return [asset.name for asset, weights in zip(market.assets, market.weights.T, strict=True) if weights.any()]
 

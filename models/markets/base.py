@@ -129,8 +129,8 @@ class ConditionallyLognormal(Fund):
     stochastic_volatility: ClassVar[bool] = True
 
     @abstractmethod
-    def variances(self, timeline: Timeline, draws: Draws) -> Floats:
-        """Simulate the variance of the log price up to each step's end, as [step, path]."""
+    def variances(self, timeline: Timeline, draws: Draws, rates: RandomRates | None = None) -> Floats:
+        """Simulate the variance in Black's formula up to each step's end, as [step, path], under Gaussian rates."""
 
 
 class Hedgeable(Fund):

@@ -15,7 +15,7 @@ Weight = Annotated[float, Field(ge=-5, le=5)]  # beyond this it is surely a perc
 
 
 class FundSettings(Section):
-    """`[funds.NAME]`."""
+    """`[funds.NAME]`: the rule that sets a fund's weights, and its fees."""
 
     weights: dict[str, Weight] | None = None
     risk_aversion: Annotated[float, Field(ge=0.01)] | None = None
@@ -41,7 +41,7 @@ class FundSettings(Section):
         return {"fee": self.fee, "manager_fee": self.manager_fee}
 
     def aversion_by_asset(self, assets: Sequence[str], key: str) -> tuple[list[list[float]], ...]:
-        """[year, value] points for each asset. One that a table leaves out is not penalised."""
+        """Return each asset's carbon aversion as [year, value] points. One that a table leaves out has none."""
         if not isinstance(self.carbon_aversion, dict):
             return (self.carbon_aversion or [[0, 0]],) * len(assets)
         by_asset(dict.fromkeys(self.carbon_aversion, 0.0), assets, key)
@@ -54,7 +54,7 @@ def one_for_each(assets: Sequence[str]) -> dict[str, FundSettings]:
 
 
 def by_asset(given: float | Mapping[str, float], assets: Sequence[str], key: str) -> Floats:
-    """One number for each asset, from a number for all or a table in which those left out are 0."""
+    """Return one number for each asset, from a number for all or a table in which those left out are 0."""
     if not isinstance(given, Mapping):
         return np.full(len(assets), given)
     if unknown := [name for name in given if name not in assets]:
@@ -79,4 +79,5 @@ class ClassedAsset(Section):
 
     @property
     def asset(self) -> Asset:
+        """Return the asset as the standard formula sees it."""
         return Asset(self.name, self.asset_class, self.duration, self.spread_stress, self.currency)

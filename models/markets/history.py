@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from kernels.arrays import Floats
+from models.bases.short_rates import RandomRates
 from models.errors import InputError
 from models.markets.base import Asset, BenchmarkFigure, Fund, Market, MarketFiles, ValuationPaths
 from models.markets.funds import FundSettings, by_asset, one_for_each
@@ -73,7 +74,7 @@ class History(MarketModel):
     model: Literal["history"]
     returns: AnyFile
 
-    def build(self, funds: dict[str, FundSettings], files: MarketFiles) -> Market:
+    def build(self, funds: dict[str, FundSettings], files: MarketFiles, rates: RandomRates | None) -> Market:
         returns = files.returns(self.returns)
         savings = returns.pop(SAVINGS, 0.0)
         names = list(returns)

@@ -1,16 +1,17 @@
 """A fund that keeps fixed weights in lognormal assets, and so is lognormal itself."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtr
 
 from kernels.arrays import Floats, Integers
 from kernels.running import summed
 from models.bases.short_rates import RandomRates
 from models.markets.base import LatticeFund, Prices, RealPaths, TrainingPaths, ValuationPaths
+from models.markets.black import Black
+from models.markets.factors import Factors
 from models.markets.lattice import BAND_REACH, GRID_REACH, SPACING, Lattice, Transition, band_width, tilted
 from models.montecarlo.randomness import Draws
 from models.time import Timeline
@@ -21,88 +22,90 @@ _MOST_NODES = 4000
 _LEAST_TRAINING_VOLATILITY = 0.005
 
 
-@dataclass(frozen=True)
-class Black:
-    """Black's formula, given the variance of the log price up to each step's end."""
-
-    variance: Floats
-
-    @property
-    def bond(self) -> Floats:
-        return np.ones_like(self.variance)
-
-    def call(self, strike: Floats, step: Integers) -> Floats:
-        deviation = np.sqrt(np.maximum(self.variance, 1e-200))[step]
-        upper = deviation / 2 - np.log(strike) / deviation
-        return ndtr(upper) - strike * ndtr(upper - deviation)
-
-
 @dataclass(frozen=True, kw_only=True)
 class LognormalFund(LatticeFund):
-    """Loadings are volatilities on independent Brownian motions, which all the market's funds share."""
+    """Its loadings are volatilities on independent Brownian motions, which all the market's funds share."""
 
     excess_return: float
     real_loadings: Floats
     implied_loadings: Floats
+    factors: Factors = field(default_factory=Factors)
 
     def without_risk_premium(self) -> Self:
+        """Return the fund whose real world is this one's pricing measure."""
         return replace(self, excess_return=0.0, real_loadings=self.implied_loadings)
 
     def prices(self, timeline: Timeline, rates: RandomRates | None) -> dict[str, Prices] | None:
-        from_rates, own = rate_variance(rates, timeline), self.implied_loadings @ self.implied_loadings
-        return None if from_rates is None else {"value": Black(own * timeline.dates[1:] + from_rates)}
+        """Return Black's formula, which holds if rates are certain or Gaussian."""
+        from_rates = rate_variance(rates, timeline, self.factors.on_rate(self.implied_loadings))
+        if from_rates is None:
+            return None
+        return {"value": Black(self.implied_loadings @ self.implied_loadings * timeline.dates[1:] + from_rates)}
 
     def valuation_paths(self, timeline: Timeline, draws: Draws) -> ValuationPaths:
-        growth = np.exp(_log_returns(0.0, self.implied_loadings, timeline, draws))
+        """Simulate the fund under the pricing measure."""
+        growth = np.exp(self._log_returns(0.0, self.implied_loadings, timeline, draws))
         return ValuationPaths(growth, {"value": np.ones((timeline.steps, 1))})
 
     def real_paths(self, timeline: Timeline, draws: Draws) -> RealPaths:
-        return paths_in_savings_units(_log_returns(self.excess_return, self.real_loadings, timeline, draws))
+        """Simulate the fund in the real world."""
+        return paths_in_savings_units(self._log_returns(self.excess_return, self.real_loadings, timeline, draws))
 
     def training_paths(self, timeline: Timeline, draws: Draws) -> TrainingPaths:
-        # A regression sees a hedge only in a fund that moves, so one that hardly does is given a factor of its own.
-        own = math.sqrt(max(_LEAST_TRAINING_VOLATILITY**2 - float(self.implied_loadings @ self.implied_loadings), 0))
-        log_returns = _log_returns(0.0, np.append(self.implied_loadings, own), timeline, draws)
+        """Simulate the fund under the pricing measure, from a wide range of starting levels."""
+        log_returns = self._log_returns(0.0, training_loadings(self.implied_loadings, self.factors), timeline, draws)
         return training_paths(log_returns, self.excess_return, timeline, draws)
 
     def lattice(self, timeline: Timeline, seed: int) -> Lattice:
+        """Return a grid of log levels that covers both measures' paths, with its pricing weights."""
         implied, real = np.linalg.norm([self.implied_loadings, self.real_loadings], axis=1)
         grid = LogGrid.covering(timeline, (implied, implied), max(implied, real), self.excess_return)
         return Lattice(grid.nodes, [grid.transitions(np.full(timeline.steps, implied**2 * timeline.step_length))])
 
+    def _log_returns(self, drift: float, loadings: Floats, timeline: Timeline, draws: Draws) -> Floats:
+        """Simulate the log returns of a geometric Brownian motion, as [step, path]."""
+        h = timeline.step_length
+        returns = np.full((timeline.steps, len(draws.paths)), (drift - loadings @ loadings / 2) * h)
+        motions = self.factors.motions(len(loadings), draws, timeline.steps_per_year)
+        for factor in np.flatnonzero(loadings):
+            for during_step, normal in zip(returns, motions[factor], strict=False):
+                during_step += loadings[factor] * math.sqrt(h) * normal
+        return returns
 
-def _log_returns(drift: float, loadings: Floats, timeline: Timeline, draws: Draws) -> Floats:
-    h = timeline.step_length
-    returns = np.full((timeline.steps, len(draws.paths)), (drift - loadings @ loadings / 2) * h)
-    for factor in np.flatnonzero(loadings):
-        returns += loadings[factor] * math.sqrt(h) * draws.brownian(int(factor), timeline)
-    return returns
+
+def rate_variance(rates: RandomRates | None, timeline: Timeline, loading: Floats | float = 0.0) -> Floats | None:
+    """Return what rates add to Black's variance up to each step's end, or None if his formula fails under them.
+
+    `loading` is the fund's constant loading on the short rate's Brownian motion.
+    """
+    return rates.black_variance(timeline.dates[1:], loading) if rates else np.zeros(timeline.steps)
 
 
-def rate_variance(rates: RandomRates | None, timeline: Timeline) -> Floats | None:
-    """What rates add to the variance in Black's formula up to each step's end, if they leave the formula true."""
-    return rates.black_variance(timeline.dates[1:]) if rates else np.zeros(timeline.steps)
+def training_loadings(loadings: Floats, factors: Factors) -> Floats:
+    """Return the loadings with one more, which gives a nearly riskless fund enough risk for a regression to see."""
+    return factors.extended(loadings, math.sqrt(max(_LEAST_TRAINING_VOLATILITY**2 - float(loadings @ loadings), 0)))
 
 
 def spread_start(drift: float, timeline: Timeline, draws: Draws) -> Floats:
-    """Half the paths start near today's level, and half up to where the real world's drift will take it."""
+    """Return starting levels: half of them near today's, and half up to where the real world's drift will take it."""
     share = np.maximum(2 * draws.uniforms("start", 1)[0] - 1, 0)
     return np.exp(0.1 * draws.normals("start", 1)[0] + share * np.clip(drift * timeline.dates[-1], -2, 2))
 
 
 def training_paths(log_returns: Floats, drift: float, timeline: Timeline, draws: Draws) -> TrainingPaths:
+    """Return training paths with these log returns, which start widely enough to cover a real-world `drift`."""
     return TrainingPaths(spread_start(drift, timeline, draws), np.exp(log_returns), np.ones((timeline.steps, 1)))
 
 
 def paths_in_savings_units(log_returns: Floats) -> RealPaths:
-    """Paths on which the savings account is the numéraire and the fund is what is traded."""
+    """Return real-world paths on which the savings account is the numéraire and the fund is what is traded."""
     fund = np.exp(summed(log_returns))
     return RealPaths(fund, np.ones((len(fund), 1)), fund)
 
 
 @dataclass(frozen=True)
 class LogGrid:
-    """Levels e^(i × spacing), for i from `lowest` to `highest` at each date."""
+    """A grid of the levels e^(i × spacing), for i from `lowest` to `highest` at each date."""
 
     spacing: float
     band: int
@@ -111,7 +114,7 @@ class LogGrid:
 
     @classmethod
     def covering(cls, timeline: Timeline, implied: tuple[float, float], volatility: float, drift: float) -> "LogGrid":
-        """Fine enough for the range of `implied` volatilities, and wide enough for the real world's paths too."""
+        """Return a grid fine enough for the range of `implied` volatilities, and wide enough for real-world paths."""
         dates = timeline.dates
         reach = GRID_REACH * volatility * np.sqrt(dates)
         low = (min(drift, 0) - volatility**2 / 2) * dates - reach
@@ -125,12 +128,13 @@ class LogGrid:
 
     @property
     def nodes(self) -> list[Floats]:
+        """Return the levels at each date."""
         origin = self.lowest.min()
         levels = np.exp(self.spacing * np.arange(origin, self.highest.max() + 1))
         return [levels[low - origin : high - origin + 1] for low, high in zip(self.lowest, self.highest, strict=True)]
 
     def transitions(self, variances: Floats) -> list[Transition]:
-        """For steps whose log returns have these variances."""
+        """Return the transition weights of steps whose log returns have these variances."""
         sizes = self.highest - self.lowest + 1
         weights = {variance: self._weights(variance)[None] for variance in set(variances)}
         shifts = self.lowest[:-1] - self.lowest[1:] - self.band // 2
@@ -140,10 +144,11 @@ class LogGrid:
         ]
 
     def _weights(self, variance: float) -> Floats:
+        """Return the probabilities of the moves within the band, under which the price is a martingale."""
         moves = self.spacing * (np.arange(self.band) - self.band // 2)
         if variance >= (0.9 * self.spacing) ** 2:
             return tilted(np.exp(-((moves + variance / 2) ** 2) / (2 * variance)), np.exp(moves))
-        # The nodes are too far apart to sample so narrow a bell: match its mean and variance with three.
+        # The nodes are too far apart to sample so narrow a density: match its mean and variance with three.
         middle, weights = self.band // 2, np.zeros(self.band)
         down, up = np.expm1(moves[[middle - 1, middle + 1]])
         weights[[middle - 1, middle + 1]] = math.expm1(variance) / (up - down) / np.array([-down, up])

@@ -169,7 +169,7 @@ class Minimal(MarketModel):
     net_return: Rate = 0.0
     shock: Annotated[float, Field(gt=-1)] = 0.0
 
-    def build(self, funds: dict[str, FundSettings], files: MarketFiles) -> Market:
+    def build(self, funds: dict[str, FundSettings], files: MarketFiles, rates: RandomRates | None) -> Market:
         if len(funds) > 1 or any(fund.weights is not None or fund.risk_aversion for fund in funds.values()):
             raise InputError("funds: the minimal market has one fund, the benchmark; give it at most a name and a fee")
         name, settings = next(iter(funds.items()), (BENCHMARK, FundSettings()))

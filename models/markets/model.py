@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Self
 
+from models.bases.short_rates import RandomRates
 from models.errors import InputError
 from models.markets.base import Market, MarketFiles
 from models.markets.funds import FundSettings
@@ -13,8 +14,8 @@ class MarketModel(Section, ABC):
     """The settings of one kind of market. A subclass adds a `model` field, which is a `Literal` of its name."""
 
     @abstractmethod
-    def build(self, funds: dict[str, FundSettings], files: MarketFiles) -> Market:
-        """Build the market with these funds, or with a fund for each asset if none is given."""
+    def build(self, funds: dict[str, FundSettings], files: MarketFiles, rates: RandomRates | None) -> Market:
+        """Build the market with these funds, or with a fund for each asset if none is given, under these rates."""
 
     @abstractmethod
     def more_volatile(self, step: float) -> Self | None:

@@ -6,6 +6,7 @@ from typing import Literal, Self, cast
 import numpy as np
 
 from models.bases.curve import Curve
+from models.bases.short_rates import RandomRates
 from models.errors import InputError, suggest
 from models.markets.base import Asset, Fund, Market, MarketFiles, ValuationPaths
 from models.markets.funds import ClassedAsset, FundSettings, by_asset, one_for_each
@@ -29,29 +30,32 @@ _OTHER_CURVE = (
 
 @dataclass(frozen=True, kw_only=True)
 class ScenarioFund(Fund):
-    """Its paths are relative to the curve that the file was made for, so another curve rescales them."""
+    """A fund on a file's paths. They are held relative to the file's own curve, so another curve rescales them."""
 
     mix: Mix
     curve: Curve = field(default_factory=lambda: Curve.flat(0.0))  # until `tested` has found it to fit
 
     def valuation_paths(self, timeline: Timeline, draws: Draws) -> ValuationPaths:
+        """Read the fund's growth and the discounting on these paths from the file."""
         deflator = self.mix.scenarios.levels(DEFLATOR, timeline, draws.paths)
         relative = deflator / self.curve.discount(timeline.dates)[:, None]
         growth = self.mix.growth(deflator, timeline, draws.paths)
         return ValuationPaths(growth, {"value": np.ones((len(growth), 1))}, discount_ratio=relative[1:] / relative[:-1])
 
     def for_paths(self, timeline: Timeline, paths: range) -> Self:
+        """Return this fund with only these paths of the file, to be sent to a worker."""
         return replace(self, mix=self.mix.part(timeline, paths))
 
 
 class Scenarios(MarketModel):
-    """`[market]`."""
+    """`[market]`: the scenario file, and the classes of its assets."""
 
     model: Literal["scenarios"]
     file: AnyFile
     assets: list[ClassedAsset] = []
 
-    def build(self, funds: dict[str, FundSettings], files: MarketFiles) -> Market:
+    def build(self, funds: dict[str, FundSettings], files: MarketFiles, rates: RandomRates | None) -> Market:
+        """Read the file, and build these funds from its indices, or a fund for each index if none is given."""
         if unweighted := [name for name, fund in funds.items() if fund.weights is None]:
             raise InputError(*(f"funds.{name}: in this market a fund needs weights" for name in unweighted))
         stated = {a.name: a.asset for a in self.assets}
@@ -92,11 +96,12 @@ class Scenarios(MarketModel):
         """Return None, since a file's volatility cannot be raised."""
 
     def require_exportable(self) -> None:
+        """Raise `InputError`, since the paths are a scenario file already."""
         raise not_exportable(self.model, "its paths are in market.file already")
 
 
 def tested(market: Market, timeline: Timeline, curve: Curve) -> Market:
-    """The market tied to `curve`, if its file is fit to value on over the whole `timeline`."""
+    """Return the market tied to `curve`. Raise `InputError` unless its file can value over the whole `timeline`."""
     funds = [cast(ScenarioFund, fund) for fund in market.funds]
     scenarios = funds[0].mix.scenarios
     scenarios.require(timeline)
@@ -105,10 +110,13 @@ def tested(market: Market, timeline: Timeline, curve: Curve) -> Market:
         for paths in scenarios.blocks():
             growth = fund.mix.growth(scenarios.levels(DEFLATOR, timeline, paths), timeline, paths)
             fund.mix.require_solvent(fund.name, growth, timeline, paths)
-    return replace(market, funds=tuple(replace(fund, curve=curve) for fund in funds), notes=(*market.notes, note))
+    indices = tuple(replace(cast(ScenarioFund, index), curve=curve) for index in market.indices)
+    tied = tuple(replace(fund, curve=curve) for fund in funds)
+    return replace(market, funds=tied, indices=indices, notes=(*market.notes, note))
 
 
 def _pass_martingale_test(scenarios: ScenarioSet, timeline: Timeline, curve: Curve) -> str:
+    """Return a note on the martingale test's closest call, or raise `InputError` if the file fails the test."""
     columns = [DEFLATOR, *scenarios.assets]
     sums, squares, expected = np.zeros((3, len(columns), timeline.steps))
     for paths in scenarios.blocks():

@@ -12,7 +12,8 @@ import numpy as np
 from kernels.arrays import Floats
 from models.bases.short_rates import RandomRates
 from models.markets.base import ConditionallyLognormal, Fund
-from models.markets.lognormal import Black, rate_variance
+from models.markets.black import Black
+from models.markets.lognormal import rate_variance
 from models.methods.closed_form import present_values
 from models.methods.plain import PlainContracts
 from models.montecarlo.estimates import FIGURES, BlockValue, Tally
@@ -26,19 +27,21 @@ _STEPS_AT_ONCE = 32
 
 
 def covers(fund: Fund, rates: RandomRates | None) -> bool:
+    """Return whether Black's formula holds for this fund and these rates, given the fund's variance."""
     return isinstance(fund, ConditionallyLognormal) and rate_variance(rates, Timeline(1, 1)) is not None
 
 
 def value(schedule: Schedule, paths: range) -> BlockValue:
+    """Value a block of plain contracts on these paths of the variance."""
     timeline, assumptions = schedule.timeline, schedule.assumptions
     draws = Draws(assumptions.simulation.seed, "valuation", paths)
-    from_rates = cast(Floats, rate_variance(assumptions.rates, timeline))[:, None]
-    deviation = np.sqrt(cast(ConditionallyLognormal, schedule.fund).variances(timeline, draws) + from_rates)
+    variances = cast(ConditionallyLognormal, schedule.fund).variances(timeline, draws, assumptions.rates)
+    deviation = np.sqrt(np.maximum(variances, 0))
     return BlockValue.of_rows([_given(deviation[: some.timeline.steps], some) for some in schedule.pieces()])
 
 
 def _given(deviation: Floats, schedule: Schedule) -> BlockValue:
-    """`deviation[step, path]` is that of the log price up to the step's end."""
+    """Value the rows, given the standard deviation of the log price up to each step's end, as [step, path]."""
     timeline, paths = schedule.timeline, deviation.shape[1]
     middle, half = (deviation.max(axis=1) + deviation.min(axis=1)) / 2, np.ptp(deviation, axis=1) / 2
     angles = np.pi * (np.arange(points := _points(middle, half)) + 0.5) / points
@@ -61,7 +64,7 @@ def _given(deviation: Floats, schedule: Schedule) -> BlockValue:
 
 
 def _points(middle: Floats, half: Floats) -> int:
-    """Each further point divides the error by a factor set by how far the range is from a deviation of 0."""
+    """Return how many Chebyshev points reach the accuracy: more, the nearer a range comes to a deviation of 0."""
     distance = 1 / max((half / np.maximum(middle, 1e-300)).max(), 1e-12)
     factor = distance + math.sqrt(max(distance**2 - 1, 1e-6))
     return min(math.ceil(math.log(_ACCURACY) / -math.log(factor)), _MOST_POINTS)

@@ -31,13 +31,18 @@ class DesignSettings(Section):
             raise fault("there is nothing to design; add a [contracts.NAME]")
         if len(self.market.assets) > 1:
             raise fault("market.assets: a design follows one equity; keep one asset, with the figures of the whole mix")
+        if self.market.heston_asset or self.market.has_correlated_rates:
+            raise fault(
+                "market.assets: a design replicates its contract exactly, which needs a constant volatility and"
+                " independent rates; remove heston and rate_correlation"
+            )
         if self.market.shock:
             raise fault("market.shock: a design starts from today's price, whatever that is; remove the shock")
         return self
 
     def world(self, curve: Curve) -> World:
         (name,) = self.market.names
-        equity = cast(LognormalFund, self.market.fund(name, FundSettings(weights={name: 1.0})))
+        equity = cast(LognormalFund, self.market.fund(name, FundSettings(weights={name: 1.0}), self.rates.model))
         return World(self.simulation, Interest.of(self.rates, curve), equity)
 
 

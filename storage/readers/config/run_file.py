@@ -68,7 +68,7 @@ def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
     with findings.collecting():
         curve = curve_of(settings.rates, settings.simulation, settings.valuation_date, inputs, findings)
     with findings.collecting(f"{path}: "):
-        market = settings.market.build(settings.funds, MarketReader(inputs))
+        market = settings.market.build(settings.funds, MarketReader(inputs), settings.rates.model)
     if market and settings.management_costs:
         with findings.collecting(f"{path}: "):
             settings.management_costs.rates(market)

@@ -44,7 +44,9 @@ def with_sensitivities(
 
     step = volatility_step(base.book, base.assumptions)
     markets = filter(None, (base.settings.market.more_volatile(sign * step) for sign in (1, -1)))
-    bumped = tuple(market.build(base.settings.funds, MarketReader(inputs)) for market in markets)
+    bumped = tuple(
+        market.build(base.settings.funds, MarketReader(inputs), base.settings.rates.model) for market in markets
+    )
     return replace(
         base,
         sensitivities=Sensitivities(variants, step, bumped),

@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -32,6 +33,7 @@ def _market(results: xr.Dataset) -> Table:
     funds = labels(results, "fund")[:_MOST_ASSETS]
     largest = np.sort(np.argsort(-abs(weights).max("fund").values, kind="stable")[:_MOST_ASSETS])
     terms = {"excess_return": "Excess return", "volatility": "Volatility", "implied_volatility": "Implied volatility"}
+    terms["rate_correlation"] = "Correlation with rates"
     terms = {key: header for key, header in terms.items() if any(key in asset for asset in assets.values())}
     rows: list[list[Cell]] = []
     for name in map(str, results["asset"].values[largest]):
@@ -40,7 +42,17 @@ def _market(results: xr.Dataset) -> Table:
     rows.append(["savings", *[""] * len(terms), *map(percent, 1 - weights.sel(fund=funds).sum("asset").values)])
     cut = max(weights.shape) > _MOST_ASSETS
     note = f"At most {_MOST_ASSETS} assets and funds are shown; summary.json has them all." if cut else ""
+    note = " ".join([*_option_terms(assets), note]).strip()
     return Table("Assets, and each fund's weights today", ["Asset", *terms.values(), *funds], rows, note)
+
+
+def _option_terms(assets: dict[str, dict[str, Any]]) -> Iterator[str]:
+    """Yield a sentence for each asset that has Heston's parameters, or a term for its implied volatility."""
+    for name, asset in assets.items():
+        if heston := asset.get("heston"):
+            yield f"Heston's model for {name} has {listed([f'{key} {value:g}' for key, value in heston.items()])}."
+        if term := asset.get("implied_term"):
+            yield f"The implied volatility of {name} is a quote at {term:g} years, and is used net of interest rates."
 
 
 def _methods(results: xr.Dataset) -> Iterator[str]:
