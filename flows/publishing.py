@@ -1,6 +1,6 @@
 """From a computation to a finished folder."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +12,8 @@ from threadpoolctl import threadpool_limits
 from flows.progress import StageRunner, Watcher, unrecorded
 from flows.session import Options, Session, in_session
 from storage.output.folder import Folder
-from storage.output.sweep_store import Grid
+from storage.output.locations import Location
+from storage.output.sweep_store import SweepStore
 from storage.reports.document import Document
 
 
@@ -23,6 +24,7 @@ class DistributedJob:
     work: int  # row × path × steps, roughly
     compute: Callable[[Session], xr.Dataset]
     report: Callable[[xr.Dataset], Document]
+    inputs: Sequence[Location] = ()  # the files and stores that it reads, which publishing never replaces
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class LocalJob:
     attributes: dict[str, Any]  # from `provenance`
     compute: Callable[[], xr.Dataset]
     report: Callable[[xr.Dataset], Document]
+    inputs: Sequence[Location] = ()  # the files and stores that it reads, which publishing never replaces
 
 
 @dataclass(frozen=True)
@@ -41,26 +44,31 @@ class SweepJob:
     names: tuple[str, str]
     attributes: dict[str, Any]
     work: int
-    compute: Callable[[Session], Grid]
+    compute: Callable[[Session], SweepStore]
     report: Callable[[xr.Dataset], Document]
+    inputs: Sequence[Location] = ()  # the files and stores that it reads, which publishing never replaces
 
 
 def carry_out(
     computation: DistributedJob | LocalJob | SweepJob, out: Path | None, options: Options, watcher: Watcher
 ) -> xr.Dataset:
     """The results: from `out` if it holds this very computation's, and otherwise computed and left there."""
-    with nullcontext() if out is None else Folder.claim(out, computation.attributes["fingerprint"]) as folder:
-        if folder and (earlier := folder.earlier(overwrite=options.overwrite, abandon=options.abandon)) is not None:
-            watcher.tell(f"{folder} already holds this run's results; --overwrite computes them again.")
-            return earlier
+    fingerprint = computation.attributes["fingerprint"]
+    with nullcontext() if out is None else Folder.claim(out, fingerprint, computation.inputs) as folder:
+        if folder:
+            earlier = None if options.overwrite else folder.earlier_results(computation.report, watcher.tell)
+            if earlier is not None:
+                watcher.tell(f"{folder} already holds this run's results; --overwrite computes them again.")
+                return earlier
+            folder.prepare(overwrite=options.overwrite, abandon=options.abandon)
 
-        def finish(results: xr.Dataset | Grid, stage: StageRunner, watcher: Watcher) -> xr.Dataset:
+        def finish(results: xr.Dataset | SweepStore, stage: StageRunner, watcher: Watcher) -> xr.Dataset:
             results.attrs = computation.attributes | results.attrs
             if not folder:
                 assert isinstance(results, xr.Dataset), "a sweep needs a folder"
                 return results
             watcher.begin("Writing")
-            published, report = stage("report", lambda: folder.publish(results, computation.report))
+            published, report = stage("report", lambda: folder.publish(results, computation.report, watcher.tell))
             watcher.show(report)
             return published
 

@@ -28,7 +28,7 @@ def computation(run: Run, *, keep_inputs: bool = True) -> DistributedJob:
 
     check_limits(run)
     names = "thiele-run", f"{run.name} at {run.settings.valuation_date}"
-    return DistributedJob(names, attributes(run), work_of(run, enough=SMALL_WORK), compute, report)
+    return DistributedJob(names, attributes(run), work_of(run, enough=SMALL_WORK), compute, report, run.input_paths)
 
 
 def planned(run: Run) -> dict[str, Sequence[Job[Any]]]:

@@ -25,5 +25,10 @@ class Run:
     files: dict[str, bytes] = field(default_factory=dict)  # as read, but for any that is too large to hold
     sensitivities: Sensitivities | None = None
 
+    @property
+    def input_paths(self) -> tuple[Path, ...]:
+        """Return where the files that the run file names are, so that no output replaces one."""
+        return tuple(self.folder / name for name in self.checksums)
+
     def __repr__(self) -> str:
         return f"<Run {self.name!r} at {self.settings.valuation_date}: {len(self.book):,} rows>"

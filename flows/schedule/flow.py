@@ -13,7 +13,8 @@ from flows.session import Options
 from flows.tracking.flow import watched
 from models.errors import InputError
 from storage.output import folder
-from storage.output.filesystems import address
+from storage.output.locations import location
+from storage.output.published_files import REPORT
 from storage.readers.config.schedule_file import PLACEHOLDER, ScheduleFile
 
 
@@ -47,11 +48,11 @@ def value_quarter(schedule: ScheduleFile, date: datetime.date, options: Options,
     if (held := folder.finished(out)) is not None:
         if held.get("valuation_date") != date.isoformat():
             raise InputError(
-                f"{address(out)}: holds results that are not those of {date}; move them, or put {PLACEHOLDER} in out"
+                f"{location(out)}: holds results that are not those of {date}; move them, or put {PLACEHOLDER} in out"
             )
-        watcher.tell(f"{address(out)} already holds this quarter's results, which stay as they are.")
+        watcher.tell(f"{location(out)} already holds this quarter's results, which stay as they are.")
         return
     watcher.begin("Reading")
     # Corrected inputs replace the blocks of a failed attempt, with nobody there to ask for it.
     carry_out(run.computation(schedule.run(date)), out, replace(options, abandon=True), watcher)
-    watcher.tell(f"Report: {address(out / folder.REPORT)}")
+    watcher.tell(f"Report: {location(out) / REPORT}")

@@ -20,7 +20,7 @@ from models.results.comparison import comparison_results
 from models.schema import Section
 from models.studies.analysis_of_change import COMPARED, NOTHING, Level, Part, Route, route
 from models.valuation.totals import Valuation
-from storage.output.folder import open_results
+from storage.output.folder import open_results, store_in
 from storage.output.kept_inputs import KeptInputs
 from storage.readers.bases.mortality import read_mortality
 from storage.reports.comparison import report
@@ -62,7 +62,9 @@ def computation(old_folder: Path, new_folder: Path, out: Path) -> DistributedJob
     attributes["valuation_date"] = new["valuation_date"]
     attributes["compared"] = json.dumps([{key: run[key] for key in _SAID} for run in (old, new)], ensure_ascii=False)
     names = "thiele-compare", f"{new['name']} from {old['valuation_date']} to {new['valuation_date']}"
-    return DistributedJob(names, attributes, sum(job.work for some in jobs.values() for job in some), compute, report)
+    work = sum(job.work for some in jobs.values() for job in some)
+    stores = [store_in(old_folder), store_in(new_folder)]
+    return DistributedJob(names, attributes, work, compute, report, stores)
 
 
 def _opened(folder: Path) -> tuple[xr.Dataset, KeptInputs]:

@@ -71,4 +71,4 @@ def backtest_calculation(path: Path, settings: BacktestSettings) -> LocalJob:
     test = backtest(history, settings.until, settings.term)
     _require_usable(Minimal, list(market_block.minimal(test.fit)), history)
     results = backtest_results(test)
-    return LocalJob(provenance(path.name, settings, {path.name: file.checksum}), lambda: results, report)
+    return LocalJob(provenance(path.name, settings, {path.name: file.checksum}), lambda: results, report, [path])

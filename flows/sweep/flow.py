@@ -18,7 +18,7 @@ from flows.sweep.points import Waiting
 from flows.sweep.spool import Shelf
 from models.errors import FAULTS_SHOWN, RunError
 from storage.output.sweep_layout import Layout
-from storage.output.sweep_store import Grid
+from storage.output.sweep_store import SweepStore
 from storage.readers.config.sweep_file import SweepFile
 from storage.reports.sweep import report
 
@@ -36,7 +36,8 @@ def sweep(file: SweepFile, watcher: Watcher) -> Iterator[SweepJob]:
             ) from None
         names = "thiele-sweep", f"{file.name}: {len(file):,} points"
         work = sum(point.work for point in waiting)
-        yield SweepJob(names, attributes, work, lambda session: _compute(session, file, waiting), report)
+        inputs = [file.run_path.parent / name for name in json.loads(attributes["inputs"])]
+        yield SweepJob(names, attributes, work, lambda session: _compute(session, file, waiting), report, inputs)
 
 
 def _read(file: SweepFile, shelf: Shelf, watcher: Watcher) -> tuple[list[Waiting], dict[str, Any]]:
@@ -65,15 +66,15 @@ def _read(file: SweepFile, shelf: Shelf, watcher: Watcher) -> tuple[list[Waiting
     }
 
 
-def _compute(session: Session, file: SweepFile, waiting: Sequence[Waiting]) -> Grid:
+def _compute(session: Session, file: SweepFile, waiting: Sequence[Waiting]) -> SweepStore:
     assert session.checkpoints, "a sweep needs a folder"
-    grid = Grid(session.checkpoints, {key: len(labels) for key, labels in file.labels.items()})
+    grid = SweepStore(session.checkpoints, {key: len(labels) for key, labels in file.labels.items()})
     layout = session.stage("points", lambda: _complete(session, grid, waiting))
     session.stage("join", lambda: merge.join(session, grid, file.labels, layout))
     return grid
 
 
-def _complete(session: Session, grid: Grid, waiting: Sequence[Waiting]) -> Layout:
+def _complete(session: Session, grid: SweepStore, waiting: Sequence[Waiting]) -> Layout:
     def surveyed_after(numbers: Iterable[int]) -> tuple[Layout, list[int]]:
         points.compute(session, grid, {number: waiting[number] for number in numbers})
         return merge.survey(session, grid, len(waiting))

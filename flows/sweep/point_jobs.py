@@ -13,14 +13,14 @@ from flows.run import results_of
 from flows.session import Session
 from flows.sweep.spool import Shelved, assembled
 from storage.output.sweep_layout import Point, as_point
-from storage.output.sweep_store import Grid
+from storage.output.sweep_store import SweepStore
 
 
 @dataclass(frozen=True)
 class PointJob(Job[Point | None]):
     """As a worker has it."""
 
-    grid: Grid
+    grid: SweepStore
     number: int
     effort: int
     rest: bytes
@@ -34,14 +34,14 @@ class PointJob(Job[Point | None]):
     def run(self) -> Point | None:
         run = assembled(self.rest, [pickle.loads(self.contents[place]) for place in self.places])
         point = as_point(results_of(Session(InlineExecutor(), unrecorded, Watcher()), run))
-        return None if self.grid.if_in_reach(lambda grid: grid.keep(self.number, point)) else point
+        return None if self.grid.if_reachable(lambda grid: grid.keep(self.number, point)) else point
 
 
 @dataclass(frozen=True)
 class ShelvedPointJob(SharingJob[Point | None]):
     """As the client has it."""
 
-    grid: Grid
+    grid: SweepStore
     number: int
     effort: int
     shelved: Shelved

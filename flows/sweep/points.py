@@ -14,7 +14,7 @@ from flows.sweep.point_jobs import ShelvedPointJob
 from flows.sweep.spool import Shelf, Shelved
 from models.run import Run
 from storage.output.sweep_layout import as_point
-from storage.output.sweep_store import Grid
+from storage.output.sweep_store import SweepStore
 
 # A point within all three is one job, which spares the client and the scheduler. A larger one is spread by its blocks.
 _SMALL_WORK, _SMALL_BOOK, _SMALL_BYTES = 5_000_000_000, 20_000, 100_000_000
@@ -35,7 +35,7 @@ class Waiting(NamedTuple):
         return cls(shelved, small, work + _OVERHEAD)
 
 
-def compute(session: Session, grid: Grid, points: Mapping[int, Waiting]) -> None:
+def compute(session: Session, grid: SweepStore, points: Mapping[int, Waiting]) -> None:
     small = list(_bundled(grid, {number: point for number, point in points.items() if point.small}))
     large = {number: point.shelved for number, point in points.items() if not point.small}
     # For the progress bar alone, so one large point stands for all.
@@ -51,7 +51,7 @@ def compute(session: Session, grid: Grid, points: Mapping[int, Waiting]) -> None
     _spread(session, grid, large, large_work)
 
 
-def _bundled(grid: Grid, points: Mapping[int, Waiting]) -> Iterator[ShelvedPointJob]:
+def _bundled(grid: SweepStore, points: Mapping[int, Waiting]) -> Iterator[ShelvedPointJob]:
     bundle = Bundle()
     for number, point in points.items():
         while (places := bundle.add(point.shelved.parts, _SMALL_BYTES)) is None:
@@ -59,7 +59,7 @@ def _bundled(grid: Grid, points: Mapping[int, Waiting]) -> Iterator[ShelvedPoint
         yield ShelvedPointJob(grid, number, point.work, point.shelved, bundle, places)
 
 
-def _spread(session: Session, grid: Grid, points: Mapping[int, Shelved], work: int) -> None:
+def _spread(session: Session, grid: SweepStore, points: Mapping[int, Shelved], work: int) -> None:
     turn, ended = threading.Lock(), threading.Event()
 
     def by_blocks(number: int) -> None:

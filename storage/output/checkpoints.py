@@ -1,10 +1,12 @@
 """Finished pieces of an unfinished run, kept in its output folder."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from models.errors import RunError
 from storage.output import packing
-from storage.output.filesystems import Place
+from storage.output.directory import Directory
 
 _ALWAYS_WORTH = 1_000_000  # bytes
 _WORK_A_BYTE = 20  # with less, writing a result takes over a sixth of the time of computing it again
@@ -12,33 +14,38 @@ _MOST_BYTES = 50 * 10**9
 
 
 @dataclass
-class _Room:
+class _Quota:
+    """The bytes that all the checkpoints of one run may still take."""
+
     left: int
 
 
 class Checkpoints:
-    """Each has a checksum, so one that was cut short or damaged is as good as absent."""
+    """Results kept by key. Each has a checksum, so one that was cut short or damaged is as good as absent."""
 
-    def __init__(self, place: Place, folder: str, room: _Room | None = None) -> None:
-        self.place, self.folder = place, folder
-        self._room = room or _Room(min(place.free_bytes() // 2, _MOST_BYTES))
+    def __init__(self, directory: Directory, folder: str, quota: _Quota | None = None) -> None:
+        self.directory, self.folder = directory, folder
+        self._quota = quota or _Quota(min(directory.free_bytes() // 2, _MOST_BYTES))
         self._taken = 0
 
     def within(self, name: str) -> "Checkpoints":
-        return Checkpoints(self.place, f"{self.folder}/{name}", self._room)
+        """Return the checkpoints of a subfolder, which share this one's quota."""
+        return Checkpoints(self.directory, f"{self.folder}/{name}", self._quota)
 
     def keys(self) -> set[str]:
-        return self.place.names(self.folder)
+        """Return the keys that have a file, whole or not."""
+        return self.directory.names(self.folder)
 
     def get(self, key: str) -> Any:
-        """None, unless it is there and whole."""
+        """Return the result kept under this key, or None if it is missing or damaged."""
         try:
-            return packing.unpack(self.place.read(f"{self.folder}/{key}") or b"")
+            return packing.unpack(self.directory.read(f"{self.folder}/{key}") or b"")
         except ValueError:
             return None
 
     def put(self, key: str, result: object) -> None:
-        self.place.write(f"{self.folder}/{key}", packing.pack(result))
+        """Keep a result, whatever its size."""
+        self.directory.write(f"{self.folder}/{key}", packing.pack(result))
 
     def offer(self, key: str, result: object, work: int) -> None:
         """Keep a result if there is room, and if that is much quicker than doing its `work` again."""
@@ -46,12 +53,14 @@ class Checkpoints:
             size = packing.array_bytes(result)
         except TypeError:
             return
-        if size <= min(max(work // _WORK_A_BYTE, _ALWAYS_WORTH), self._room.left):
-            self._room.left -= size
+        if size <= min(max(work // _WORK_A_BYTE, _ALWAYS_WORTH), self._quota.left):
+            self._quota.left -= size
             self._taken += size
             self.put(key, result)
 
     def discard(self) -> None:
-        self.place.remove(self.folder)
-        self._room.left += self._taken
-        self._taken = 0
+        """Remove these checkpoints if the file system allows it, and return their room to the quota."""
+        with suppress(RunError):
+            self.directory.remove(self.folder)
+            self._quota.left += self._taken
+            self._taken = 0

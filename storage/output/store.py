@@ -11,22 +11,24 @@ import numpy as np
 import xarray as xr
 import zarr
 from zarr.codecs import Crc32cCodec, ZstdCodec
+from zarr.storage import LocalStore
 
 from models.errors import InputError
-from storage.output.filesystems import address
+from storage.output.locations import Location
 
 FORMAT_VERSION = 1
 CHUNK_CELLS = 1_000_000
 COMPRESSORS = ZstdCodec(level=1), Crc32cCodec()
 
 
-def write(results: xr.Dataset, path: Path) -> None:
+def write(results: xr.Dataset, path: Location) -> None:
+    """Write a whole store, and mark it as finished."""
     begin(results, path)
     finish(path, results.attrs, map(str, results.variables))
 
 
-def begin(results: xr.Dataset, path: Path) -> None:
-    """An unfinished store of these variables."""
+def begin(results: xr.Dataset, path: Location) -> None:
+    """Write an unfinished store of these variables, each with its checksum."""
     stored = results.copy()
     for variable in stored.variables.values():
         variable.attrs = variable.attrs | {"checksum": checksum(variable)}
@@ -37,36 +39,49 @@ def begin(results: xr.Dataset, path: Path) -> None:
         {name: stored[name].variable.to_base_variable().copy(data=text) for name, text in texts.items()}
     )
     stored.to_zarr(
-        address(path), mode="w", consolidated=False, zarr_format=3, encoding=encoding, write_empty_chunks=True
+        _zarr_store(path), mode="w", consolidated=False, zarr_format=3, encoding=encoding, write_empty_chunks=True
     )
 
 
-def finish(path: Path, said: Mapping[str, Any], variables: Iterable[str]) -> None:
-    """Last of all, so that a store without these attributes is known to be unfinished."""
-    finished: dict[str, Any] = {**said, "format_version": FORMAT_VERSION, "variables": sorted(variables)}
-    zarr.open_group(address(path), mode="r+", use_consolidated=False).attrs.update(finished)
+def finish(path: Location, attributes: Mapping[str, Any], variables: Iterable[str]) -> None:
+    """Mark a store as finished by giving it its attributes, which an unfinished one lacks."""
+    finished: dict[str, Any] = {**attributes, "format_version": FORMAT_VERSION, "variables": sorted(variables)}
+    open_for_writing(path).attrs.update(finished)
 
 
-def attributes(path: Path) -> dict[str, Any]:
-    """What a finished store says of itself; nothing, for anything else."""
+def open_for_writing(path: Location) -> zarr.Group:
+    """Return an existing store as a Zarr group that can be changed."""
+    return zarr.open_group(_zarr_store(path), mode="r+", use_consolidated=False)
+
+
+def _zarr_store(path: Location, *, read_only: bool = False) -> LocalStore | str:
+    """Return a store as Zarr should be given it. Zarr would take a local path that holds :: for a URL."""
+    return LocalStore(path, read_only=read_only) if isinstance(path, Path) else str(path)
+
+
+def attributes(path: Location) -> dict[str, Any]:
+    """Return the attributes of a finished store, or none if the path holds anything else."""
     try:
-        found = dict(zarr.open_group(address(path), mode="r", use_consolidated=False).attrs)
+        found = dict(zarr.open_group(_zarr_store(path, read_only=True), mode="r", use_consolidated=False).attrs)
     except (OSError, ValueError, TypeError):
         return {}
     return found if "format_version" in found else {}
 
 
-def read(path: Path, *, load: bool = True) -> xr.Dataset:
-    """Zarr reads a missing chunk as zeros or NaN without complaint, so every variable is held to its checksum."""
-    found, where = attributes(path), address(path)
+def read(path: Location, *, load: bool = True) -> xr.Dataset:
+    """Return a store's results, and raise `InputError` unless every variable matches its checksum.
+
+    Zarr itself reads a missing chunk as zeros or NaN. Without `load`, the values stay on disk until they are used.
+    """
+    found = attributes(path)
     if not found:
-        raise InputError(f"{where}: is not a finished Thiele store; run the command that makes it again")
+        raise InputError(f"{path}: is not a finished Thiele store; run the command that makes it again")
     if found["format_version"] > FORMAT_VERSION:
         raise InputError(
-            f"{where}: has format {found['format_version']}, which a later Thiele wrote; upgrade to read it"
+            f"{path}: has format {found['format_version']}, which a later Thiele wrote; upgrade to read it"
         )
     try:
-        results = unchecked(path).load() if load else unchecked(path)
+        results = open_lazily(path).load() if load else open_lazily(path)
         for name in found["variables"]:
             variable = results.variables.get(name)
             if variable is None or variable.attrs.pop("checksum", None) != checksum(variable):
@@ -74,20 +89,22 @@ def read(path: Path, *, load: bool = True) -> xr.Dataset:
     except MemoryError:
         raise
     except Exception as error:
-        raise InputError(f"{where}: is damaged ({error}); restore it, or run again with --overwrite") from None
+        raise InputError(f"{path}: is damaged ({error}); restore it, or run again with --overwrite") from None
     return results.drop_encoding() if load else results
 
 
-def unchecked(path: Path) -> xr.Dataset:
-    """Each variable is read when it is used."""
+def open_lazily(path: Location) -> xr.Dataset:
+    """Return a finished store without checking it. Each variable is read when it is used."""
     with warnings.catch_warnings(action="ignore"):
-        results: xr.Dataset = xr.open_zarr(address(path), consolidated=False, chunks=None, decode_timedelta=False)
+        results: xr.Dataset = xr.open_zarr(
+            _zarr_store(path, read_only=True), consolidated=False, chunks=None, decode_timedelta=False
+        )
     del results.attrs["variables"]
     return results
 
 
 def chunks(shape: Sequence[int], room: int = CHUNK_CELLS) -> tuple[int, ...]:
-    """Whole along the last axes, so that each chunk is one stretch of the array."""
+    """Return a chunk shape of at most `room` cells, whole along the last axes so that each chunk is contiguous."""
     sizes: list[int] = []
     for size in reversed(shape):
         sizes.insert(0, max(min(size, room), 1))
@@ -95,8 +112,8 @@ def chunks(shape: Sequence[int], room: int = CHUNK_CELLS) -> tuple[int, ...]:
     return tuple(sizes)
 
 
-def stretches(shape: Sequence[int], chunk: Sequence[int]) -> Iterator[tuple[slice, ...]]:
-    """The chunks of an array, in order."""
+def chunk_slices(shape: Sequence[int], chunk: Sequence[int]) -> Iterator[tuple[slice, ...]]:
+    """Yield the slices that select each chunk of an array, in order."""
     along = (
         [slice(at, min(at + step, size)) for at in range(0, size, step)]
         for size, step in zip(shape, chunk, strict=True)
@@ -105,10 +122,10 @@ def stretches(shape: Sequence[int], chunk: Sequence[int]) -> Iterator[tuple[slic
 
 
 def checksum(variable: "xr.Variable | zarr.Array[Any]") -> str:
-    """It is read one stretch at a time."""
+    """Return a hash of a variable's values, which are read a few chunks at a time."""
     digest, separator = hashlib.sha256(), b""
-    for stretch in stretches(variable.shape, chunks(variable.shape, 8 * CHUNK_CELLS)):
-        if _is_text(values := np.asarray(variable[stretch])):
+    for region in chunk_slices(variable.shape, chunks(variable.shape, 8 * CHUNK_CELLS)):
+        if _is_text(values := np.asarray(variable[region])):
             digest.update(separator + "\0".join(values.ravel().tolist()).encode())
             separator = b"\0"
         else:

@@ -11,7 +11,7 @@ import xarray as xr
 
 
 def summarise(results: xr.Dataset) -> dict[str, Any]:
-    """A figure that is not defined, such as a ratio to no requirement, is left out.
+    """Return the figures of summary.json as nested dictionaries, less any that is undefined, such as a ratio to 0.
 
     In a sweep's summary each figure is a nested list, with a level for each key of `grid`, and null where undefined.
     """
@@ -30,7 +30,7 @@ def summarise(results: xr.Dataset) -> dict[str, Any]:
 
 
 def _entries(variable: xr.DataArray, swept: int) -> Iterator[tuple[list[str], Any]]:
-    """Each figure, after the keys that lead to it. The first `swept` dimensions stay within the figure."""
+    """Yield each figure of a variable with the keys that lead to it. The first `swept` dimensions stay in it."""
     if not (key := variable.attrs.get("summary")):
         return
     values, labels = variable.values, {str(name): variable[name].values for name in variable.dims[swept:]}
@@ -41,10 +41,17 @@ def _entries(variable: xr.DataArray, swept: int) -> Iterator[tuple[list[str], An
 
 
 def _defined(value: Any) -> Any:
+    """Return a figure, or a nested list of them, with None in place of empty text, NaN and infinity."""
     if isinstance(value, list):
         return list(map(_defined, value))
     return None if value == "" or (isinstance(value, float) and not math.isfinite(value)) else value
 
 
+def text(results: xr.Dataset) -> str:
+    """Return the content of summary.json."""
+    return json.dumps(summarise(results), indent=2, ensure_ascii=False) + "\n"
+
+
 def write(results: xr.Dataset, path: Path) -> None:
-    path.write_text(json.dumps(summarise(results), indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+    """Write the summary of these results to a file."""
+    path.write_text(text(results), encoding="utf-8")

@@ -1,13 +1,13 @@
 """What `thiele explain` prints, and the CSV file that it saves."""
 
 import csv
+import io
 import math
 from collections.abc import Sequence
-from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
-from models.errors import InputError
 from models.montecarlo.estimates import FLOWS
 from models.studies.explanation import Explanation
 from storage.reports.document import Cell, Table
@@ -46,19 +46,14 @@ def conclusion(explanation: Explanation) -> list[str]:
     return [f"On this path the value is {value}, of which guarantees cost {guarantees}.", caveat]
 
 
-def write_csv(explanation: Explanation, path: Path, *, overwrite: bool) -> None:
-    """Every column, to full precision. No cap is an empty cell."""
+def write_csv(explanation: Explanation, file: BinaryIO) -> None:
+    """Write every column as CSV, to full precision. A cap that does not apply is an empty cell."""
     texts = [_as_text(explanation.policy_id), _as_text(explanation.line), explanation.path or "central"]
     steps = zip(*(column.tolist() for column in explanation.columns.values()), strict=True)
-    try:
-        with path.open("w" if overwrite else "x", encoding="utf-8-sig", newline="") as file:
-            writer = csv.writer(file)
-            writer.writerow(["policy_id", "line", "path", *explanation.columns])
-            writer.writerows([*texts, *("" if math.isinf(cell) else cell for cell in step)] for step in steps)
-    except FileExistsError:
-        raise InputError(f"{path}: exists already; choose another name, or add --overwrite to replace it") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}); choose another file") from None
+    writer = csv.writer(text := io.StringIO())
+    writer.writerow(["policy_id", "line", "path", *explanation.columns])
+    writer.writerows([*texts, *("" if math.isinf(cell) else cell for cell in step)] for step in steps)
+    file.write(text.getvalue().encode("utf-8-sig"))
 
 
 def _as_text(users_text: str) -> str:

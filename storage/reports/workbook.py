@@ -62,7 +62,7 @@ def _write_parquet(columns: dict[str, NDArray[Any]], path: Path) -> None:
         some = {name: column[rows] for name, column in columns.items()}
         return pa.table({name: cells.tolist() if cells.dtype.kind == "T" else cells for name, cells in some.items()})
 
-    with parquet.ParquetWriter(path, group(slice(1)).schema) as file:
+    with path.open("wb") as sink, parquet.ParquetWriter(sink, group(slice(1)).schema) as file:
         for first in range(0, len(columns["policy_id"]), _ROW_GROUP):
             file.write_table(group(slice(first, first + _ROW_GROUP)))
 

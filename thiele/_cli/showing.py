@@ -12,8 +12,8 @@ if TYPE_CHECKING:
 
 def carry_out_and_show(computation: "DistributedJob | LocalJob | SweepJob", output: Output) -> None:
     from flows.publishing import carry_out
-    from storage.output.filesystems import address
-    from storage.output.folder import REPORT
+    from storage.output.locations import location
+    from storage.output.published_files import REPORT
 
     early = computation.attributes.get("warnings", [])
     terminal.warn(early)
@@ -22,4 +22,4 @@ def carry_out_and_show(computation: "DistributedJob | LocalJob | SweepJob", outp
         report = bar.report or computation.report(results)
     terminal.show(table for table in report.tables if table.in_terminal)
     terminal.warn(warning for warning in report.warnings if warning not in early)
-    terminal.say(f"Report: {address(output.out / REPORT)}")
+    terminal.say(f"Report: {location(output.out) / REPORT}")

@@ -36,6 +36,11 @@ class SweepFile:
         return self.path.resolve().parent.name if self.path.stem == "sweep" else self.path.stem
 
     @property
+    def run_path(self) -> Path:
+        """Return where the run file is."""
+        return self.path.parent / self.settings.run
+
+    @property
     def labels(self) -> dict[str, np.ndarray[Any, Any]]:
         return {key: _labels(values) for key, values in self.settings.grid.items()}
 
@@ -45,7 +50,7 @@ class SweepFile:
     def runs(self, check: Callable[[Run], None]) -> Iterator[Run]:
         """Each point's, with the last key changing fastest. At the end, raises each fault with its first point."""
         grid, faults = self.settings.grid, dict[str, str]()
-        file = RunFile(self.path.parent / self.settings.run)
+        file = RunFile(self.run_path)
         for values in itertools.product(*grid.values()):
             point = dict(zip(grid, values, strict=True))
             try:

@@ -16,8 +16,9 @@ from flows.publishing import carry_out
 from flows.run import computation
 from flows.session import Options
 from flows.sweep.flow import sweep
-from storage.output import filesystems
-from storage.output.sweep_store import Grid
+from storage.output import s3
+from storage.output.filesystems import directory_at
+from storage.output.sweep_store import SweepStore
 from storage.readers.config.sweep_file import read_sweep
 from support import write_run
 from support.books import HEDGED, assert_same_figures, varied
@@ -60,8 +61,10 @@ def relaying(monkeypatch):
     """What this process writes of a sweep."""
     calls = []
     for name in ("keep", "fill"):
-        write = getattr(Grid, name)
-        monkeypatch.setattr(Grid, name, lambda *given, name=name, write=write: calls.append(name) or write(*given))
+        write = getattr(SweepStore, name)
+        monkeypatch.setattr(
+            SweepStore, name, lambda *given, name=name, write=write: calls.append(name) or write(*given)
+        )
     return calls
 
 
@@ -117,7 +120,7 @@ def bucket():
             patch.setenv(name, value)
         with running(sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port):
             wait_until(lambda: listening(port))
-            files = filesystems.place(Path("s3://results/any")).files
+            files = directory_at(Path("s3://results/any")).root.fs
             files.mkdir("results", region_name="eu-west-1")
             yield files
 
@@ -136,6 +139,7 @@ def test_a_run_into_a_bucket_resumes_refuses_and_overwrites(bucket, tmp_path, cl
     assert (ran.status, "resuming" in ran.err, f"{out}/report.html" in ran.out) == (0, True, True), ran.err
     assert_same_figures(thiele.open_results(out), thiele.run(path))
     assert {Path(name).name for name in bucket.ls(out)} == {
+        ".manifest.json",
         "results.zarr",
         "report.html",
         "results.xlsx",
@@ -170,14 +174,14 @@ def test_the_client_writes_into_a_bucket_for_workers_that_have_no_keys(bucket, t
 
 
 def test_a_folder_in_a_bucket_has_one_writer_until_its_lease_lapses(bucket, monkeypatch):
-    monkeypatch.setattr(filesystems, "_RENEWAL_SECONDS", 0.2)
-    monkeypatch.setattr(filesystems, "_LAPSE_SECONDS", 4)
-    first, second = (filesystems.place(Path("s3://results/shared")) for _ in range(2))
+    monkeypatch.setattr(s3, "_RENEWAL_SECONDS", 0.2)
+    monkeypatch.setattr(s3, "_LAPSE_SECONDS", 4)
+    first, second = (directory_at(Path("s3://results/shared")) for _ in range(2))
     with first.locked(), pytest.raises(thiele.InputError, match="another run"), second.locked():
         pass
-    bucket.pipe_file("results/shared/.lock", b"left by a killed run")
+    bucket.pipe_file("results/shared/.lock", b"0" * 32)
     with second.locked():
-        assert bucket.cat_file("results/shared/.lock") != b"left by a killed run"
+        assert bucket.cat_file("results/shared/.lock") != b"0" * 32
 
 
 def test_a_missing_bucket_and_a_server_that_is_down_are_named(bucket, tmp_path, cli, monkeypatch):

@@ -3,6 +3,7 @@
 import re
 import subprocess
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -15,7 +16,7 @@ from flows.publishing import carry_out
 from flows.run import computation, planned
 from flows.session import Options
 from storage.output.checkpoints import Checkpoints
-from storage.output.filesystems import place
+from storage.output.filesystems import directory_at
 from support import THIELE, write_run
 from support.books import HEDGED, assert_same_figures, varied
 from support.processes import wait_until
@@ -81,18 +82,20 @@ def test_changed_input_is_never_mixed_with_old_blocks(stopped):
 
 
 def test_a_disk_that_fills_midway_is_named_and_keeps_the_blocks(stopped, monkeypatch):
-    def full(*_):
-        raise OSError(28, "No space left on device")
+    def full(file, content, write=Path.write_bytes):
+        if "blocks" in file.parts:
+            raise OSError(28, "No space left on device")
+        return write(file, content)
 
     path, out = stopped
-    monkeypatch.setattr(type(place(out).files), "pipe_file", full)
+    monkeypatch.setattr(Path, "write_bytes", full)
     with pytest.raises(thiele.RunError, match="free some space"):
         thiele.run(path, out)
     assert len(blocks(out)) == 8
 
 
 def test_a_result_that_is_quicker_to_compute_than_to_write_is_not_kept(tmp_path):
-    checkpoints, large = Checkpoints(place(tmp_path), "blocks"), np.zeros(500_000)
+    checkpoints, large = Checkpoints(directory_at(tmp_path), "blocks"), np.zeros(500_000)
     checkpoints.offer("quick", large, work=10**6)
     checkpoints.offer("slow", large, work=10**9)
     checkpoints.offer("foreign", object(), work=10**9)

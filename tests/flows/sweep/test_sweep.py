@@ -15,7 +15,7 @@ from flows.sweep import points
 from flows.sweep.point_jobs import PointJob
 from storage.output import store, sweep_store
 from storage.output.checkpoints import Checkpoints
-from storage.output.filesystems import place
+from storage.output.filesystems import directory_at
 from storage.readers.bases import curves
 from storage.readers.config import run_file
 from storage.readers.config.sweep_file import read_sweep
@@ -99,7 +99,7 @@ def test_a_stopped_sweep_goes_on_and_its_store_is_held_to_its_checksums(tmp_path
 @pytest.mark.slow
 def test_inputs_that_change_once_the_points_are_checked_do_not_reach_them(tmp_path):
     path = write_sweep(tmp_path, '"rates.flat" = [0.01]', hedging=None)
-    with sweep.sweep(read_sweep(path, {"sweep_store.rates.flat": [0.02, 0.04]}), Watcher()) as checked:
+    with sweep.sweep(read_sweep(path, {"grid.rates.flat": [0.02, 0.04]}), Watcher()) as checked:
         (tmp_path / "policies.csv").unlink()
         swept = carry_out(checked, tmp_path / "out", Options(1), Watcher())
     write_sweep(tmp_path, hedging=None)
@@ -145,7 +145,7 @@ def test_shared_inputs_are_sent_once_and_local_workers_write_the_results(tmp_pat
     path = write_sweep(tmp_path, lines, varied(30, ratchet=True), market=market, hedging=None)
     sent, submit = [], Client.submit
     monkeypatch.setattr(Client, "submit", lambda *given, **named: sent.append(given[1:]) or submit(*given, **named))
-    by_the_client = [counting(monkeypatch, sweep_store.Grid, name) for name in ("keep", "survey", "fill", "seal")]
+    by_the_client = [counting(monkeypatch, sweep_store.SweepStore, name) for name in ("keep", "survey", "fill", "seal")]
     assert cli("sweep", path, "--out", tmp_path / "out", "--no-track", "--workers", 2).status == 0
     assert [len(given[1]) for given in sent if given[0] is list] == [3], "two books and the scenarios"
     assert not any(by_the_client)
@@ -154,20 +154,22 @@ def test_shared_inputs_are_sent_once_and_local_workers_write_the_results(tmp_pat
 
 @pytest.mark.slow
 def test_a_chunk_that_is_lost_before_its_checksum_is_taken_is_noticed(tmp_path, cli, monkeypatch):
-    def forgetful(self, layout, region, fill=sweep_store.Grid.fill):
+    def forgetful(self, layout, region, fill=sweep_store.SweepStore.fill):
         fill(self, layout, region)
         next(tmp_path.glob("out/.unfinished/*/blocks/store/value/c/0/0")).unlink()
 
-    monkeypatch.setattr(sweep_store.Grid, "fill", forgetful)
+    monkeypatch.setattr(sweep_store.SweepStore, "fill", forgetful)
     ran = cli("sweep", write_sweep(tmp_path, "rates.flat = [0]", hedging=None), "--out", tmp_path / "out", "--no-track")
     assert (ran.status, "a part of value was lost" in ran.err) == (1, True), ran.err
     assert not (tmp_path / "out/summary.json").exists()
 
 
 def test_a_worker_writes_nothing_once_another_client_has_the_folder(tmp_path):
-    earlier, later = (sweep_store.Grid(Checkpoints(place(tmp_path), "blocks"), {"key": 2}) for _ in range(2))
-    assert earlier.if_in_reach(lambda found: found.keep(0, {})) is None
-    assert later.if_in_reach(lambda found: found.keep(1, {}))
+    earlier, later = (
+        sweep_store.SweepStore(Checkpoints(directory_at(tmp_path), "blocks"), {"key": 2}) for _ in range(2)
+    )
+    assert earlier.if_reachable(lambda found: found.keep(0, {})) is None
+    assert later.if_reachable(lambda found: found.keep(1, {}))
     assert later.kept() == {"1"}
 
 

@@ -59,7 +59,7 @@ def test_a_folder_without_its_summary_is_unfinished_and_the_same_run_finishes_it
 
 def test_blocks_that_outlast_their_finished_run_are_removed_by_the_same_command(finished):
     path, out, returned = finished
-    (out / ".unfinished" / returned.attrs["fingerprint"] / "blocks").mkdir(parents=True)
+    (out / ".unfinished" / returned.attrs["fingerprint"][:12] / "blocks").mkdir(parents=True)
     thiele.run(path, out)
     assert not (out / ".unfinished").exists()
 

@@ -21,13 +21,15 @@ def explain(
 ) -> None:
     """Show one policy's cash flows, step by step."""
     from models.studies import explanation
+    from storage.output.atomic_file import atomic_file
     from storage.readers.config.run_file import read_run
     from storage.reports.explanation import conclusion, tables, write_csv
 
     checked = read_run(file, overrides(assignments))
     explained = explanation.explain(checked, policy_id, path)
     if out:
-        write_csv(explained, out, overwrite=overwrite)
+        with atomic_file(out, overwrite=overwrite, inputs=[file, *checked.input_paths]) as csv:
+            write_csv(explained, csv)
     terminal.warn(checked.warnings)
     terminal.show(tables(explained))
     terminal.say(*conclusion(explained), *([f"Saved: {out}"] if out else []))

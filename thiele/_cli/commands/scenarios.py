@@ -28,6 +28,6 @@ def scenarios(
     if any(fund.opening_price != 1 for fund in run.assumptions.market.funds):
         terminal.warn(["market.shock moves the accounts, not the paths, so the file does not hold it."])
     blocks = path_blocks(paths, export.timeline.steps * (len(export.indices) + 3))
-    scenario_file.write(export.blocks(blocks), out, overwrite=overwrite)
+    scenario_file.write(export.blocks(blocks), out, overwrite=overwrite, inputs=[file, *run.input_paths])
     kind, years = "real-world" if real_world else "valuation", export.timeline.dates[-1]
     terminal.say(f"{out}: {paths:,} {kind} scenarios of {', '.join(export.indices)}, to time {years:g}.")
