@@ -10,7 +10,7 @@ from models.bases.behaviour import Expenses, Lapse, ProductBasis
 from models.bases.curve import Rates
 from models.bases.mortality import MortalitySettings
 from models.hedging.capital import Capital
-from models.hedging.settings import Hedging
+from models.hedging.settings import Hedging, Risk
 from models.markets import MarketSettings
 from models.markets.funds import FundSettings
 from models.policies.book import KINDS
@@ -43,6 +43,7 @@ class Settings(Section):
     funds: dict[str, FundSettings] = {}
 
     hedging: StageSection[Hedging] = None
+    risk: StageSection[Risk] = None
     capital: StageSection[Capital] = None
     solvency: StageSection[Solvency] = None
     management_costs: StageSection[ManagementCosts] = None
@@ -55,6 +56,8 @@ class Settings(Section):
                 raise fault(f"products.{name}: give its kind ({', '.join(KINDS)}), or exclude = true")
         if self.capital and not self.hedging:
             raise fault("capital: working capital is that of a strategy; add [hedging], or remove [capital]")
+        if self.risk and not self.hedging:
+            raise fault("risk: it follows the cost of a strategy; add [hedging], or remove [risk]")
         steps = self.simulation.steps_per_year
         if self.hedging and steps % (self.hedging.rebalances_per_year or 1):
             divisors = ", ".join(str(n) for n in range(1, steps + 1) if steps % n == 0)

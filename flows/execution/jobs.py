@@ -13,7 +13,7 @@ from flows.execution.plan import Block
 from models import methods
 from models.assumptions import Assumptions
 from models.errors import RunError
-from models.hedging.costs import BlockCosts
+from models.hedging.costs import BlockCosts, Tracking
 from models.hedging.ledger import Detail
 from models.hedging.settings import Hedging
 from models.montecarlo.estimates import BlockValue
@@ -98,17 +98,21 @@ class ValueJob(BlockJob[BlockValue]):
 @dataclass(frozen=True)
 class HedgeJob(BlockJob[BlockCosts]):
     hedging: Hedging
-    detail: Detail
+    tracking: Tracking
 
     @property
     def work(self) -> int:
         return super().work * methods.HEDGING[self.block.method].effort
 
     def run(self) -> BlockCosts:
-        ledger = methods.HEDGING[self.block.method].hedge(
-            self.book, self.assumptions, self.hedging, self.paths, self.detail
+        hedging, tracking = self.hedging, self.tracking
+        detail = Detail(
+            reserves=tracking.by_step or tracking.by_year,
+            accounts=tracking.by_year or bool(hedging.programmes),
+            exposures=bool(hedging.programmes),
         )
-        return BlockCosts.of(ledger, self.hedging)
+        ledger = methods.HEDGING[self.block.method].hedge(self.book, self.assumptions, hedging, self.paths, detail)
+        return BlockCosts.of(ledger, hedging, tracking, self.assumptions.simulation.steps_per_year)
 
 
 def execute(job: Job[Result], clients_code: str) -> Result:

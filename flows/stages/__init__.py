@@ -1,6 +1,6 @@
 """The stages of a run, a file each, in the order in which they run."""
 
-from flows.stages import checks, hedging, management_costs, reserves, sensitivities, solvency, valuation
+from flows.stages import checks, hedging, management_costs, reserves, risk, sensitivities, solvency, valuation
 from flows.stages.stage import Stage
 from models.run import Run
 
@@ -9,6 +9,7 @@ STAGES = (
     reserves.STAGE,
     sensitivities.STAGE,
     hedging.STAGE,
+    risk.STAGE,
     management_costs.STAGE,
     solvency.STAGE,
     checks.STAGE,

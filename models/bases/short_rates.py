@@ -80,7 +80,7 @@ class HullWhite(Section):
         variance = self.volatility**2 * h * exprel(-2 * self.speed * h)
         return state * math.exp(-self.speed * h), np.full_like(state, variance)
 
-    def bond(self, now: Floats, term: float, state: Floats) -> Floats:
+    def bond(self, now: Floats, term: Floats | float, state: Floats) -> Floats:
         """Return the price at `now` of the zero-coupon bond due at `term`, over the curve's forward price."""
         variance = self.deflator_variance
         convexity = variance(term - now) - variance(np.array(term)) + variance(now)
@@ -186,7 +186,7 @@ class CoxIngersollRoss(Section):
         spread = self.volatility**2 * (1 - kept) / self.speed
         return self.mean + (state - self.mean) * kept, spread * (state * kept + self.mean * (1 - kept) / 2)
 
-    def bond(self, now: Floats, term: float, state: Floats) -> Floats:
+    def bond(self, now: Floats, term: Floats | float, state: Floats) -> Floats:
         """Return the price at `now` of the zero-coupon bond due at `term`, over the curve's forward price."""
         return self.price(term - now, state) * self.price(now, self.start) / self.price(np.array(term), self.start)
 

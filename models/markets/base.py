@@ -148,6 +148,14 @@ class Hedgeable(Fund):
     def without_risk_premium(self) -> Self:
         """Return the fund whose real world is this one's pricing measure."""
 
+    def modelled(self) -> "Hedgeable":
+        """Return the fund as the market's model has it, even if its real-world paths come from a file."""
+        return self
+
+    def weights_along(self, timeline: Timeline, draws: Draws) -> Iterable[Floats]:
+        """Return its weights at each date, as [asset, path] or [asset, 1], on the paths that these draws give."""
+        return [self.weights[:, None]] * (timeline.steps + 1)
+
     def position(self, level: Floats) -> tuple[Floats, Floats]:
         """Return (a, b) at each level, where a claim worth V is hedged by a × V + b × ∂V/∂level traded units."""
         return np.zeros_like(level), np.ones_like(level)

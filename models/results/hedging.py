@@ -26,7 +26,7 @@ def hedging_results(
     hedging: Hedging, valuation: Valuation, outcome: Outcome, expected_lives: Outcome | None
 ) -> xr.Dataset:
     results, cost, trading_cost = Results(), outcome.cost, outcome.trading_cost
-    results.axis("strategy", hedging.strategies, "hedging strategy")
+    results.axis("strategy", hedging.names, "hedging strategy")
     results.add("path", "path", np.arange(cost.shape[2]), "real-world path", NUMBER)
     meaning = "discounted payments and trading costs less gains and today's value; a loss is positive"
     results.add("cost", ("strategy", "line", "path"), cost, meaning)

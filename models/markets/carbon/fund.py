@@ -1,5 +1,6 @@
 """The carbon-penalised fund. Given the carbon paths it is lognormal, so no stock's price is ever simulated."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self, cast
 
@@ -68,6 +69,10 @@ class CarbonFund(ConditionallyLognormal, LatticeFund):
         return paths_in_savings_units(steps.log_returns)._replace(
             states={f"volatility outlook of {self.name}": steps.outlook}
         )
+
+    def weights_along(self, timeline: Timeline, draws: Draws) -> Iterable[Floats]:
+        """Return the weights at each date, which follow the carbon paths of these draws."""
+        return (weights for _, weights in self.investor.walk(timeline, draws))
 
     def training_paths(self, timeline: Timeline, draws: Draws) -> TrainingPaths:
         """Simulate the fund and its volatility outlook under the pricing measure, from many starting levels."""

@@ -4,6 +4,7 @@ Rows are sorted by falling term, so those in force during a step are the first `
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from kernels import ledger
 from kernels.arrays import Floats, aligned_zeros
 from kernels.grid import Benefits, Chances
-from kernels.ledger import Places
+from kernels.ledger import Counts, Places
 from kernels.packs import WIDTH
 from models.methods.grid.decrements import draw_departures, whole_lives
 from models.methods.plain import PlainContracts
@@ -22,6 +23,9 @@ Reader = Callable[[Places], Floats]  # sums a table, the units and the expense o
 class Lives(Protocol):
     def step_back(self, step: int, fund: Floats, paid: Floats) -> None:
         """Move from the end of `step` to its start, and add its benefits to `paid[path]`."""
+
+    def funded(self, step: int, fund: Floats) -> Floats:
+        """Return the part of the step's benefits that the accounts fund, by path. Call this before `step_back`."""
 
     def reader(self, tables: Floats, nodes: int, step: int, rows: range) -> Reader:
         """For the lives that start `step`, and the first `nodes` of `tables[layer, node, row]`."""
@@ -46,6 +50,12 @@ class Tile:
         self.chances = Chances(*map(_by_step, (c.paid_death, c.paid_maturity, c.lapsing, c.staying)))
         self.opening_units, self.expense = _by_step(c.opening_units * scale), _by_step(c.expense * scale)
 
+    @cached_property
+    def without_guarantees(self) -> Benefits:
+        """Return the benefits that the accounts alone would pay."""
+        no_floor = np.zeros_like(self.benefits.units)
+        return self.benefits._replace(death_floor=no_floor, maturity_floor=no_floor)
+
 
 def _by_step(by_row: Floats) -> Floats:
     return np.ascontiguousarray(by_row.T)
@@ -59,8 +69,17 @@ class ExpectedLives:
         self._lives = _by_step(tile.contracts.in_force * tile.whole[:, None])
 
     def step_back(self, step: int, fund: Floats, paid: Floats) -> None:
+        self._pay(self._tile.benefits, step, fund, paid)
+
+    def funded(self, step: int, fund: Floats) -> Floats:
+        paid = np.zeros(len(fund))
+        self._pay(self._tile.without_guarantees, step, fund, paid)
+        return paid
+
+    def _pay(self, benefits: Benefits, step: int, fund: Floats, paid: Floats) -> None:
+        """Add the step's expected `benefits` to `paid[path]`."""
         tile = self._tile
-        ledger.pay_expected(self._lives[step, : tile.in_force[step]], tile.benefits, tile.chances, step, fund, paid)
+        ledger.pay_expected(self._lives[step, : tile.in_force[step]], benefits, tile.chances, step, fund, paid)
 
     def reader(self, tables: Floats, nodes: int, step: int, rows: range) -> Reader:
         some = slice(rows.start, rows.stop)
@@ -94,7 +113,21 @@ class RandomLives:
         self._no_floor, self._no_cap = np.zeros(len(tile.book)), np.full(len(tile.book), np.inf)
 
     def step_back(self, step: int, fund: Floats, paid: Floats) -> None:
-        benefits, in_force = self._tile.benefits, self._tile.in_force
+        self._pay(self._tile.benefits, step, fund, paid, restored=self._lives)
+
+    def funded(self, step: int, fund: Floats) -> Floats:
+        paid = np.zeros(len(fund))
+        self._pay(self._tile.without_guarantees, step, fund, paid, restored=self._discarded)
+        return paid
+
+    @cached_property
+    def _discarded(self) -> Counts:
+        """Return an array to take the lives that the kernel restores, where they must not be restored yet."""
+        return np.zeros_like(self._lives)
+
+    def _pay(self, benefits: Benefits, step: int, fund: Floats, paid: Floats, restored: Counts) -> None:
+        """Add the step's `benefits` to `paid[path]`, and the lives that left in it to `restored`."""
+        in_force = self._tile.in_force
         if in_force[step + 1] < in_force[step]:
             maturity = benefits.units[step], benefits.maturity_floor[step], self._maturity_cap[step]
             ledger.pay_survivors(self._lives, maturity, in_force[step + 1], in_force[step], fund, paid)
@@ -102,7 +135,7 @@ class RandomLives:
         surrender = benefits.surrender_units[step], self._no_floor, self._no_cap
         for way_out, terms in ((2 * step, death), (2 * step + 1, surrender)):
             for departures in self._departures:
-                ledger.restore_and_pay(self._lives, *departures.by(way_out), terms, fund, paid)
+                ledger.restore_and_pay(restored, *departures.by(way_out), terms, fund, paid)
 
     def reader(self, tables: Floats, nodes: int, step: int, rows: range) -> Reader:
         """Tables are read in single precision, whose rounding is a thousandth of the grid's own error."""

@@ -93,13 +93,17 @@ class _Sweep:
         ledger = self.ledger
         positions = aligned_zeros(len(self.lattice.transitions), max(map(len, self.lattice.nodes)), len(tile.book))
         for step, values in values_by_step(tile, self.lattice):
-            lives.step_back(step, self.levels[step + 1], ledger.benefits[step])
+            self._pay(lives, step)
             rows, trading = tile.in_force[step], step % self.period == 0
-            if ledger.reserves is not None or not trading:
-                reserve, _, expense = self._read(lives, values, step, range(rows))
+            if ledger.reserves is not None or ledger.accounts or not trading:
+                reserve, units, expense = self._read(lives, values, step, range(rows))
                 ledger.expenses[step] += 0 if trading else expense
                 if ledger.reserves is not None:
                     ledger.reserves[step] += reserve
+                if ledger.accounts:
+                    opening, closing = self.levels[step : step + 2] * ledger.deflator[step : step + 2]
+                    ledger.accounts.in_force[step] += units * self.levels[step]
+                    ledger.accounts.investment_gains[step] += units * (closing - opening)
             if trading:
                 nodes, near = self.lattice.nodes[step], BETWEEN_NODES if step else AT_NODES
                 for value, position in zip(values, positions, strict=True):
@@ -107,11 +111,25 @@ class _Sweep:
                 self._trade(tile, lives, positions, step)
         self._add_todays(tile, positions.reshape(-1, len(tile.book)))
 
+    def _pay(self, lives: Lives, step: int) -> None:
+        """Move the lives back to the step's start, and enter its benefits and claims."""
+        ledger, fund = self.ledger, self.levels[step + 1]
+        if not ledger.accounts:
+            lives.step_back(step, fund, ledger.benefits[step])
+            return
+        funded, paid = lives.funded(step, fund), np.zeros(len(fund))
+        lives.step_back(step, fund, paid)
+        ledger.benefits[step] += paid
+        ledger.accounts.claims[step] += paid - funded
+
     def _add_todays(self, tile: Tile, table: Floats) -> None:
+        """Enter today's delta and units, each until its row's term. `table` holds today's positions."""
         today = -self.per_value[0, 0] * tile.expense[0] * tile.whole
         for (node, part), share in self.places[0]:
             today += share[0] * tile.whole * ((1 - part[0]) * table[node[0]] + part[0] * table[node[0] + 1])
-        self.held.first_delta[: tile.steps, 0] += np.append(0.0, today.cumsum())[tile.in_force[:-1]]
+        units = tile.opening_units[0] * tile.whole * self.position_per_unit[0, 0]
+        for total, by_row in ((self.held.first_delta, today), (self.held.first_units, units)):
+            total[: tile.steps, 0] += np.append(0.0, by_row.cumsum())[tile.in_force[:-1]]
 
     def _trade(self, tile: Tile, lives: Lives, positions: Floats, date: int) -> None:
         """Take the positions of `date`, and hold each until the next trade or its row's term."""

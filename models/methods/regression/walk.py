@@ -19,7 +19,7 @@ from models.bases.short_rates import RandomRates
 from models.hedging.ledger import Detail, Ledger
 from models.hedging.settings import Hedging
 from models.markets.base import Fund, Hedgeable
-from models.markets.paths import REAL_WORLD
+from models.markets.paths import REAL_WORLD, SHORT_RATE
 from models.methods.grid.decrements import life_keys, whole_lives
 from models.methods.regression.fitting import Fitter
 from models.methods.regression.market_state import Background
@@ -41,6 +41,8 @@ def hedge(book: Book, assumptions: Assumptions, hedging: Hedging, paths: range, 
     walk = _Walk(Schedule(book, assumptions), hedging, paths, detail)
     for first in range(0, len(paths), LANES):
         walk.add(slice(first, min(first + LANES, len(paths))))
+    if walk.ledger.exposures and "dynamic_rates" in hedging.strategies:
+        walk.ledger.bond_gains[:] = hedge(book, assumptions, hedging, paths, Detail()).bond_gains
     return walk.ledger
 
 
@@ -56,7 +58,10 @@ class _Walk:
         book, seed = schedule.book, schedule.assumptions.simulation.seed
         market = schedule.assumptions.paths(REAL_WORLD, schedule.funds, schedule.timeline, paths)
         self.fund, real = cast(Hedgeable, schedule.fund), market.funds
-        self.ledger, self.levels = Ledger.empty(real, detail), [own.fund for own in real.values()]
+        self.ledger, self.levels = (
+            Ledger.empty(real, detail, [SHORT_RATE] if market.rates else []),
+            [own.fund for own in real.values()],
+        )
         self.background = Background(schedule, market, self.levels[0], like=fitter.background)
 
         whole, random = whole_lives(book.count), hedging.lives == "random"
@@ -106,6 +111,13 @@ class _Walk:
         if not some.start:
             for shares, held in zip(baskets.units.T if baskets else [1], self.ledger.holdings.values(), strict=True):
                 held.first_delta[:, 0] = (self.today * shares) @ self.schedule.running()
+                invested = self.contracts.premium[:, 0] * self.contracts.share_invested
+                accounts = (self.schedule.account + invested) * self.schedule.book.count * (1 - self.crew.per_value)
+                held.first_units[:, 0] = (accounts * shares) @ self.schedule.running()
+        if self.ledger.accounts:  # right only for trades at every step and no premiums; claims are left in the fees
+            for held, levels in zip(self.ledger.holdings.values(), self.levels, strict=True):
+                self.ledger.accounts.in_force[:, some] += held.units[:, some] * levels[:-1, some]
+                self.ledger.accounts.investment_gains[:, some] += held.units[:, some] * np.diff(levels[:, some], axis=0)
 
     def _share_out(self, baskets: Baskets, row: int, levels: Floats, by_fund: Floats) -> None:
         """Move a spread account's amounts from the totals to its funds, as units of each."""
@@ -120,7 +132,9 @@ class _Walk:
         totals = self.totals[..., : some.stop - some.start]
         np.multiply(totals[:, EXPENSES], deflator[:-1], out=ledger.expenses[:, some])
         np.multiply(totals[:, BENEFITS], deflator[1:], out=ledger.benefits[:, some])
-        if self.background.rates:
+        if ledger.exposures:  # in place of the bonds' gains
+            ledger.exposures[SHORT_RATE][:, some] = totals[:, BOND_GAINS] * deflator[self.last_trade]
+        elif self.background.rates:
             ledger.bond_gains[:, some] = totals[:, BOND_GAINS]
         if ledger.reserves is not None:
             np.multiply(totals[:, RESERVES], deflator[:-1], out=ledger.reserves[:, some])
@@ -154,6 +168,8 @@ class _Walk:
         model, timeline, discount = self.schedule.assumptions.rates, self.schedule.timeline, self.schedule.discount
         if model is None:
             return around, np.empty((0, LANES)), np.empty((0, LANES))
+        if self.ledger.exposures:
+            return around, np.ones((steps, LANES)), np.ones((steps, LANES))
         h, dates = timeline.step_length, slice(steps + 1)
         price = (discount[steps] / discount[dates])[:, None] * self.background.rate_bond(steps, some)
         # A surprise in the rate moves the bond by its duration at the step's end, and savings by half the step.

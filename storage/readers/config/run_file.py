@@ -13,7 +13,7 @@ from models import methods
 from models.assumptions import Assumptions
 from models.bases.mortality import Mortality
 from models.errors import Findings, InputError
-from models.hedging.risk import LEVEL
+from models.hedging.feasibility import check_programmes, warn_of_weak_figures
 from models.hedging.settings import Hedging
 from models.policies.book import SPREAD, Book
 from models.run import Run
@@ -38,7 +38,6 @@ _NOTHING_TO_POLICIES: dict[str, Any] = {
     "products": {"__all__": {"lapse", "expenses"}},
 }
 _BOOKS_KEPT = 3
-_FEWEST_IN_TAIL = 10
 _FEWEST_SURVIVORS = 100
 
 
@@ -95,6 +94,7 @@ def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
             settings = settings.changed(simulation=assumptions.simulation)
     if settings.hedging:
         _check_hedging(settings.hedging, policies.book, assumptions, str(path), findings)
+        warn_of_weak_figures(settings.hedging, settings.risk, assumptions, findings)
     findings.stop_if_faulty()
     _warn_of_few_survivors(policies.book, assumptions, findings)
     name = path.resolve().parent.name if path.stem == "run" else path.stem
@@ -163,10 +163,7 @@ def _check_ages(policies: Policies, mortality: Mortality) -> None:
 def _check_hedging(hedging: Hedging, book: Book, assumptions: Assumptions, name: str, findings: Findings) -> None:
     if (methods.choose(methods.HEDGING, book, assumptions) == methods.NONE).any():
         findings.add(f"{name}: hedging: this market values contracts, but cannot hedge them; remove [hedging]")
-    if (tail := assumptions.real_world_paths * (1 - LEVEL)) < _FEWEST_IN_TAIL:
-        findings.warn(
-            f"Value at risk and expected shortfall rest on the worst {tail:.2g} paths; use more paths for them."
-        )
+    check_programmes(hedging, assumptions.market, name, findings)
 
 
 def _warn_of_few_survivors(book: Book, assumptions: Assumptions, findings: Findings) -> None:

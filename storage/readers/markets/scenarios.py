@@ -6,8 +6,7 @@ from dataclasses import replace
 from models.assumptions import Assumptions
 from models.bases.curve import Rates
 from models.errors import Findings, InputError, suggest
-from models.hedging.real_world_scenarios import assets_to_replay, replayed
-from models.markets.base import Market
+from models.hedging.real_world_scenarios import replayed, sources_of_assets
 from models.markets.scenario_set import ScenarioSet
 from models.markets.scenarios import tested
 from models.policies.book import Book
@@ -27,14 +26,15 @@ def with_scenarios(
     if scenarios := assumptions.market.scenarios:
         assumptions = _valued_on(scenarios, settings.rates, assumptions, timeline, findings)
     elif settings.hedging and settings.hedging.scenarios:
-        given, market = settings.hedging.scenarios, assumptions.market
-        assets = assets_to_replay(market), [asset.name for asset in market.assets]
-        scenarios = inputs.once("real world", (given, assets), lambda inputs, _: _real_world(given, market, inputs))
-        assumptions = replace(assumptions, market=replayed(assumptions, scenarios, timeline))
+        given, known = settings.hedging.scenarios, [asset.name for asset in assumptions.market.assets]
+        sources = sources_of_assets(assumptions.market, settings.hedging)
+        assets = list(dict.fromkeys(column for mix in sources.values() for column in mix)), known
+        scenarios = inputs.once("real world", (given, assets), lambda inputs, _: _real_world(given, *assets, inputs))
+        assumptions = replace(assumptions, market=replayed(assumptions, scenarios, sources, timeline))
     else:
         return assumptions
     if unread := ", ".join(scenarios.unread):
-        findings.warn(f"{scenarios.name}: no fund holds these columns, so they were not read: {unread}")
+        findings.warn(f"{scenarios.name}: nothing in the run follows these columns, so they were not read: {unread}")
     return assumptions
 
 
@@ -53,12 +53,14 @@ def _valued_on(
     return replace(assumptions, market=market, simulation=simulation.changed(paths=paths), rates=None)
 
 
-def _real_world(given: AnyFile | Mapping[str, AnyFile], market: Market, inputs: Inputs) -> ScenarioSet:
-    held, known = assets_to_replay(market), [asset.name for asset in market.assets]
+def _real_world(
+    given: AnyFile | Mapping[str, AnyFile], needed: list[str], known: list[str], inputs: Inputs
+) -> ScenarioSet:
+    """Read the `needed` assets' indices from a long table or from wide files. `known` are all the market's assets."""
     if not isinstance(given, Mapping):
-        return read_long(inputs.locate(given), given, held)
+        return read_long(inputs.locate(given), given, needed)
     faults = [f"there is no asset {name!r}; {suggest(name, known)}" for name in given if name not in known]
-    faults += [f"a fund holds {name!r}, which has no file; add one" for name in held if name not in given]
+    faults += [f"{name!r} is held, but has no file; add one, or a proxy" for name in needed if name not in given]
     if faults:
         raise InputError(*(f"hedging.scenarios: {fault}" for fault in faults))
     return read_wide({asset: (inputs.locate(name), name) for asset, name in given.items()})

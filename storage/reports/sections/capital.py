@@ -8,14 +8,13 @@ import xarray as xr
 from storage.reports import charts
 from storage.reports.document import Cell, Headline, Part, Picture, Section, Table, Text
 from storage.reports.formats import Money, counted, fixed, percent
+from storage.reports.sections.strategies import draw_fan, panel_rows, panels, shown
 from storage.reports.stored import figure, labels, settings_of
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_COPIES = 100
-_PANELS_PER_ROW = 3
 
 
 def section(results: xr.Dataset, money: Money) -> Section | None:
@@ -34,7 +33,7 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
         f" {percent(probability, 1, error)} of real-world paths, and it would take"
         f" {money.short(*figure(results, 'capital_needed', strategy=best))} to last on 99.5% of them."
     )
-    height = 0.5 + 2.3 * _panel_grid(results)[0]
+    height = 0.5 + 2.3 * panel_rows(results)
     fans = Picture(
         "Working capital with no refinancing",
         lambda canvas: _draw_fans(canvas, results, money),
@@ -71,7 +70,11 @@ def _ruin_table(results: xr.Dataset, money: Money) -> Table:
     def row(name: str) -> list[Cell]:
         """Return one strategy's row."""
         probability, error = figure(results, "ruin_probability", strategy=name)
-        cells: list[Cell] = [name, percent(probability, 1, error), money.of(results, "capital_needed", strategy=name)]
+        cells: list[Cell] = [
+            shown(name),
+            percent(probability, 1, error),
+            money.of(results, "capital_needed", strategy=name),
+        ]
         if refinanced:
             number, error = figure(results, "refinancings", strategy=name)
             cells += [fixed(number, 2, error), money.of(results, "refinancing_price", strategy=name)]
@@ -89,45 +92,19 @@ def _ruin_table(results: xr.Dataset, money: Money) -> Table:
     return Table(f"Ruin and refinancing, in {money.unit}", headers, rows, note, in_terminal=True)
 
 
-def _panel_grid(results: xr.Dataset) -> tuple[int, int]:
-    """Return the numbers of rows and columns of a grid that has a panel for each strategy."""
-    rows = -(-results.sizes["strategy"] // _PANELS_PER_ROW)
-    return rows, -(-results.sizes["strategy"] // rows)
-
-
-def _strategy_panels(canvas: "Figure", results: xr.Dataset, x_label: str, y_label: str) -> dict[str, "Axes"]:
-    """Add a panel for each strategy to the figure, and return the panels by strategy."""
-    names = labels(results, "strategy")
-    panels = {
-        name: canvas.add_subplot(*_panel_grid(results), place + 1, title=name) for place, name in enumerate(names)
-    }
-    for axes in panels.values():
-        charts.with_commas(axes)
-    canvas.supxlabel(x_label, fontsize=9, color=charts.GREY)
-    canvas.supylabel(y_label, fontsize=9, color=charts.GREY)
-    return panels
-
-
 def _draw_fans(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
     """Plot a fan chart of working capital through time for each strategy."""
     times = results["capital_time"].values
-    for name, axes in _strategy_panels(
-        canvas, results, "Years from the valuation date", money.unit.capitalize()
-    ).items():
-        quantiles = results["capital"].sel(strategy=name).values / money.scale
-        middle = len(quantiles) // 2
-        for band in range(middle):
-            axes.fill_between(times, quantiles[band], quantiles[-1 - band], color=charts.BLUE, alpha=0.2, linewidth=0)
-        axes.plot(times, quantiles[middle], color=charts.BLUE)
+    for name, axes in panels(canvas, results, "Years from the valuation date", money.unit.capitalize()).items():
+        draw_fan(axes, times, results["capital"].sel(strategy=name).values / money.scale, charts.BLUE)
         axes.axhline(0, color=charts.RED, linewidth=1)
-        axes.set_xlim(0, times[-1])
 
 
 def _draw_pooling(canvas: "Figure", results: xr.Dataset) -> None:
     """Plot each strategy's standard deviation of cost per contract against the size of the book."""
     book = float(results["lives"])
     sizes = np.geomspace(min(book, 1), _MOST_COPIES * book, 80)
-    for name, axes in _strategy_panels(canvas, results, "Contracts in the book", "Currency units").items():
+    for name, axes in panels(canvas, results, "Contracts in the book", "Currency units").items():
         own = results.sel(strategy=name)
         lives, market = (float(own[f"cost_std_from_{source}"]) / book for source in ("lives", "market"))
         per_contract = np.sqrt(market**2 + lives**2 * book / sizes)

@@ -1,4 +1,4 @@
-"""What each strategy may cost."""
+"""This section shows the distribution of each strategy's cost over the book's whole life."""
 
 from typing import TYPE_CHECKING
 
@@ -11,20 +11,14 @@ from storage.reports import charts
 from storage.reports.document import Cell, Headline, Part, Picture, Section, Table, Text
 from storage.reports.formats import Money, count, share
 from storage.reports.sections.groups import grouped_assets, grouped_lines, over_lines
+from storage.reports.sections.programmes import risk_against_cost
+from storage.reports.sections.strategies import colour, holdings, panel_rows, panels, programmes_of, shown
 from storage.reports.stored import figure, labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_HOLDS = {
-    "none": "nothing at risk",
-    "units": "the policyholders' units",
-    "static": "today's hedge, never changed",
-    "dynamic": "the risk-minimising hedge",
-    "dynamic_rates": "that, and bonds against moves in rates",
-}
-_COLOURS = {"none": charts.GREY, "units": charts.ORANGE, "static": charts.SKY, "dynamic": charts.BLUE}
 _MEASURES = {
     "mean": "Mean",
     "std": "Standard deviation",
@@ -34,6 +28,7 @@ _MEASURES = {
 
 
 def section(results: xr.Dataset, money: Money) -> Section | None:
+    """Return the section on hedging, or None if the run did not hedge."""
     if "cost" not in results:
         return None
     # Against the benchmark an unhedged cost may have no variance, so a quantile leads.
@@ -50,7 +45,7 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
     )
     note = "over the book's whole life"
     if best != "units" and "units" in tail:
-        note = f"{money.short(tail['units'])} holding only the units"
+        note = f"{money.short(tail['units'])} unhedged"
         lead += f", against {note}"
     distributions = Picture(
         "The distribution of cost under each strategy",
@@ -58,9 +53,11 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
         "Above, each strategy has its own scale; the solid line is the mean and the dashed line the value at risk."
         " Below, they share one: the bars cover the middle 50%, 90% and 99% of paths, and end at the value at risk."
         " The shorter the bar, the surer the cost.",
-        height=3.1 + 0.28 * len(tail),
+        height=0.8 + 2.3 * panel_rows(results) + 0.28 * len(tail),
     )
     parts: list[Part] = [Text(f"{lead}."), distributions, _measures(results, money)]
+    if programmes_of(results) or "running_cost" in results:
+        parts.append(risk_against_cost(results, money))
     if "cost_std_from_lives" in results:
         parts.append(_sources_of_risk(results, money))
     if results.sizes["line"] > 1:
@@ -71,6 +68,7 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
 
 
 def _measures(results: xr.Dataset, money: Money) -> Table:
+    """Return a table of each strategy's mean cost and risk measures."""
     columns = {f"cost_{name}": header for name, header in _MEASURES.items()}
     if results["trading_cost"].any():
         columns["trading_cost"] = "Trading costs"
@@ -78,20 +76,21 @@ def _measures(results: xr.Dataset, money: Money) -> Table:
     return Table(
         f"Hedging cost, in {money.unit}",
         ["Strategy", *columns.values()],
-        [[name, *(money.of(results, column, strategy=name) for column in columns)] for name in names],
+        [[shown(name), *(money.of(results, column, strategy=name) for column in columns)] for name in names],
         "Value at risk is the 99.5% quantile, and expected shortfall the mean beyond it; both cover the book's whole"
         " life, not one year. A negative mean is the risk premium on assets held beyond the hedge. What each"
-        " strategy holds: " + "; ".join(f"{name}, {_HOLDS[name]}" for name in names) + ".",
+        " strategy holds: " + "; ".join(f"{name}, {held}" for name, held in holdings(results).items()) + ".",
         in_terminal=True,
     )
 
 
 def _sources_of_risk(results: xr.Dataset, money: Money) -> Table:
+    """Return a table that splits each strategy's risk between deaths and lapses, and all else."""
     rows: list[list[Cell]] = []
     for name in labels(results, "strategy"):
         lives, rest = (money.of(results, f"cost_std_from_{source}", strategy=name) for source in ("lives", "market"))
         whole = money.of(results, "cost_std", strategy=name)
-        rows.append([name, lives, rest, whole, share(lives.value**2, lives.value**2 + rest.value**2)])
+        rows.append([shown(name), lives, rest, whole, share(lives.value**2, lives.value**2 + rest.value**2)])
     return Table(
         f"Where the risk comes from: standard deviation of cost, in {money.unit}",
         ["Strategy", "Lives", "The rest", "Together", "Lives' share of variance"],
@@ -103,6 +102,7 @@ def _sources_of_risk(results: xr.Dataset, money: Money) -> Table:
 
 
 def _lines_alone(results: xr.Dataset, money: Money) -> Table:
+    """Return a table of the mean and standard deviation of each line's cost."""
     rows: list[list[Cell]] = []
     for line, places in grouped_lines(results).items():
         measured = [measures(cost) for cost in results["cost"].isel(line=places).sum("line").values]
@@ -111,6 +111,7 @@ def _lines_alone(results: xr.Dataset, money: Money) -> Table:
 
 
 def _todays_hedge(results: xr.Dataset, money: Money) -> Table:
+    """Return a table of what the dynamic strategy holds of each asset today."""
     held = results["hedge_in_asset"].values
     amounts = [(name, held[places].sum()) for name, places in grouped_assets(results, abs(held)).items()]
     amounts.append(("All assets", held.sum()))
@@ -125,6 +126,7 @@ def _todays_hedge(results: xr.Dataset, money: Money) -> Table:
 
 
 def _euler_shares(results: xr.Dataset, money: Money) -> Table:
+    """Return a table that allocates each strategy's expected shortfall to the lines."""
     names = labels(results, "strategy")
     by_strategy = [results[["euler_share", "euler_share_error"]].sel(strategy=name) for name in names]
     rows: list[list[Cell]] = []
@@ -137,14 +139,17 @@ def _euler_shares(results: xr.Dataset, money: Money) -> Table:
 
 
 def _draw_distributions(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
+    """Plot a histogram of each strategy's cost, and below them each one's quantiles on a common scale."""
     names, costs = labels(results, "strategy"), results["cost"].sum("line").values / money.scale
-    upper, lower = canvas.subfigures(2, 1, squeeze=False, height_ratios=[2.3, 0.7 + 0.28 * len(names)])[:, 0]
-    for axes, name, cost in zip(upper.subplots(1, len(names), squeeze=False)[0], names, costs, strict=True):
+    heights = [2.3 * panel_rows(results), 0.7 + 0.28 * len(names)]
+    upper, lower = canvas.subfigures(2, 1, squeeze=False, height_ratios=heights)[:, 0]
+    for (name, axes), cost in zip(panels(upper, results).items(), costs, strict=True):
         _draw_histogram(axes, name, cost)
 
-    axes, colours = lower.subplots(), [_COLOURS.get(name, charts.GREEN) for name in names]
+    axes, colours, rows = lower.subplots(), list(map(colour, names)), range(len(names))
+    axes.set_yticks(rows, [charts.label(shown(name)) for name in names])
     for tail, width in ((1 - LEVEL, 1.5), (0.05, 6), (0.25, 12)):
-        axes.hlines(names, *np.quantile(costs, [tail, 1 - tail], axis=1), colors=colours, linewidth=width)
+        axes.hlines(rows, *np.quantile(costs, [tail, 1 - tail], axis=1), colors=colours, linewidth=width)
     for name, value_at_risk in zip(names, results["cost_value_at_risk"].values, strict=True):
         place = value_at_risk / money.scale, names.index(name)
         axes.annotate(money(value_at_risk).text, place, (5, 0), textcoords="offset points", va="center", fontsize=8.5)
@@ -154,13 +159,14 @@ def _draw_distributions(canvas: "Figure", results: xr.Dataset, money: Money) -> 
 
 
 def _draw_histogram(axes: "Axes", name: str, cost: Floats) -> None:
+    """Plot one strategy's histogram, with lines at its mean and its value at risk."""
     low, value_at_risk, high = np.quantile(cost, [0.002, LEVEL, 0.998])
     margin = 0.05 * (high - low) or max(1e-6 * abs(high), 1e-9)
     heights, edges = np.histogram(cost, int(np.clip(len(cost) // 80, 10, 60)), (low - margin, high + margin))
-    axes.stairs(heights, edges, fill=True, color=_COLOURS.get(name, charts.GREEN))
+    axes.stairs(heights, edges, fill=True, color=colour(name))
     axes.axvline(cost.mean(), color=charts.INK, linewidth=0.9)
     axes.axvline(value_at_risk, color=charts.INK, linewidth=0.9, linestyle="--")
-    axes.set(title=name, yticks=[])
+    axes.set(yticks=[])
     axes.spines["left"].set_visible(False)
     axes.locator_params(axis="x", nbins=3)
     charts.with_commas(axes, "x")

@@ -66,9 +66,7 @@ def test_capital_in_the_stock_market_matches_a_plain_walk(run, read):
         """For each strategy and path: the lowest capital, the last, and the number and sum of top-ups."""
         fund = read(market=stocks(excess_return=excess_return)).assumptions.market.funds[0]
         prices = fund.real_paths(Timeline(12, 4), Draws(1, "real world", range(500))).fund
-        trading = np.full((12, 500), 5.0)
-        trading[-1] += 5 * prices[-1]
-        for costs in (100 * (prices[1:] - 1), trading):
+        for costs in (100 * (prices[1:] - 1), np.zeros((12, 500))):  # the units match, and cost nothing to hold
             yield np.array([walk(11 - cost) for cost in costs.T]).T
 
     def walk(capital):

@@ -79,10 +79,12 @@ def test_costs_match_a_plain_delta_hedge_path_by_path(run, read, rebalances):
             held["dynamic"][step] += delta
             held["units"][step] += count * 100 * left ** (date / 4)
 
+    overlays = {"none": np.zeros((11, 1)), "units": np.zeros((11, 1)), "dynamic": held["dynamic"] - held["units"]}
+    overlays["static"] = held["static"] - np.repeat([400, 300, 0], [5, 5, 1])[:, None]
     cost = run(policies, **sections)["cost"].sum("line")
     for name, position in held.items():
         gains = (position[:-1] * np.diff(prices, axis=0)).sum(axis=0)
-        trading = 0.01 * (np.abs(np.diff(position, axis=0, prepend=0)) * prices).sum(axis=0)
+        trading = 0.01 * (np.abs(np.diff(overlays[name], axis=0, prepend=0)) * prices).sum(axis=0)
         tolerance = 0.25 if name == "dynamic" else 0.01 if name == "static" else 1e-9  # on accounts of 400
         assert cost.sel(strategy=name).values == approx(paid - gains + trading, abs=tolerance)
 
@@ -153,8 +155,20 @@ def test_opposite_trades_net_off_before_they_are_charged_for(run):
     floored, capped = {"guarantee": 100, "line": "floored"}, {"cap": 100, "line": "capped"}
     hedging = {"strategies": ["dynamic"], "transaction_cost": 0.01}
     results = run([floored, capped], mortality=IMMORTAL, market=stocks(excess_return=0), hedging=hedging)
-    # Together they pay the account and a fixed sum: one purchase and one sale, each worth 100.
+    # Together they pay one account and a fixed sum, so the other account's units are sold and later bought back.
     assert results["trading_cost"].item() == approx(2, abs=4 * results["trading_cost_error"].item())
+
+
+@pytest.mark.parametrize("lives", ["random", "expected"])
+def test_a_policy_with_no_guarantee_and_no_fee_pays_nothing_to_trade(run, lives):
+    hedging = {
+        "strategies": ALL,
+        "lives": lives,
+        "transaction_cost": 0.01,
+        "programmes": {"p": {"futures": ["equity"]}},
+    }
+    results = run([{"count": 7}], lapse={"rate": 0.1}, hedging=hedging, simulation=simulation(256))
+    assert results["trading_cost"].values == approx(0, abs=1e-4)  # on accounts of 700
 
 
 def test_risk_measures_and_their_errors_on_a_normal_sample():
