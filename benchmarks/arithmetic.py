@@ -1,4 +1,4 @@
-"""How much of the core's peak arithmetic each kernel uses.
+"""Measure how much of the core's peak arithmetic each kernel uses.
 
 Operations are counted from the source: a fused multiply-add is two, and a division or a maximum is one. One in double
 precision counts twice, since a register holds half as many.
@@ -32,23 +32,30 @@ _ROUNDS = 1_000_000
 
 
 def _project(contracts: Any, lapses: Any, paths: Any, *_: Any) -> int:
+    """Return the operations in a call of the kernel `project` with these arguments."""
     return 58 * contracts.steps.sum() * len(paths.growth) * LANES * paths.growth.itemsize // 4
 
 
 def _add_up(lives: Any, table: Any, places: Any, amounts: Any, rows: int, out: Any) -> int:
+    """Return the operations in a call of the kernel `add_up` with these arguments."""
     return (4 + 2 * 4) * len(lives) * rows
 
 
 def _roll_back(later: Any, nodes: Any, first: Any, weights: Any, expense: Any, out: Any) -> int:
+    """Return the operations in a call of the kernel `roll_back` with these arguments."""
     return 2 * 2 * len(nodes) * weights.shape[1] * len(expense)
 
 
 def _fit(terms: Any, row: int, shape: Any, around: Any, training: Any, pace: Any, *_: Any) -> int:
-    """Every step is traced and described, a fitted one has its products, and each pass corrects two parts."""
+    """Return the operations in a call of the kernel `fit` with these arguments.
+
+    Every step is traced and has its features, a fitted step has their products, and each pass corrects two parts.
+    """
     return (210 + 715 * (pace.passes > 0) + 140 * pace.passes).sum() * len(training.start)
 
 
 def _follow(terms: Any, rows: tuple[int, int], *_: Any) -> int:
+    """Return the operations in a call of the kernel `follow` with these arguments."""
     return (122 + 2 * 64) * terms[0].steps[slice(*rows)].sum() * LANES
 
 
@@ -63,29 +70,51 @@ KERNELS: dict[tuple[Any, str], tuple[str, Callable[..., int]]] = {
 
 @numba.njit
 def _multiply_and_add(numbers: np.ndarray) -> float:
-    """Ten chains, which is enough to keep every unit busy."""
-    x, y = load(numbers, 0), load(numbers, WIDTH)
-    a, b, c, d, e, f, g, h, i, j = x, x + 1, x + 2, x + 3, x + 4, x + 5, x + 6, x + 7, x + 8, x + 9
+    """Run ten independent chains of fused multiply-adds, which is enough to keep every arithmetic unit busy."""
+    x = load(numbers, 0)
+    y = load(numbers, WIDTH)
+    a = x
+    b = x + 1
+    c = x + 2
+    d = x + 3
+    e = x + 4
+    f = x + 5
+    g = x + 6
+    h = x + 7
+    i = x + 8
+    j = x + 9
     for _ in range(_ROUNDS):
-        a, b, c, d, e = a * x + y, b * x + y, c * x + y, d * x + y, e * x + y
-        f, g, h, i, j = f * x + y, g * x + y, h * x + y, i * x + y, j * x + y
+        a = a * x + y
+        b = b * x + y
+        c = c * x + y
+        d = d * x + y
+        e = e * x + y
+        f = f * x + y
+        g = g * x + y
+        h = h * x + y
+        i = i * x + y
+        j = j * x + y
     return total(a + b + c + d + e + f + g + h + i + j)
 
 
 def peak() -> float:
-    """Operations a second of fused multiply-adds in single precision, at its best."""
+    """Return the core's best operations a second, on fused multiply-adds in single precision."""
     numbers = np.full(2 * WIDTH, 0.5, np.float32)
     return 2 * 10 * WIDTH * _ROUNDS / min(timeit.repeat(lambda: _multiply_and_add(numbers), number=1, repeat=200))
 
 
 def shares(folder: Path) -> list[list[str]]:
+    """Run jobs with each kernel timed, and return rows with its operations a second and its share of the peak."""
     riders = planned(thiele.read_run(books.write(folder, 2000, 4096, riders=True, extra=books.HEDGING)))
     plain = planned(thiele.read_run(books.write(folder, 2000, 4096, riders=False, extra=books.HEDGING)))
     jobs = [*riders["value"], riders["hedge"][0], *plain["hedge"]]
     spent = {kernel: np.zeros(2) for kernel in KERNELS}
 
     def clocked(key: tuple[Any, str], kernel: Callable[..., None]) -> Callable[..., None]:
+        """Wrap a kernel so that each call adds its time and operations to `spent`."""
+
         def call(*arguments: Any) -> None:
+            """Call the kernel and record it."""
             start = time.perf_counter()
             kernel(*arguments)
             spent[key] += time.perf_counter() - start, KERNELS[key][1](*arguments)
@@ -105,6 +134,7 @@ def shares(folder: Path) -> list[list[str]]:
 
 
 def main() -> None:
+    """Print the table of the kernels."""
     with tempfile.TemporaryDirectory() as scratch:
         print_table(["Kernel", "Operations a second", "Share of peak"], shares(Path(scratch)))
 

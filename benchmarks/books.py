@@ -1,4 +1,4 @@
-"""Books for timing, in which no two rows are alike."""
+"""This module writes the books that the benchmarks time, in which no two rows are alike."""
 
 from pathlib import Path
 
@@ -25,7 +25,10 @@ SOLVENCY = "solvency.other_assets = 1e9\n"
 def write(
     folder: Path, rows: int, paths: int, *, riders: bool, lives: int = 1, market: str = STOCKS, extra: str = ""
 ) -> Path:
-    """With `riders`, every row has a ratchet, withdrawals and dynamic lapses. Terms are 5 to 25 years."""
+    """Write a policy file of endowments with terms of 5 to 25 years, and its run file, and return the latter's path.
+
+    With `riders`, every row has a ratchet, withdrawals and dynamic lapses. `extra` is added to the run file.
+    """
     random = np.random.default_rng(1)
     account = random.uniform(2e4, 2e5, rows).round(2)
     book = {

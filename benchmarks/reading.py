@@ -1,4 +1,4 @@
-"""Reading and checking a large CSV, beside pyarrow's reading of it. Start-up is left out of both."""
+"""Time the reading and checking of a large CSV, beside pyarrow's reading of it. Start-up is left out of both."""
 
 import argparse
 import tempfile
@@ -10,10 +10,9 @@ from timing import print_table, seconds
 
 import thiele
 
-TARGET = 5  # times pyarrow's
-
 
 def main() -> None:
+    """Write a large policy file, and print the time that each reader takes."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=1_000_000)
     rows = parser.parse_args().rows
@@ -24,7 +23,7 @@ def main() -> None:
         theirs = seconds(lambda: pyarrow.csv.read_csv(run.with_name("policies.csv")), passes=5)
         ours = seconds(lambda: thiele.read_run(run), passes=5)
     print_table(
-        [f"{rows:,} rows", "seconds", f"× pyarrow (target: at most {TARGET})"],
+        [f"{rows:,} rows", "seconds", "× pyarrow"],
         [["pyarrow.csv.read_csv", f"{theirs:.2f}", "1"], ["thiele.read_run", f"{ours:.2f}", f"{ours / theirs:.1f}"]],
     )
 

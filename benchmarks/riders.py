@@ -1,4 +1,4 @@
-"""Hedging riders by regression, against valuing them on as many paths as fitting and measuring use together."""
+"""Time hedging riders by regression, against valuing them on as many paths as fitting and measuring use together."""
 
 import argparse
 import statistics
@@ -15,6 +15,7 @@ from flows.run import planned
 
 
 def main() -> None:
+    """Time the two stages by turns on one core, and print their median times and their ratio."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=1000)
     parser.add_argument("--paths", type=int, default=10_000)

@@ -1,4 +1,4 @@
-"""How busy a sweep keeps the cores, and what each task costs the client and the scheduler."""
+"""Measure how busy a sweep keeps the cores, and what each task costs the client and the scheduler."""
 
 import argparse
 import os
@@ -22,10 +22,11 @@ _TASKS = 300
 
 
 def sweep(folder: Path, points: int, rows: int, paths: int) -> list[list[str]]:
-    """The whole command, from its start to its report."""
+    """Run the whole sweep command, and return rows with its time, use of the cores and peak memory."""
     run = books.write(folder, rows, paths, riders=True)
     thiele.run(run)  # compiles
-    rates, volatilities = np.linspace(0, 0.05, max(points // 10, 1)).tolist(), np.linspace(0.1, 0.28, 10).tolist()
+    rates = np.linspace(0, 0.05, max(points // 10, 1)).tolist()
+    volatilities = np.linspace(0.1, 0.28, 10).tolist()
     grid = f'"rates.flat" = {rates}\n"market.assets.0.volatility" = {volatilities}\n'
     (folder / "sweep.toml").write_text(f'run = "run.toml"\n[grid]\n{grid}')
     command = [sys.executable, "-m", "thiele", "sweep", "sweep.toml", "--out", "out", "--no-track"]
@@ -46,11 +47,12 @@ def sweep(folder: Path, points: int, rows: int, paths: int) -> list[list[str]]:
 
 
 def task_cost(folder: Path, tasks: int) -> list[list[str]]:
-    """Processor time of this process, which is both client and scheduler, for real blocks of next to no work."""
+    """Return rows with the processor time that the client and scheduler spend on each task of next to no work."""
     run = thiele.read_run(books.write(folder, 1, 2, riders=True))
     job = value_jobs(run.book, run.assumptions)[0]
 
     def timed(session: Session) -> float:
+        """Return this process's processor seconds for each task, after warming up."""
         list(session.results("Warming up", [job] * 20))
         start = time.process_time()
         list(session.results("Timing", [job] * tasks))
@@ -64,6 +66,7 @@ def task_cost(folder: Path, tasks: int) -> list[list[str]]:
 
 
 def main() -> None:
+    """Take both measurements, and print them as one table."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--points", type=int, default=1000)
     parser.add_argument("--rows", type=int, default=8)

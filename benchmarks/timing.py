@@ -1,4 +1,4 @@
-"""Clocks, peers and tables for the benchmarks."""
+"""This module has the timers and the table printing that the benchmarks share."""
 
 import json
 import os
@@ -16,7 +16,7 @@ PEER_PACKAGES = {
 
 
 def seconds(work: Callable[[], object], passes: int = 3) -> float:
-    """The median wall time of a pass."""
+    """Call `work` several times, and return the median wall time of a call."""
     times = []
     for _ in range(passes):
         start = time.perf_counter()
@@ -26,7 +26,10 @@ def seconds(work: Callable[[], object], passes: int = 3) -> float:
 
 
 def peer_speed(folder: Path, name: str) -> float:
-    """Runs `peer_NAME.py`, whose last line is JSON with `policy_path_steps` and `seconds`."""
+    """Return a peer's steps a second by running `peer_NAME.py` in an environment of its own.
+
+    The script's last line of output is JSON with `policy_path_steps` and `seconds`.
+    """
     packages = [word for package in PEER_PACKAGES[name] for word in ("--with", package)]
     command = ["uv", "run", "--quiet", "--isolated", "--no-project", *packages, str(folder / f"peer_{name}.py")]
     timed = json.loads(subprocess.run(command, check=True, capture_output=True, text=True).stdout.splitlines()[-1])
@@ -34,6 +37,7 @@ def peer_speed(folder: Path, name: str) -> float:
 
 
 def hardware() -> str:
+    """Return the processor's name, whether it has AVX-512, and its number of cores."""
     described = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
     names = [line.split(":")[1].strip() for line in described.splitlines() if line.startswith("model name")]
     vectors = ", AVX-512" if "avx512f" in described else ""
@@ -41,6 +45,7 @@ def hardware() -> str:
 
 
 def print_table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Print a Markdown table, followed by the hardware on which it was measured."""
     for row in (headers, ["---"] * len(headers), *rows):
         print("| " + " | ".join(row) + " |")
     print(f"\n{hardware()}")

@@ -1,4 +1,4 @@
-"""`thiele compare`: why the value has changed from one run to another."""
+"""This is the flow of `thiele compare`, which explains the change in value from one run to another."""
 
 import hashlib
 import io
@@ -26,72 +26,88 @@ from storage.readers.bases.mortality import read_mortality
 from storage.reports.comparison import report
 
 _TOTALS = [f"total_{figure}{suffix}" for figure in COMPARED for suffix in ("", "_error")]
-_SAID = ("name", "valuation_date", "run", "inputs", "code")
+_ATTRIBUTES_KEPT = ("name", "valuation_date", "run", "inputs", "code")
 
 
 class Compared(Section):
-    """The fingerprints of the two runs."""
+    """These are the settings of a comparison: the fingerprints of the two runs."""
 
     old: str
     new: str
 
 
-class _Describer(pickle.Pickler):
+class _IdentityPickler(pickle.Pickler):
+    """This pickler refers to a scenario set by its identity, since its contents may not fit in memory."""
+
     def persistent_id(self, obj: object) -> int | None:
-        """Scenarios may not fit in memory."""
+        """Return a scenario set's identity, or None for anything that is to be pickled as usual."""
         return id(obj) if isinstance(obj, ScenarioSet) else None
 
 
 def computation(old_folder: Path, new_folder: Path, out: Path) -> DistributedJob:
+    """Return the job that revalues the book at each step from the old run to the new."""
     if out.resolve() in (old_folder.resolve(), new_folder.resolve()):
         raise InputError(f"{out}: holds one of the runs to compare; choose another folder for --out")
-    (old_totals, old_inputs), (new_totals, new_inputs) = _opened(old_folder), _opened(new_folder)
+    old_totals, old_inputs = _open_run(old_folder)
+    new_totals, new_inputs = _open_run(new_folder)
     way = _route(old_inputs, new_inputs)
     # Steps that change nothing are valued once.
-    positions = [{_key(part): part for part in position} for position in way.positions.values()]
+    positions = [{_content_hash(part): part for part in position} for position in way.positions.values()]
     parts = {key: part for position in positions for key, part in position.items()}
     jobs = {key: value_jobs(*part) for key, part in parts.items()}
 
     def compute(session: Session) -> xr.Dataset:
+        """Revalue every distinct part of the book in a session, and return the steps as results."""
         valued = session.stage("revalue", lambda: _revalue(session, parts, jobs))
-        levels = {f: [sum((valued[key][f] for key in some), NOTHING) for some in positions] for f in COMPARED}
+        levels = {
+            figure: [sum((valued[key][figure] for key in position), NOTHING) for position in positions]
+            for figure in COMPARED
+        }
         return comparison_results(old_totals, new_totals, way, levels)
 
-    old, new = old_totals.attrs, new_totals.attrs
+    old = old_totals.attrs
+    new = new_totals.attrs
     attributes: dict[str, Any] = provenance(new["name"], Compared(old=old["fingerprint"], new=new["fingerprint"]), {})
     attributes["valuation_date"] = new["valuation_date"]
-    attributes["compared"] = json.dumps([{key: run[key] for key in _SAID} for run in (old, new)], ensure_ascii=False)
+    compared = [{key: run[key] for key in _ATTRIBUTES_KEPT} for run in (old, new)]
+    attributes["compared"] = json.dumps(compared, ensure_ascii=False)
     names = "thiele-compare", f"{new['name']} from {old['valuation_date']} to {new['valuation_date']}"
     work = sum(job.work for some in jobs.values() for job in some)
     stores = [store_in(old_folder), store_in(new_folder)]
     return DistributedJob(names, attributes, work, compute, report, stores)
 
 
-def _opened(folder: Path) -> tuple[xr.Dataset, KeptInputs]:
+def _open_run(folder: Path) -> tuple[xr.Dataset, KeptInputs]:
+    """Return the totals in a run's output folder, and the inputs that were kept with them."""
     results = open_results(folder)
     kept = KeptInputs.of(results, folder)
     return results[_TOTALS], kept
 
 
 def _route(old_inputs: KeptInputs, new_inputs: KeptInputs) -> Route:
-    old, new = old_inputs.valuation(), new_inputs.valuation()
-    simulation, today = new.settings.simulation, new.settings.valuation_date
+    """Return the books and assumptions to value at each step between the two runs."""
+    old = old_inputs.valuation()
+    new = new_inputs.valuation()
+    simulation = new.settings.simulation
+    today = new.settings.valuation_date
     remodelled = old if simulation == old.settings.simulation else old_inputs.valuation(simulation=simulation)
     aged = read_mortality(old.settings.mortality, today, old_inputs.inputs(), Findings())
     return route(old, remodelled.assumptions, aged, new)
 
 
-def _key(part: Part) -> bytes:
+def _content_hash(part: Part) -> bytes:
+    """Return a hash of a book and its assumptions, by which steps that change nothing are recognised."""
     pickled = io.BytesIO()
-    _Describer(pickled).dump(part)
+    _IdentityPickler(pickled).dump(part)
     return hashlib.sha256(pickled.getbuffer()).digest()
 
 
 def _revalue(
     session: Session, parts: dict[bytes, Part], jobs: dict[bytes, list[ValueJob]]
 ) -> dict[bytes, dict[str, Level]]:
-    """The blocks of all steps share the workers, and only one valuation is held at a time."""
-    results, levels = session.results("Revaluing", [job for some in jobs.values() for job in some]), {}
+    """Value each part on the workers and return its totals, holding only one part's valuation at a time."""
+    results = session.results("Revaluing", [job for some in jobs.values() for job in some])
+    levels = {}
     for key, part in parts.items():
         valuation = Valuation(*part)
         for block, result in whole_blocks(jobs[key], results):

@@ -1,4 +1,4 @@
-"""From a history to a market: printed as a `[market]` block, or put to the test on what happened next."""
+"""These flows calibrate a market to a price history, and print it as a `[market]` block or backtest it."""
 
 import tomllib
 from pathlib import Path
@@ -23,17 +23,18 @@ from storage.reports.backtest import report
 
 
 def calibrated(path: Path, model: str, choices: HistoryChoices, carbon: Path | None) -> tuple[list[str], list[str]]:
-    """The lines of a `[market]` block, and the warnings that go with it."""
+    """Fit a model to the history in a file, and return the lines of its `[market]` block and any warnings."""
     if carbon and model != "stocks":
         raise InputError("--carbon: only stocks have carbon intensities; leave it out, or give --model stocks")
     since, until = (np.datetime64(date) if date else None for date in (choices.since, choices.until))
     history = read_history(File.read(path), choices).between(since, until).without_gaps()
-    lines, warnings = _stocks(history, carbon) if model == "stocks" else _minimal(history)
+    lines, warnings = _stocks_block(history, carbon) if model == "stocks" else _minimal_block(history)
     warnings = [*history.warnings, *warnings]
     return [*market_block.preamble(history, warnings), *lines], warnings
 
 
-def _stocks(history: PriceHistory, carbon: Path | None) -> tuple[list[str], list[str]]:
+def _stocks_block(history: PriceHistory, carbon: Path | None) -> tuple[list[str], list[str]]:
+    """Return the lines for fitted stocks, and a warning about any that the carbon file lacks."""
     intensities = read_intensities(File.read(carbon), history.names) if carbon else None
     lines = list(market_block.stocks(history.names, fit_stocks(history), intensities))
     _require_usable(Stocks, lines, history)
@@ -45,7 +46,8 @@ def _stocks(history: PriceHistory, carbon: Path | None) -> tuple[list[str], list
     return lines, [warning] if unknown else []
 
 
-def _minimal(history: PriceHistory) -> tuple[list[str], list[str]]:
+def _minimal_block(history: PriceHistory) -> tuple[list[str], list[str]]:
+    """Return the lines for a fitted minimal market, and the fit's warnings."""
     fit = fit_minimal(history)
     lines = list(market_block.minimal(fit))
     _require_usable(Minimal, lines, history)
@@ -53,7 +55,7 @@ def _minimal(history: PriceHistory) -> tuple[list[str], list[str]]:
 
 
 def _require_usable(section: type[Stocks | Minimal], lines: list[str], history: PriceHistory) -> None:
-    """Read the block back as a run would, so that what is printed is sure to be accepted."""
+    """Raise an `InputError` unless a run file would accept these lines as its `[market]` block."""
     try:
         toml.validated(section, tomllib.loads("\n".join(lines))["market"], "market")
     except InputError as error:
@@ -64,7 +66,10 @@ def _require_usable(section: type[Stocks | Minimal], lines: list[str], history: 
 
 
 def backtest_calculation(path: Path, settings: BacktestSettings) -> LocalJob:
-    """Computed now, because a history that cannot be fitted is wrong input and must leave no folder."""
+    """Return the job that publishes a backtest of the history in a file.
+
+    The backtest is computed at once, because a history that cannot be fitted is wrong input and must leave no folder.
+    """
     file = File.read(path)
     since = np.datetime64(settings.since) if settings.since else None
     history = read_history(file, settings).between(since, None).without_gaps()

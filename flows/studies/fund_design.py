@@ -1,4 +1,4 @@
-"""The design of a run file's funds. Policies and mortality are not read."""
+"""This is the flow of `thiele fund`, which studies a run file's funds. Policies and mortality are not read."""
 
 import math
 from collections.abc import Mapping
@@ -19,8 +19,10 @@ from storage.reports.fund import report
 
 
 def calculation(path: Path, overrides: Mapping[str, Any], years: int) -> LocalJob:
+    """Read and check the run file's market and funds, and return the job that studies them over so many years."""
     study = _study(toml.overridden(toml.parse(File.read(path)), overrides), path, years)
-    findings, inputs = Findings(), Inputs(path.parent)
+    findings = Findings()
+    inputs = Inputs(path.parent)
     with findings.collecting():
         curve = curve_of(study.rates, study.simulation, study.valuation_date, inputs, findings)
     with findings.collecting(f"{path}: "):
@@ -33,16 +35,19 @@ def calculation(path: Path, overrides: Mapping[str, Any], years: int) -> LocalJo
         )
     for name, investor in study.investors.items():
         aversions = (multiple * investor.risk_aversion for multiple in RISK_MULTIPLES)
-        if bold := [f"{each:g}" for each in aversions if study.sure_interest(curve, 1 - each) == math.inf]:
+        interest = {each: study.certainty_equivalent_interest(curve, 1 - each) for each in aversions}
+        if low := [f"{each:g}" for each in interest if interest[each] == math.inf]:
             findings.warn(
-                f"funds.{name}: at a risk aversion of {' or '.join(bold)}, these rates make expected utility infinite"
-                f" within {years} years, so no value function or sure return is given there; try fewer --years."
+                f"funds.{name}: at a risk aversion of {' or '.join(low)}, these rates make expected utility infinite"
+                f" within {years} years, so no value function or certainty equivalent is given there; try fewer"
+                " --years."
             )
     attributes = provenance(path.name, study, inputs.checksums) | {"warnings": findings.warnings}
     return LocalJob(attributes, lambda: fund_results(study, market, curve), report)
 
 
 def _study(document: toml.Document, path: Path, years: int) -> FundStudy:
+    """Return the settings that a fund study takes from a run file, refusing unknown keys and other kinds of market."""
     known = Settings.model_fields
     if unknown := [key for key in document if key not in known]:
         raise InputError(*(f"{path}: {key}: unknown key; {suggest(key, known)}" for key in unknown))

@@ -1,4 +1,4 @@
-"""The study of management costs: a two-period market, and whole balance sheets."""
+"""This is the flow of `thiele costs`, which studies management costs in a two-period market and in balance sheets."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -15,6 +15,7 @@ from storage.reports.costs import report
 
 
 def calculation(path: Path, overrides: Mapping[str, Any]) -> LocalJob:
+    """Read and solve the study in a file, and return the job that publishes its results."""
     document = toml.overridden(toml.parse(File.read(path)), overrides)
     study = toml.validated(CostStudy, document, str(path))
     try:  # now, because a market that does not clear is wrong input and must leave no folder

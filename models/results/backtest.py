@@ -1,4 +1,4 @@
-"""The results of `thiele backtest`."""
+"""This module labels the results of `thiele backtest`."""
 
 import numpy as np
 import xarray as xr
@@ -11,8 +11,14 @@ SAVINGS = "savings units"
 
 
 def backtest_results(test: Backtest) -> xr.Dataset:
-    results, fit, before, after, hedges = Results(), test.fit, test.before, test.after, test.hedges
-    volatility, activity = (fit.volatility, fit.volatility_error), (fit.activity, fit.activity_error)
+    """Return a backtest's fitted parameters, prices and hedges, and the history behind them, as a dataset."""
+    results = Results()
+    fit = test.fit
+    before = test.before
+    after = test.after
+    hedges = test.hedges
+    volatility = (fit.volatility, fit.volatility_error)
+    activity = (fit.activity, fit.activity_error)
     results.estimate("volatility", (), volatility, "fitted volatility when the hedge starts", NUMBER, "fit.volatility")
     results.estimate("activity", (), activity, "fitted activity", NUMBER, "fit.activity")
 

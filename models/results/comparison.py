@@ -1,4 +1,4 @@
-"""The steps from one run's value to another's."""
+"""This module labels the analysis of change: the steps from one run's value to another's."""
 
 import itertools
 import math
@@ -10,14 +10,18 @@ import xarray as xr
 from models.results.labels import NUMBER, Results
 from models.studies.analysis_of_change import COMPARED, STEPS, Level, Route
 
-_SAME = 1e-10  # two machines may round a sum differently
+_ROUNDING = 1e-10  # two machines may round a sum differently
 
 
 def comparison_results(
     old: xr.Dataset, new: xr.Dataset, route: Route, levels: Mapping[str, Sequence[Level]]
 ) -> xr.Dataset:
-    """`levels` are each figure's, at each of the route's positions."""
-    results, warnings = Results(), list(route.warnings)
+    """Return the steps in the value, the cost of guarantees, the model points and the accounts, as a dataset.
+
+    `levels` holds each figure's total at each of the route's positions.
+    """
+    results = Results()
+    warnings = list(route.warnings)
     results.axis("step", STEPS, "step from the old run to the new")
     for figure, name in zip(COMPARED, ("change", "guarantee_cost_change"), strict=True):
         stored = [(float(run[f"total_{figure}"]), float(run[f"total_{figure}_error"])) for run in (old, new)]
@@ -26,7 +30,7 @@ def comparison_results(
         results.estimate(name, "step", _waterfall(stored, levels[figure]), meaning, summary=summary)
 
     for which, run, level in (("old", old, levels["value"][0]), ("new", new, levels["value"][-1])):
-        if not math.isclose(stored_total := float(run["total_value"]), level.total, rel_tol=_SAME):
+        if not math.isclose(stored_total := float(run["total_value"]), level.total, rel_tol=_ROUNDING):
             warnings.append(
                 f"The {which} run's value is {stored_total:,.2f}, but this version of Thiele makes it"
                 f" {level.total:,.2f}. The difference is in the model step."
@@ -44,12 +48,16 @@ def comparison_results(
 
 
 def _waterfall(stored: Sequence[tuple[float, float]], levels: Sequence[Level]) -> tuple[list[float], list[float]]:
-    """The ends are the runs' own figures. Whatever today's code makes of them otherwise belongs to the model step."""
+    """Return the opening figure, each step and the closing figure, and their standard errors.
+
+    The ends are the runs' own stored figures. Any gap between those and today's revaluation goes to the model step.
+    """
     (opening, opening_error), (closing, closing_error) = stored
     steps = [later - earlier for earlier, later in itertools.pairwise(levels)]
-    amounts, errors = [step.total for step in steps], [step.error for step in steps]
+    amounts = [step.total for step in steps]
+    errors = [step.error for step in steps]
     amounts[0] += (levels[0].total - opening) + (closing - levels[-1].total)
     for (total, error), again in zip(stored, (levels[0], levels[-1]), strict=True):
-        if not math.isclose(total, again.total, rel_tol=_SAME):
+        if not math.isclose(total, again.total, rel_tol=_ROUNDING):
             errors[0] = math.hypot(errors[0], error, again.error)  # the other code's paths are not known
     return [opening, *amounts, closing], [opening_error, *errors, closing_error]

@@ -1,4 +1,4 @@
-"""The results of `thiele costs`."""
+"""This module labels the results of `thiele costs`."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -31,7 +31,9 @@ _SHEET_FIGURES = {  # name: attribute, meaning, units
 
 
 def cost_study_results(study: CostStudy) -> xr.Dataset:
-    results, warnings = Results(), list[str]()
+    """Solve a management-cost study, and return its equilibrium and balance sheets as a dataset."""
+    results = Results()
+    warnings: list[str] = []
     if study.equilibrium:
         effect = PriceEffect.of(study.equilibrium)
         _add_prices(results, effect)
@@ -50,6 +52,7 @@ def cost_study_results(study: CostStudy) -> xr.Dataset:
 
 
 def _add_prices(results: Results, effect: PriceEffect) -> None:
+    """Add the equilibrium prices with and without costs, and the first-order estimate."""
     for name, figure, meaning in (
         ("price", effect.with_costs.price, "price that clears the market"),
         ("price_without_costs", effect.without_costs.price, "price that would clear it if nobody had costs"),
@@ -60,12 +63,14 @@ def _add_prices(results: Results, effect: PriceEffect) -> None:
 
 
 def _add_investors(results: Results, effect: PriceEffect) -> None:
+    """Add each investor's demand, elasticity and weight, and any limit on its holding that binds."""
     results.axis("investor", map(str, range(len(effect.economy.investors))), "position in the file, from 0")
-    actual, free = effect.with_costs, effect.without_costs
+    actual = effect.with_costs
+    costless = effect.without_costs
     for name, figures, meaning in (
         ("demand", [demand.units for demand in actual.demands], "units held"),
-        ("demand_without_costs", [demand.units for demand in free.demands], "units held if nobody had costs"),
-        ("elasticity", free.elasticities, "price elasticity of demand, if nobody had costs"),
+        ("demand_without_costs", [demand.units for demand in costless.demands], "units held if nobody had costs"),
+        ("elasticity", costless.elasticities, "price elasticity of demand, if nobody had costs"),
         ("weight", effect.weights, "weight in the average cost"),
     ):
         results.add(name, "investor", figures, meaning, NUMBER, f"equilibrium.investors.{{investor}}.{name}")
@@ -74,6 +79,7 @@ def _add_investors(results: Results, effect: PriceEffect) -> None:
 
 
 def _add_demand_curves(results: Results, effect: PriceEffect) -> None:
+    """Add the market's demand, with and without costs, at prices around the two equilibria."""
     low, high = sorted((effect.with_costs.price, effect.without_costs.price))
     margin = min(max(high - low, 1e-3 * low), low / 2)
     prices = np.linspace(low - margin, high + margin, _CURVE_POINTS)
@@ -82,10 +88,12 @@ def _add_demand_curves(results: Results, effect: PriceEffect) -> None:
         ("market_demand", effect.economy, "units that all investors would hold"),
         ("market_demand_without_costs", effect.economy.without_costs(), "units that they would hold without costs"),
     ):
-        results.add(name, "trial_price", [economy.supply + economy.excess_demand(p) for p in prices], meaning, NUMBER)
+        demands = [economy.supply + economy.excess_demand(price) for price in prices]
+        results.add(name, "trial_price", demands, meaning, NUMBER)
 
 
 def _equilibrium_warnings(effect: PriceEffect) -> Iterator[str]:
+    """Yield a warning for each assumption of the first-order estimate that does not hold."""
     pairs = zip(effect.with_costs.demands, effect.without_costs.demands, strict=True)
     if limited := [str(i) for i, pair in enumerate(pairs) if any(one.at_budget or not one.units for one in pair)]:
         yield (
@@ -100,6 +108,7 @@ def _equilibrium_warnings(effect: PriceEffect) -> Iterator[str]:
 
 
 def _add_balance_sheets(results: Results, sheets: Mapping[str, BalanceSheet]) -> None:
+    """Add each balance sheet's correction and solvency position, with NaN for a figure that was not given."""
     results.axis("balance_sheet", sheets, "name of the balance sheet")
     for name, (attribute, meaning, units) in _SHEET_FIGURES.items():
         figures = [math.nan if figure is None else figure for figure in map(attrgetter(attribute), sheets.values())]

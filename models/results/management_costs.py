@@ -1,4 +1,4 @@
-"""The provision for management costs, and its correction."""
+"""This module labels the provision for management costs, and its correction."""
 
 import xarray as xr
 
@@ -8,6 +8,7 @@ from models.solvency.management_costs import CostCorrection, ManagementCosts, ho
 
 
 def management_cost_results(settings: ManagementCosts, market: Market, costs: CostCorrection) -> xr.Dataset:
+    """Return the provision and the amount counted twice, by asset and by who receives it, as a dataset."""
     results = Results()
     results.axis("holding", holdings(market), "asset, or the funds' savings")
     own, priced_in = settings.rates(market)

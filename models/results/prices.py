@@ -1,4 +1,4 @@
-"""How far a market's two prices lie apart."""
+"""This module labels the gap between a market's two prices."""
 
 import xarray as xr
 
@@ -10,8 +10,12 @@ _SECOND_PRICES = ("value_risk_neutral", "value_actuarial")
 
 
 def price_gap_results(valuation: Valuation) -> xr.Dataset:
-    """The two prices share their paths, so the gap's error cannot be had from theirs."""
-    results, value = Results(), valuation.figures["value"]
+    """Return the book's conventional price less its value, if the market has both.
+
+    The two prices share their paths, so the gap's standard error is measured path by path.
+    """
+    results = Results()
+    value = valuation.figures["value"]
     for name in _SECOND_PRICES:
         if usual := valuation.figures.get(name):
             gap = usual.mean.sum() - value.mean.sum(), error_of_mean(usual.by_path - value.by_path)

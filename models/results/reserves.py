@@ -1,4 +1,4 @@
-"""Reserves through time."""
+"""This module labels the reserves through time."""
 
 import numpy as np
 import xarray as xr
@@ -16,6 +16,7 @@ _FIGURES = (  # name, the valuation's figure that it starts from, meaning
 
 
 def reserve_results(reserves: Reserves, today: Valuation) -> xr.Dataset:
+    """Return the mean fair and classical reserves and the accumulated payments by date, from today's values on."""
     results = Results()
     results.add("reserve_time", "reserve_time", reserves.timeline.dates[[0, *reserves.dates]], "time", "years")
     results.add("reserve_paths", (), reserves.paths, "paths on which later reserves were found", NUMBER)

@@ -1,1 +1,1 @@
-"""Studies that stand apart from a book of policies."""
+"""These modules hold the mathematics of the studies that stand apart from a run on a book of policies."""

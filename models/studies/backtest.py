@@ -1,4 +1,7 @@
-"""One savings unit, priced on an early part of a history and hedged through what followed."""
+"""This module backtests the hedge of one savings unit: priced on the start of a history, and hedged through the rest.
+
+A savings unit is what 1 left in the savings account will have grown to by the maturity.
+"""
 
 import datetime
 from dataclasses import dataclass
@@ -12,11 +15,11 @@ from models.schema import Section
 from models.studies.calibration import MinimalFit, fit_minimal
 from models.studies.price_history import PriceHistory
 
-_SLACK = 5 / 365  # years by which a maturity may miss a date of the history, as at a weekend
+_MATURITY_TOLERANCE = 5 / 365  # years by which a maturity may miss a date of the history, as at a weekend
 
 
 class HistoryChoices(Section):
-    """How to read a history, and which part of it to fit on."""
+    """These settings say how to read a price history, and which part of it to fit on."""
 
     columns: tuple[str, ...] = ()
     returns: bool = False
@@ -27,34 +30,45 @@ class HistoryChoices(Section):
 
 
 class BacktestSettings(HistoryChoices):
+    """These are the settings of `thiele backtest`: the choice of history, and the term in years."""
+
     term: float | None = None
 
 
 @dataclass(frozen=True)
 class Backtest:
-    """`before` ends on the date on which `after` begins. Amounts are in savings units, at the dates of `after`."""
+    """A `Backtest` holds a minimal market fitted on the history `before`, and the history `after` that is hedged.
+
+    `before` ends on the date on which `after` begins. Amounts are in savings units, at the dates of `after`.
+    """
 
     before: PriceHistory
     after: PriceHistory
     fit: MinimalFit
 
     @cached_property
-    def _remaining(self) -> Floats:
-        """How far the clock has still to go, at each date but the last."""
+    def _clock_to_maturity(self) -> Floats:
+        """Return how far the market's time change has still to advance, at each date but the last."""
         return clock_advance(self.fit.volatility, self.fit.activity, self.after.years[:-1], self.after.years[-1])
 
     @cached_property
     def price(self) -> Floats:
-        return np.append(bond_price(self.after.index[:-1], self._remaining), 1.0)
+        """Return the benchmark-neutral price of the savings unit at each date."""
+        return np.append(bond_price(self.after.index[:-1], self._clock_to_maturity), 1.0)
 
     @cached_property
     def delta(self) -> Floats:
-        """∂V/∂S, held from each date to the next."""
-        return np.asarray(np.exp(-self.after.index[:-1] / (2 * self._remaining)) / (2 * self._remaining))
+        """Return ∂V/∂S, the units of the index that are held from each date to the next."""
+        scale = 2 * self._clock_to_maturity
+        return np.asarray(np.exp(-self.after.index[:-1] / scale) / scale)
 
     @property
     def hedges(self) -> dict[str, Floats]:
-        """Both start from the price, and neither is ever topped up. They differ in where any surplus is kept."""
+        """Return each strategy's portfolio value at each date.
+
+        Both start from the price and are self-financing. "delta" keeps any surplus in savings, and "dynamic" in the
+        index.
+        """
         index = self.after.index
         savings_held = self.price[:-1] - index[:-1] * self.delta
         return {
@@ -64,13 +78,16 @@ class Backtest:
 
 
 def backtest(history: PriceHistory, until: datetime.date | None, term: float | None) -> Backtest:
-    """By default the fit takes the first half of the dates, and the unit falls due on the last."""
+    """Fit the minimal market to the history up to `until`, and return the backtest over the next `term` years.
+
+    By default the fit takes the first half of the dates, and the unit matures on the last date.
+    """
     before = history.between(None, np.datetime64(until) if until else history.dates[history.periods // 2])
     after = history.take(slice(before.periods, None))
     if not after.periods:
         raise history.fault(f"ends on {history.dates[-1]}, which leaves nothing to hedge; give an earlier --until")
     if term is not None:
-        if not after.years[1] - _SLACK <= term <= after.years[-1] + _SLACK:
+        if not after.years[1] - _MATURITY_TOLERANCE <= term <= after.years[-1] + _MATURITY_TOLERANCE:
             raise history.fault(
                 f"after {after.dates[0]} it allows a --term from {after.years[1]:.2f} to {after.years[-1]:.2f} years,"
                 f" not {term:g}; change that, or --until"

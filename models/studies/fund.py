@@ -1,4 +1,4 @@
-"""The design of a fund: what other aversions would hold today, and what they are worth to the investor."""
+"""This module studies optimised funds: their weights under a range of aversions, and their value to the investor."""
 
 import datetime
 from collections.abc import Callable
@@ -22,11 +22,11 @@ from models.time import Timeline
 RISK_MULTIPLES = (0.5, 1.0, 2.0)
 CARBON_MULTIPLES = (0.0, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0)
 _MOST_PATHS = 32_768
-_MOST_OPERATIONS = 1e10  # in solving for one fund's weights; a large fund gets fewer paths
+_MOST_OPERATIONS = 1e10  # the budget for solving one fund's weights, so a large fund gets fewer paths
 
 
 class FundStudy(Section):
-    """The parts of a run file that funds depend on, and the investor's horizon."""
+    """These are the settings of `thiele fund`: the parts of a run file that funds depend on, and a horizon in years."""
 
     valuation_date: datetime.date | None = None
     simulation: Simulation = Simulation()
@@ -37,27 +37,33 @@ class FundStudy(Section):
 
     @property
     def timeline(self) -> Timeline:
+        """Return the simulation's time steps up to the horizon."""
         return Timeline(self.years * self.simulation.steps_per_year, self.simulation.steps_per_year)
 
     @property
     def investors(self) -> dict[str, CarbonPenalty]:
+        """Return the optimising investor behind each fund that has a risk aversion, by the fund's name."""
         return {name: self.market.investor(name, fund) for name, fund in self.funds.items() if fund.risk_aversion}
 
     @property
     def intensities(self) -> Floats:
-        """Today's, or NaN for a stock that has none."""
+        """Return each stock's carbon intensity today, or NaN for a stock that has none."""
         return np.array([asset.carbon.start if asset.carbon else np.nan for asset in self.market.assets])
 
-    def sure_interest(self, curve: Curve, power: float) -> float:
-        """The certain ∫ r dt up to the horizon that a utility of this power likes as well. It may be infinite.
+    def certainty_equivalent_interest(self, curve: Curve, power: float) -> float:
+        """Return the certainty equivalent of ∫ r dt up to the horizon, for a utility of this power. It may be infinite.
 
         Rates are independent of carbon, so E[exp(power × ∫ r dt)] is a factor of the value function.
         """
-        certain, model = -float(np.log(curve.discount(self.timeline.dates[-1]))), self.rates.model
+        certain = -float(np.log(curve.discount(self.timeline.dates[-1])))
+        model = self.rates.model
         return certain + (model.interest_beyond_curve(self.years, power) if model else 0)
 
     def describe(self, weights: Floats) -> dict[str, Floats]:
-        """Of portfolios given as [..., asset]. One that holds a stock of unknown intensity has no carbon index."""
+        """Return the cash, carbon index, excess return and volatility of portfolios given as [..., asset].
+
+        The carbon index is NaN for a portfolio that holds a stock of unknown intensity.
+        """
         return {
             "cash": 1 - weights.sum(axis=-1),
             "carbon_index": np.where(weights == 0, 0, abs(weights) * self.intensities).sum(axis=-1),
@@ -67,8 +73,8 @@ class FundStudy(Section):
 
 
 @dataclass(frozen=True)
-class Design:
-    """One investor, and those whose aversions are `RISK_MULTIPLES` and `CARBON_MULTIPLES` of theirs."""
+class AversionGrid:
+    """An `AversionGrid` holds the optimal portfolios at `RISK_MULTIPLES` × `CARBON_MULTIPLES` of a fund's aversions."""
 
     risk_aversions: Floats  # [risk]
     weights: Floats  # [risk, carbon, asset]: today's
@@ -77,61 +83,74 @@ class Design:
 
     @classmethod
     def of(cls, investor: CarbonPenalty, timeline: Timeline, simulation: Simulation) -> Self:
+        """Solve for the weights at each pair of aversions, on common carbon paths unless the weights are constant."""
         others = [[investor.scaled(risk, carbon) for carbon in CARBON_MULTIPLES] for risk in RISK_MULTIPLES]
         today = np.array([[other.opening_weights for other in row] for row in others])
         risk_aversions = investor.risk_aversion * np.array(RISK_MULTIPLES)
         if investor.is_constant:
             growth = today @ investor.excess_returns[:, None] / 2 * timeline.dates[-1]
-            spread = _spread(investor.opening_weights[:, None])
-            return cls(risk_aversions, today, growth, np.stack([spread] * len(timeline.dates), axis=1))
+            statistics = _weight_statistics(investor.opening_weights[:, None])
+            return cls(risk_aversions, today, growth, np.stack([statistics] * len(timeline.dates), axis=1))
 
-        draws = Draws(simulation.seed, "real world", range(_paths(investor, timeline, simulation)))
-        growth, spreads = np.zeros((*today.shape[:2], len(draws.paths))), []
+        draws = Draws(simulation.seed, "real world", range(_affordable_paths(investor, timeline, simulation)))
+        growth = np.zeros((*today.shape[:2], len(draws.paths)))
+        by_date = []
         for date, (carbon, weights) in enumerate(investor.walk(timeline, draws)):
-            time, span = timeline.dates[date], timeline.step_length * (1 if 0 < date < timeline.steps else 0.5)
+            time = timeline.dates[date]
+            span = timeline.step_length * (1 if 0 < date < timeline.steps else 0.5)
             rates = [[investor.excess_returns @ other.weights(carbon, time) / 2 for other in row] for row in others]
             growth += span * np.array(rates)
-            spreads.append(_spread(weights))
-        return cls(risk_aversions, today, growth, np.stack(spreads, axis=1))
+            by_date.append(_weight_statistics(weights))
+        return cls(risk_aversions, today, growth, np.stack(by_date, axis=1))
 
-    def worth(self, interest: Callable[[float], float]) -> tuple[Floats, Floats]:
-        """The value function for a wealth of 1, and the sure log return that is worth as much.
+    def value_function(self, interest: Callable[[float], float]) -> tuple[Floats, Floats]:
+        """Return the value function for a wealth of 1, and its certainty-equivalent log return over the horizon.
 
-        Each is [(figure, error), risk, carbon]. `interest` is as `FundStudy.sure_interest`, at a power.
+        Each is [(figure, error), risk, carbon]. `interest` gives the certainty-equivalent interest for a utility's
+        power.
         """
         powers = 1 - self.risk_aversions
-        both = [_worth(growth, interest(power), power) for growth, power in zip(self.growth, powers, strict=True)]
+        both = [
+            _value_function(growth, interest(power), power) for growth, power in zip(self.growth, powers, strict=True)
+        ]
         value, sure = np.stack(both, axis=2)
         return value, sure
 
 
-def _worth(beyond_interest: Floats, interest: float, power: float) -> Floats:
+def _value_function(beyond_interest: Floats, interest: float, power: float) -> Floats:
+    """Return the expected power utility and its certainty equivalent, as [figure, (estimate, error), carbon].
+
+    `beyond_interest[carbon, path]` is the log growth above interest. A power of 0 is logarithmic utility.
+    """
     if interest == np.inf:
         return np.full((2, 2, len(beyond_interest)), np.nan)
     growth = beyond_interest + interest
     if power == 0:
-        return np.array([[growth.mean(axis=1), _error(growth)]] * 2)
-    # In logarithms, because a bold investor's utility can overflow.
+        return np.array([[growth.mean(axis=1), _standard_error(growth)]] * 2)
+    # In logarithms, because the utility of an investor with little risk aversion can overflow.
     log_utility = logsumexp(power * growth, axis=1) - np.log(growth.shape[1])
-    relative_error = _error(np.exp(power * growth - log_utility[:, None]))
+    relative_error = _standard_error(np.exp(power * growth - log_utility[:, None]))
     with np.errstate(over="ignore", invalid="ignore"):
         value = np.exp(log_utility) / power
         return np.array([[value, abs(value) * relative_error], [log_utility / power, relative_error / abs(power)]])
 
 
-def _paths(investor: CarbonPenalty, timeline: Timeline, simulation: Simulation) -> int:
+def _affordable_paths(investor: CarbonPenalty, timeline: Timeline, simulation: Simulation) -> int:
+    """Return how many carbon paths to simulate: 1 if carbon is constant, and otherwise what the budget allows."""
     if all(isinstance(carbon, Constant) for carbon in investor.intensities):
         return 1
-    stocks, solves = len(investor.intensities), len(RISK_MULTIPLES) * len(CARBON_MULTIPLES) * len(timeline.dates)
+    stocks = len(investor.intensities)
+    solves = len(RISK_MULTIPLES) * len(CARBON_MULTIPLES) * len(timeline.dates)
     affordable = int(_MOST_OPERATIONS / (solves * (stocks**3 / 6 + 50 * stocks)))
     return min(simulation.paths, max(affordable, PATH_TILE), _MOST_PATHS)
 
 
-def _spread(weights: Floats) -> Floats:
-    return np.array([weights.mean(axis=1), _error(weights), *np.quantile(weights, [0.05, 0.95], axis=1)])
+def _weight_statistics(weights: Floats) -> Floats:
+    """Return the mean, its standard error, and the 5% and 95% quantiles of `weights[asset, path]` over the paths."""
+    return np.array([weights.mean(axis=1), _standard_error(weights), *np.quantile(weights, [0.05, 0.95], axis=1)])
 
 
-def _error(sample: Floats) -> Floats:
-    """Of the mean over the last axis."""
+def _standard_error(sample: Floats) -> Floats:
+    """Return the standard error of the mean over the last axis, which is exactly 0 for a constant sample."""
     error: Floats = (sample - sample[..., :1]).std(axis=-1) / np.sqrt(max(sample.shape[-1] - 1, 1))
     return error

@@ -1,4 +1,4 @@
-"""One investor's demand for a risky asset that costs something to manage."""
+"""This module finds one investor's demand for a risky asset that costs something to manage."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -13,23 +13,25 @@ from models.schema import Amount, Positive, Section, fault
 
 
 @dataclass(frozen=True)
-class Outlook:
-    """What a unit of each asset pays at the end of the period. Every probability is above 0."""
+class PayoffDistribution:
+    """This says what a unit of cash and of the risky asset pay at the period's end. Every probability is above 0."""
 
-    growth: float  # of cash
+    growth: float  # what 1 of cash grows to
     payoffs: Floats
     probabilities: Floats
 
 
 @dataclass(frozen=True)
 class Demand:
+    """A `Demand` is the number of units that an investor would hold at some price."""
+
     units: float
-    slope: float  # in the price, with the endowment revalued
-    at_budget: bool = False
+    slope: float  # the derivative of `units` in the price, with the endowment revalued
+    at_budget: bool = False  # whether all of the investor's wealth is in the asset
 
 
 class Investor(Section):
-    """`[[equilibrium.investors]]`."""
+    """These are the settings of one `[[equilibrium.investors]]`, with exponential (CARA) or power (CRRA) utility."""
 
     cash: Amount
     units: Amount
@@ -39,43 +41,47 @@ class Investor(Section):
 
     @model_validator(mode="after")
     def _can_invest(self) -> Self:
+        """Refuse an investor who has no wealth, or not exactly one kind of risk aversion."""
         self.exactly_one("absolute_risk_aversion", "relative_risk_aversion")
         if not (self.cash or self.units):
             raise fault("has neither cash nor units; give this investor some, or take it out")
         return self
 
-    def demand(self, outlook: Outlook, price: float) -> Demand:
-        """The holding of greatest expected utility, with neither short sales nor borrowing."""
-        safe_wealth = outlook.growth * (self.cash + price * self.units)
-        gains = outlook.payoffs - self.cost - outlook.growth * price
+    def demand(self, distribution: PayoffDistribution, price: float) -> Demand:
+        """Return the holding that maximises expected utility at this price, with neither short sales nor borrowing."""
+        safe_wealth = distribution.growth * (self.cash + price * self.units)
+        gains = distribution.payoffs - self.cost - distribution.growth * price
         budget = self.cash / price + self.units
 
-        def wish_for_more(units: float) -> float:
-            """Has the sign of the derivative of expected utility, which is concave."""
-            return float(self._tilted(outlook, safe_wealth + units * gains) @ gains)
+        def marginal_value(units: float) -> float:
+            """Return a number with the sign of the derivative of expected utility, which is concave in the units."""
+            return float(self._risk_neutral_probabilities(distribution, safe_wealth + units * gains) @ gains)
 
-        if wish_for_more(0) <= 0:
+        if marginal_value(0) <= 0:
             return Demand(0.0, 0.0)
-        if wish_for_more(budget) >= 0:
+        if marginal_value(budget) >= 0:
             return Demand(budget, -self.cash / price**2, at_budget=True)
-        units = brentq(wish_for_more, 0, budget, xtol=np.finfo(float).tiny, maxiter=5000)
+        units = brentq(marginal_value, 0, budget, xtol=np.finfo(float).tiny, maxiter=5000)
 
         # The implicit function theorem, applied to E[U'(wealth) × gain] = 0.
         wealth = safe_wealth + units * gains
-        weights = self._tilted(outlook, wealth) * self._aversion(wealth)
+        weights = self._risk_neutral_probabilities(distribution, wealth) * self._absolute_aversion(wealth)
         wealth_effect = (self.units - units) * (weights @ gains)
         with np.errstate(divide="ignore", over="ignore"):  # demand can be vertical at the lowest price
-            return Demand(units, float(-outlook.growth * (1 + wealth_effect) / (weights @ gains**2)))
+            return Demand(units, float(-distribution.growth * (1 + wealth_effect) / (weights @ gains**2)))
 
-    def _tilted(self, outlook: Outlook, wealth: Floats) -> Floats:
-        """Probabilities weighted by marginal utility, which would overflow if it were not taken in logarithms."""
+    def _risk_neutral_probabilities(self, distribution: PayoffDistribution, wealth: Floats) -> Floats:
+        """Return the probabilities reweighted by marginal utility, working in logarithms to avoid overflow."""
         log_marginal_utility = -self._coefficient * (wealth if self.absolute_risk_aversion else np.log(wealth))
-        return np.asarray(softmax(np.log(outlook.probabilities) + (log_marginal_utility - log_marginal_utility.max())))
+        return np.asarray(
+            softmax(np.log(distribution.probabilities) + (log_marginal_utility - log_marginal_utility.max()))
+        )
 
-    def _aversion(self, wealth: Floats) -> Floats | float:
-        """−U''/U'."""
+    def _absolute_aversion(self, wealth: Floats) -> Floats | float:
+        """Return the Arrow-Pratt coefficient of absolute risk aversion, −U''/U', at this wealth."""
         return self._coefficient if self.absolute_risk_aversion else self._coefficient / wealth
 
     @property
     def _coefficient(self) -> float:
+        """Return whichever coefficient of risk aversion was given."""
         return self.absolute_risk_aversion or self.relative_risk_aversion or 0.0

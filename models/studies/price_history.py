@@ -1,4 +1,4 @@
-"""What prices did, in savings units, and how much time passed between them."""
+"""This module holds a history of prices in savings units, and measures the time between its dates."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,13 +18,15 @@ _MOST_NAMED = 5
 
 
 def holes(dates: Dates) -> Flags:
-    """The periods so much longer than most that rows must be missing."""
+    """Return, for each period between two dates, whether it is so much longer than most that rows must be missing."""
     days = np.diff(dates).astype(float)
     return np.asarray(days > max(1.6 * np.median(days), _LONGEST_CLOSURE if np.median(days) < 5 else 0))
 
 
 @dataclass(frozen=True)
 class PriceHistory:
+    """A `PriceHistory` holds one or more series of prices, each divided by the savings account."""
+
     source: str  # the file, for messages
     names: tuple[str, ...]
     dates: Dates
@@ -34,18 +36,19 @@ class PriceHistory:
 
     @property
     def periods(self) -> int:
+        """Return the number of periods between the dates."""
         return len(self.dates) - 1
 
     @property
     def index(self) -> Floats:
-        """The one series, from 1 at the first date."""
+        """Return the only series, scaled to 1 at the first date. Raise an `InputError` if there are several."""
         if len(self.names) > 1:
             raise self.fault(f"holds {len(self.names)} series ({', '.join(self.names)}); choose one with --column")
         return np.asarray(self.levels[:, 0] / self.levels[0, 0])
 
     @cached_property
     def years(self) -> Floats:
-        """Since the first date. Every month is as long as any other, and so is every trading day of one year."""
+        """Return the years since the first date, counting all months alike, and all trading days of a year alike."""
         days = (self.dates - self.dates[0]).astype(float)
         months = (self.dates.astype("datetime64[M]") - self.dates[0].astype("datetime64[M]")).astype(float)
         if np.diff(months).min() > 0 and np.abs(days - months * DAYS_PER_YEAR / 12).max() < 7:
@@ -57,13 +60,17 @@ class PriceHistory:
         return days / DAYS_PER_YEAR
 
     def fault(self, message: str) -> InputError:
+        """Return an `InputError` whose message starts with the history's file."""
         return InputError(f"{self.source}: {message}")
 
     def take(self, rows: Flags | slice) -> Self:
+        """Return the history at the chosen dates only."""
         return replace(self, dates=self.dates[rows], levels=self.levels[rows])
 
     def between(self, first: np.datetime64 | None, last: np.datetime64 | None) -> Self:
-        first, last = self.dates[0] if first is None else first, self.dates[-1] if last is None else last
+        """Return the part from `first` to `last`, inclusive. Raise an `InputError` if it is too short to fit on."""
+        first = self.dates[0] if first is None else first
+        last = self.dates[-1] if last is None else last
         part = self.take((self.dates >= first) & (self.dates <= last))
         if part.periods < FEWEST_PERIODS:
             raise self.fault(
@@ -73,10 +80,13 @@ class PriceHistory:
         return part
 
     def without_gaps(self) -> Self:
-        """The dates on which everything has a price. Nothing is filled in: a return spans the gap, at its length."""
+        """Return the history on the dates when every series has a price, with a warning about each gap.
+
+        Nothing is filled in: a return spans a gap, and counts for the gap's whole length.
+        """
         missing = np.isnan(self.levels)
         gaps = [
-            f"{name} has no price on {absent.sum():,} of {len(absent):,} dates: {_runs(self.dates, absent)}."
+            f"{name} has no price on {absent.sum():,} of {len(absent):,} dates: {_date_ranges(self.dates, absent)}."
             for name, absent in zip(self.names, missing.T, strict=True)
             if absent.any()
         ]
@@ -89,15 +99,18 @@ class PriceHistory:
         if gaps:
             gaps.append(f"Nothing was filled in: only the {len(whole.dates):,} dates with every price were used.")
         if (skipped := np.flatnonzero(holes(self.dates))).size:
-            spans = _some([f"{self.dates[row]} and {self.dates[row + 1]}" for row in skipped])
+            spans = _first_few([f"{self.dates[row]} and {self.dates[row + 1]}" for row in skipped])
             gaps.append(f"There are no rows between {spans}. Each such gap counts as one long period.")
         return replace(whole, warnings=(*self.warnings, *gaps))
 
 
-def _runs(dates: Dates, chosen: Flags) -> str:
+def _date_ranges(dates: Dates, chosen: Flags) -> str:
+    """Return the runs of consecutive chosen dates as text, such as "2020-03-02 to 2020-03-06"."""
     edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
-    return _some([f"{dates[start]}" + (f" to {dates[stop - 1]}" if stop > start + 1 else "") for start, stop in edges])
+    spans = [f"{dates[start]}" + (f" to {dates[stop - 1]}" if stop > start + 1 else "") for start, stop in edges]
+    return _first_few(spans)
 
 
-def _some(spans: list[str]) -> str:
+def _first_few(spans: list[str]) -> str:
+    """Join the first few items with commas, and say how many more there are."""
     return ", ".join(spans[:_MOST_NAMED]) + (f" and {len(spans) - _MOST_NAMED:,} more" if spans[_MOST_NAMED:] else "")

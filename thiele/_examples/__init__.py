@@ -1,4 +1,4 @@
-"""Worked examples. Each is a folder here, whose `about.toml` describes it and names the files that are generated."""
+"""These are the worked examples. Each is a folder here, whose `about.toml` describes it and names generated files."""
 
 import pkgutil
 import shlex
@@ -13,11 +13,15 @@ _ABOUT = "about.toml"
 
 
 def catalogue() -> dict[str, dict[str, Any]]:
+    """Return the contents of each example's `about.toml`, by the example's name."""
     return {about.parent.name: tomllib.loads(about.read_text("utf-8")) for about in sorted(_HERE.glob(f"*/{_ABOUT}"))}
 
 
 def copy(name: str, folder: Path) -> list[str]:
-    """Returns the commands that run it. A file that the user has changed is never replaced."""
+    """Write an example's files into a folder, and return the commands that run it.
+
+    A file that the user has changed is never replaced: an `InputError` is raised instead.
+    """
     if name not in catalogue():
         raise InputError(f"there is no example {name!r}; {suggest(name, catalogue())}")
     about = catalogue()[name]

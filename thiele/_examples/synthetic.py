@@ -1,4 +1,4 @@
-"""Made-up inputs for the examples. None of it describes a real policy, population or market."""
+"""This module generates made-up inputs for the examples. None describes a real policy, population or market."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,7 +18,7 @@ _ASSETS = {  # yearly mean and volatility of the log return over savings
 
 
 def savings_book(rows: int = 3000) -> str:
-    """Plain contracts of four products, in which no two rows are alike."""
+    """Return a policy file of plain contracts in four products, in which no two rows are alike."""
     random = generator("savings book")
     product = random.choice(["pension", "savings", "capped", "protection"], rows, p=[0.3, 0.4, 0.2, 0.1])
     age = random.triangular(28, 52, 72, rows)
@@ -45,10 +45,11 @@ def savings_book(rows: int = 3000) -> str:
 
 
 def variable_annuities(rows: int = 24) -> str:
-    """Model points of three products, each with a rider."""
+    """Return a policy file of model points in three products: a ratchet, a GMWB and regular premiums."""
     random = generator("variable annuities")
     product = np.resize(["step_up", "income", "regular_savings"], rows)
-    term, deposit = random.integers(20, 60, rows) / 4, random.lognormal(11.3, 0.4, rows).round(-2)
+    term = random.integers(20, 60, rows) / 4
+    deposit = random.lognormal(11.3, 0.4, rows).round(-2)
     saving = product == "regular_savings"
     account = deposit * random.uniform(0.85, 1.2, rows) * np.where(saving, 0.1, 1)
     book = {
@@ -67,19 +68,21 @@ def variable_annuities(rows: int = 24) -> str:
 
 
 def mortality() -> str:
+    """Return a mortality table by age and sex that follows Makeham's law, as CSV."""
     age = np.arange(121)
     rates = {sex: -np.expm1(-0.00025 - level * 1.118**age) for sex, level in (("male", 5.5e-6), ("female", 3.6e-6))}
     return _csv({"age": age, **rates}, "%.6f")
 
 
 def curve() -> str:
+    """Return a rising curve of spot rates for 60 years, as CSV."""
     maturity = np.arange(1, 61)
     spot = 0.032 - 0.010 * np.exp(-maturity / 7)
     return _csv({"maturity": maturity, "spot": spot}, "%.5f")
 
 
 def index(volatility: float = 0.2, activity: float = 0.05, years: int = 90) -> str:
-    """Drawn from the minimal market itself: month ends from 1935, with a savings rate that rises and falls."""
+    """Return a monthly index history from 1935, simulated from the minimal market, with a savings rate, as CSV."""
     times = np.arange(12 * years + 1) / 12
     advances = clock_advance(volatility, activity, times[:-1], times[1:])
     # A squared Bessel process of dimension four is the squared length of a Brownian motion in four dimensions.
@@ -96,7 +99,7 @@ def index(volatility: float = 0.2, activity: float = 0.05, years: int = 90) -> s
 
 
 def quarterly_returns(quarters: int = 160) -> str:
-    """Shocks are standardised, so that the table has exactly the means and volatilities of `_ASSETS`."""
+    """Return a table of quarterly returns that has exactly the means and volatilities of `_ASSETS`, as CSV."""
     random = generator("returns")
     shocks = 0.5 * random.standard_normal(quarters) + random.standard_normal((len(_ASSETS), quarters))
     savings = random.uniform(0.003, 0.007, quarters)
@@ -107,4 +110,5 @@ def quarterly_returns(quarters: int = 160) -> str:
 
 
 def _csv(columns: Mapping[str, Any], float_format: str | None = None) -> str:
+    """Return the columns as CSV text with Unix line endings."""
     return pd.DataFrame(columns).to_csv(index=False, float_format=float_format, lineterminator="\n")

@@ -1,4 +1,4 @@
-"""How a stock's carbon intensity moves. Intensities are independent of one another and of prices."""
+"""These are the stochastic models of carbon intensities, which are independent of one another and of prices."""
 
 import itertools
 import math
@@ -22,29 +22,35 @@ _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(5)  # from -1 to 
 
 
 class Intensity(Section, ABC):
+    """This is the base class for the settings of a carbon intensity, which is `start` today."""
+
     start: float
 
     @abstractmethod
-    def walk(self, h: float, draws: Draws, factor: object) -> Iterator[Floats]:
-        """The level on each path at dates 0, h, 2h and so on, without end."""
+    def walk(self, step_length: float, draws: Draws, factor: object) -> Iterator[Floats]:
+        """Yield the simulated intensity on each path, today and after each step, without end."""
 
     @abstractmethod
-    def outlook(self, level: Floats, now: float, years: float) -> Floats:
-        """About where a level is headed, so many years on."""
+    def forecast(self, level: Floats, now: float, years: float) -> Floats:
+        """Return roughly the intensity to expect in so many years, given its level at the time `now`."""
 
 
 class Constant(Intensity):
+    """This intensity never changes."""
+
     model: Literal["constant"]
 
-    def walk(self, h: float, draws: Draws, factor: object) -> Iterator[Floats]:
+    def walk(self, step_length: float, draws: Draws, factor: object) -> Iterator[Floats]:
+        """Yield the starting level at every date."""
         return itertools.repeat(np.full(len(draws.paths), self.start))
 
-    def outlook(self, level: Floats, now: float, years: float) -> Floats:
+    def forecast(self, level: Floats, now: float, years: float) -> Floats:
+        """Return the level unchanged."""
         return level
 
 
 class Markov(Intensity):
-    """A chain on `levels`, which jumps at the rates of its `generator`."""
+    """This intensity is a continuous-time Markov chain on `levels`, which jumps at the rates of its `generator`."""
 
     model: Literal["markov"]
     levels: Annotated[list[float], Field(min_length=1)]
@@ -52,6 +58,7 @@ class Markov(Intensity):
 
     @model_validator(mode="after")
     def _is_a_chain(self) -> Self:
+        """Refuse repeated levels, a start that is not a level, and a matrix that is not a generator."""
         size = len(self.levels)
         if len(set(self.levels)) < size:
             raise fault("two levels are the same; merge them")
@@ -69,107 +76,139 @@ class Markov(Intensity):
                 )
         return self
 
-    def walk(self, h: float, draws: Draws, factor: object) -> Iterator[Floats]:
-        thresholds = expm(np.array(self.generator) * h).cumsum(axis=1)[:, :-1]
+    def walk(self, step_length: float, draws: Draws, factor: object) -> Iterator[Floats]:
+        """Yield the chain's level at each date, sampled from its exact transition probabilities."""
+        thresholds = expm(np.array(self.generator) * step_length).cumsum(axis=1)[:, :-1]
         state = np.full(len(draws.paths), self.levels.index(self.start))
         for uniform in draws.uniform_steps(factor):
             yield np.take(self.levels, state)
             state = (uniform[:, None] >= thresholds[state]).sum(axis=1)
 
-    def outlook(self, level: Floats, now: float, years: float) -> Floats:
-        order, expected = np.argsort(self.levels), expm(np.array(self.generator) * years) @ self.levels
+    def forecast(self, level: Floats, now: float, years: float) -> Floats:
+        """Return the chain's expected level in so many years, from each of these levels."""
+        order = np.argsort(self.levels)
+        expected = expm(np.array(self.generator) * years) @ self.levels
         return np.interp(level, np.take(self.levels, order), expected[order])
 
 
 class Reverting(Intensity):
-    """Drawn towards a `mean` that may change over time."""
+    """This is the base of the mean-reverting intensities, whose `mean` may change over time."""
 
     mean: Points
     speed: Speed
     volatility: Amount
 
-    def outlook(self, level: Floats, now: float, years: float) -> Floats:
+    def forecast(self, level: Floats, now: float, years: float) -> Floats:
+        """Return the level after it has decayed for so many years towards the mean at the midpoint of that time."""
         target = along(self.mean, np.array(now + years / 2))
         return target + (level - target) * math.exp(-self.speed * years)
 
-    def _targets(self, step: int, h: float) -> tuple[Floats, Floats]:
-        """The mean at Gauss's points through a step, and the weights that reversion gives them."""
+    def _means_in_step(self, step: int, step_length: float) -> tuple[Floats, Floats]:
+        """Return the mean at a step's Gauss-Legendre nodes, and the weights that mean reversion gives those nodes."""
         nodes = (_GAUSS_NODES + 1) / 2
-        weights = _GAUSS_WEIGHTS * np.exp(-self.speed * h * (1 - nodes))
-        return along(self.mean, (step + nodes) * h), weights / weights.sum()
+        weights = _GAUSS_WEIGHTS * np.exp(-self.speed * step_length * (1 - nodes))
+        return along(self.mean, (step + nodes) * step_length), weights / weights.sum()
 
-    def _gaussian_walk(self, start: float, h: float, shocks: Iterator[Floats], *, logs: bool) -> Iterator[Floats]:
-        kept, deviation = math.exp(-self.speed * h), self.volatility * math.sqrt(h * exprel(-2 * self.speed * h))
+    def _ornstein_uhlenbeck_steps(
+        self, start: float, step_length: float, shocks: Iterator[Floats], *, logs: bool
+    ) -> Iterator[Floats]:
+        """Yield an Ornstein-Uhlenbeck process at each date. With `logs`, it reverts to the logarithm of the mean."""
+        decay = math.exp(-self.speed * step_length)
+        deviation = self.volatility * math.sqrt(step_length * exprel(-2 * self.speed * step_length))
         level = np.array(start)
         for step, shock in enumerate(shocks):
             yield level + np.zeros_like(shock)
-            means, weights = self._targets(step, h)
-            level = kept * level + (1 - kept) * (weights @ (np.log(means) if logs else means)) + deviation * shock
+            means, weights = self._means_in_step(step, step_length)
+            target = weights @ (np.log(means) if logs else means)
+            level = decay * level + (1 - decay) * target + deviation * shock
 
 
 class OrnsteinUhlenbeck(Reverting):
+    """This intensity is an Ornstein-Uhlenbeck process, and so can be negative."""
+
     model: Literal["ou"]
 
-    def walk(self, h: float, draws: Draws, factor: object) -> Iterator[Floats]:
-        return self._gaussian_walk(self.start, h, draws.brownian_steps(factor, round(1 / h)), logs=False)
+    def walk(self, step_length: float, draws: Draws, factor: object) -> Iterator[Floats]:
+        """Yield the process at each date, from its Gaussian transitions."""
+        return self._ornstein_uhlenbeck_steps(
+            self.start, step_length, draws.brownian_steps(factor, round(1 / step_length)), logs=False
+        )
 
 
 class ExponentialOrnsteinUhlenbeck(Reverting):
+    """This intensity is the exponential of an Ornstein-Uhlenbeck process, and so stays positive."""
+
     model: Literal["exp_ou"]
     start: Positive
     volatility: Annotated[float, Field(ge=0, le=5)]
 
     @model_validator(mode="after")
     def _has_a_logarithm(self) -> Self:
+        """Refuse a mean that is not positive."""
         if min(mean for _, mean in self.mean) <= 0:
             raise fault('mean must stay above 0 under exp_ou; model = "ou" or "cir" can reach 0')
         return self
 
-    def walk(self, h: float, draws: Draws, factor: object) -> Iterator[Floats]:
-        shocks = draws.brownian_steps(factor, round(1 / h))
-        return map(np.exp, self._gaussian_walk(math.log(self.start), h, shocks, logs=True))
+    def walk(self, step_length: float, draws: Draws, factor: object) -> Iterator[Floats]:
+        """Yield the intensity at each date, by simulating its logarithm."""
+        shocks = draws.brownian_steps(factor, round(1 / step_length))
+        return map(np.exp, self._ornstein_uhlenbeck_steps(math.log(self.start), step_length, shocks, logs=True))
 
 
 class SquareRoot(Reverting):
-    """dC = speed × (mean - C) dt + volatility × √C dW."""
+    """This intensity is a Cox-Ingersoll-Ross process: dC = speed × (mean - C) dt + volatility × √C dW."""
 
     model: Literal["cir"]
     start: Amount
 
     @model_validator(mode="after")
     def _stays_positive(self) -> Self:
+        """Refuse a negative mean."""
         if min(mean for _, mean in self.mean) < 0:
             raise fault('mean must not be negative under cir; model = "ou" can be')
         return self
 
-    def walk(self, h: float, draws: Draws, factor: object) -> Iterator[Floats]:
+    def walk(self, step_length: float, draws: Draws, factor: object) -> Iterator[Floats]:
+        """Yield the process at each date, by the Ninomiya-Victoir scheme where it is valid and exactly elsewhere."""
         level = np.full(len(draws.paths), self.start)
-        # A target that falls may outgrow Ninomiya and Victoir's scheme, so the exact one's numbers are kept in step.
+        # A target that falls may outgrow Ninomiya and Victoir's scheme, so the exact one's numbers are decay in step.
         ever_exact = self.volatility**2 > 4 * self.speed * min(mean for _, mean in self.mean)
-        noises = chi_square.noises(draws, (factor, "exact"), round(1 / h))
+        noises = chi_square.noises(draws, (factor, "exact"), round(1 / step_length))
         spare = zip(noises, draws.normal_steps((factor, "freedom")), strict=True)
-        for step, shock in enumerate(draws.brownian_steps(factor, round(1 / h))):
+        for step, shock in enumerate(draws.brownian_steps(factor, round(1 / step_length))):
             yield level
-            means, weights = self._targets(step, h)
-            mean, exact = float(weights @ means), next(spare) if ever_exact else None
+            means, weights = self._means_in_step(step, step_length)
+            mean = float(weights @ means)
+            exact = next(spare) if ever_exact else None
             if exact and self.volatility**2 > 4 * self.speed * mean:
-                level = self._exact(level, mean, h, exact[0]._replace(along=shock), exact[1])
+                level = self._exact_step(level, mean, step_length, exact[0]._replace(along=shock), exact[1])
             else:
-                level = self.ninomiya_victoir(level, mean, h, shock)
+                level = self.ninomiya_victoir(level, mean, step_length, shock)
 
-    def ninomiya_victoir(self, level: Floats, mean: float, h: float, shock: Floats) -> Floats:
-        """Half a step of drift, a whole one of noise, and half of drift: of weak order two."""
-        kept = math.exp(-self.speed * h / 2)
-        inflow = max(self.speed * mean - self.volatility**2 / 4, 0) * h / 2 * float(exprel(-self.speed * h / 2))
-        return kept * (np.sqrt(kept * level + inflow) + self.volatility * math.sqrt(h) * shock / 2) ** 2 + inflow
+    def ninomiya_victoir(self, level: Floats, mean: float, step_length: float, shock: Floats) -> Floats:
+        """Return the next level by the Ninomiya-Victoir scheme, which is of weak order two.
 
-    def _exact(self, level: Floats, mean: float, h: float, noise: chi_square.Noise, normal: Floats) -> Floats:
-        scale = self.volatility**2 * h * float(exprel(-self.speed * h)) / 4
-        drawn = chi_square.noncentral_without_freedom(level * math.exp(-self.speed * h) / scale, noise)
+        It takes half a step of drift, a whole step of noise, and half a step of drift.
+        """
+        decay = math.exp(-self.speed * step_length / 2)
+        drift = max(self.speed * mean - self.volatility**2 / 4, 0)
+        inflow = drift * step_length / 2 * float(exprel(-self.speed * step_length / 2))
+        return (
+            decay * (np.sqrt(decay * level + inflow) + self.volatility * math.sqrt(step_length) * shock / 2) ** 2
+            + inflow
+        )
+
+    def _exact_step(
+        self, level: Floats, mean: float, step_length: float, noise: chi_square.Noise, normal: Floats
+    ) -> Floats:
+        """Return the next level, sampled exactly from its noncentral chi-square distribution."""
+        scale = self.volatility**2 * step_length * float(exprel(-self.speed * step_length)) / 4
+        drawn = chi_square.noncentral_without_freedom(level * math.exp(-self.speed * step_length) / scale, noise)
         return scale * (drawn + chi_square.central(4 * self.speed * mean / self.volatility**2, normal))
 
 
 def _number_is_constant(value: Any) -> Any:
+    """Turn a bare number into the settings of a constant intensity."""
     return {"model": "constant", "start": value} if type(value) in (int, float) else value
 
 

@@ -1,1 +1,1 @@
-"""Contracts that pay according to the portfolio that backs them, after Delong."""
+"""These modules design contracts whose benefit depends on the portfolio that backs them, after Delong."""

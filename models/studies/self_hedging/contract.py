@@ -1,4 +1,4 @@
-"""What every kind of contract says, and the form of its answer."""
+"""This module defines what every kind of self-hedging contract provides, and the form of its solution."""
 
 import math
 from abc import ABC, abstractmethod
@@ -15,27 +15,32 @@ from models.studies.self_hedging.world import Scenarios, World
 from models.time import MOST_YEARS, Timeline
 
 FRONTIER_POINTS = 21
-_DECIMALS = 6  # of a term that is proposed
+_DECIMALS = 6  # to which a proposed term is rounded
 
 Years = Annotated[float, Field(gt=0, le=MOST_YEARS // 2)]
 Multiple = Annotated[float, Field(ge=0), not_a_percentage(2)]
-"""A share that may be a little above 1, where the answer is that it cannot be done."""
+"""A `Multiple` is a share that may be a little above 1, in which case the contract is reported as infeasible."""
 Deflators = Callable[[Timeline], Floats]
-"""Samples the deflator at a timeline's end, on all paths."""
+"""A `Deflators` function samples the deflator at a timeline's end, on all paths."""
 
 
 class Rule(Protocol):
-    """How to invest the premium."""
+    """A `Rule` is a self-financing strategy for investing the premium."""
 
     @property
-    def words(self) -> str: ...
+    def description(self) -> str:
+        """Return the rule in words, for the report."""
 
-    def follow(self, scenarios: Scenarios) -> Outcome: ...
+    def follow(self, scenarios: Scenarios) -> Outcome:
+        """Invest the premium by this rule on each of the scenarios, and return what comes of it."""
 
 
 @dataclass(frozen=True)
 class Frontier:
-    """The best that one term can be at each value of another. Both are named by their keys."""
+    """A `Frontier` gives the best feasible value of one contract term at each value of another.
+
+    `given` and `solved` are the keys of the two terms.
+    """
 
     given: str
     solved: str
@@ -45,6 +50,8 @@ class Frontier:
 
 @dataclass(frozen=True)
 class Solution:
+    """A `Solution` says whether a contract can be hedged, on what terms and by what rule."""
+
     reason: str  # why it can be hedged, or cannot
     figures: dict[str, float]
     frontier: Frontier
@@ -55,22 +62,23 @@ class Solution:
 
 
 class Contract(Section, ABC):
-    """`[contracts.NAME]`."""
+    """This is the base class for the settings of `[contracts.NAME]` in a design file."""
 
     term: Years
 
     def check(self, world: World) -> None:
-        """Raise an `InputError` if the question makes no sense in this world."""
+        """Raise an `InputError` if the contract makes no sense under this market's rates or time steps."""
 
     @abstractmethod
-    def solve(self, world: World, deflators: Deflators) -> Solution: ...
+    def solve(self, world: World, deflators: Deflators) -> Solution:
+        """Return whether the contract can be hedged, its fair terms, and the rule that hedges it."""
 
 
 def at_most(bound: float) -> float:
-    """The highest round figure that meets a bound."""
+    """Round a bound down to six decimals, so that the result still meets it."""
     return math.floor(round(bound * 10**_DECIMALS, 5)) / 10**_DECIMALS
 
 
 def just_below(bound: float) -> float:
-    """The highest whole number of basis points below a bound that must not be reached."""
+    """Return the highest whole number of basis points that is strictly below the bound."""
     return (math.ceil(round(bound * 10_000, 7)) - 1) / 10_000

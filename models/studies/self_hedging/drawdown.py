@@ -1,4 +1,4 @@
-"""Withdrawals that follow the portfolio's running maximum, and then an annuity (Delong, section 6)."""
+"""This contract pays withdrawals on the portfolio's running maximum, and then an annuity (Delong, section 6)."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -21,9 +21,9 @@ from models.studies.self_hedging.induction import Income, Induction, Positions
 from models.studies.self_hedging.portfolio import Outcome, Portfolio
 from models.studies.self_hedging.world import Scenarios, World
 
-_FRONTIER_END = 0.8  # of the highest withdrawal rate, towards which the premium has no bound
-_TOLERATED_ERROR = 1e-3  # of the premium
-_ON_A_GRID = (
+_FRONTIER_END = 0.8  # as a share of the highest withdrawal rate, towards which the premium grows without bound
+_TOLERATED_ERROR = 1e-3  # as a share of the premium
+_GRID_NOTE = (
     "The premium and the positions come from backward induction on a grid of short rates and running maxima. The"
     " premium is extrapolated from that grid and one half as fine, and its grid error is the whole gap between the two."
     " The frontier is drawn on the coarser."
@@ -31,12 +31,15 @@ _ON_A_GRID = (
 
 
 class Drawdown(Contract):
+    """These are the settings of a contract with `kind = "drawdown"`."""
+
     kind: Literal["drawdown"]
     withdrawal_rate: Share
     annuity: Positive
     annuity_term: Years
 
     def check(self, world: World) -> None:
+        """Raise an `InputError` if rates have no lower bound, since the withdrawals could then cost any amount."""
         if not world.interest.is_bounded:
             raise InputError(
                 "a drawdown contract needs rates with a lower bound, because at a low enough rate its withdrawals cost"
@@ -44,10 +47,12 @@ class Drawdown(Contract):
             )
 
     def solve(self, world: World, deflators: Deflators) -> Solution:
+        """Find the premium and the hedge by backward induction, unless no premium could pay for the withdrawals."""
         timeline = world.timeline(self.term)
         income = Income(world.interest, timeline, self.annuity, world.timeline(self.annuity_term))
         fine, coarse = Induction.pair(income)
-        rate, highest = self.withdrawal_rate, income.highest_withdrawal_rate
+        rate = self.withdrawal_rate
+        highest = income.highest_withdrawal_rate
         rates = np.linspace(0, max(rate if rate < highest else 0, min(_FRONTIER_END * highest, 1)), FRONTIER_POINTS)
         frontier = Frontier("withdrawal_rate", "premium", rates, np.array([coarse.premium(each) for each in rates]))
         figures = {"highest_withdrawal_rate": highest}
@@ -57,27 +62,31 @@ class Drawdown(Contract):
             return Solution(reason, figures, frontier, nearest={"withdrawal_rate": just_below(highest)})
         premium, positions = fine.solve(rate)
         change = premium - coarse.premium(rate)
-        premium, error = premium + change / 3, abs(change)  # Richardson: the error goes as the spacing squared
-        rough = (f"Its grid error is {error / premium:.2%} of the premium.",)
+        premium += change / 3  # Richardson extrapolation: the error goes as the spacing squared
+        error = abs(change)
+        warnings = (f"Its grid error is {error / premium:.2%} of the premium.",)
         return Solution(
             f"{cost}, so one premium pays for them and for the annuity.",
             figures | {"premium": premium, "premium_grid_error": error},
             frontier,
             _RateHedge(income, rate, premium, positions),
-            notes=(_ON_A_GRID,),
-            warnings=rough if error > _TOLERATED_ERROR * premium else (),
+            notes=(_GRID_NOTE,),
+            warnings=warnings if error > _TOLERATED_ERROR * premium else (),
         )
 
 
 @dataclass(frozen=True)
 class _RateHedge:
+    """This rule holds savings, and one long bond in the amount that minimises the interest-rate risk of each step."""
+
     income: Income
     withdrawal_rate: float
     premium: float
     positions: Positions
 
     @property
-    def words(self) -> str:
+    def description(self) -> str:
+        """Return the rule in words."""
         if not self.income.interest.is_random:
             return "Rates are certain, so hold savings alone."
         return (
@@ -87,10 +96,13 @@ class _RateHedge:
         )
 
     def follow(self, scenarios: Scenarios) -> Outcome:
-        timeline, state = scenarios.timeline, scenarios.state
+        """Run the portfolio forward on each scenario, paying the withdrawals as they fall due."""
+        timeline = scenarios.timeline
+        state = scenarios.state
         portfolio = Portfolio(self.premium, scenarios, self.income.payment_dates[-1])
         maximum: Floats = portfolio.value[0]
-        floor, withdrawn = np.empty_like(state), np.zeros_like(maximum)
+        floor = np.empty_like(state)
+        withdrawn = np.zeros_like(maximum)
         for step in range(timeline.steps):
             maximum = np.maximum(maximum, portfolio.value[step])
             withdrawal = self.withdrawal_rate * timeline.step_length * maximum

@@ -1,4 +1,4 @@
-"""A ratchet on the portfolio itself (Delong, sections 3 and 4)."""
+"""This contract has a ratchet that locks in the gains of its own backing portfolio (Delong, sections 3 and 4)."""
 
 import math
 from dataclasses import dataclass
@@ -30,8 +30,8 @@ _INSTANTS_PER_STEP = 32  # at which a continuous lock is tested
 _FRONTIER_WIDTH = 0.02
 
 
-class Item(IntEnum):
-    """The classes of Theorem 3.1."""
+class TheoremClass(IntEnum):
+    """These are the five classes into which Delong's Theorem 3.1 sorts locked contracts."""
 
     UNHEDGEABLE = 1
     BONDS_ONLY = 2
@@ -42,39 +42,51 @@ class Item(IntEnum):
 
 _IN_CONTINUOUS_TIME = {1: "4.1, item 1", 2: "4.1, item 2", 3: "4.2, item 1", 4: "4.2, item 2", 5: "4.2, item 3"}
 _REASONS = {
-    Item.BONDS_ONLY: "Bonds for the first lock cost the whole premium, so the guaranteed return is all that it pays",
-    Item.FAIR: "No lock can cost more than the portfolio, and the holder is paid all of it",
-    Item.FAIR_BY_A_BET: (
+    TheoremClass.BONDS_ONLY: (
+        "Bonds for the first lock cost the whole premium, so the guaranteed return is all that it pays"
+    ),
+    TheoremClass.FAIR: "No lock can cost more than the portfolio, and the holder is paid all of it",
+    TheoremClass.FAIR_BY_A_BET: (
         "No lock can cost more than the portfolio. The holder would be paid all of it only under a rule that stakes"
         " everything above the floor on the rate reaching its lowest; this rule does not, and leaves a surplus"
     ),
-    Item.UNFAIR: "No lock can cost more than the portfolio, but the holder is not paid all of it: a surplus is left",
+    TheoremClass.UNFAIR: (
+        "No lock can cost more than the portfolio, but the holder is not paid all of it: a surplus is left"
+    ),
 }
-_SURPLUS = "It can be honoured, but is not fair: the holder is paid less than the portfolio that the premium bought."
-_STEPWISE = (
-    "The proof locks at every step, and so misses any high between two steps. Its gap to the continuous closed form"
-    " (4.10) on the same paths shrinks with the step."
+_SURPLUS_WARNING = (
+    "It can be honoured, but is not fair: the holder is paid less than the portfolio that the premium bought."
+)
+_STEPWISE_NOTE = (
+    "The replication test locks at every step, and so misses any high between two steps. Its gap to the continuous"
+    " closed form (4.10) on the same paths shrinks with the step."
 )
 
 
-def _a_frequency(given: object) -> object:
+def _check_frequency(given: object) -> object:
+    """Return `locks_per_year`, or raise a fault unless it is a positive whole number or "continuous"."""
     if given != "continuous" and not (type(given) is int and given >= 1):
         raise fault(f'expected a whole number of at least 1, or "continuous"; found {given!r}')
     return given
 
 
 class Locked(Contract):
+    """These are the settings of a contract with `kind = "locked"`."""
+
     kind: Literal["locked"]
     guaranteed_rate: Rate = 0.0
     share: Annotated[Multiple, Field(gt=0)] = 1.0
-    locks_per_year: Annotated[int | Literal["continuous"], BeforeValidator(_a_frequency)] = 1
+    locks_per_year: Annotated[int | Literal["continuous"], BeforeValidator(_check_frequency)] = 1
 
     @property
     def is_continuous(self) -> bool:
+        """Return whether gains are locked in at every instant."""
         return self.locks_per_year == "continuous"
 
     def check(self, world: World) -> None:
-        timeline, interest = world.timeline(self.term), world.interest
+        """Raise an `InputError` if the lock dates miss the time steps, or if rates can be negative."""
+        timeline = world.timeline(self.term)
+        interest = world.interest
         steps = timeline.steps_per_year
         if self.locks_per_year != "continuous" and steps % self.locks_per_year:
             divisors = ", ".join(str(n) for n in range(1, steps + 1) if steps % n == 0)
@@ -87,7 +99,7 @@ class Locked(Contract):
         )
         if not interest.is_bounded:
             raise InputError(f"{why}; hull_white rates have no lower bound, so use cir, or flat or curve alone")
-        dates = _instants(timeline, interest)
+        dates = _fine_dates(timeline, interest)
         if (lowest := interest.lowest_rates(dates)).min() < -_ROUNDING:
             raise InputError(
                 f"{why}; here the rate can be {math.expm1(lowest.min()):.3%} in year {int(dates[lowest.argmin()]) + 1},"
@@ -95,103 +107,121 @@ class Locked(Contract):
             )
 
     def solve(self, world: World, deflators: Deflators) -> Solution:
-        timeline, interest = world.timeline(self.term), world.interest
+        """Classify the contract by Delong's theorems, and return its hedge or else the nearest feasible terms."""
+        timeline = world.timeline(self.term)
+        interest = world.interest
         every = 1 if self.locks_per_year == "continuous" else timeline.steps_per_year // self.locks_per_year
-        locks = _Locks.of(timeline, interest, None if self.is_continuous else every)
-        rate, highest = self.guaranteed_rate, locks.highest_rate(1)
+        locks = _LockDates.of(timeline, interest, None if self.is_continuous else every)
+        rate = self.guaranteed_rate
+        highest = locks.highest_rate(1)
         costs = self.share * locks.costs(rate)
-        too_dear = costs.max() > 1 + _ROUNDING or (self.share == 1 and rate > highest + _ROUNDING)
-        item = Item.UNHEDGEABLE if too_dear else self._item(costs, interest)
-        source = f"Theorem {_IN_CONTINUOUS_TIME[item]}" if self.is_continuous else f"Theorem 3.1, class {item:d}"
-        figures = {"highest_guaranteed_rate": highest, "theorem_class": float(item)}
+        infeasible = costs.max() > 1 + _ROUNDING or (self.share == 1 and rate > highest + _ROUNDING)
+        theorem_class = TheoremClass.UNHEDGEABLE if infeasible else self._classify(costs, interest)
+        source = f"Theorem 3.1, class {theorem_class:d}"
+        if self.is_continuous:
+            source = f"Theorem {_IN_CONTINUOUS_TIME[theorem_class]}"
+        figures = {"highest_guaranteed_rate": highest, "theorem_class": float(theorem_class)}
 
         rates = np.linspace(highest, max(rate, highest) + _FRONTIER_WIDTH, FRONTIER_POINTS - 1)
         rates = np.append(min(rate, 0, highest - _FRONTIER_WIDTH / 4), rates)
         frontier = Frontier("guaranteed_rate", "share", rates, np.array([locks.highest_share(g) for g in rates]))
-        if too_dear:
+        if infeasible:
             nearest = {"guaranteed_rate": at_most(locks.highest_rate(self.share))} if self.share <= 1 else {}
             if 0 < (share := at_most(locks.highest_share(rate))) < self.share:
                 nearest["share"] = share
             worst = int(costs.argmax())
-            reason = f"{_dearest_lock(locks.dates[worst], costs[worst], interest)} ({source})."
+            reason = f"{_describe_costliest_lock(locks.dates[worst], costs[worst], interest)} ({source})."
             return Solution(reason, figures, frontier, nearest=nearest)
         return Solution(
-            f"{_REASONS[item]} ({source}).",
+            f"{_REASONS[theorem_class]} ({source}).",
             figures | {"premium": 1},
             frontier,
             _Ratchet(self.share, rate, every, self.is_continuous),
-            notes=(_STEPWISE,) if self.is_continuous else (),
-            warnings=(_SURPLUS,) if item > Item.FAIR else (),
+            notes=(_STEPWISE_NOTE,) if self.is_continuous else (),
+            warnings=(_SURPLUS_WARNING,) if theorem_class > TheoremClass.FAIR else (),
         )
 
-    def _item(self, costs: Floats, interest: Interest) -> Item:
-        """A lock that costs the whole portfolio leaves no surplus after it. How likely is one?"""
+    def _classify(self, costs: Floats, interest: Interest) -> TheoremClass:
+        """Return the class of a feasible contract, from whether and when a lock can cost the whole portfolio.
+
+        Such a lock leaves no surplus after it, which is what makes the contract fair.
+        """
         whole = costs > 1 - _ROUNDING
         if whole[0]:
-            return Item.BONDS_ONLY
+            return TheoremClass.BONDS_ONLY
         if whole[-1] or (whole.any() and not interest.is_random):
-            return Item.FAIR
-        return Item.FAIR_BY_A_BET if whole.any() and interest.can_rest_at_lowest else Item.UNFAIR
+            return TheoremClass.FAIR
+        return TheoremClass.FAIR_BY_A_BET if whole.any() and interest.can_reach_lowest else TheoremClass.UNFAIR
 
 
-def _dearest_lock(date: float, cost: float, interest: Interest) -> str:
+def _describe_costliest_lock(date: float, cost: float, interest: Interest) -> str:
+    """Return a sentence that says when the costliest lock falls and what it costs."""
     when = f"after {date:.4g} {'year' if date == 1 else 'years'}" if date else "at the start"
     size = f"{cost:.2%} of" if cost >= 1.0001 else "more than"
     condition = "if the short rate is at its lowest" if date and interest.is_random else ""
     return f"A lock {when} costs {size} the portfolio {condition}".rstrip()
 
 
-def _instants(timeline: Timeline, interest: Interest) -> Floats:
-    """Close dates up to the term, and the curve's own, where its forward rate jumps."""
+def _fine_dates(timeline: Timeline, interest: Interest) -> Floats:
+    """Return closely spaced dates up to the term, with the curve's maturities, where its forward rate jumps."""
     close = Timeline(timeline.steps * _INSTANTS_PER_STEP, timeline.steps_per_year * _INSTANTS_PER_STEP).dates
     own = interest.curve.maturities[interest.curve.maturities < close[-1]]
     return np.union1d(close, own[np.abs(own - close[np.rint(own / close[1]).astype(int)]) > close[1] / 10])
 
 
 @dataclass(frozen=True)
-class _Locks:
-    """The lock dates, the term last, and the most that the bond due at the term can cost on each."""
+class _LockDates:
+    """This holds the lock dates, ending with the term, and the highest price on each of the bond due at the term."""
 
     dates: Floats
     bonds: Floats
-    last_yield: float  # the least just before the term, if locks come that late
+    last_yield: float  # the lowest rate just before the term under continuous locking, and otherwise infinite
 
     @classmethod
-    def of(cls, timeline: Timeline, interest: Interest, every: int | None) -> "_Locks":
+    def of(cls, timeline: Timeline, interest: Interest, every: int | None) -> "_LockDates":
+        """Return the lock dates for a lock `every` so many steps, or for continuous locking if that is None."""
         term = timeline.dates[-1]
-        dates = np.append(timeline.dates[:-1:every], term) if every else _instants(timeline, interest)
+        dates = np.append(timeline.dates[:-1:every], term) if every else _fine_dates(timeline, interest)
         last_yield = math.inf if every else float(interest.lowest_rates(dates[-2:])[0])
-        return cls(dates, interest.dearest_bond(dates, term), last_yield)
+        return cls(dates, interest.highest_bond_price(dates, term), last_yield)
 
     def costs(self, rate: float) -> Floats:
-        """The most that it can cost to lock in the whole portfolio, as a share of it."""
+        """Return the highest cost, on each date, of locking in the whole portfolio at this rate, as a share of it."""
         return (1 + rate) ** (self.dates[-1] - self.dates) * self.bonds
 
     def highest_share(self, rate: float) -> float:
+        """Return the largest share of the portfolio that can always be locked in at this guaranteed rate."""
         return float(1 / self.costs(rate).max())
 
     def highest_rate(self, share: float) -> float:
+        """Return the highest guaranteed rate at which this share of the portfolio can always be locked in."""
         yields = -np.log(share * self.bonds[:-1]) / (self.dates[-1] - self.dates[:-1])
         return math.expm1(min(yields.min(), self.last_yield if share == 1 else math.inf))
 
 
 @dataclass(frozen=True)
 class _Ratchet:
+    """This rule covers the sum locked in so far with bonds, and holds the rest in equity."""
+
     share: float
     rate: float
     every: int  # steps between locks
     is_continuous: bool
 
     @property
-    def words(self) -> str:
+    def description(self) -> str:
+        """Return the rule in words."""
         return "Hold bonds due at the term for the sum locked so far, and the rest in equity. Trade only on a new lock."
 
     def follow(self, scenarios: Scenarios) -> Outcome:
+        """Run the portfolio forward on each scenario, and measure any shortfall and any gap to the closed form."""
         dates = scenarios.timeline.dates
         portfolio = Portfolio(1.0, scenarios, dates[-1])
-        value, bond = portfolio.value, portfolio.bond
+        value = portfolio.value
+        bond = portfolio.bond
         promise = self.share * (1 + self.rate) ** (dates[-1] - dates)  # for each unit of the portfolio at a lock
-        locked, floor = np.zeros_like(value[0]), np.empty_like(value)
+        locked = np.zeros_like(value[0])
+        floor = np.empty_like(value)
         for step in range(scenarios.timeline.steps):
             if step % self.every == 0:
                 locked = np.maximum(locked, promise[step] * value[step])
@@ -206,10 +236,10 @@ class _Ratchet:
 
 
 def continuous_lock(cost: Floats, bond: Floats, equity: Floats) -> Floats:
-    """The portfolio that a premium of 1 becomes, by formula (4.10). All are [date, path].
+    """Return the portfolio that a premium of 1 becomes under continuous locking, by Delong's formula (4.10).
 
-    `cost` is γe^(g(T-t))D(t). The paper's R is `forward`, K is `reflection`, M is `highest`, and V is what this returns
-    over `bond`.
+    All arrays are [date, path]. `cost` is γe^(g(T-t))D(t). The paper's R is `forward`, K is `reflection`, M is
+    `highest`, and V is what this returns divided by `bond`.
     """
     cost = np.minimum(cost, 1 - _ROUNDING)
     forward = equity / bond * (bond[0] / equity[0])

@@ -1,4 +1,4 @@
-"""The portfolio that follows a rule. No money ever comes in after the premium."""
+"""This module keeps the accounts of a self-financing portfolio, which takes in no money after the premium."""
 
 from dataclasses import dataclass, field
 
@@ -11,7 +11,7 @@ HOLDINGS = ("equity", "bonds", "savings")
 
 
 class Portfolio:
-    """Its history in money, as [date, path], written a step at a time."""
+    """A `Portfolio` records its value and holdings in money, as [date, path], while a rule steps through time."""
 
     def __init__(self, premium: float, scenarios: Scenarios, bond_due: float) -> None:
         self.bond = scenarios.bond(bond_due)
@@ -24,7 +24,8 @@ class Portfolio:
     ) -> None:
         """Hold so many units through a step, with the rest in savings, and pay out `paid` at its end."""
         held = self.holdings[:, step]
-        held[0], held[1] = equity * self._prices[0][step], bonds * self._prices[1][step]
+        held[0] = equity * self._prices[0][step]
+        held[1] = bonds * self._prices[1][step]
         held[2] = self.value[step] - held[0] - held[1]
         grown = (amount * (price[step + 1] / price[step]) for amount, price in zip(held, self._prices, strict=True))
         self.value[step + 1] = sum(grown) - paid
@@ -32,10 +33,10 @@ class Portfolio:
 
 @dataclass(frozen=True)
 class Outcome:
-    """What came of a rule, on some paths."""
+    """An `Outcome` is the result of following a rule on some paths: the portfolio, its floor and what it owes."""
 
     portfolio: Portfolio
     floor: Floats  # [date, path]: the market value of what is already promised
-    owed: Floats  # [path]: at the term
+    owed: Floats  # [path]: the benefit at the term
     withdrawn: Floats | float = 0.0  # [path]: in all, up to the term
     checks: dict[str, Floats] = field(default_factory=dict)  # [path]: figures that only this kind of contract has

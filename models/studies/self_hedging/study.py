@@ -1,4 +1,4 @@
-"""The file that `thiele design` reads."""
+"""This module defines the settings file that `thiele design` reads."""
 
 from dataclasses import dataclass
 from typing import Annotated, Self, cast
@@ -20,6 +20,8 @@ from models.studies.self_hedging.world import World
 
 
 class DesignSettings(Section):
+    """These are the settings of a design file: a market of one equity, and the contracts to solve in it."""
+
     simulation: Simulation = Simulation()
     rates: Rates
     market: Stocks
@@ -27,6 +29,7 @@ class DesignSettings(Section):
 
     @model_validator(mode="after")
     def _can_be_designed(self) -> Self:
+        """Refuse a file with no contracts, with several assets, or with a shock to the market."""
         if not self.contracts:
             raise fault("there is nothing to design; add a [contracts.NAME]")
         if len(self.market.assets) > 1:
@@ -41,6 +44,7 @@ class DesignSettings(Section):
         return self
 
     def world(self, curve: Curve) -> World:
+        """Return the market that these settings and this curve describe."""
         (name,) = self.market.names
         equity = cast(LognormalFund, self.market.fund(name, FundSettings(weights={name: 1.0}), self.rates.model))
         return World(self.simulation, Interest.of(self.rates, curve), equity)
@@ -48,7 +52,7 @@ class DesignSettings(Section):
 
 @dataclass(frozen=True)
 class Design:
-    """A design file and all that it names, read and checked."""
+    """A `Design` is a design file with all the files that it names, read and checked."""
 
     name: str
     settings: DesignSettings

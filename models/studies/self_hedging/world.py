@@ -1,4 +1,4 @@
-"""The market that a design lives in: savings, zero-coupon bonds and one equity."""
+"""This module simulates the market in which contracts are designed: savings, zero-coupon bonds and one equity."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ from models.time import Timeline, whole_steps
 
 @dataclass(frozen=True)
 class Scenarios:
-    """Real-world prices in money, as [date, path]. Savings and equity start at 1."""
+    """`Scenarios` holds real-world prices in money, as [date, path]. Savings and equity start at 1."""
 
     timeline: Timeline
     interest: Interest
@@ -23,20 +23,25 @@ class Scenarios:
     equity: Floats
 
     def bond(self, due: float) -> Floats:
+        """Return the price of the zero-coupon bond that pays 1 at `due`, as [date, path]."""
         return self.interest.bond(self.timeline.dates[:, None], np.array(due), self.state)
 
 
 @dataclass(frozen=True)
 class World:
+    """A `World` is the market model of a design, with the settings by which it is simulated."""
+
     simulation: Simulation
     interest: Interest
     equity: LognormalFund
 
     def timeline(self, years: float) -> Timeline:
+        """Return the time steps that cover so many years, to the nearest whole step."""
         steps_per_year = self.simulation.steps_per_year
         return Timeline(int(whole_steps(years, steps_per_year)), steps_per_year)
 
     def scenarios(self, timeline: Timeline, paths: range) -> Scenarios:
+        """Simulate these real-world paths, on which the rules' replication is tested."""
         draws = Draws(self.simulation.seed, "design proof", paths)
         rates = self.interest.paths(timeline, draws)
         savings = 1 / (rates.deflator * self.interest.curve.discount(timeline.dates)[:, None])
@@ -44,6 +49,6 @@ class World:
         return Scenarios(timeline, self.interest, rates.state, savings, equity)
 
     def deflators(self, timeline: Timeline, paths: range) -> Floats:
-        """At the last date, on paths apart from the proof's."""
+        """Return the deflator at the last date, on pricing paths that are independent of those from `scenarios`."""
         rates = self.interest.paths(timeline, Draws(self.simulation.seed, "design price", paths))
         return rates.discount_ratio.prod(axis=0) * self.interest.curve.discount(timeline.dates[-1])

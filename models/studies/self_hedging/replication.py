@@ -1,4 +1,4 @@
-"""A rule, run forward on real-world paths."""
+"""This module summarises the replication test, in which a contract's rule is run forward on real-world paths."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -13,8 +13,8 @@ PATHS_SHOWN = 3
 
 
 @dataclass(frozen=True)
-class Proof:
-    """What is kept of an outcome."""
+class Replication:
+    """A `Replication` keeps those samples and means of a rule's outcome that the results need."""
 
     by_path: dict[str, Floats]  # the benefit, the replication error, and the contract's own checks
     by_date: dict[str, Tally]
@@ -23,7 +23,9 @@ class Proof:
 
     @classmethod
     def of(cls, outcome: Outcome) -> Self:
-        value, floor = outcome.portfolio.value, outcome.floor
+        """Summarise a rule's outcome on one block of paths."""
+        value = outcome.portfolio.value
+        floor = outcome.floor
         return cls(
             {"benefit": outcome.owed + outcome.withdrawn, "replication_error": value[-1] - outcome.owed}
             | outcome.checks,
@@ -34,6 +36,7 @@ class Proof:
 
     @classmethod
     def of_paths(cls, parts: list[Self]) -> Self:
+        """Join the summaries of successive blocks of paths."""
         return cls(
             {name: np.concatenate([part.by_path[name] for part in parts]) for name in parts[0].by_path},
             {name: Tally.of_paths([part.by_date[name] for part in parts]) for name in parts[0].by_date},
