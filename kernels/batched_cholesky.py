@@ -1,4 +1,4 @@
-"""Solve many small positive definite systems at once, with the systems innermost so that the loops vectorise."""
+"""A kernel that solves many small positive definite systems at once. They are innermost, so that loops vectorise."""
 
 import numpy as np
 
@@ -10,10 +10,10 @@ SYSTEMS = 32
 
 @kernel
 def solve_penalised(matrix: Floats, penalties: Floats, target: Floats, factor: Floats, out: Floats) -> None:
-    """For each path, `out[:, path] = (matrix + diag(penalties[:, path]))⁻¹ target`, by Cholesky's method.
+    """Set `out[:, path] = (matrix + diag(penalties[:, path]))⁻¹ target` for each path, by Cholesky factorisation.
 
     `factor` is scratch space of [asset, asset + 1, SYSTEMS]. Its diagonal holds reciprocals, and its last column the
-    solution so far.
+    result of the forward and then the backward substitution.
     """
     size, paths = penalties.shape
     for first in range(0, paths, SYSTEMS):
@@ -42,5 +42,6 @@ def solve_penalised(matrix: Floats, penalties: Floats, target: Floats, factor: F
 
 @inlined
 def _subtract_product(total: Floats, left: Floats, right: Floats, used: int) -> None:
+    """Subtract `left × right` from `total`, for the first `used` systems."""
     for lane in range(used):
         total[lane] -= left[lane] * right[lane]

@@ -1,4 +1,4 @@
-"""Thiele's equation for plain contracts, solved backwards on a grid of fund levels.
+"""Kernels that solve Thiele's equation for plain contracts, backwards on a grid of fund levels.
 
 Tables are [node, row]. All rows share the nodes and are innermost, so every loop is contiguous. Rows are sorted by
 falling term, so those in force at a step are the first `rows`.
@@ -18,7 +18,7 @@ AT_NODES, BETWEEN_NODES = 8.0, 6.0
 
 
 class Benefits(NamedTuple):
-    """What one life may be paid at each step's end, in savings units: [step, row]."""
+    """These are the terms of what one life may be paid at each step's end, in savings units, as [step, row]."""
 
     units: Floats  # the account, per unit of the fund's price
     cap: Floats
@@ -28,7 +28,7 @@ class Benefits(NamedTuple):
 
 
 class Chances(NamedTuple):
-    """How a step ends for one life that starts it, counting only ends that are paid: [step, row]."""
+    """These are the probabilities that a life which starts a step is paid each benefit, or stays, as [step, row]."""
 
     death: Floats
     maturity: Floats
@@ -38,7 +38,7 @@ class Chances(NamedTuple):
 
 @inlined
 def cell(nodes: Floats, level: float) -> int:
-    """The node below `level`, or the lower end of the nearest cell. Found by halving, with no branch to mispredict."""
+    """Return the node below `level`, or the lower end of the nearest cell, by a binary search without branches."""
     below, span = np.uint64(0), np.uint64(len(nodes) - 1)
     while span > 1:
         half = span >> np.uint64(1)
@@ -48,11 +48,13 @@ def cell(nodes: Floats, level: float) -> int:
 
 @inlined
 def benefit(account: float, floor: float, cap: float) -> float:
+    """Return the account, raised to the guarantee `floor` and limited to the `cap`."""
     return min(max(account, floor), cap)
 
 
 @inlined
 def expected_benefit(benefits: Benefits, chances: Chances, step: int, row: int, fund: float) -> float:
+    """Return the mean payment at a step's end to one life that starts it, at this level of the fund."""
     account, cap = benefits.units[step, row] * fund, benefits.cap[step, row]
     total: float = (
         chances.death[step, row] * benefit(account, benefits.death_floor[step, row], cap)
@@ -66,27 +68,30 @@ def expected_benefit(benefits: Benefits, chances: Chances, step: int, row: int, 
 def add_benefits(
     later: Floats, nodes: Floats, benefits: Benefits, chances: Chances, step: int, rows: int, out: Floats
 ) -> None:
-    """The value just before a step's end: its benefits, and the `later` value for those who stay."""
+    """Fill `out` with the value just before a step's end: its benefits, and the `later` value of those who stay."""
     for node in range(len(nodes)):
         fund, before, after = nodes[node], out[node], later[node]
         for row in range(rows):
             before[row] = chances.staying[step, row] * after[row] + expected_benefit(benefits, chances, step, row, fund)
     for row in range(rows):
         units, cap = benefits.units[step, row], benefits.cap[step, row]
-        _mend_kinks(out, nodes, row, chances.death[step, row], units, benefits.death_floor[step, row], cap)
-        _mend_kinks(out, nodes, row, chances.maturity[step, row], units, benefits.maturity_floor[step, row], cap)
+        _correct_kinks(out, nodes, row, chances.death[step, row], units, benefits.death_floor[step, row], cap)
+        _correct_kinks(out, nodes, row, chances.maturity[step, row], units, benefits.maturity_floor[step, row], cap)
 
 
 @inlined
-def _mend_kinks(table: Floats, nodes: Floats, row: int, chance: float, units: float, floor: float, cap: float) -> None:
+def _correct_kinks(
+    table: Floats, nodes: Floats, row: int, chance: float, units: float, floor: float, cap: float
+) -> None:
+    """Correct one row of a table for the kinks that a benefit has at its floor and at its cap."""
     if chance > 0 and units > 0 and floor < cap:
-        _mend_kink(table, nodes, row, floor / units, chance * units)
-        _mend_kink(table, nodes, row, cap / units, -chance * units)
+        _correct_kink(table, nodes, row, floor / units, chance * units)
+        _correct_kink(table, nodes, row, cap / units, -chance * units)
 
 
 @inlined
-def _mend_kink(table: Floats, nodes: Floats, row: int, level: float, change_of_slope: float) -> None:
-    """A sum over nodes misses a kink between them by a known amount (Euler-Maclaurin): put it back."""
+def _correct_kink(table: Floats, nodes: Floats, row: int, level: float, change_of_slope: float) -> None:
+    """Add the Euler-Maclaurin correction, which a sum over nodes needs for a kink that lies between two of them."""
     if not nodes[0] < level < nodes[-1]:
         return
     below = cell(nodes, level)
@@ -99,9 +104,9 @@ def _mend_kink(table: Floats, nodes: Floats, row: int, level: float, change_of_s
 
 @kernel
 def roll_back(later: Floats, nodes: Floats, first: Integers, weights: Floats, expense: Floats, out: Floats) -> None:
-    """The value at a step's start: `out[node] = expense + Σ weights[node, j] × later[first[node] + j]`.
+    """Find the value at a step's start: `out[node] = expense + Σ weights[node, j] × later[first[node] + j]`.
 
-    Near an edge, where the band of neighbours does not fit in `later`, values continue in a straight line.
+    Near an edge, where the band of neighbours does not fit in `later`, values are extrapolated linearly.
     Weights that are the same at every node may be given once.
     """
     rows, band = len(expense), weights.shape[1]
@@ -120,13 +125,14 @@ def roll_back(later: Floats, nodes: Floats, first: Integers, weights: Floats, ex
             for row in range(rows):
                 value[row] += wa * a[row] + wb * b[row] + wc * c[row] + wd * d[row]
     for node in range(lowest):
-        _extend(out, nodes, rows, node, lowest, lowest + 1)
+        _extrapolate(out, nodes, rows, node, lowest, lowest + 1)
     for node in range(highest + 1, len(nodes)):
-        _extend(out, nodes, rows, node, highest, highest - 1)
+        _extrapolate(out, nodes, rows, node, highest, highest - 1)
 
 
 @inlined
-def _extend(table: Floats, nodes: Floats, rows: int, node: int, edge: int, inner: int) -> None:
+def _extrapolate(table: Floats, nodes: Floats, rows: int, node: int, edge: int, inner: int) -> None:
+    """Set the values at `node` on the straight line through those at the nodes `inner` and `edge`."""
     reach = (nodes[node] - nodes[edge]) / (nodes[edge] - nodes[inner])
     for row in range(rows):
         table[node, row] = table[edge, row] + reach * (table[edge, row] - table[inner, row])
@@ -136,7 +142,7 @@ def _extend(table: Floats, nodes: Floats, rows: int, node: int, edge: int, inner
 def differentiate(
     values: Floats, nodes: Floats, rule: tuple[Floats, Floats], rows: int, near: float, out: Floats
 ) -> None:
-    """With `rule` = (a, b) at each node, `out = a × value + b × ∂value/∂(fund level)`.
+    """Fill `out` with a × value + b × ∂value/∂(fund level), by finite differences, for `rule` = (a, b) at each node.
 
     `near` is `AT_NODES` or `BETWEEN_NODES`. Values and levels are differenced alike, so a straight line is exact
     however the nodes are spaced.

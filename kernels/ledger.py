@@ -1,6 +1,6 @@
-"""Add up rows along paths: what they are paid, and what a table on the grid says of them.
+"""Kernels that sum over lives along paths: what they are paid, and their values or deltas in a table on the grid.
 
-`lives` is [path, row], and all rows share each path's place on the grid.
+`lives` is [path, row], and all rows share each path's position on the grid.
 """
 
 from typing import NamedTuple
@@ -17,29 +17,32 @@ from kernels.packs import WIDTH, double, like, load, single, total
 Counts = NDArray[np.uint8] | Words  # bytes where they will do, so that a tile's stay in the cache
 
 
-class Places(NamedTuple):
-    """Where each path lies on the grid: the node below it, and how far it is towards the next."""
+class GridPositions(NamedTuple):
+    """Each path lies on the grid above a `node`, and a `fraction` of the way to the next."""
 
     node: Words
-    part: Floats
+    fraction: Floats
 
 
 @kernel
-def locate(nodes: Floats, levels: Floats, out: Places) -> None:
-    """The outermost cells are straight, so beyond the grid values go on in a line and positions stay as they are."""
+def locate(nodes: Floats, levels: Floats, out: GridPositions) -> None:
+    """Fill `out` with each level's position on the grid. Beyond the grid, the outermost cell is extrapolated."""
     for path, level in enumerate(levels):
         out.node[path] = node = cell(nodes, level)
-        out.part[path] = (level - nodes[node]) / (nodes[node + 1] - nodes[node])
+        out.fraction[path] = (level - nodes[node]) / (nodes[node + 1] - nodes[node])
 
 
 @kernel
-def add_up(lives: Counts, table: Singles, places: Places, amounts: Floats, rows: int, out: Floats) -> None:
+def sum_over_lives(
+    lives: Counts, table: Singles, positions: GridPositions, amounts: Floats, rows: int, out: Floats
+) -> None:
     """Fill `out[(table, units, expense), path]` with sums over the lives of the first `rows`, in whole packs.
 
-    `amounts` are [(units, expense), row]. One pass does all three, because reading `lives` is what takes the time.
+    The table is interpolated linearly. `amounts` are [(units, expense), row]. One pass does all three, because reading
+    `lives` is what takes the time.
     """
     for path in range(len(lives)):
-        node, part = np.uint64(places.node[path]), places.part[path]
+        node, fraction = np.uint64(positions.node[path]), positions.fraction[path]
         alive, below, above = lives[path], table[node], table[node + np.uint64(1)]
         from_below = from_above = like(load(below, 0), 0)
         held = spent = double(from_below)
@@ -49,14 +52,14 @@ def add_up(lives: Counts, table: Singles, places: Places, amounts: Floats, rows:
             from_above += single(these) * load(above, row)
             held += double(these) * load(amounts, (0, row))
             spent += double(these) * load(amounts, (1, row))
-        out[0, path] = total(from_below + part * (from_above - from_below))
+        out[0, path] = total(from_below + fraction * (from_above - from_below))
         out[1, path] = total(held)
         out[2, path] = total(spent)
 
 
 @kernel
 def round_table(table: Floats, first: int, last: int, out: Singles) -> None:
-    """Copy rows `first` to `last` for `add_up`, with zeros in the rest of their packs and before."""
+    """Copy rows `first` to `last` to single precision, with zeros before them and in the rest of their last pack."""
     for node in range(len(table)):
         exact, rounded = table[node], out[node]
         for row in range(last + -last % WIDTH):
@@ -67,16 +70,16 @@ def round_table(table: Floats, first: int, last: int, out: Singles) -> None:
 def restore_and_pay(
     lives: Counts, cells: Words, numbers: Words, terms: tuple[Floats, Floats, Floats], fund: Floats, paid: Floats
 ) -> None:
-    """Put back lives that left, and add to `paid[path]` what they took under `terms` (units, floor, cap).
+    """Undo some decrements, and add to `paid[path]` what they were paid under `terms` (units, floor, cap).
 
     Each cell stands for so many `numbers` of lives, or for one life if there are no numbers.
     """
     units, floor, cap = terms
     for event in range(len(cells)):
         path, row = np.uint64(cells[event] >> ROW_BITS), np.uint64(cells[event] & ((1 << ROW_BITS) - 1))
-        leavers = numbers[event] if len(numbers) else 1
-        lives[path, row] += leavers
-        paid[path] += leavers * benefit(units[row] * fund[path], floor[row], cap[row])
+        decrements = numbers[event] if len(numbers) else 1
+        lives[path, row] += decrements
+        paid[path] += decrements * benefit(units[row] * fund[path], floor[row], cap[row])
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Reduce samples to the few sums that their means and errors need."""
+"""A kernel that reduces samples to the sums that their means and batch-means standard errors need."""
 
 from kernels.arrays import Floats
 from kernels.jit import kernel
@@ -8,7 +8,7 @@ BATCHES = 32  # more would make errors surer, and leave each batch fewer of Sobo
 
 @kernel
 def summarise(samples: Floats, batch_sums: Floats, by_path: Floats) -> None:
-    """For `samples[row, path]`, add to each row's sums by batch, and to `by_path`.
+    """Add each row of `samples[row, path]` to its `batch_sums`, and each path's total over the rows to `by_path`.
 
     A path's batch is its number modulo `BATCHES`. Sums are measured from the row's first sample, so that a row which is
     the same on every path has no error at all.

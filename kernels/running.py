@@ -1,4 +1,4 @@
-"""Running sums and products down the steps of [step, path]. NumPy's go a path at a time, which is ten times slower."""
+"""Cumulative sums and products over steps. NumPy's go a path at a time, which is ten times slower."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from kernels.jit import kernel
 
 
 def compounded(factors: Floats) -> Floats:
-    """From 1, as [date, path]."""
+    """Return the cumulative product of `factors[step, path]`, starting from 1, as [date, path]."""
     out = np.ones((len(factors) + 1, factors.shape[1]))
     out[1:] = factors
     _accumulate(out, True)
@@ -15,7 +15,7 @@ def compounded(factors: Floats) -> Floats:
 
 
 def summed(terms: Floats) -> Floats:
-    """From 0, as [date, path]."""
+    """Return the cumulative sum of `terms[step, path]`, starting from 0, as [date, path]."""
     out = np.zeros((len(terms) + 1, terms.shape[1]))
     out[1:] = terms
     _accumulate(out, False)
@@ -24,6 +24,7 @@ def summed(terms: Floats) -> Floats:
 
 @kernel
 def _accumulate(numbers: Floats, multiply: bool) -> None:
+    """Replace each row of `numbers` by the product, or else the sum, of the rows up to it."""
     for date in range(1, len(numbers)):
         before, now = numbers[date - 1], numbers[date]
         for path in range(len(now)):

@@ -97,14 +97,17 @@ class ValueJob(BlockJob[BlockValue]):
 
 @dataclass(frozen=True)
 class HedgeJob(BlockJob[BlockCosts]):
+    """This job follows every strategy for one block of rows along one block of real-world paths."""
     hedging: Hedging
     tracking: Tracking
 
     @property
     def work(self) -> int:
+        """Return the work of a simulation of this size, times the hedging method's effort."""
         return super().work * methods.HEDGING[self.block.method].effort
 
     def run(self) -> BlockCosts:
+        """Fill the ledger with as much detail as the run needs, and return the costs made from it."""
         hedging, tracking = self.hedging, self.tracking
         detail = Detail(
             reserves=tracking.by_step or tracking.by_year,

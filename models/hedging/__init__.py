@@ -1,1 +1,1 @@
-"""From positions and payments to the distribution of hedging costs."""
+"""This package turns positions and payments into the distribution of hedging costs."""

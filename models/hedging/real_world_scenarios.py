@@ -34,6 +34,7 @@ class ReplayedFund(LognormalFund):
     rates: RandomRates | None
 
     def real_paths(self, timeline: Timeline, draws: Draws) -> RealPaths:
+        """Return the fund's paths along the file's scenarios."""
         return paths_in_savings_units(np.log(self.growth(timeline, draws)))
 
     def growth(self, timeline: Timeline, draws: Draws) -> Floats:
@@ -44,6 +45,7 @@ class ReplayedFund(LognormalFund):
         return self.mix.growth(deflator, timeline, draws.paths)
 
     def modelled(self) -> LognormalFund:
+        """Return the fund as the market's model has it."""
         return self.model
 
     def without_risk_premium(self) -> Self:
@@ -51,6 +53,7 @@ class ReplayedFund(LognormalFund):
         return cast(Self, self.model.without_risk_premium())
 
     def for_paths(self, timeline: Timeline, paths: range) -> Self:
+        """Return this fund with only these scenarios, in memory."""
         return replace(self, mix=self.mix.part(timeline, paths))
 
 

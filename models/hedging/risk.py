@@ -1,4 +1,4 @@
-"""Risk measures of a sample of costs, each with its standard error."""
+"""This module computes risk measures of a sample of costs, each with its standard error."""
 
 import math
 from typing import NamedTuple
@@ -11,12 +11,17 @@ LEVEL = 0.995
 
 
 class Measured(NamedTuple):
+    """This is an estimate and its standard error."""
+
     value: float
     error: float
 
 
 def measures(cost: Floats, level: float = LEVEL) -> dict[str, Measured]:
-    """Errors are the usual large-sample ones, so they are rough when few paths lie in the tail."""
+    """Return the sample's mean, standard deviation, value at risk and expected shortfall, by name.
+
+    The errors are the usual large-sample ones, so they are rough when few paths lie in the tail.
+    """
     paths, deviation = len(cost), float(cost.std(ddof=1))
     value_at_risk = float(np.quantile(cost, level))
     one_error = np.sqrt(level * (1 - level) / paths)
@@ -34,7 +39,7 @@ def measures(cost: Floats, level: float = LEVEL) -> dict[str, Measured]:
 
 
 def tail_weights(cost: Floats, level: float) -> Floats:
-    """Equal weights on the worst paths, adding up to 1. Paths that tie at the tail's edge share what is left."""
+    """Return equal weights on the paths beyond the `level` quantile, adding up to 1. Ties at its edge share alike."""
     size = max(len(cost) * (1 - level), 1)
     edge = np.sort(cost)[-math.ceil(size - 1e-9)]
     beyond, at_edge = cost > edge, cost == edge
@@ -42,7 +47,7 @@ def tail_weights(cost: Floats, level: float) -> Floats:
 
 
 def euler_shares(cost_by_line: Floats, level: float = LEVEL) -> tuple[Floats, Floats]:
-    """Each line's mean cost over the book's tail paths, and its error. They add up to the expected shortfall."""
+    """Return each line's mean cost over the book's tail paths, which add up to the expected shortfall, and errors."""
     total = cost_by_line.sum(axis=0)
     weights, size = tail_weights(total, level), math.ceil(len(total) * (1 - level))
     shares = cost_by_line @ weights

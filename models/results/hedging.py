@@ -1,4 +1,4 @@
-"""The distribution of hedging costs."""
+"""This module labels the results of the hedging stage."""
 
 from typing import cast
 
@@ -25,6 +25,7 @@ _MEANINGS = {
 def hedging_results(
     hedging: Hedging, valuation: Valuation, outcome: Outcome, expected_lives: Outcome | None
 ) -> xr.Dataset:
+    """Return each strategy's costs and risk measures. A pass with `expected_lives` splits the risk by its source."""
     results, cost, trading_cost = Results(), outcome.cost, outcome.trading_cost
     results.axis("strategy", hedging.names, "hedging strategy")
     results.add("path", "path", np.arange(cost.shape[2]), "real-world path", NUMBER)
@@ -55,6 +56,7 @@ def hedging_results(
 
 
 def _add_todays_hedge(results: Results, valuation: Valuation, positions: Floats) -> None:
+    """Add the amounts that the dynamic strategy holds today in each fund and each asset."""
     market = valuation.assumptions.market
     values = valuation.book.by_fund(valuation.figures["value"].mean, len(positions))
     per_value, per_slope = np.array([cast(Hedgeable, fund).position(np.ones(1)) for fund in market.funds])[:, :, 0].T
@@ -65,7 +67,10 @@ def _add_todays_hedge(results: Results, valuation: Valuation, positions: Floats)
 
 
 def _add_sources_of_risk(results: Results, cost: Floats, with_expected_lives: Floats) -> None:
-    """Given the market, the mean cost is that with expected lives, so the two variances add up."""
+    """Add the standard deviations of cost from deaths and lapses, and from all else.
+
+    Given the market, the mean cost is that with expected lives, so the two variances add up.
+    """
     for name, part, meaning in (
         ("lives", cost - with_expected_lives, "deaths and lapses"),
         ("market", with_expected_lives, "all but deaths and lapses"),

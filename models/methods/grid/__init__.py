@@ -1,4 +1,4 @@
-"""Plain contracts are hedged by solving Thiele's equation on a grid of fund levels."""
+"""The grid method hedges plain contracts by solving Thiele's equation on a grid of fund levels."""
 
 from models.methods.grid.sweep import covers, hedge
 

@@ -1,4 +1,4 @@
-"""The lives of plain contracts along paths, walked backwards in step with the grid.
+"""This module follows the lives of plain contracts along paths, backwards and in step with the grid.
 
 Rows are sorted by falling term, so those in force during a step are the first `in_force[step]`.
 """
@@ -12,15 +12,18 @@ import numpy as np
 from kernels import ledger
 from kernels.arrays import Floats, aligned_zeros
 from kernels.grid import Benefits, Chances
-from kernels.ledger import Counts, Places
+from kernels.ledger import Counts, GridPositions
 from kernels.packs import WIDTH
-from models.methods.grid.decrements import draw_departures, whole_lives
+from models.methods.grid.decrements import draw_all_decrements, whole_lives
 from models.methods.plain import PlainContracts
 
-Reader = Callable[[Places], Floats]  # sums a table, the units and the expense over some lives, as [3, path]
+Reader = Callable[[GridPositions], Floats]
+"""A reader sums a table on the grid, the fund units and the expense over some lives, as [3, path]."""
 
 
 class Lives(Protocol):
+    """These are the lives in force of a tile's rows on each path, whether random or expected."""
+
     def step_back(self, step: int, fund: Floats, paid: Floats) -> None:
         """Move from the end of `step` to its start, and add its benefits to `paid[path]`."""
 
@@ -28,11 +31,11 @@ class Lives(Protocol):
         """Return the part of the step's benefits that the accounts fund, by path. Call this before `step_back`."""
 
     def reader(self, tables: Floats, nodes: int, step: int, rows: range) -> Reader:
-        """For the lives that start `step`, and the first `nodes` of `tables[layer, node, row]`."""
+        """Return a reader for the lives of `rows` that start `step`, and `tables[layer, :nodes, row]`."""
 
 
 class Tile:
-    """Plain contracts laid out for the kernels, as [step, row].
+    """A tile is up to 256 plain contracts, laid out for the kernels as [step, row].
 
     A fractional count is the nearest `whole` number of lives, with each life's amounts scaled to match.
     """
@@ -58,20 +61,23 @@ class Tile:
 
 
 def _by_step(by_row: Floats) -> Floats:
+    """Return an array of [row, step] as a contiguous one of [step, row]."""
     return np.ascontiguousarray(by_row.T)
 
 
 class ExpectedLives:
-    """Lives that leave in their expected numbers, the same on every path."""
+    """These lives die and lapse in their expected numbers, which are the same on every path."""
 
     def __init__(self, tile: Tile) -> None:
         self._tile = tile
         self._lives = _by_step(tile.contracts.in_force * tile.whole[:, None])
 
     def step_back(self, step: int, fund: Floats, paid: Floats) -> None:
+        """Add the step's expected benefits to `paid[path]`."""
         self._pay(self._tile.benefits, step, fund, paid)
 
     def funded(self, step: int, fund: Floats) -> Floats:
+        """Return the part of the step's benefits that the accounts fund, by path."""
         paid = np.zeros(len(fund))
         self._pay(self._tile.without_guarantees, step, fund, paid)
         return paid
@@ -82,14 +88,15 @@ class ExpectedLives:
         ledger.pay_expected(self._lives[step, : tile.in_force[step]], benefits, tile.chances, step, fund, paid)
 
     def reader(self, tables: Floats, nodes: int, step: int, rows: range) -> Reader:
+        """Return a reader that interpolates one table, since the rows can be summed before the paths are known."""
         some = slice(rows.start, rows.stop)
         lives = self._lives[step, some]
-        whole = (tables[:, :, some] @ lives).ravel()
+        totals = (tables[:, :, some] @ lives).ravel()
 
-        def read(places: Places) -> Floats:
-            below, above = whole[places.node], whole[places.node + 1]
+        def read(positions: GridPositions) -> Floats:
+            below, above = totals[positions.node], totals[positions.node + 1]
             sums = np.empty((3, len(below)))
-            sums[0] = below + places.part * (above - below)
+            sums[0] = below + positions.fraction * (above - below)
             sums[1], sums[2] = self._tile.opening_units[step, some] @ lives, self._tile.expense[step, some] @ lives
             return sums
 
@@ -97,15 +104,16 @@ class ExpectedLives:
 
 
 class RandomLives:
-    """Whole lives that die and lapse independently."""
+    """These are whole lives that die and lapse independently."""
 
     def __init__(self, tile: Tile, seed: int, paths: range) -> None:
         self._tile = tile
-        self._departures, survivors = draw_departures(tile.contracts, tile.whole, seed, paths)
+        self._decrements, survivors = draw_all_decrements(tile.contracts, tile.whole, seed, paths)
         self._width = len(survivors) + -len(survivors) % WIDTH
         self._lives = aligned_zeros(len(paths), self._width, dtype=np.uint8 if tile.whole.max() < 256 else np.int32)
         self._lives[:, : len(survivors)] = survivors.astype(self._lives.dtype).T
-        self._amounts, self._rounded = aligned_zeros(2, self._width), np.empty((0, 0, 0), np.float32)
+        self._amounts = aligned_zeros(2, self._width)
+        self._rounded = np.empty((0, 0, 0), np.float32)
 
         # A cap of 0 stands for a benefit that is not paid.
         self._death_cap = np.where(tile.book.pays_on_death, tile.benefits.cap, 0.0)
@@ -113,9 +121,11 @@ class RandomLives:
         self._no_floor, self._no_cap = np.zeros(len(tile.book)), np.full(len(tile.book), np.inf)
 
     def step_back(self, step: int, fund: Floats, paid: Floats) -> None:
+        """Move from the end of `step` to its start, and add its benefits to `paid[path]`."""
         self._pay(self._tile.benefits, step, fund, paid, restored=self._lives)
 
     def funded(self, step: int, fund: Floats) -> Floats:
+        """Return the part of the step's benefits that the accounts fund, by path."""
         paid = np.zeros(len(fund))
         self._pay(self._tile.without_guarantees, step, fund, paid, restored=self._discarded)
         return paid
@@ -133,12 +143,12 @@ class RandomLives:
             ledger.pay_survivors(self._lives, maturity, in_force[step + 1], in_force[step], fund, paid)
         death = benefits.units[step], benefits.death_floor[step], self._death_cap[step]
         surrender = benefits.surrender_units[step], self._no_floor, self._no_cap
-        for way_out, terms in ((2 * step, death), (2 * step + 1, surrender)):
-            for departures in self._departures:
-                ledger.restore_and_pay(restored, *departures.by(way_out), terms, fund, paid)
+        for decrement, terms in ((2 * step, death), (2 * step + 1, surrender)):
+            for decrements in self._decrements:
+                ledger.restore_and_pay(restored, *decrements.of(decrement), terms, fund, paid)
 
     def reader(self, tables: Floats, nodes: int, step: int, rows: range) -> Reader:
-        """Tables are read in single precision, whose rounding is a thousandth of the grid's own error."""
+        """Return a reader in single precision, whose rounding is a thousandth of the grid's own error."""
         some, amounts = slice(rows.start, rows.stop), self._amounts
         amounts[:] = 0
         amounts[0, some], amounts[1, some] = self._tile.opening_units[step, some], self._tile.expense[step, some]
@@ -147,9 +157,11 @@ class RandomLives:
         for table, rounded in zip(tables, self._rounded, strict=True):
             ledger.round_table(table[:nodes], rows.start, rows.stop, rounded)
 
-        def read(places: Places) -> Floats:
+        def read(positions: GridPositions) -> Floats:
             sums = np.empty((3, len(self._lives)))
-            ledger.add_up(self._lives, self._rounded.reshape(-1, self._width), places, amounts, rows.stop, sums)
+            ledger.sum_over_lives(
+                self._lives, self._rounded.reshape(-1, self._width), positions, amounts, rows.stop, sums
+            )
             return sums
 
         return read

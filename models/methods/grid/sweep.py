@@ -1,4 +1,4 @@
-"""Hedge plain contracts: solve Thiele's equation backwards on a grid, and read positions off it along the paths.
+"""This module solves Thiele's equation backwards on a grid, and reads values and deltas off it along the paths.
 
 The paths are walked backwards too, so only one date's table is ever held.
 """
@@ -11,7 +11,7 @@ import numpy as np
 from kernels.arrays import Floats, aligned_zeros
 from kernels.decrements import ROW_BITS
 from kernels.grid import AT_NODES, BETWEEN_NODES, add_benefits, differentiate, roll_back
-from kernels.ledger import Places, locate
+from kernels.ledger import GridPositions, locate
 from models.assumptions import Assumptions
 from models.bases.short_rates import RandomRates
 from models.hedging.ledger import Detail, Ledger
@@ -19,41 +19,43 @@ from models.hedging.settings import Hedging
 from models.markets.base import Fund, LatticeFund, RealPaths
 from models.markets.lattice import Lattice
 from models.markets.paths import REAL_WORLD
-from models.methods.grid.decrements import most_events
+from models.methods.grid.decrements import room_for_decrements
 from models.methods.grid.lives import ExpectedLives, Lives, RandomLives, Tile
 from models.methods.plain import PlainContracts
 from models.policies.book import Book
 from models.projection.schedule import Schedule
 
 _TILE_ROWS = 1 << ROW_BITS
-_TILE_EVENTS = 24_000_000  # bounds the memory of a tile's departures
+_TILE_DECREMENTS = 24_000_000  # bounds the memory of a tile's decrements
 
 
 def covers(fund: Fund, rates: RandomRates | None) -> bool:
+    """Return whether the grid can hedge plain contracts on this fund under these rates."""
     return isinstance(fund, LatticeFund) and rates is None
 
 
 def hedge(book: Book, assumptions: Assumptions, hedging: Hedging, paths: range, detail: Detail) -> Ledger:
-    """The ledger of rows that share a fund and are sorted by falling term."""
+    """Return the ledger of plain contracts that share a fund and are sorted by falling term."""
     simulation = assumptions.simulation
     fund = cast(LatticeFund, assumptions.market.funds[book.fund[0]])
     timeline = assumptions.timeline(book)
     real = assumptions.paths(REAL_WORLD, book.fund[:1], timeline, paths).first
     ledger = Ledger.empty({int(book.fund[0]): real}, detail)
     period = hedging.steps_between_trades(simulation.steps_per_year)
-    sweep = _Sweep(fund, fund.lattice(timeline, simulation.seed), real, ledger, period)
+    backward_pass = _BackwardPass(fund, fund.lattice(timeline, simulation.seed), real, ledger, period)
     random = hedging.lives == "random"
-    events = most_events(book.count, assumptions.steps(book)) * len(paths) * random
+    events = room_for_decrements(book.count, assumptions.steps(book)) * len(paths) * random
     for rows in _tiles(events.tolist()):
         tile = Tile(PlainContracts(Schedule(book.take(rows), assumptions)))
-        sweep.add(tile, RandomLives(tile, simulation.seed, paths) if random else ExpectedLives(tile))
+        backward_pass.add(tile, RandomLives(tile, simulation.seed, paths) if random else ExpectedLives(tile))
     return ledger
 
 
 def _tiles(events: list[int]) -> Iterator[slice]:
+    """Yield runs of rows that each fit a tile, given the room that each row's decrements take."""
     first = held = 0
     for row, more in enumerate(events):
-        if row - first == _TILE_ROWS or (held and held + more > _TILE_EVENTS):
+        if row - first == _TILE_ROWS or (held and held + more > _TILE_DECREMENTS):
             yield slice(first, row)
             first, held = row, 0
         held += more
@@ -61,7 +63,7 @@ def _tiles(events: list[int]) -> Iterator[slice]:
 
 
 def values_by_step(tile: Tile, lattice: Lattice) -> Iterator[tuple[int, Floats]]:
-    """One life's value at each step's start as [layer, node, row], last step first. Each overwrites the one before."""
+    """Yield one life's value at each step's start as [layer, node, row], last step first, in one reused array."""
     most_nodes = max(map(len, lattice.nodes))
     values = aligned_zeros(len(lattice.transitions), most_nodes, len(tile.book))
     before_end = aligned_zeros(most_nodes, len(tile.book))
@@ -76,11 +78,13 @@ def values_by_step(tile: Tile, lattice: Lattice) -> Iterator[tuple[int, Floats]]
         yield step, values
 
 
-class _Sweep:
-    """What the tiles of one block share: the grid, the paths' places on it, and the ledger that they add to."""
+class _BackwardPass:
+    """This holds what the tiles of a block share: the grid, the paths' positions on it, and the ledger."""
 
     def __init__(self, fund: LatticeFund, lattice: Lattice, paths: RealPaths, ledger: Ledger, period: int) -> None:
-        self.lattice, self.ledger, self.period = lattice, ledger, period
+        self.lattice = lattice
+        self.ledger = ledger
+        self.period = period  # steps between trades
         (self.held,) = ledger.holdings.values()
         self.levels = levels = paths.fund
         self.places = [_locate(lattice, paths, date) for date in range(len(levels) - 1)]
@@ -90,6 +94,7 @@ class _Sweep:
         self.position_per_unit = self.per_value * levels + per_slope
 
     def add(self, tile: Tile, lives: Lives) -> None:
+        """Add one tile's payments, positions and reserves to the ledger."""
         ledger = self.ledger
         positions = aligned_zeros(len(self.lattice.transitions), max(map(len, self.lattice.nodes)), len(tile.book))
         for step, values in values_by_step(tile, self.lattice):
@@ -109,7 +114,7 @@ class _Sweep:
                 for value, position in zip(values, positions, strict=True):
                     differentiate(value, nodes, self.position_rules[step], rows, near, position)
                 self._trade(tile, lives, positions, step)
-        self._add_todays(tile, positions.reshape(-1, len(tile.book)))
+        self._add_todays_positions(tile, positions.reshape(-1, len(tile.book)))
 
     def _pay(self, lives: Lives, step: int) -> None:
         """Move the lives back to the step's start, and enter its benefits and claims."""
@@ -122,11 +127,11 @@ class _Sweep:
         ledger.benefits[step] += paid
         ledger.accounts.claims[step] += paid - funded
 
-    def _add_todays(self, tile: Tile, table: Floats) -> None:
+    def _add_todays_positions(self, tile: Tile, table: Floats) -> None:
         """Enter today's delta and units, each until its row's term. `table` holds today's positions."""
         today = -self.per_value[0, 0] * tile.expense[0] * tile.whole
-        for (node, part), share in self.places[0]:
-            today += share[0] * tile.whole * ((1 - part[0]) * table[node[0]] + part[0] * table[node[0] + 1])
+        for (node, fraction), share in self.places[0]:
+            today += share[0] * tile.whole * ((1 - fraction[0]) * table[node[0]] + fraction[0] * table[node[0] + 1])
         units = tile.opening_units[0] * tile.whole * self.position_per_unit[0, 0]
         for total, by_row in ((self.held.first_delta, today), (self.held.first_units, units)):
             total[: tile.steps, 0] += np.append(0.0, by_row.cumsum())[tile.in_force[:-1]]
@@ -144,6 +149,7 @@ class _Sweep:
                 first = rows.stop
 
     def _read(self, lives: Lives, tables: Floats, date: int, rows: range) -> Floats:
+        """Return the sums of a table, the units and the expense over the lives of `rows`, as [3, path]."""
         (places, _), *above = self.places[date]
         read = lives.reader(tables, len(self.lattice.nodes[date]), date, rows)
         sums = read(places)
@@ -152,9 +158,9 @@ class _Sweep:
         return sums
 
 
-def _locate(lattice: Lattice, paths: RealPaths, date: int) -> list[tuple[Places, Floats]]:
-    """Each path's place in the layers on either side of it, and their shares. The layers' tables lie end to end."""
-    node, part = places = Places(np.empty(paths.fund.shape[1], np.int32), np.empty(paths.fund.shape[1]))
+def _locate(lattice: Lattice, paths: RealPaths, date: int) -> list[tuple[GridPositions, Floats]]:
+    """Return each path's position in the layers on either side of it, and their weights. Layers lie end to end."""
+    node, fraction = places = GridPositions(np.empty(paths.fund.shape[1], np.int32), np.empty(paths.fund.shape[1]))
     locate(lattice.nodes[date], paths.fund[date], places)
     if lattice.layers is None:
         return [(places, np.ones(1))]
@@ -162,5 +168,6 @@ def _locate(lattice: Lattice, paths: RealPaths, date: int) -> list[tuple[Places,
     layer, share = lattice.layers.locate(date, state[date])
     stride = max(map(len, lattice.nodes))
     return [
-        (Places((node + stride * (layer + up)).astype(np.int32), part), share if up else 1 - share) for up in (0, 1)
+        (GridPositions((node + stride * (layer + up)).astype(np.int32), fraction), share if up else 1 - share)
+        for up in (0, 1)
     ]
