@@ -31,7 +31,10 @@ class Answer(Job):
         return 42
 
 
-@pytest.mark.parametrize(("terms", "sections"), [({}, HEDGED), ({"ratchet": True}, {"simulation": {"paths": 9000}})])
+@pytest.mark.parametrize(
+    ("terms", "sections"),
+    [({}, HEDGED), pytest.param({"ratchet": True}, {"simulation": {"paths": 9000}}, marks=pytest.mark.slow)],
+)
 def test_results_are_bit_identical_with_one_and_three_workers(tmp_path, terms, sections):
     path = write_run(tmp_path, varied(40, **terms), **sections)
     xr.testing.assert_identical(thiele.run(path, workers=1), thiele.run(path, workers=3))
@@ -89,8 +92,10 @@ def test_a_tracked_run_records_each_stage_and_listens_only_on_loopback(tmp_path)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_stopped_run_leaves_nothing_running_and_nothing_that_looks_finished(tmp_path, stop):
+@pytest.mark.skipif(os.name != "posix", reason="only POSIX has these signals")
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+def test_a_stopped_run_leaves_nothing_running_and_nothing_that_looks_finished(tmp_path, name):
+    stop = signal.Signals[name]
     path = write_run(tmp_path, varied(300), hedging={}, simulation={"paths": 3_000_000})
     arguments = [*THIELE, "run", path, "--out", tmp_path / "out", "--workers", "2"]
     with (tmp_path / "log").open("w") as log:

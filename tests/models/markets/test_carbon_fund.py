@@ -61,6 +61,7 @@ def test_a_run_reports_what_conditioning_saves(run):
     assert results["variance_conditioned"] > 10 * results["total_value_error"] ** 2 * 2048  # Sobol's points save more
 
 
+@pytest.mark.slow
 def test_the_papers_contract_unhedged(run):
     size, hedging = {"paths": 65_536, "steps_per_year": 1}, {"strategies": ["none"], "lives": "expected"}
     results = run([PAPERS_POLICY], simulation=size, hedging=hedging, **the_paper())

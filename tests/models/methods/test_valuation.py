@@ -94,6 +94,7 @@ def test_maturity_guarantees_match_the_published_figures(run):
     assert (results["guarantee_cost_error"] == 0).all()
 
 
+@pytest.mark.slow
 def test_the_fair_fee_for_withdrawals_is_the_published_one(run):
     fees = np.array([0.0085, 0.00958, 0.0105])
     policies = [{"withdrawal": 10, "fee": -math.expm1(-fee)} for fee in fees]
