@@ -98,6 +98,7 @@ class ValueJob(BlockJob[BlockValue]):
 @dataclass(frozen=True)
 class HedgeJob(BlockJob[BlockCosts]):
     """This job follows every strategy for one block of rows along one block of real-world paths."""
+
     hedging: Hedging
     tracking: Tracking
 

@@ -61,7 +61,7 @@ def _require_usable(section: type[Stocks | Minimal], lines: list[str], history: 
     except InputError as error:
         raise history.fault(
             "the fit is beyond what a run file accepts. Look for a mistyped price, a share split, a column that is not"
-            f" a price, or too short a history. A run would say: {error.faults[0]}"
+            f" a price, or too short a history. A run would say: {'. '.join([error.faults[0], *history.jumps()[:1]])}"
         ) from None
 
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Annotated, Protocol, Self
+from typing import Annotated, Literal, Protocol, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -16,19 +16,22 @@ SEXES = ("M", "F")
 
 
 class Law(Protocol):
+    """A force of mortality by age, and perhaps by issue age and calendar year."""
+
     @property
-    def first_age(self) -> float: ...
+    def first_age(self) -> float:
+        """The youngest age that the law covers."""
 
     @property
     def end_age(self) -> float:
-        """Nobody lives beyond this exact age."""
+        """The exact age beyond which nobody lives."""
 
-    def hazard(self, age: Floats, duration: Floats, timeline: Timeline) -> Floats:
-        """The force of mortality integrated over each step, as [row, step]."""
+    def hazard(self, age: Floats, duration: Floats, issue_age: Floats, timeline: Timeline) -> Floats:
+        """Return the force of mortality integrated over each step, as [row, step]."""
 
 
 class Makeham(Section):
-    """The force of mortality is a + b × c^age."""
+    """Makeham's law, in which the force of mortality is a + b × c^age."""
 
     a: Annotated[float, Field(ge=0, le=1)]
     b: Annotated[float, Field(ge=0, le=1)]
@@ -36,6 +39,7 @@ class Makeham(Section):
 
     @property
     def first_age(self) -> float:
+        """The law covers every age from birth."""
         return 0.0
 
     @property
@@ -43,21 +47,62 @@ class Makeham(Section):
         """The law has no last age, so take the one at which a year is survived with a chance of e^-40."""
         return math.log(40 / self.b) / math.log(self.c) if self.b > 0 and self.c > 1 else math.inf
 
-    def hazard(self, age: Floats, duration: Floats, timeline: Timeline) -> Floats:
-        h, ageing = timeline.step_length, math.log(self.c)
+    def hazard(self, age: Floats, duration: Floats, issue_age: Floats, timeline: Timeline) -> Floats:
+        """Return the exact integral of the force over each step, as [row, step]."""
+        h = timeline.step_length
+        ageing = math.log(self.c)
         over_step = math.expm1(ageing * h) / ageing if ageing else h
         return self.a * h + np.outer(self.b * over_step * self.c**age, self.c ** timeline.dates[:-1])
 
 
 @dataclass(frozen=True)
 class AgeRates:
-    """One rate for each whole age from `first_age`."""
+    """A rate, or a row of rates, for each whole age from `first_age`."""
 
     first_age: int
     rates: Floats
 
+    @property
+    def ages(self) -> Integers:
+        """The age of each rate or row."""
+        return self.first_age + np.arange(len(self.rates))
+
     def at(self, age: Integers) -> Floats:
+        """Return the rate at each age. The first and last rates also serve the ages beyond them."""
         return by_year(self.rates, age - self.first_age)
+
+    def reduction_factor(self, age: Integers, base_year: float, years: Floats) -> Floats:
+        """Return what these rates, as yearly improvements, leave of a death rate `years` after the base year."""
+        return (1 - self.at(age)) ** years
+
+
+@dataclass(frozen=True)
+class AgeYearRates(AgeRates):
+    """Rates as [age, calendar year]. The first and last ages and years also serve those beyond them."""
+
+    first_year: int
+
+    def in_year(self, age: Integers, year: Integers) -> Floats:
+        """Return the rate at each age in each calendar year."""
+        return self.rates[self._place(age, year)]
+
+    def reduction_factor(self, age: Integers, base_year: float, years: Floats) -> Floats:
+        """Return the product of 1 − s(age, y) over the years y after the base year, with a power for part of one.
+
+        As in the Society of Actuaries' MP scales, the rate of year y takes mortality from year y − 1 to year y.
+        """
+        logs = np.log1p(-self.rates)
+        to_year_end = logs.cumsum(axis=1)
+
+        def log_factor(date: Floats) -> Floats:
+            row, column = self._place(age, np.ceil(date).astype(np.int64))
+            return to_year_end[row, column] + (date - self.first_year - column) * logs[row, column]
+
+        return np.exp(log_factor(base_year + years) - log_factor(np.full(1, base_year)))
+
+    def _place(self, age: Integers, year: Integers) -> tuple[Integers, Integers]:
+        ages, years = self.rates.shape
+        return (age - self.first_age).clip(0, ages - 1), (year - self.first_year).clip(0, years - 1)
 
 
 @dataclass(frozen=True)
@@ -68,42 +113,60 @@ class Table:
     select: AgeRates | None = None  # [issue age, policy year]; NaN where the table has no entry
     improvement: AgeRates | None = None
     years_improved: float = 0.0  # from the scale's base year to the valuation date
+    by_year: AgeYearRates | None = None  # a projected table, which takes the place of the ultimate rates
+    valuation_year: float = 0.0  # the valuation date in decimal years
+    nearest_birthday: bool = False  # whether the issue age is the nearest whole age, and not the last
 
     @property
     def first_age(self) -> float:
+        """The youngest age with a select or an ultimate rate."""
         return min(self.ultimate.first_age, self.select.first_age if self.select else math.inf)
 
     @property
     def end_age(self) -> float:
+        """The birthday after the table's last age."""
         return self.ultimate.first_age + len(self.ultimate.rates)
 
     def improved(self, scale: AgeRates, years: float) -> "Table":
+        """Return the table with an improvement scale whose base year was `years` before the valuation date."""
         return replace(self, improvement=scale, years_improved=years)
 
-    def hazard(self, age: Floats, duration: Floats, timeline: Timeline) -> Floats:
+    def whole_issue_age(self, issue_age: Floats) -> Integers:
+        """Return the exact age at issue as the table counts it, at the last or at the nearest birthday."""
+        return whole_years(issue_age + 0.5 * self.nearest_birthday)
+
+    def hazard(self, age: Floats, duration: Floats, issue_age: Floats, timeline: Timeline) -> Floats:
+        """Return the force integrated over each step, as [row, step]. A step may cross a birthday."""
         h = timeline.step_length
         start = age[:, None] + timeline.dates[:-1]
         before = whole_years(start)
         after_birthday = start + h - (before + 1)
         crosses = after_birthday > ROUNDING
-        force_before = self._force(before, age, duration, timeline)
-        force_after = self._force(before + 1, age, duration, timeline)
+        force_before = self._force(before, age, duration, issue_age, timeline)
+        force_after = self._force(before + 1, age, duration, issue_age, timeline)
         # Written so that an infinite force never meets a zero length of time.
         after_birthday = np.where(crosses, after_birthday, 0.0)
         return force_before * (h - after_birthday) + np.where(crosses, force_after, 0.0) * after_birthday
 
-    def _force(self, attained: Integers, age: Floats, duration: Floats, timeline: Timeline) -> Floats:
-        rate = self.ultimate.at(attained)
+    def _force(
+        self, attained: Integers, age: Floats, duration: Floats, issue_age: Floats, timeline: Timeline
+    ) -> Floats:
+        """Return the force of mortality in the year of age `attained`, as [row, step]."""
+        if self.by_year:
+            rate = self.by_year.in_year(attained, whole_years(self.valuation_year + attained - age[:, None]))
+        else:
+            rate = self.ultimate.at(attained)
         if self.select:
             issue_ages, period = self.select.rates.shape
-            issued = whole_years(age - duration)[:, None] - self.select.first_age
+            issued = self.whole_issue_age(issue_age)[:, None] - self.select.first_age
             year = whole_years(duration[:, None] + timeline.midpoints)
             selected = self.select.rates[issued.clip(0, issue_ages - 1), year.clip(0, period - 1)]
             applies = (issued >= 0) & (issued < issue_ages) & (year < period) & ~np.isnan(selected)
             rate = np.where(applies, selected, rate)
         if self.improvement:
             years = self.years_improved + attained - age[:, None]
-            rate = np.minimum(rate * (1 - self.improvement.at(attained)) ** years, 1.0)
+            base_year = self.valuation_year - self.years_improved
+            rate = np.minimum(rate * self.improvement.reduction_factor(attained, base_year, years), 1.0)
         with np.errstate(divide="ignore"):
             return -np.log1p(-rate)
 
@@ -138,18 +201,24 @@ class Mortality:
             age, duration = book.age[rows], book.duration[rows]
             first, end = whole_years(duration), whole_years(duration + years[rows] - 2 * ROUNDING) + 1
             issue_ages, period = law.select.rates.shape
-            issued = whole_years(age - duration) - law.select.first_age
+            issued = law.whole_issue_age(age - duration) - law.select.first_age
             held = ~np.isnan(law.select.rates[issued.clip(0, issue_ages - 1)])
             needed = (first[:, None] <= np.arange(period)) & (np.arange(period) < end[:, None])
             outside[rows] = (issued < 0) | (issued >= issue_ages) | (end > period) | (needed & ~held).any(axis=1)
         return outside
 
-    def death_chances(self, sex: Integers, age: Floats, duration: Floats, timeline: Timeline) -> Floats:
-        """The chance of dying in each step, having started it, as [row, step]."""
+    def death_chances(
+        self, sex: Integers, age: Floats, duration: Floats, timeline: Timeline, issue_age: Floats | None = None
+    ) -> Floats:
+        """Return the chance of dying in each step, having started it, as [row, step].
+
+        `issue_age` is the exact age at issue, where the calendar gives it better than `age - duration` does.
+        """
+        issue_age = age - duration if issue_age is None else issue_age
         hazard = np.empty((len(age), timeline.steps))
         for number, law in enumerate(self.laws):
             rows = sex == number if self.by_sex else slice(None)
-            hazard[rows] = law.hazard(age[rows], duration[rows], timeline)
+            hazard[rows] = law.hazard(age[rows], duration[rows], issue_age[rows], timeline)
         if (self.multiplier, self.stress, self.first_year_addition) != (1, 1, 0):
             hazard = self._adjusted(hazard, timeline)
         past_the_end = age[:, None] + timeline.dates[1:] > self.end_age(sex)[:, None] + ROUNDING
@@ -197,6 +266,7 @@ class MortalitySettings(TableFiles):
 
     makeham: Makeham | None = None
     year: int | None = None  # picks from a file of many calendar years
+    age_basis: Literal["last", "nearest"] | None = None  # of a select table's issue ages; by default, as its title says
     multiplier: Amount = 1.0
     improvement: Improvement | None = None
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from kernels.arrays import Flags, Floats
 from models.errors import InputError
+from models.studies.price_jumps import jump_warnings
 from models.time import DAYS_PER_YEAR
 
 Dates = NDArray[np.datetime64]
@@ -33,6 +34,7 @@ class PriceHistory:
     levels: Floats  # [date, name], over the savings account; NaN where there is no price
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    is_published: bool = False  # an index whose largest moves are known to be true
 
     @property
     def periods(self) -> int:
@@ -80,7 +82,7 @@ class PriceHistory:
         return part
 
     def without_gaps(self) -> Self:
-        """Return the history on the dates when every series has a price, with a warning about each gap.
+        """Return the history on the dates when every series has a price, with a warning about each gap and jump.
 
         Nothing is filled in: a return spans a gap, and counts for the gap's whole length.
         """
@@ -101,7 +103,12 @@ class PriceHistory:
         if (skipped := np.flatnonzero(holes(self.dates))).size:
             spans = _first_few([f"{self.dates[row]} and {self.dates[row + 1]}" for row in skipped])
             gaps.append(f"There are no rows between {spans}. Each such gap counts as one long period.")
-        return replace(whole, warnings=(*self.warnings, *gaps))
+        return replace(whole, warnings=(*self.warnings, *gaps, *whole.jumps()))
+
+    def jumps(self) -> list[str]:
+        """Return a warning for each move that looks like a split, a change of unit or a wrong price."""
+        series = () if self.is_published else zip(self.names, self.levels.T, strict=True)
+        return [warning for name, levels in series for warning in jump_warnings(name, self.dates, self.years, levels)]
 
 
 def _date_ranges(dates: Dates, chosen: Flags) -> str:

@@ -1,9 +1,9 @@
 """Input files: their bytes, read once, and their text."""
 
-import codecs
 import gzip
 import hashlib
 import io
+import json
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -12,12 +12,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
+from bs4.dammit import UnicodeDammit
+
 from models.errors import Findings, InputError
 from models.schema import AnyFile
 
 Parsed = TypeVar("Parsed")
 LARGEST_UNPACKED = 4 * 2**30
-_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
 
 @contextmanager
@@ -70,25 +71,11 @@ class File:
         return replace(self, content=content)
 
     def utf8(self) -> bytes:
-        """The text as UTF-8 with no byte order mark, whichever of the usual encodings it came in."""
-        if self.content.isascii() and b"\0" not in self.content:
-            return self.content
-        for encoding in self._encodings():
-            try:
-                text = self.content.decode(encoding)
-            except UnicodeDecodeError:
-                continue
-            if "\0" not in text:
-                return text.lstrip("\ufeff").encode()
-        raise self.fault("is not text in UTF-8, UTF-16 or Windows-1252; save it again as CSV UTF-8")
-
-    def _encodings(self) -> list[str]:
-        for mark, encoding in _MARKS.items():
-            if self.content.startswith(mark):
-                return [encoding]
-        if b"\0" in self.content[:2]:
-            return ["utf-16-be" if self.content[0] == 0 else "utf-16-le"]
-        return ["utf-8"] if self.content.startswith(codecs.BOM_UTF8) else ["utf-8", "cp1252"]
+        """Return the text as UTF-8 with no byte order mark, from UTF-8, UTF-16 or Windows-1252."""
+        text = UnicodeDammit(self.content, user_encodings=[json.detect_encoding(self.content), "cp1252"]).unicode_markup
+        if text is None or "\0" in text:
+            raise self.fault("is not text in UTF-8, UTF-16 or Windows-1252; save it again as CSV UTF-8")
+        return text.encode()
 
 
 @dataclass(frozen=True)

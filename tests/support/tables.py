@@ -29,17 +29,26 @@ def _write_formula(sheet, row, column, cell, style=None):
     return sheet.write_formula(row, column, "=Z99", style, cell.stored)
 
 
-def xtbml(ultimate, select=None, content="Insured Lives Mortality"):
-    """From rates by age, and by issue age and then duration."""
+def xtbml(ultimate, select=None, **classification):
+    """Return an XTbML file of rates by age, after any select rates by issue age and then duration."""
+    select_tables = [xtbml_table(["Age", "Duration"], select)] if select else []
+    return xtbml_of(*select_tables, xtbml_table(["Age"], ultimate), **classification)
+
+
+def xtbml_of(*tables, content="Insured Lives Mortality", name="Test"):
+    """Return an XTbML file of these tables."""
+    about = f"<TableName>{name}</TableName><ContentType>{content}</ContentType>"
+    return f"<XTbML><ContentClassification>{about}</ContentClassification>{''.join(tables)}</XTbML>"
+
+
+def xtbml_table(axes, rates, description=""):
+    """Return one table of an XTbML file, from rates by one label or by two."""
 
     def axis(rates):
         return "<Axis>" + "".join(f'<Y t="{place}">{rate}</Y>' for place, rate in rates.items()) + "</Axis>"
 
-    def table(names, values):
-        axes = "".join(f"<AxisDef><AxisName>{name}</AxisName></AxisDef>" for name in names)
-        return f"<Table><MetaData>{axes}</MetaData><Values>{values}</Values></Table>"
-
-    by_issue_age = "".join(f'<Axis t="{age}">{axis(rates)}</Axis>' for age, rates in (select or {}).items())
-    tables = (table(["Age", "Duration"], by_issue_age) if select else "") + table(["Age"], axis(ultimate))
-    about = f"<TableName>Test</TableName><ContentType>{content}</ContentType>"
-    return f"<XTbML><ContentClassification>{about}</ContentClassification>{tables}</XTbML>"
+    nested = isinstance(next(iter(rates.values())), dict)
+    values = "".join(f'<Axis t="{age}">{axis(row)}</Axis>' for age, row in rates.items()) if nested else axis(rates)
+    names = "".join(f"<AxisDef><AxisName>{name}</AxisName></AxisDef>" for name in axes)
+    about = f"<TableDescription>{description}</TableDescription>{names}"
+    return f"<Table><MetaData>{about}</MetaData><Values>{values}</Values></Table>"

@@ -1,140 +1,134 @@
-"""Death rates and improvement scales, from XTbML or from a table by age."""
+"""Read the mortality basis: death rates and improvement scales, from XTbML or from plain tables."""
 
 import datetime
 import re
 from dataclasses import replace
 
 import numpy as np
-import pyarrow.compute as pc
 
-from models.bases import mortality
-from models.bases.mortality import AgeRates, Mortality, MortalitySettings
+from models.bases.mortality import AgeRates, AgeYearRates, Mortality, MortalitySettings, Table
 from models.errors import Findings
 from models.time import DAYS_PER_YEAR
+from storage.readers.bases import xtbml
+from storage.readers.bases.death_rates import death_table
+from storage.readers.bases.life_table_columns import DEATH_FUNCTIONS, SCALE_FUNCTIONS
+from storage.readers.bases.life_tables import read_life_table
+from storage.readers.bases.published import PublishedRates
 from storage.readers.files import File, Inputs
-from storage.readers.tables import xtbml
-from storage.readers.tables.faults import RowByRow
-from storage.readers.tables.formats import read_table
-from storage.readers.tables.numbers import read_numbers
-from storage.readers.tables.table import Column, Table, simplified
+from storage.readers.tables.formats import is_xml
 
-_AGE = ("age", "x")
-_DEATH_RATE = ("qx", "q(x)", "q_x", "q", "rate", "death_rate", "mortality", "mortality_rate")
-_IMPROVEMENT = ("improvement", "scale", "rate")
-# A lone column beside the ages may have any header, but for those of a life table's other functions.
-_OTHER_FUNCTIONS = re.compile(r"(m|p|l|d|e|mu)_?\(?x\)?|mu|survival.*|force.*")
-_SEXES = {"male": ("male", "males", "m"), "female": ("female", "females", "f"), "table": ()}
+# The Society of Actuaries' content types.
+_DEATH_RATES = r"(?i)mortality|\bCSO\b|life table|group life"
+_SCALE = r"(?i)projection scale|improvement"
 _LARGEST_IMPROVEMENT = 0.2
 
 
 def read_mortality(settings: MortalitySettings, today: datetime.date, inputs: Inputs, findings: Findings) -> Mortality:
+    """Return the basis that `[mortality]` describes, as it stands on the valuation date `today`."""
     if settings.makeham:
         return Mortality((settings.makeham,), settings.multiplier)
-    own, tables, scales = Findings(), [], []
-    for key, name in settings.files.items():
-        with own.collecting():
-            tables.append(_death_rates(inputs.read(name), key, settings.year, findings))
-    for key, name in settings.improvement.files.items() if settings.improvement else ():
-        with own.collecting():
-            scales.append(_improvement(inputs.read(name), key))
-    own.stop_if_faulty()
+    valuation_year = today.year + (today - datetime.date(today.year, 1, 1)).days / DAYS_PER_YEAR
+    faults, tables, scales = Findings(), [], []
+    for sex, given in settings.files.items():
+        with faults.collecting():
+            tables.append(read_death_rates(inputs.read(given), sex, settings.year, valuation_year, findings))
+    for sex, given in settings.improvement.files.items() if settings.improvement else ():
+        with faults.collecting():
+            scales.append(read_scale(inputs.read(given), sex, findings))
+    faults.stop_if_faulty()
+    if settings.age_basis:
+        tables = [replace(table, nearest_birthday=settings.age_basis == "nearest") for table in tables]
     if settings.improvement:
-        years = _decimal_year(today) - settings.improvement.base_year
+        if any(table.by_year for table in tables):
+            raise inputs.read(next(iter(settings.files.values()))).fault(
+                "is projected by calendar year already; pick its base year with mortality.year, or remove the scale"
+            )
+        years = valuation_year - settings.improvement.base_year
         sexes = range(max(len(tables), len(scales)))
         tables = [tables[sex % len(tables)].improved(scales[sex % len(scales)], years) for sex in sexes]
     return Mortality(tuple(tables), settings.multiplier)
 
 
-def _decimal_year(date: datetime.date) -> float:
-    return date.year + (date - datetime.date(date.year, 1, 1)).days / DAYS_PER_YEAR
-
-
-def _death_rates(file: File, key: str, year: int | None, findings: Findings) -> mortality.Table:
-    select = None
-    if xtbml.is_xml(file):
-        stored = xtbml.read(file)
-        if "projection scale" in stored.content_type.lower():
-            raise file.fault(
-                f"holds improvement rates ({stored.title}), not death rates; name it under [mortality.improvement]"
-            )
-        if year is not None:
-            findings.warn(f"{file.name}: is one table, so mortality.year picks nothing from it")
-        ultimate, select, title = stored.ultimate, stored.select, stored.title
+def read_death_rates(file: File, sex: str, year: int | None, valuation_year: float, findings: Findings) -> Table:
+    """Return a file's death rates for "male", "female" or everybody ("table"), and for any one calendar `year`."""
+    if is_xml(file):
+        document = xtbml.Document(file)
+        _require_death_rates(file, document.content_type, document.name)
+        published = document.rates()
     else:
-        ultimate, title = _rates_by_age(file, key, _DEATH_RATE, year)
-    for rates in filter(None, (ultimate, select)):
-        for place in np.argwhere((rates.rates < 0) | (rates.rates > 1)):
-            raise file.fault(
-                f"the rate at age {rates.first_age + place[0]} is {rates.rates[tuple(place)]:g}; "
-                "death rates lie between 0 and 1, so divide any that are per hundred or per thousand"
-            )
-    last_age = ultimate.first_age + len(ultimate.rates) - 1
-    if last_age >= 80 and ultimate.rates[-1] < ultimate.rates.max() / 2:
-        raise file.fault(
-            "its rates fall at the oldest ages, like an improvement scale's; name that under [mortality.improvement]"
-        )
-    if last_age < 100 and ultimate.rates[-1] < 1:
-        findings.warn(f"{file.name}: ends at age {last_age}, so everybody is taken to die on turning {last_age + 1}")
-    named = {sex for sex in ("male", "female") if {sex, f"{sex}s"} & set(re.findall(r"[a-z]+", title.lower()))}
-    if key != "table" and len(named) == 1 and key not in named:
-        findings.warn(f"{file.name}: is given as mortality.{key}, but its title says {named.pop()}")
-    return mortality.Table(ultimate, select)
+        published = read_life_table(file, sex, DEATH_FUNCTIONS, year, findings)
+        _require_death_rates(file, published.content_type, published.title[:100])
+    table = death_table(published, year, valuation_year, findings)
+    _warn_of_other_sex(published, sex, "mortality", findings)
+    return replace(table, valuation_year=valuation_year)
 
 
-def _improvement(file: File, key: str) -> AgeRates:
-    scale = xtbml.read(file).ultimate if xtbml.is_xml(file) else _rates_by_age(file, key, _IMPROVEMENT, None)[0]
-    if np.abs(scale.rates).max() > _LARGEST_IMPROVEMENT:
-        raise file.fault(
-            f"has rates up to {np.abs(scale.rates).max():g}, which are death rates or percentages; "
-            "an improvement of 1% a year is written 0.01"
+def read_scale(file: File, sex: str, findings: Findings) -> AgeRates:
+    """Return a file's yearly improvements in mortality, by age or by age and calendar year."""
+    if is_xml(file):
+        document = xtbml.Document(file)
+        _require_scale(file, document.content_type, document.name)
+        published = document.rates()
+    else:
+        published = read_life_table(file, sex, SCALE_FUNCTIONS, None, findings)
+        _require_scale(file, published.content_type, published.title[:100])
+    if published.select or published.function in DEATH_FUNCTIONS.values():
+        raise published.fault("holds figures which are death rates, not improvements; name it under [mortality]")
+    scale = _without_empty_ends(published)
+    if (largest := np.abs(scale.rates).max()) > _LARGEST_IMPROVEMENT:
+        raise published.fault(
+            f"has rates up to {largest:g}, which are death rates or percentages; an improvement of 1% a year is written"
+            " 0.01"
         )
+    _warn_of_other_sex(published, sex, "mortality.improvement", findings)
+    _warn_of_odd_scale(published, scale, findings)
+    return replace(scale, rates=-np.expm1(-scale.rates)) if published.function == "trend" else scale
+
+
+def _require_death_rates(file: File, content_type: str, title: str) -> None:
+    """Raise `InputError` if the file's content type is not one of mortality."""
+    if re.search(_SCALE, content_type):
+        raise file.fault(f"holds improvement rates ({title}), not death rates; name it under [mortality.improvement]")
+    if content_type and not re.search(_DEATH_RATES, content_type):
+        raise file.fault(f"holds {content_type} ({title}), not death rates; give a table of mortality from all causes")
+
+
+def _require_scale(file: File, content_type: str, title: str) -> None:
+    """Raise `InputError` if the file's content type is not that of an improvement scale."""
+    if content_type and not re.search(_SCALE, content_type):
+        kind = ", which are death rates" if re.search(_DEATH_RATES, content_type) else ""
+        raise file.fault(f"holds {content_type} ({title}){kind}, and no improvement scale; give a Projection Scale")
+
+
+def _without_empty_ends(published: PublishedRates) -> AgeRates:
+    """Return a scale from its first age with a rate to its last, or raise `InputError` if one is missing between."""
+    scale = published.rates
+    filled = np.flatnonzero(~np.isnan(scale.rates).reshape(len(scale.rates), -1).all(axis=1))
+    if not filled.size:
+        raise published.fault("holds no rates")
+    scale = replace(scale, first_age=scale.first_age + int(filled[0]), rates=scale.rates[filled[0] : filled[-1] + 1])
+    for place in np.argwhere(np.isnan(scale.rates))[:1]:
+        year = f" in {scale.first_year + place[1]}" if isinstance(scale, AgeYearRates) else ""
+        raise published.fault(f"has no rate for age {scale.first_age + place[0]}{year}; fill in every one")
     return scale
 
 
-def _rates_by_age(file: File, key: str, headers: tuple[str, ...], year: int | None) -> tuple[AgeRates, str]:
-    table = read_table(file, (*_AGE, *headers, *_SEXES[key], "year"))
-    ages = table.require(*_AGE)
-    rates = table.find(*_SEXES[key], *headers) or _lone_column(table, ages, key, headers)
-    table = _one_year(table, year)
-    ages, rates = table.require(ages.header), table.require(rates.header)
-    age, rate = read_numbers(table, replace(ages, cells=pc.utf8_rtrim(ages.text, "+")), rates)  # the last may be 110+
-
-    order, findings = np.argsort(age, kind="stable"), RowByRow()
-    gap = np.ones(len(age))
-    gap[order[1:]] = np.diff(age[order])
-    odd = (age % 1 != 0) | (age < 0) | (age > 200)
-    table.report(findings, odd, ages.header, lambda row: f"{age[row]:g} is not a whole age from 0 to 200")
-    table.report(findings, gap == 0, ages.header, lambda row: f"age {age[row]:g} appears twice; remove one")
-    table.report(findings, gap > 1, ages.header, lambda row: f"age {age[row] - 1:g} is missing; every age needs a rate")
-    advice = "is above 1; divide rates that are per hundred or per thousand"
-    table.report(findings, rate > 1, rates.header, lambda row: f"{rate[row]:g} {advice}")
-    findings.stop_if_faulty()
-    return AgeRates(int(age.min()), rate[order]), " ".join(table.titles)
+def _warn_of_other_sex(published: PublishedRates, sex: str, section: str, findings: Findings) -> None:
+    if sex != "table" and published.sex not in (sex, None):
+        findings.warn(f"{published.source}: is given as {section}.{sex}, but its title says {published.sex}")
 
 
-def _lone_column(table: Table, ages: Column, key: str, headers: tuple[str, ...]) -> Column:
-    others = [column for column in table.columns if column is not ages]
-    if len(others) > 1 and key == "table" and table.find(*_SEXES["male"]):
-        raise table.fault("has a column for each sex; name the file twice, as male and as female")
-    if len(others) == 1:
-        header = simplified(others[0].header)
-        if header in _IMPROVEMENT:
-            raise table.fault("holds improvement rates, not death rates; name it under [mortality.improvement]")
-        other_sex = key != "table" and header in _SEXES["male"] + _SEXES["female"]
-        if others[0].matches(r"\d").any() and not (other_sex or _OTHER_FUNCTIONS.fullmatch(header)):
-            return others[0]
-    return table.require(headers[0], *_SEXES[key][:1])
-
-
-def _one_year(table: Table, year: int | None) -> Table:
-    column = table.find("year")
-    if column is None:
-        if year is not None:
-            raise table.fault("has no column of years to pick from; remove mortality.year")
-        return table
-    (years,) = read_numbers(table, column)
-    if year is None and len(set(years)) == 1:
-        return table
-    if year not in years:
-        raise table.fault(f"holds life tables for {years.min():g} to {years.max():g}; pick one with mortality.year")
-    return table.take(years == year)
+def _warn_of_odd_scale(published: PublishedRates, scale: AgeRates, findings: Findings) -> None:
+    """Warn if the scale seems to have another sign or formula than ours, or to be death rates."""
+    source, rates = published.source, scale.rates
+    if (rates < 0).mean() > 0.75:
+        findings.warn(f"{source}: its rates are mostly negative, so mortality worsens; an improvement is positive")
+    if published.function != "trend" and re.search(r"\bF(_\d)?\([xy]\)|(?i:trend factors)", published.title):
+        findings.warn(
+            f"{source}: its rates s were applied as (1 − s)^t. If they are a trend F for exp(−F t), as the DAV's are,"
+            " give their column as trend"
+        )
+    if rates.ndim == 1 and len(adults := rates[scale.ages >= 40]) > 10:
+        doubling = adults[0] > 0 and (np.diff(adults) > 0).all() and adults[-1] > 2 * adults[0]
+        if doubling and not published.content_type:
+            findings.warn(f"{source}: its rates rise at every age, like death rates; check that it is a scale")

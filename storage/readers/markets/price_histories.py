@@ -11,6 +11,7 @@ from models.markets.history import SAVINGS
 from models.studies.backtest import HistoryChoices
 from models.studies.price_history import FEWEST_PERIODS, Dates, PriceHistory, holes
 from storage.readers.files import File
+from storage.readers.markets import yfinance
 from storage.readers.tables.dates import DateFormat, DateReader
 from storage.readers.tables.faults import RowByRow
 from storage.readers.tables.formats import read_table
@@ -36,14 +37,16 @@ class _Series:
 
 
 def read_history(file: File, choices: HistoryChoices) -> PriceHistory:
-    table = read_table(_without_annual_block(file.unpacked()), (*_DATE, *_FRENCH, *choices.columns))
+    table = read_table(_without_annual_block(file.unpacked()), (*_DATE, *_FRENCH, *yfinance.HEADERS, *choices.columns))
+    table, columns = yfinance.with_one_header(table, choices.columns)
+    choices = choices.changed(columns=columns)
     table, dates, others = _in_date_order(table, choices.date_format)
     published = [read for headers, read in ((_FRENCH, _french), (_SHILLER, _shiller)) if all(map(table.find, headers))]
     if published and (choices.columns or choices.returns):
         raise table.fault("is French's or Shiller's file, whose layout is known; leave out --column and --returns")
     series = published[0](table, dates) if published else _plain(table, dates, others, choices)
     history = _over_savings(series, choices.savings_rate)
-    return replace(history, warnings=(*history.warnings, table.unread)) if table.unread else history
+    return replace(history, warnings=(*history.warnings, *table.warnings), is_published=bool(published))
 
 
 def _over_savings(series: _Series, rate: float | None) -> PriceHistory:

@@ -15,6 +15,7 @@ from models.settings import Settings
 from models.time import Timeline
 from storage.readers.files import Inputs
 from storage.readers.markets.long_scenarios import read_long
+from storage.readers.markets.scenario_units import unit_warnings
 from storage.readers.markets.wide_scenarios import read_wide
 
 
@@ -28,11 +29,14 @@ def with_scenarios(
     elif settings.hedging and settings.hedging.scenarios:
         given, known = settings.hedging.scenarios, [asset.name for asset in assumptions.market.assets]
         sources = sources_of_assets(assumptions.market, settings.hedging)
-        assets = list(dict.fromkeys(column for mix in sources.values() for column in mix)), known
-        scenarios = inputs.once("real world", (given, assets), lambda inputs, _: _real_world(given, *assets, inputs))
+        columns = list(dict.fromkeys(column for mix in sources.values() for column in mix)), known
+        scenarios = inputs.once("real world", (given, columns), lambda inputs, _: _real_world(given, *columns, inputs))
         assumptions = replace(assumptions, market=replayed(assumptions, scenarios, sources, timeline))
     else:
         return assumptions
+    assets = settings.market.model_dump().get("assets", [])
+    for warning in unit_warnings(scenarios, {asset["name"]: asset.get("volatility") for asset in assets}):
+        findings.warn(warning)
     if unread := ", ".join(scenarios.unread):
         findings.warn(f"{scenarios.name}: nothing in the run follows these columns, so they were not read: {unread}")
     return assumptions

@@ -36,11 +36,12 @@ def read(file: File, expected: Sequence[str]) -> Table:
         separator, start = _find_header(lines, expected)
         body = content[len("".join(lines[:start]).encode()) :]
         titles = tuple(line.strip() for line in lines[:start])
+        above = tuple(tuple(map(str.strip, _split(line, separator))) for line in lines[:start] if separator != " ")
         regular = _read_regular(body, separator, start, line_ends - start - body.endswith(b"\n"))
         table = Table(file.name, *regular) if regular else _read_irregular(file, _records(body, separator, start))
     except csv.Error as error:
         raise file.fault(f"cannot be read as a table ({error}); look for a quotation mark that is not closed") from None
-    return replace(table, separator=separator, titles=titles)
+    return replace(table, separator=separator, titles=titles, rows_above=above)
 
 
 def _count(content: bytes, character: str) -> int:

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from storage.readers.files import File
-from storage.readers.tables import delimited, workbooks, xtbml
-from storage.readers.tables.selection import with_our_names
+from storage.readers.tables import delimited, workbooks
+from storage.readers.tables.selection import numbered, with_our_names
 from storage.readers.tables.table import MOST_ROWS, TOO_MANY_ROWS, Column, Table
 
 
@@ -25,15 +25,20 @@ def read_table(file: File, expected: Sequence[str] = ()) -> Table:
         table = workbooks.read(file, expected)
     elif file.content.startswith(b"PAR1"):
         table = _read_parquet(file)
-    elif xtbml.is_xml(file):
+    elif is_xml(file):
         holds = "rates by age in XTbML" if b"<XTbML" in file.content[:500] else "XML or a web page"
         raise file.fault(f"holds {holds}, where a table is needed: CSV, Excel or Parquet")
     else:
         table = delimited.read(file, expected)
-    table = _without_blanks(with_our_names(table, file.columns))
+    table = _without_blanks(with_our_names(numbered(table), file.columns))
     if not len(table):
         raise file.fault("has no rows below its header")
     return table
+
+
+def is_xml(file: File) -> bool:
+    """Return whether the file starts with a tag, in any of the encodings that XML comes in."""
+    return file.content[:64].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"<")
 
 
 def _read_parquet(file: File) -> Table:

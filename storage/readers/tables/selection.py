@@ -10,6 +10,19 @@ from models.errors import suggest
 from storage.readers.tables.table import Column, Table, is_figure, simplified
 
 
+def numbered(table: Table) -> Table:
+    """Return the table with each column's number, and its captions from the header rows above its own header.
+
+    A row with a single cell is a title, and no caption. A caption also spans the empty cells on its right.
+    """
+    rows = [row for row in table.rows_above if sum(map(bool, row)) > 1]
+    columns = []
+    for place, column in enumerate(table.columns):
+        captions = (next(filter(None, row[place::-1]), "") for row in rows)
+        columns.append(replace(column, number=place + 1, captions=tuple(filter(None, captions))))
+    return replace(table, columns=tuple(columns))
+
+
 def with_our_names(table: Table, columns: Mapping[str, str | int]) -> Table:
     """Return the table with each listed column renamed, and without any other column that had one of our names."""
     if not columns:
@@ -21,7 +34,7 @@ def with_our_names(table: Table, columns: Mapping[str, str | int]) -> Table:
     renamed: list[Column] = []
     for place, column in enumerate(table.columns):
         if names := [ours for ours in places if places[ours] == place]:
-            renamed += [replace(column, header=ours) for ours in names]
+            renamed += [replace(column, header=ours, renamed_from=column.header) for ours in names]
         elif simplified(column.header) not in taken:
             renamed.append(column)
     return replace(table, columns=tuple(renamed), renamed={ours: str(theirs) for ours, theirs in columns.items()})
@@ -61,6 +74,7 @@ def _with_first_row(table: Table) -> Table:
             f"column {number}",
             pa.concat_arrays([pa.array([column.header]), column.text]),
             None if column.numbers is None else np.append(np.nan, column.numbers),
+            number,
         )
         for number, column in enumerate(table.columns, 1)
     )

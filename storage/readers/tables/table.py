@@ -44,6 +44,14 @@ class Column:
     header: str
     cells: pa.Array
     numbers: Floats | None = None
+    number: int = 0  # its place in the file, from 1
+    captions: tuple[str, ...] = ()  # the cells above its header, where a header takes several rows
+    renamed_from: str = ""
+
+    @property
+    def original_header(self) -> str:
+        """The header in the file, whatever name the file's reference gives the column."""
+        return self.renamed_from or self.header
 
     @cached_property
     def text(self) -> pa.Array:
@@ -78,7 +86,7 @@ class Column:
 
     def take(self, rows: Flags | Integers) -> "Column":
         cells = self.cells.filter(rows) if rows.dtype == bool else self.cells.take(rows)
-        return Column(self.header, cells, None if self.numbers is None else self.numbers[rows])
+        return replace(self, cells=cells, numbers=None if self.numbers is None else self.numbers[rows])
 
 
 def as_flags(mask: pa.Array) -> Flags:
@@ -94,6 +102,7 @@ class Table:
     rows: Integers
     separator: str = ""
     titles: tuple[str, ...] = ()  # the lines above the header
+    rows_above: tuple[tuple[str, ...], ...] = ()  # the same, as cells
     unread: str = ""  # a warning of what else the file holds
     renamed: Mapping[str, str] = field(default_factory=dict)  # the file's own header or number, by our name
     widths: Integers | None = None  # the cells in each row, if some rows of a text file end early
@@ -118,12 +127,11 @@ class Table:
                     f" from 1: {{ file = ..., columns = {{ {simplified(name)} = NUMBER }} }}"
                 )
             if found:
-                self._require_every_cell(found[0])
-                return found[0]
+                return self.complete(found[0])
         return None
 
-    def _require_every_cell(self, column: Column) -> None:
-        """Raise `InputError` if some row of a text file ends before this column."""
+    def complete(self, column: Column) -> Column:
+        """Return the column, or raise `InputError` if some row of a text file ends before it."""
         if self.widths is not None and (short := np.flatnonzero(as_flags(column.cells.is_null()))).size:
             faults = (
                 f"{self.name}, row {self.rows[row]}: ends before the column {column.header}; the header has more"
@@ -131,6 +139,7 @@ class Table:
                 for row in short[:FAULTS_SHOWN]
             )
             raise InputError(*faults, count=len(short))
+        return column
 
     def require_names_among(self, known: Sequence[str]) -> None:
         """Raise `InputError` if the file reference's `columns` use a name that the reader has no use for."""

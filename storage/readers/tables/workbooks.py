@@ -64,7 +64,8 @@ def read(file: File, expected: Sequence[str]) -> Table:
         rows = workbook.rows(sheet)
         scores = [header_score(map(as_text, row), expected) for row in rows[:HEADER_WITHIN]]
         if any(filled for _, filled in scores):
-            start = max(range(len(scores)), key=lambda row: (scores[row][0], 0 if scores[row][0] else scores[row][1]))
+            ranks = [(known, min(filled, 2) if known else filled) for known, filled in scores]  # a lone cell is a title
+            start = ranks.index(max(ranks))
             found.append((scores[start][0], sheet, rows, start))
     if not found:
         raise file.fault("is empty" if file.sheet is None else f"the sheet {file.sheet} is empty")
@@ -84,6 +85,7 @@ def read(file: File, expected: Sequence[str]) -> Table:
         tuple(_column(as_text(header), cells) for header, *cells in zip(*rows[start:], strict=True)),
         np.arange(start + 2, len(rows) + 1),
         titles=tuple(" ".join(map(as_text, row)).strip() for row in rows[:start]),
+        rows_above=tuple(tuple(as_text(cell).strip() for cell in row) for row in rows[:start]),
         unread=f"{file.name}: only the sheet {sheet} was read, and not {', '.join(others)}" if others else "",
     )
     if not with_errors:

@@ -77,7 +77,7 @@ def interest(given: dict[str, Any], results: xr.Dataset) -> str:
         )
     if "flat" in given:
         return f"flat at {_rate(given['flat'])} a year{shift}"
-    adjustment = "with" if given["volatility_adjustment"] else "without"
+    adjustment = "with" if given["volatility_adjustment"] or "with_va" in _file(given["curve"]).lower() else "without"
     which = f" ({given['country']}, {adjustment} the volatility adjustment)" if "country" in given else ""
     maturities, spots = results["maturity"].values, results["spot_rate"].values
     shown = dict.fromkeys(np.abs(maturities - years).argmin() for years in (1, 10, 30))

@@ -161,7 +161,7 @@ def words_in(path):
     lines = content.decode("utf-8-sig", "replace").splitlines()[:6]
     rows = map(str.split, lines) if path.suffix == ".txt" else csv.reader(lines)
     filled = ([cell.strip() for cell in row if cell.strip() not in ("", "!")] for row in rows)
-    return [", ".join(row[:3]) for row in filled if len(row) > 1]
+    return [words for row in filled if len(row) > 1 for words in (", ".join(row[:3]), f"1: {row[0]}; 2: {row[1]}")]
 
 
 @pytest.mark.parametrize(("path", "key"), list(misplaced()))
