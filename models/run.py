@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from models.assumptions import Assumptions
+from models.checks.repricing import NamedQuotes
 from models.policies.book import Book
 from models.settings import Settings
 from models.valuation.sensitivities import Sensitivities
@@ -24,6 +25,7 @@ class Run:
     folder: Path = Path()  # that the files' names are relative to
     files: dict[str, bytes] = field(default_factory=dict)  # as read, but for any that is too large to hold
     sensitivities: Sensitivities | None = None
+    quotes: NamedQuotes | None = None
 
     @property
     def input_paths(self) -> tuple[Path, ...]:

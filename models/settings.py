@@ -9,6 +9,7 @@ from models.assumptions import Simulation
 from models.bases.behaviour import Expenses, Lapse, ProductBasis
 from models.bases.curve import Rates
 from models.bases.mortality import MortalitySettings
+from models.checks.repricing import RepricingSettings
 from models.hedging.capital import Capital
 from models.hedging.settings import Hedging, Risk
 from models.markets import MarketSettings
@@ -47,6 +48,7 @@ class Settings(Section):
     capital: StageSection[Capital] = None
     solvency: StageSection[Solvency] = None
     management_costs: StageSection[ManagementCosts] = None
+    repricing: StageSection[RepricingSettings] = None
     sensitivities: StageSection[dict[Name, dict[str, Any]]] = None
 
     @model_validator(mode="after")

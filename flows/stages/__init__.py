@@ -1,6 +1,16 @@
 """The stages of a run, a file each, in the order in which they run."""
 
-from flows.stages import checks, hedging, management_costs, reserves, risk, sensitivities, solvency, valuation
+from flows.stages import (
+    checks,
+    hedging,
+    management_costs,
+    repricing,
+    reserves,
+    risk,
+    sensitivities,
+    solvency,
+    valuation,
+)
 from flows.stages.stage import Stage
 from models.run import Run
 
@@ -12,6 +22,7 @@ STAGES = (
     risk.STAGE,
     management_costs.STAGE,
     solvency.STAGE,
+    repricing.STAGE,
     checks.STAGE,
 )
 

@@ -21,6 +21,11 @@ def preamble(history: PriceHistory, warnings: list[str]) -> Iterator[str]:
         "Standard errors take the periods to be independent, so calm and stormy spells make them too small.",
         *(f"Warning: {warning}" for warning in warnings),
     ]
+    yield from comments(paragraphs)
+
+
+def comments(paragraphs: list[str]) -> Iterator[str]:
+    """Yield the paragraphs as wrapped lines of TOML comments."""
     for paragraph in paragraphs:
         lines = textwrap.wrap(one_line(paragraph), 116, subsequent_indent="  ", break_on_hyphens=False)
         yield from (f"# {line}" for line in lines)

@@ -12,6 +12,7 @@ from storage.reports.sections import (
     hedging,
     management_costs,
     prices,
+    quotes,
     reserves,
     risk,
     sensitivities,
@@ -31,6 +32,7 @@ _SECTIONS = (
     capital.section,
     solvency.section,
     management_costs.section,
+    quotes.section,
     checks.section,
     basis.section,
 )

@@ -25,6 +25,7 @@ from storage.readers.config import toml
 from storage.readers.config.sensitivities import with_sensitivities
 from storage.readers.files import File, Inputs
 from storage.readers.markets.reader import MarketReader
+from storage.readers.markets.repricing import named_quotes
 from storage.readers.markets.scenarios import with_scenarios
 from storage.readers.policies.book import Policies, read_policies
 
@@ -95,12 +96,18 @@ def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
     if settings.hedging:
         _check_hedging(settings.hedging, policies.book, assumptions, str(path), findings)
         warn_of_weak_figures(settings.hedging, settings.risk, assumptions, findings)
+    quotes = None
+    if settings.repricing:
+        with findings.collecting():
+            quotes = named_quotes(settings.repricing, assumptions, inputs, findings)
     findings.stop_if_faulty()
     _warn_of_few_survivors(policies.book, assumptions, findings)
     name = path.resolve().parent.name if path.stem == "run" else path.stem
     warnings = tuple(findings.warnings)
     run = Run(name, settings, assumptions, policies.book, policies.lines, policies.excluded, inputs.checksums, warnings)
-    return replace(run, folder=path.parent.absolute(), files={f.name: f.content for f in inputs.files.values()})
+    return replace(
+        run, quotes=quotes, folder=path.parent.absolute(), files={f.name: f.content for f in inputs.files.values()}
+    )
 
 
 def _mortality(settings: Settings, inputs: Inputs, findings: Findings) -> Mortality:

@@ -1,0 +1,83 @@
+"""From a file of quotes to a fitted model: Heston's from options, or Hull-White's from swaptions."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from flows.provenance import provenance
+from flows.publishing import LocalJob
+from models.assumptions import Simulation
+from models.bases.curve import Rates
+from models.bases.short_rates import HullWhite
+from models.errors import Findings, InputError
+from models.markets.quotes import QuoteChoices
+from models.results.quotes import fit_results
+from models.schema import Name, Section
+from models.studies.option_calibration import fit_heston, fit_hull_white
+from storage.readers.bases.curves import curve_of
+from storage.readers.config import toml
+from storage.readers.files import Inputs
+from storage.readers.markets.quotes import read_options, read_swaptions
+from storage.reports.option_fit import report
+
+
+class _FitSettings(Section):
+    """What a fit was asked for, as its stored results record it."""
+
+    model: str
+    quotes: QuoteChoices
+    country: Name | None = None
+
+
+def heston_calibration(path: Path, choices: QuoteChoices, rates: Path | None) -> LocalJob:
+    """Fit Heston's model, under the Hull-White rates of the TOML file `rates` if one is given."""
+    inputs, findings = Inputs(Path()), Findings()
+    quotes = read_options(inputs.read(str(path)), choices, findings)
+    hull_white = _hull_white_in(rates, inputs) if rates else None
+    fit = fit_heston(quotes, hull_white)
+    notes = [
+        f"Fitted to {quotes.source}{_ranges(choices)}, by least squares in Black volatilities.",
+        f"Rates are those of {rates}, and independent of the asset."
+        if rates
+        else "Rates are taken as certain. For a run with hull_white, fit with --rates, or long options will be dear.",
+    ]
+    results = fit_results(quotes, fit, [*findings.warnings, *fit.warnings]).assign_attrs(notes=notes)
+    return _finished(path, _FitSettings(model="heston", quotes=choices), inputs, results)
+
+
+def hull_white_calibration(path: Path, choices: QuoteChoices, curve_file: Path, country: str | None) -> LocalJob:
+    """Fit Hull-White's model on the curve of a table of spot rates, or of a country in an EIOPA workbook."""
+    inputs, findings = Inputs(Path()), Findings()
+    quotes = read_swaptions(inputs.read(str(path)), choices, findings)
+    try:
+        curve = curve_of(Rates(curve=str(curve_file), country=country or None), Simulation(), None, inputs, findings)
+    except InputError as error:
+        raise InputError(*(fault.replace("rates.country", "--country") for fault in error.faults)) from None
+    findings.stop_if_faulty()
+    fit = fit_hull_white(quotes, curve)
+    notes = [
+        f"Fitted to {quotes.source}{_ranges(choices)}, by least squares in normal volatilities.",
+        f"Swaptions are at the money, with yearly fixed payments, on the curve of {curve_file}.",
+    ]
+    warnings = [*findings.warnings, *quotes.arbitrage_warnings(curve), *fit.warnings]
+    results = fit_results(quotes, fit, warnings).assign_attrs(notes=notes)
+    return _finished(path, _FitSettings(model="hull-white", quotes=choices, country=country or None), inputs, results)
+
+
+def _finished(path: Path, settings: _FitSettings, inputs: Inputs, results: xr.Dataset) -> LocalJob:
+    """Return a job that is computed already, since quotes that cannot be fitted must leave no folder."""
+    return LocalJob(provenance(path.name, settings, inputs.checksums), lambda: results, report)
+
+
+def _hull_white_in(path: Path, inputs: Inputs) -> HullWhite:
+    """Read `[rates.hull_white]` from a run file, or from what a Hull-White calibration printed."""
+    rates = toml.parse(inputs.read(str(path))).get("rates")
+    if not isinstance(rates, dict) or "hull_white" not in rates:
+        raise InputError(f"{path}: has no [rates.hull_white]; give a file that has, or leave out --rates")
+    return toml.validated(HullWhite, rates["hull_white"], f"{path}: rates.hull_white")
+
+
+def _ranges(choices: QuoteChoices) -> str:
+    """Return the ranges that quotes were chosen from, as words that follow the file's name."""
+    ranges = {"terms": choices.terms, "moneyness": choices.moneyness}
+    return "".join(f", {name} from {bounds[0]:g} to {bounds[1]:g}" for name, bounds in ranges.items() if bounds)
