@@ -102,7 +102,7 @@ def _least_squares(
     def errors(parameters: Floats) -> Floats:
         return (volatilities(model(parameters)) - quotes.volatility) / quotes.volatility.mean()
 
-    search = partial(least_squares, errors, bounds=(low, high), x_scale="jac", diff_step=1e-5)
+    search = partial(least_squares, errors, bounds=(low, high), x_scale="jac", diff_step=np.full(len(bounds), 1e-5))
     rough = [search(np.clip(start, low, high), ftol=1e-2, max_nfev=_ROUGH_EVALUATIONS) for start in starts]
     best = search(min(rough, key=lambda fit: fit.cost).x, ftol=1e-8, max_nfev=_MOST_EVALUATIONS)
     rounded = np.array([float(f"{parameter:.{_DIGITS}g}") for parameter in best.x.round(10)])

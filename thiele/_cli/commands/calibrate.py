@@ -82,8 +82,8 @@ def _fit_to_quotes(file: Path, model: Model, quoting: Quoting) -> None:
     from flows.session import Options
     from flows.studies.option_calibration import heston_calibration, hull_white_calibration
     from models.markets.quotes import QuoteChoices
-    from storage.output.filesystems import address
-    from storage.output.folder import REPORT
+    from storage.output.locations import location
+    from storage.output.published_files import REPORT
     from storage.readers.config import toml
     from storage.reports.option_fit import block
     from thiele._cli.progress import progress_bar
@@ -102,7 +102,7 @@ def _fit_to_quotes(file: Path, model: Model, quoting: Quoting) -> None:
     results = job.compute()
     _print(list(block(results)), results.attrs["warnings"])
     if quoting.out:
-        typer.echo(f"Report: {address(quoting.out / REPORT)}", err=True)  # standard output is TOML alone
+        typer.echo(f"Report: {location(quoting.out) / REPORT}", err=True)  # standard output is TOML alone
 
 
 def _print(lines: list[str], warnings: list[str]) -> None:
