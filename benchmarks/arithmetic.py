@@ -22,8 +22,7 @@ from timing import print_table
 import thiele
 from flows.run import planned
 from kernels import hedge_paths, ledger
-from kernels.contract import LANES
-from kernels.packs import WIDTH, load, total
+from kernels.packs import LANES, WIDTH, load, total
 from models.methods.grid import sweep as grid
 from models.methods.regression import fitting
 from models.projection import projecting

@@ -18,6 +18,7 @@ import thiele
 from flows.run import planned
 from models.hedging.ledger import Detail
 from models.methods.grid import sweep as grid
+from models.methods.plain import PlainContracts
 from models.montecarlo.randomness import Draws
 from models.projection.schedule import Schedule
 from thiele import _examples
@@ -104,7 +105,7 @@ def nested(run: thiele.Run, paths: int) -> tuple[np.ndarray, float]:
     speed, mean, volatility = np.array([(c.speed, c.mean[0][1], c.volatility) for c in own.intensities]).T
     decay = np.exp(-speed * step_length / 2)
     scheme = decay, (speed * mean - volatility**2 / 4) * (1 - decay) / speed, volatility * math.sqrt(step_length) / 2
-    floor = schedule.grown(run.book.maturity_guarantee, 1 + run.book.guarantee_growth)
+    floor = PlainContracts(schedule).maturity_floor / schedule.discount[1:]
     strikes = floor[0, -1] * schedule.discount[-1], schedule.cap[0, -1] * schedule.discount[-1]
     rest = investor, scheme, step_length, strikes, np.random.default_rng(1)
 

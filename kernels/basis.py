@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.arrays import Reals, Singles
-from kernels.contract import LANES, balances
+from kernels.contract import balances
 from kernels.jit import inlined
-from kernels.packs import WIDTH, Pack, load, maximum, minimum, root, single, store
+from kernels.packs import LANES, WIDTH, Pack, load, maximum, minimum, root, single, store
 
 STRIKES = 3
 SHAPE = STRIKES + 1, 6

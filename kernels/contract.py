@@ -6,7 +6,6 @@ from kernels.arrays import Flags, Floats, Integers, Reals
 from kernels.jit import inlined
 from kernels.packs import WIDTH, Pack, load, maximum, minimum, store
 
-LANES = 256  # the paths of a tile, whose state stays in the first cache
 BALANCES = 3
 ACCOUNT, DEATH_FLOOR, MATURITY_FLOOR = range(BALANCES)  # the first fields of any state, which is [field, lane]
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from kernels.arrays import Floats, Integers, Keys, Singles
 from kernels.basis import STRIKES, Surroundings, describe
-from kernels.contract import ACCOUNT, LANES, Contracts, at_maturity, balances, open_row, ratchet
+from kernels.contract import ACCOUNT, Contracts, at_maturity, balances, open_row, ratchet
 from kernels.jit import inlined, kernel
 from kernels.lapses import LapseRules
 from kernels.least_squares import combine
-from kernels.packs import WIDTH, Pack, add_to, double, fetch, load, store
+from kernels.packs import LANES, WIDTH, Pack, add_to, double, fetch, load, store
 from kernels.path_decrements import ALIVE, DYING, LAPSING, draw_leavers, expect_leavers, first_thresholds
 from kernels.projection import trace_step
 from kernels.regression import FUND, RATE, VALUE

@@ -16,11 +16,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
 
 
+def cache_root() -> Path:
+    """Return the folder in which compiled code is kept between runs."""
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("thiele"))
+
+
 def _cache_folder() -> str:
     """Numba misses a change to a callee in another file, so each state of the source gets its own folder."""
     source = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
-    root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("thiele"))
-    return str(root / f"kernels-{hashlib.sha256(source).hexdigest()[:16]}")
+    return str(cache_root() / f"kernels-{hashlib.sha256(source).hexdigest()[:16]}")
 
 
 _CACHE_FOLDER = _cache_folder()

@@ -6,13 +6,13 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from kernels.jit import Function
 
 WIDTH = 16
 _FLAGS = ("contract",)  # a product may fuse with a sum, but nothing is reordered
-_INT32 = ir.IntType(32)
+_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 
 class PackType(types.Type):  # type: ignore[misc]
@@ -52,6 +52,17 @@ def instruction(
         return function
 
     return define
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def call_address(typing_context: Any, address: Any, arguments: Any) -> Any:
+    """Call the function at an address, which takes a tuple of 64-bit integers and returns one."""
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: list[ir.Value]) -> ir.Value:
+        function = builder.inttoptr(values[0], ir.FunctionType(_INT64, [_INT64] * len(arguments)).as_pointer())
+        return builder.call(function, cgutils.unpack_tuple(builder, values[1]))
+
+    return types.int64(address, arguments), emit
 
 
 class Call:
@@ -103,6 +114,9 @@ class Call:
     def store(self) -> ir.Value:
         self._builder.store(self._repeated(2, PackType(self._types[0].dtype)), self._address(), align=1)
         return self._context.get_dummy_value()
+
+    def address(self) -> ir.Value:
+        return self._builder.ptrtoint(self._address(), _INT64)
 
     def fetch(self) -> ir.Value:
         address = self._builder.bitcast(self._address(), cgutils.voidptr_t)

@@ -3,10 +3,9 @@
 import numpy as np
 
 from kernels.arrays import Floats
-from kernels.contract import LANES
 from kernels.decrements import counter_uniform
 from kernels.jit import inlined
-from kernels.packs import WIDTH, first_at_least, load, store
+from kernels.packs import LANES, WIDTH, first_at_least, load, store
 
 LIVES_FIELDS = 3
 ALIVE, _STAYING, _THRESHOLD = range(LIVES_FIELDS)  # `lives` is [these, lane]

@@ -9,7 +9,6 @@ from typing import NamedTuple
 from kernels.arrays import Floats, Reals
 from kernels.contract import (
     BALANCES,
-    LANES,
     Contracts,
     advance,
     at_maturity,
@@ -22,7 +21,7 @@ from kernels.contract import (
 )
 from kernels.jit import inlined, kernel
 from kernels.lapses import LapseRules, lapse_chance, lapsing_of
-from kernels.packs import WIDTH, add_to, like, load, store, total
+from kernels.packs import LANES, WIDTH, add_to, like, load, store, total
 
 PREMIUMS, DEATHS, MATURITIES, SURRENDERS, WITHDRAWALS, EXPENSES = range(6)  # in the order of `FLOWS`
 TRACE_FIELDS, STATE_FIELDS = BALANCES + 2, BALANCES + 4

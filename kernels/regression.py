@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 from kernels.arrays import Floats, Integers, Singles
 from kernels.basis import Surroundings, describe, feature
-from kernels.contract import ACCOUNT, LANES, Contracts, at_maturity, balances, keep, open_row
+from kernels.contract import ACCOUNT, Contracts, at_maturity, balances, keep, open_row
 from kernels.jit import inlined, kernel
 from kernels.lapses import LapseRules
 from kernels.least_squares import add_moments, add_products, combine, factorise, gathered, solve
-from kernels.packs import WIDTH, add_to, fetch, load, store
+from kernels.packs import LANES, WIDTH, add_to, fetch, load, store
 from kernels.projection import DEATH_BENEFIT, LAPSE, trace
 
 VALUE, FUND, RATE = range(3)  # the parts: a value, and its derivatives in the log fund and in the short rate

@@ -1,6 +1,6 @@
 """Everything that a value depends on, apart from the policies."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
@@ -8,16 +8,19 @@ import numpy as np
 from pydantic import Field
 
 from kernels.arrays import Flags, Floats, Integers
-from models.bases.behaviour import ProductBasis
+from models.bases import joint_lives
+from models.bases.behaviour import ProductBasis, by_mortality
 from models.bases.curve import Curve
 from models.bases.mortality import Mortality
 from models.bases.short_rates import RandomRates
+from models.contracts.graph import ProductContract
+from models.contracts.riders import without_riders
 from models.markets.base import Market
 from models.markets.paths import FundPaths, MarketPaths, Measure
 from models.montecarlo.randomness import Draws
 from models.policies.book import SPREAD, Book
 from models.schema import Section
-from models.time import ROUNDING, Timeline, by_year, whole_steps, whole_years
+from models.time import ROUNDING, Timeline, whole_steps
 
 MOST_PATHS = 100_000_000
 
@@ -54,43 +57,50 @@ class Assumptions:
         """Return how many paths a hedge is followed along: a scenario file's, or else as many as value the book."""
         return self.market.real_world_paths or self.simulation.paths
 
+    def death_chances(self, book: Book, timeline: Timeline) -> Floats:
+        """Return the chance that a policy which starts a step ends by death in it, as [row, step]."""
+        chances = np.empty((len(book), timeline.steps))
+        for mortality, rows in by_mortality(book, self.mortality, self.products):
+            chances[rows] = joint_lives.death_chances(mortality, book.take(rows), timeline)
+        return chances
+
+    def years_left(self, book: Book) -> Floats:
+        """Return the years after which the mortality basis leaves no policy of each row in force."""
+        years = np.empty(len(book))
+        for mortality, rows in by_mortality(book, self.mortality, self.products):
+            years[rows] = joint_lives.years_left(mortality, book, rows)
+        return years
+
     def term_in_steps(self, book: Book) -> Integers:
+        """Return each row's term, rounded to whole steps."""
         return whole_steps(book.term, self.simulation.steps_per_year)
 
     def steps(self, book: Book) -> Integers:
-        """How long each row is projected: to its term, or through the step that leaves nobody alive."""
-        years_left = np.maximum(self.mortality.end_age(book.sex) - book.age, 0)
-        last_death = np.floor((years_left + ROUNDING) * self.simulation.steps_per_year) + 1
+        """Return how long each row is projected: to its term, or through the step that leaves nobody alive."""
+        last_death = np.floor((self.years_left(book) + ROUNDING) * self.simulation.steps_per_year) + 1
         steps: Floats = np.minimum(self.term_in_steps(book), last_death)
         return steps.astype(np.int64)
 
     def timeline(self, book: Book) -> Timeline:
-        """To the end of the longest row."""
+        """Return the steps up to the end of the longest row."""
         return Timeline(int(self.steps(book).max()), self.simulation.steps_per_year)
 
     def accounts(self, book: Book) -> Floats:
-        """One life's account today, after any shock to the market."""
-        return book.fund_value * book.per_row(np.array([fund.opening_price for fund in self.market.funds]))
+        """Return one life's account today, after any shock to the part of it that is in the fund."""
+        price = book.per_row(np.array([fund.opening_price for fund in self.market.funds]))
+        return book.fund_value * np.maximum(book.opening_share * price + (1 - book.opening_share), 0)
 
-    def surrender_values(self, book: Book) -> Floats:
-        """What one life would be paid for leaving today."""
-        year, charge = whole_years(book.duration + 0.5 / self.simulation.steps_per_year), book.surrender_charge.copy()
-        for product, basis in enumerate(self.products):
-            on_scale = np.isnan(charge) & (book.product == product)
-            charge[on_scale] = by_year(basis.surrender_charges, year[on_scale])
-        return self.accounts(book) * (1 - charge)
+    def rows_whose(self, book: Book, test: Callable[[ProductBasis], object]) -> Flags:
+        """Return the rows whose product passes a test."""
+        return np.array([bool(test(basis)) for basis in self.products])[book.product]
 
-    def riders(self, book: Book) -> dict[str, Flags]:
-        """The rows that have each of the terms which make a contract's value depend on the fund's path."""
-        dynamic = np.array([basis.lapse.dynamic is not None and any(basis.lapse.rate) for basis in self.products])
-        return {
-            "a regular premium": (book.premium > 0) & (book.premium_term > 0),
-            "withdrawals": (book.withdrawal > 0) & (book.withdrawal_balance > 0),
-            "a ratchet": book.ratchet & ((book.death_guarantee > 0) | (book.maturity_guarantee > 0)),
-            "dynamic lapses": dynamic[book.product],
-            "several funds": book.fund == SPREAD,
-        }
+    def contract_of(self, book: Book) -> Integers:
+        """Return a number for each row, which rows share if they have the same contract and tables."""
+        numbers: dict[ProductContract, int] = {}
+        return np.array([numbers.setdefault(basis.contract, len(numbers)) for basis in self.products])[book.product]
 
     def plain(self, book: Book) -> Flags:
-        has_rider: Flags = np.logical_or.reduce(list(self.riders(book).values()))
-        return ~has_rider
+        """Return the rows of the standard contract whose benefits are options on one fund's price."""
+        steady = self.rows_whose(book, lambda basis: basis.lapse.dynamic is None or not any(basis.lapse.rate))
+        standard = self.rows_whose(book, lambda basis: basis.contract.standard_kind)
+        return standard & steady & (book.fund != SPREAD) & without_riders(book.terms)

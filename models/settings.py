@@ -6,15 +6,15 @@ from typing import Annotated, Any, Self, TypeVar
 from pydantic import model_validator
 
 from models.assumptions import Simulation
-from models.bases.behaviour import Expenses, Lapse, ProductBasis
+from models.bases.behaviour import Expenses, Lapse
 from models.bases.curve import Rates
 from models.bases.mortality import MortalitySettings
 from models.checks.repricing import RepricingSettings
+from models.contracts.standard import KINDS
 from models.hedging.capital import Capital
 from models.hedging.settings import Hedging, Risk
 from models.markets import MarketSettings
 from models.markets.funds import FundSettings
-from models.policies.book import KINDS
 from models.products import Columns, Product
 from models.schema import AnyFile, Name, Section, fault
 from models.solvency.management_costs import ManagementCosts
@@ -55,7 +55,8 @@ class Settings(Section):
     def _sections_agree(self) -> Self:
         for name, product in self.products.items():
             if not (product.kind or product.exclude or name in KINDS):
-                raise fault(f"products.{name}: give its kind ({', '.join(KINDS)}), or exclude = true")
+                kinds = f'{", ".join(KINDS)}, a shipped contract or "file.py:Class"'
+                raise fault(f"products.{name}: give its kind ({kinds}), or exclude = true")
         if self.capital and not self.hedging:
             raise fault("capital: working capital is that of a strategy; add [hedging], or remove [capital]")
         if self.risk and not self.hedging:
@@ -71,12 +72,6 @@ class Settings(Section):
         """The user's products, and then each kind of contract as a product of its own name."""
         named = self.products | {kind: self.products.get(kind, Product()) for kind in KINDS}
         return {name: product.changed(kind=product.kind or name) for name, product in named.items()}
-
-    def product_bases(self) -> tuple[ProductBasis, ...]:
-        return tuple(
-            ProductBasis(p.lapse or self.lapse, p.expenses or self.expenses, tuple(p.surrender_charge or [0.0]))
-            for p in self.all_products.values()
-        )
 
 
 STAGE_SECTIONS = tuple(name for name, field in Settings.model_fields.items() if _STAGE in field.metadata)

@@ -76,7 +76,7 @@ class BlockJob(Job[Result]):
         book, market = self.book.take(self.block.rows), self.assumptions.market
         used = Schedule(book, self.assumptions)
         funds = tuple(
-            fund.for_paths(used.timeline, self.paths if number in used.funds else range(0))
+            fund.for_paths(used.timeline, self.paths if number in used.funds_needed else range(0))
             for number, fund in enumerate(market.funds)
         )
         return replace(self, book=book, assumptions=replace(self.assumptions, market=market.with_only(funds)))
@@ -91,8 +91,14 @@ class BlockJob(Job[Result]):
 
 @dataclass(frozen=True)
 class ValueJob(BlockJob[BlockValue]):
+    """Values a block of rows on a block of paths."""
+
+    by_year: bool = False  # also give each row's figures for each year
+
     def run(self) -> BlockValue:
-        return methods.VALUATION[self.block.method].value(Schedule(self.book, self.assumptions), self.paths)
+        return methods.VALUATION[self.block.method].value(
+            Schedule(self.book, self.assumptions, by_year=self.by_year), self.paths
+        )
 
 
 @dataclass(frozen=True)

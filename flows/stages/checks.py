@@ -132,7 +132,9 @@ class ValidationTests:
         book = self._run.book
         own, holders = book.fund[book.by_id], {}
         for fund in range(len(self._run.assumptions.market.funds)):
-            holds = (own == fund) | ((own == SPREAD) & (book.mix[book.by_id, fund] > 0) if book.mix.size else False)
+            holds = (own == fund) | (
+                (own == SPREAD) & (book.mix[book.by_id, fund] > 0) if fund < book.mix.shape[1] else False
+            )
             if holds.any():
                 holders[fund] = book.by_id[[holds.argmax()]]
         return holders

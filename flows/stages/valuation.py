@@ -24,7 +24,9 @@ _CONDITIONING, _SIMULATION = map([method.name for method in methods.VALUATION].i
 _PATHS_TO_COMPARE = 2048
 
 
-def value_jobs(book: Book, assumptions: Assumptions, only: Flags | None = None) -> list[ValueJob]:
+def value_jobs(
+    book: Book, assumptions: Assumptions, only: Flags | None = None, *, by_year: bool = False
+) -> list[ValueJob]:
     """Return the jobs that value a book, or `only` some of its rows."""
 
     def paths_of(block: Block) -> list[range]:
@@ -32,7 +34,7 @@ def value_jobs(book: Book, assumptions: Assumptions, only: Flags | None = None) 
         return path_blocks(assumptions.simulation.paths, block.steps[0]) if sampled else [range(0)]
 
     blocks = row_blocks(book, assumptions, methods.for_valuation(assumptions), only)
-    return [ValueJob(book, assumptions, block, paths) for block in blocks for paths in paths_of(block)]
+    return [ValueJob(book, assumptions, block, paths, by_year) for block in blocks for paths in paths_of(block)]
 
 
 def whole_blocks(jobs: Sequence[ValueJob], results: Iterator[BlockValue]) -> Iterator[tuple[Block, BlockValue]]:

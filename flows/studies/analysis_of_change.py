@@ -14,7 +14,7 @@ from flows.provenance import provenance
 from flows.publishing import DistributedJob
 from flows.session import Session
 from flows.stages.valuation import value_jobs, whole_blocks
-from models.errors import Findings, InputError
+from models.errors import InputError
 from models.markets.scenario_set import ScenarioSet
 from models.results.comparison import comparison_results
 from models.schema import Section
@@ -22,7 +22,7 @@ from models.studies.analysis_of_change import COMPARED, NOTHING, Level, Part, Ro
 from models.valuation.totals import Valuation
 from storage.output.folder import open_results, store_in
 from storage.output.kept_inputs import KeptInputs
-from storage.readers.bases.mortality import read_mortality
+from storage.readers.config.bases import aged_assumptions
 from storage.reports.comparison import report
 
 _TOTALS = [f"total_{figure}{suffix}" for figure in COMPARED for suffix in ("", "_error")]
@@ -91,7 +91,7 @@ def _route(old_inputs: KeptInputs, new_inputs: KeptInputs) -> Route:
     simulation = new.settings.simulation
     today = new.settings.valuation_date
     remodelled = old if simulation == old.settings.simulation else old_inputs.valuation(simulation=simulation)
-    aged = read_mortality(old.settings.mortality, today, old_inputs.inputs(), Findings())
+    aged = aged_assumptions(remodelled, today, old_inputs.inputs())
     return route(old, remodelled.assumptions, aged, new)
 
 

@@ -1,10 +1,16 @@
 """Lapses and expenses, which each product may have of its own."""
 
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
+import numpy as np
 from pydantic import model_validator
 
+from kernels.arrays import Flags
+from models.bases.mortality import Mortality
+from models.contracts.graph import ProductContract
+from models.policies.book import Book
 from models.schema import Amount, ByYear, Rate, Section, Share, fault
 
 
@@ -37,10 +43,42 @@ class Expenses(Section):
     inflation: Rate = 0.0
 
 
+class LapseStress(NamedTuple):
+    """A stress to a lapse rate, which multiplies it but lowers it by no more than `largest_fall`."""
+
+    factor: float = 1.0
+    largest_fall: float = 1.0
+
+    def applied(self, rate: float) -> float:
+        """Return the stressed rate."""
+        return min(max(rate * self.factor, rate - self.largest_fall), 1.0)
+
+
 @dataclass(frozen=True)
 class ProductBasis:
     """What the rows of one product share."""
 
+    contract: ProductContract
     lapse: Lapse
     expenses: Expenses
-    surrender_charges: tuple[float, ...] = (0.0,)  # by policy year, for rows that give no charge of their own
+    mortality: Mortality | None = field(default=None, compare=False)  # its own, in place of the run's
+    option_stress: LapseStress | None = None  # acts on what `now.happens` marks as a kind of lapse
+
+    def with_lapse_stress(self, stress: LapseStress) -> Self:
+        """Return this basis with its lapse rates stressed, and the rates of options such as becoming paid-up."""
+        lapse = self.lapse.changed(rate=list(map(stress.applied, self.lapse.rate)))
+        return replace(self, lapse=lapse, option_stress=stress if self.contract.graph.has_lapse_options else None)
+
+
+def by_mortality(
+    book: Book, common: Mortality, products: Sequence[ProductBasis]
+) -> Iterator[tuple[Mortality, Flags | slice]]:
+    """Yield each mortality basis that some rows have, with those rows. Any stress is that of the `common` one."""
+    has_own = np.array([basis.mortality is not None for basis in products])
+    if not has_own.any():
+        yield common, slice(None)
+        return
+    source = np.where(has_own[book.product], book.product, -1)
+    for product in np.unique(source):
+        own = (product >= 0 and products[product].mortality) or common
+        yield replace(own, stress=common.stress, first_year_addition=common.first_year_addition), source == product

@@ -1,22 +1,29 @@
 """Follow some rows' accounts along paths, and add up what the insurer keeps. The valuation never works that out."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from kernels import contract, projection
 from kernels.arrays import Floats
+from kernels.compiler import runner
+from kernels.compiler.expressions import Expression, maximum, total, where
+from kernels.compiler.program import Program
 from kernels.running import compounded
 from models.checks.prices import year_ends
 from models.markets.paths import PRICING
-from models.projection.baskets import Baskets
-from models.projection.projecting import kernel_terms, traced_paths
+from models.projection import symbols
+from models.projection.cash_flows import EXITS, CashFlows
+from models.projection.expected_lives import accumulator, deflated, undeflated
+from models.projection.inputs import PathInputs, RowInputs
 from models.projection.schedule import Schedule
+from models.projection.specification import Specification
+from models.projection.step import ACCOUNT, ZERO, Step, step_of
 
 KEPT = ("fees", "charges", "forfeited accounts", "amounts above caps")
 RUN_OFF = ("lives", "accounts", "fees")
+_TOTALS = (*KEPT, "premiums", "bonuses", "expenses", "manager_fees", "gains", "known_loss")
 
 
 class RowAudit(NamedTuple):
@@ -24,92 +31,104 @@ class RowAudit(NamedTuple):
 
     kept: Floats  # [KEPT, path]
     premiums: Floats
-    expenses: Floats
-    gains: Floats  # what the units earn beyond the deflator: luck, unless they are known to lose value
+    bonuses: Floats  # credits that are no guarantee, and what makes good a borrowed account that has lost more than all
+    expenses: Floats  # all but managers' fees
+    manager_fees: Floats
+    gains: Floats  # what the accounts earn beyond the deflator: luck, unless the units are known to lose value
     known_loss: Floats
     price_miss: float  # the most by which the sample's mean price strays from its expectation, as a share of it
     run_off: Floats  # [RUN_OFF, year, path]
 
 
-@dataclass(frozen=True)
-class _Returns:
-    """What a row's units do in each step, in savings units, as [step, path]."""
-
-    gross: Floats
-    net: Floats  # after the fees of a spread account's funds
-    expected: Floats  # of the deflated gross return
-
-
 def audit(schedule: Schedule, paths: range) -> Iterator[RowAudit]:
-    market = schedule.assumptions.paths(PRICING, schedule.funds, schedule.timeline, paths)
-    funds, discount, weight = list(market.funds.values()), market.discount, market.first.weights["value"]
-    deflator = compounded(np.broadcast_to(discount * weight, funds[0].growth.shape))
-    contracts, lapses = kernel_terms(schedule)
-
-    for row, returns in enumerate(_returns(schedule, [fund.growth for fund in funds])):
-        steps = int(schedule.steps[row])
-        gross, net = (growth[:steps] / discount[:steps] for growth in (returns.gross, returns.net))
-        states = traced_paths(contracts, row, lapses, net)
-        miss = np.abs(compounded((returns.gross * weight / returns.expected)[:steps]).mean(axis=1) - 1).max()
-        yield _account_for(schedule, row, states, (gross, net, returns.expected[:steps]), deflator[: steps + 1], miss)
-
-
-def _returns(schedule: Schedule, growths: list[Floats]) -> Iterator[_Returns]:
-    means = np.array([fund.expected_prices(schedule.timeline)[0] for fund in schedule.funds.values()])
-    expected = (means[:, 1:] / means[:, :-1])[:, :, None]
-    if not schedule.spread:
-        yield from [_Returns(growths[0], growths[0], expected[0])] * len(schedule.book)
-        return
-    baskets, gross = Baskets(schedule, growths), np.array(growths)
-    prices = np.array([np.hstack(list(tiles))[:, : gross.shape[2]] for tiles in baskets.prices])
-    for units in baskets.units:
-        held = units[:, None, None] * prices
-        level = np.maximum(held.sum(axis=0), 1e-300)
-        shares = held[:, :-1] / level[:-1]
-        mean = expected[0] + (shares * (expected - expected[0])).sum(axis=0)
-        yield _Returns((shares * gross).sum(axis=0), level[1:] / level[:-1], mean)
+    """Yield the audit of each row, on the valuation's own paths."""
+    timeline = schedule.timeline
+    market = schedule.assumptions.paths(PRICING, schedule.funds_needed, timeline, paths)
+    weight = market.first.weights["value"]
+    means = np.array([fund.expected_prices(timeline) for fund in schedule.funds.values()])
+    mean_growth = means[..., 1:] / means[..., :-1]  # [fund, (fund, savings), step]
+    prices = [compounded(market.funds[fund].growth * weight).mean(axis=1) for fund in schedule.funds]
+    misses = np.abs(np.array(prices) / means[:, 0] - 1)
+    expected = {f"mean growth:{place}": growth[None] for place, growth in enumerate(mean_growth[:, 0])}
+    expected["mean interest"] = mean_growth[:1, 1]
+    tiles, by_path = {}, PathInputs(schedule, market)
+    for row in range(len(schedule.book)):
+        one = schedule.rows(slice(row, row + 1))
+        program, steps = _program(Specification.of(one)), one.timeline.steps
+        if (layout := tuple(program.path_inputs)) not in tiles:
+            tiles[layout] = runner.Tiles.of(program, by_path, timeline.steps, paths)
+        inputs = RowInputs(one, others={name: values[:, :steps] for name, values in expected.items()})
+        found = runner.projected(program, runner.prepared(program, inputs, one.steps), tiles[layout])
+        totals, (lives, accounts, fees) = found.finals[:, 0], found.records[0]
+        by_year = run_off(schedule, lives[1:], accounts[1:], fees)
+        miss = float(misses[one.units[0] > 0, : steps + 1].max(initial=0))
+        yield RowAudit._make([totals[: len(KEPT)], *totals[len(KEPT) :], miss, by_year])
 
 
-def _account_for(
-    schedule: Schedule, row: int, states: Floats, returns: tuple[Floats, ...], deflator: Floats, price_miss: float
-) -> RowAudit:
-    """`states` are [field, date, path], and the returns are in money."""
-    book, h, (gross, net, expected) = schedule.book, schedule.timeline.step_length, returns
-    premium, dying, cap, surrender_share = (
-        by_step[row, : len(net), None]
-        for by_step in (schedule.premium, schedule.death_chance, schedule.cap, schedule.surrender_share)
+@lru_cache(maxsize=128)
+def _program(specification: Specification) -> Program:
+    step = step_of(specification)
+    flows, states = deflated(step, "value")
+    outgo = [flows.outgo(at_end) for at_end in (False, True)]
+    amounts = _movements(flows) | _investment(flows)
+    amounts["premiums"] = -total(some["premiums"] for some in outgo)
+    amounts["expenses"] = total(some[flow] for some in outgo for flow in ("expenses", "commission", "closing_expenses"))
+    amounts["manager_fees"] = outgo[1]["manager_fees"]
+    for name in _TOTALS:
+        states |= accumulator(name, amounts[name])
+    lives, lives_states = undeflated(step)
+    records = lives.opening.times(1), flows.opening.times(step.opening(ACCOUNT)), amounts["fees"]
+    return Program(states | lives_states, _TOTALS, records=records)
+
+
+def _movements(flows: CashFlows) -> dict[str, Expression]:
+    """Return what the insurer keeps of the accounts, and what it adds to them that is no guarantee."""
+    step, growth = flows.step, flows.step.growth
+    found = dict.fromkeys(KEPT, ZERO)
+    found["fees"] = flows.grown.times(growth.amount * step.market.fee("fund"))
+    found["bonuses"] = flows.grown.times(step.account_after(growth) - _grown(step, step.market.growth))
+    for event, reached, leaving in flows.cohorts:
+        verb = event.action.verb
+        if verb == "charge":
+            found["fees" if event.at_end else "charges"] += reached.times(event.amount)
+        elif verb == "credit":
+            found["bonuses"] += reached.times(event.amount - event.guaranteed)
+        elif verb == "lapse":
+            found["charges"] += leaving.times(maximum(event.account - event.amount, 0))
+        elif verb in EXITS:
+            left, paid = leaving.times(maximum(event.account - event.amount, 0)), event.amount > 0
+            found["amounts above caps"] += where(paid, left, 0)
+            found["forfeited accounts"] += where(paid, 0, left)
+    found["forfeited accounts"] += flows.closing.times(step.states[ACCOUNT].next) * symbols.now("last")
+    return found
+
+
+def _investment(flows: CashFlows) -> dict[str, Expression]:
+    """Return the accounts' gains over the deflator, and the part of those that the market is known to lose."""
+    step, market, growth = flows.step, flows.step.market, flows.step.growth
+    before = next(reached for event, reached, _ in flows.cohorts if event is growth)
+    gross = market.growth + market.fee("manager") + market.fee("fund")
+    holdings = market.holdings(at_end=False)
+    means = [symbols.by_step(f"mean growth:{place}") for place in range(len(holdings))]
+    # Measured from the first fund's, so that funds which are all fair leave no rounding.
+    mean = means[0] + total(held * (own - means[0]) for held, own in zip(holdings[1:], means[1:], strict=True)) / (
+        total(holdings) + symbols.TINY
     )
-    account, lapsing = states[contract.ACCOUNT], states[projection.LAPSE, :-1]
-    lives = book.count[row] * compounded((1 - dying) * (1 - lapsing))
-    opening, closing = lives[:-1] * deflator[:-1], lives[:-1] * deflator[1:]
+    expected_loss = growth.amount * (1 - mean) + (growth.account - growth.amount) * (
+        1 - symbols.by_step("mean interest")
+    )
+    gains = flows.grown.times(_grown(step, gross)) - before.times(growth.account)
+    return {"gains": gains, "known_loss": before.times(expected_loss)}
 
-    invested = account[:-1] + premium * (1 - book.premium_charge[row])
-    grown = invested * net * schedule.left_after_fees[row] ** h
-    fees = closing * (invested * gross - grown)
-    premiums, at_risk = (opening * premium).sum(axis=0), opening * invested
-    charges = premiums * book.premium_charge[row]
-    charges += (closing * account[1:] * lapsing * ((1 - dying) * (1 - surrender_share))).sum(axis=0)
 
-    forfeited, capped, maturing = np.zeros_like(premiums), np.zeros_like(premiums), lives[-1] * deflator[-1]
-    if not book.pays_on_death[row]:
-        forfeited += (closing * dying * grown).sum(axis=0)
-    elif np.isfinite(book.cap[row]):
-        floor = states[contract.DEATH_FLOOR, :-1] * (1 + book.guarantee_growth[row]) ** h
-        capped += (closing * dying * np.maximum(np.maximum(grown, floor) - cap, 0)).sum(axis=0)
-    if book.pays_at_maturity[row]:
-        capped += maturing * np.maximum(np.maximum(account[-1], states[contract.MATURITY_FLOOR, -1]) - cap[-1], 0)
-    else:
-        forfeited += maturing * account[-1]
-
-    gains = (closing * invested * gross - at_risk).sum(axis=0)
-    kept, known_loss = np.array([fees.sum(axis=0), charges, forfeited, capped]), (at_risk * (1 - expected)).sum(axis=0)
-    by_year = run_off(schedule, lives[1:-1], (lives * deflator * account)[1:-1], fees)
-    expenses = schedule.expense[row, : len(net)] @ opening
-    return RowAudit(kept, premiums, expenses, gains, known_loss, price_miss, by_year)
+def _grown(step: Step, fund_growth: Expression) -> Expression:
+    """Return the account after growth, if the fund grew by this factor and the account could fall below 0."""
+    growth = step.growth
+    return growth.amount * fund_growth + (growth.account - growth.amount) * step.market.interest
 
 
 def run_off(schedule: Schedule, lives: Floats, accounts: Floats, fees: Floats) -> Floats:
-    """As [RUN_OFF, year, ...], from each step's fees and what is in force at the end of every step but the last."""
+    """Return [RUN_OFF, year, ...], from each step's fees and what is in force at the end of every step but the last."""
     ends, per_year = year_ends(schedule.timeline), schedule.timeline.steps_per_year
     by_year = np.zeros((len(RUN_OFF), len(ends), *fees.shape[1:]))
     for place, in_force in enumerate((lives, accounts)):

@@ -1,4 +1,4 @@
-"""The leakage proof: opening units + premiums + top-ups = benefits + all that the insurer keeps.
+"""The leakage test: opening units + premiums + top-ups + bonuses = benefits + managers' fees + all that is kept.
 
 The valuation's own method gives the premiums, top-ups and benefits, and the audit gives what is kept.
 """
@@ -13,12 +13,12 @@ from scipy.special import stdtrit
 from kernels.arrays import Floats
 from models.checks.audit import KEPT, RowAudit
 from models.methods import ValuationMethod, simulation
-from models.montecarlo.estimates import FLOWS, BlockValue, Tally, error_of_mean
+from models.montecarlo.estimates import DETAILED_FLOWS, BlockValue, Tally, error_of_mean
 from models.montecarlo.martingale import FALSE_ALARMS
 from models.projection.schedule import Schedule
 
-SOURCES = ("opening units", "premiums", "guarantee top-ups")
-USES = ("benefits", *KEPT)
+SOURCES = ("opening units", "premiums", "guarantee top-ups", "bonuses")
+USES = ("benefits", "managers' fees", *KEPT)
 _ROUNDING = 1e-7  # of the sources; the conditioning formula is accurate to a tenth of this
 
 
@@ -33,26 +33,32 @@ class Balance:
 
     @classmethod
     def of(cls, schedule: Schedule, method: ValuationMethod, paths: range, audits: Sequence[RowAudit]) -> Self:
+        """Set the method's valuation of some rows against their audits."""
         valued, book, simulated = method.value(schedule, paths), schedule.book, method.value is simulation.value
-        kept, premiums, gains, known_loss = (
-            np.sum([getattr(row, name) for row in audits], axis=0)
-            for name in ("kept", "premiums", "gains", "known_loss")
-        )
-        units, top_ups = book.count * schedule.account, _by_path(valued.tallies["guarantee_cost"], paths)
-        # The value is known path by path and its flows only on average, so the audit lends the premiums their spread.
-        premiums = premiums - premiums.mean() - _flow(valued, "premiums")
-        expenses = np.sum([row.expenses for row in audits], axis=0) * simulated
-        expenses = expenses - expenses.mean() + _flow(valued, "expenses")
-        benefits = _by_path(valued.tallies["value"], paths) + premiums - expenses
-        items = np.array([np.full(len(paths), units.sum()), premiums, top_ups, benefits, *kept])
 
-        # In a formula's rows, only what is kept depends on the paths; but a cap can keep all of a high price.
+        def audited(name: str) -> Floats:
+            return np.sum([getattr(row, name) for row in audits], axis=0)
+
+        def spread_like(name: str, mean: float) -> Floats:
+            """The value is known path by path and its flows only on average, so the audit lends them their spread."""
+            return (audited(name) - audited(name).mean()) * simulated + mean
+
+        kept, gains, known_loss = audited("kept"), audited("gains"), audited("known_loss")
+        units, top_ups = book.count * schedule.account, _by_path(valued.tallies["guarantee_cost"], paths)
+        premiums = spread_like("premiums", -_flow(valued, "premiums"))
+        expenses = spread_like("expenses", _flow(valued, "expenses", "commission", "closing_expenses"))
+        manager_fees = spread_like("manager_fees", _flow(valued, "manager_fees"))
+        benefits = _by_path(valued.tallies["value"], paths) + premiums - expenses - manager_fees
+        sources = np.full(len(paths), units.sum()), premiums, top_ups, audited("bonuses")
+        items = np.array([*sources, benefits, manager_fees, *kept])
+        # In a formula's rows, only what is kept or credited depends on the paths; but a cap can keep all of a price.
+        capped = ~schedule.assumptions.plain(book) | np.isfinite(book.terms["cap"])
         exposed = [
-            own + row.premiums.mean() if simulated or np.isfinite(cap) else row.kept.mean(axis=1).sum()
-            for own, cap, row in zip(units, book.cap, audits, strict=True)
+            own + (row.premiums + row.bonuses).mean() if simulated or cap else row.kept.mean(axis=1).sum()
+            for own, cap, row in zip(units, capped, audits, strict=True)
         ]
         misses = np.array([row.price_miss for row in audits])
-        misses += np.isfinite(book.cap) / len(paths)  # a cap may bind only on paths too rare for the sample to hold
+        misses += capped / len(paths)  # a cap may bind only on paths too rare for the sample to hold
         allowance = np.array(exposed) @ (misses / np.maximum(1 - misses, 0.1))
         beside_flows = abs(valued.flows.sum() - valued.tallies["value"].mean.sum())
         return cls(items, known_loss, abs(_gap(items) + gains) * simulated + beside_flows, float(allowance))
@@ -102,5 +108,5 @@ def _by_path(tally: Tally, paths: range) -> Floats:
     return tally.by_path if tally.paths else np.full(len(paths), tally.mean.sum())
 
 
-def _flow(valued: BlockValue, name: str) -> float:
-    return float(valued.flows[FLOWS.index(name)].sum())
+def _flow(valued: BlockValue, *names: str) -> float:
+    return float(valued.flows[list(map(DETAILED_FLOWS.index, names))].sum())

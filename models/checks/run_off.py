@@ -22,7 +22,7 @@ def exact(schedule: Schedule) -> Floats:
 def _exact(schedule: Schedule) -> Floats:
     contracts, price = PlainContracts(schedule), schedule.fund.expected_prices(schedule.timeline)[0][1:]
     lives = schedule.book.count[:, None] * contracts.in_force
-    fees = (lives * (contracts.opening_units - contracts.units)).sum(axis=0) * price
+    fees = (lives * (contracts.opening_units - contracts.units - contracts.manager_fee)).sum(axis=0) * price
     accounts = (lives[:, 1:] * contracts.units[:, :-1]).sum(axis=0) * price[:-1]
     return run_off(schedule, lives[:, 1:].sum(axis=0), accounts, fees)
 

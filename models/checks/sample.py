@@ -9,6 +9,8 @@ from kernels.arrays import Flags, Floats, Integers
 from models.montecarlo.randomness import generator
 from models.policies.book import Book
 
+_LONGEST_SAVING = 40  # years; only to weigh a row that has more premiums to come than account
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -22,7 +24,8 @@ class Sample:
         if len(rows) <= size:
             return cls(rows, np.ones(len(rows)))
         rows = rows[np.lexsort((book.term[rows], book.product[rows], book.fund[rows]))]
-        money = (book.count * (book.fund_value + book.premium * np.minimum(book.premium_term, book.term) / 2))[rows]
+        premiums = np.maximum(book.terms["premium"], 0) * np.minimum(book.term, _LONGEST_SAVING) / 2
+        money = (book.count * (book.fund_value + premiums))[rows]
         weight = book.count[rows] / book.count[rows].sum() + money / (money.sum() or 1)
         chances = np.zeros(len(rows))
         for _ in range(size):  # what a certain row has beyond certainty goes to the others

@@ -210,6 +210,12 @@ class Market:
         """Return today's holdings, as [fund, asset]."""
         return np.array([fund.weights for fund in self.funds])
 
+    @property
+    def fund_names(self) -> list[str]:
+        """Return the names of the funds that an account can hold, which come before any indices."""
+        indices = {index_name(asset.name) for asset in self.assets}
+        return [fund.name for fund in self.funds if fund.name not in indices]
+
     def moved(self, fund_returns: Floats) -> Self:
         """Return this market after each fund's price is multiplied by 1 + its return at time 0."""
         return replace(self, funds=tuple(f.moved(1 + r) for f, r in zip(self.funds, fund_returns, strict=True)))

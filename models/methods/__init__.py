@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from kernels.arrays import Integers
+from kernels.arrays import Flags, Integers
 from models.assumptions import Assumptions
 from models.bases.short_rates import RandomRates
 from models.hedging.ledger import Detail, Ledger
@@ -14,14 +14,28 @@ from models.markets.base import Fund
 from models.methods import closed_form, conditional, grid, regression, simulation
 from models.montecarlo.estimates import BlockValue
 from models.policies.book import Book, Texts
+from models.projection.linearity import linear_rows
 from models.projection.schedule import Schedule
+
+Suits = Callable[[Book, Assumptions, Flags], Flags]
+"""Picks, among some rows, those whose contracts a method can take."""
+
+
+def _plain(book: Book, assumptions: Assumptions, among: Flags) -> Flags:
+    return among & assumptions.plain(book)
+
+
+def _any_contract(book: Book, assumptions: Assumptions, among: Flags) -> Flags:
+    return among
 
 
 @dataclass(frozen=True)
 class Method:
+    """A method takes the rows that it `suits`, if it `covers` their fund under the run's rates."""
+
     name: str
     covers: Callable[[Fund, RandomRates | None], bool]
-    plain_only: bool
+    suits: Suits
     effort: int = field(default=1, kw_only=True)  # for each row × path × step, against a simulation's
 
 
@@ -38,13 +52,16 @@ class HedgingMethod(Method):
 
 
 VALUATION = (
-    ValuationMethod("closed form", closed_form.covers, plain_only=True, value=closed_form.value, sampled=False),
-    ValuationMethod("conditioning", conditional.covers, plain_only=True, value=conditional.value, sampled=True),
-    ValuationMethod("simulation", lambda *_: True, plain_only=False, value=simulation.value, sampled=True),
+    ValuationMethod("closed form", closed_form.covers, _plain, value=closed_form.value, sampled=False),
+    ValuationMethod("conditioning", conditional.covers, _plain, value=conditional.value, sampled=True),
+    ValuationMethod(
+        "certainty equivalent", lambda *_: True, linear_rows, simulation.certainty_equivalent, sampled=False
+    ),
+    ValuationMethod("simulation", lambda *_: True, _any_contract, value=simulation.value, sampled=True),
 )
 HEDGING = (
-    HedgingMethod("grid", grid.covers, plain_only=True, hedge=grid.hedge),
-    HedgingMethod("regression", regression.covers, plain_only=False, hedge=regression.hedge, trains=True, effort=16),
+    HedgingMethod("grid", grid.covers, _plain, hedge=grid.hedge),
+    HedgingMethod("regression", regression.covers, _any_contract, hedge=regression.hedge, trains=True, effort=16),
 )
 NONE = -1
 
@@ -62,10 +79,11 @@ def for_valuation(assumptions: Assumptions) -> tuple[ValuationMethod, ...]:
 
 def choose(methods: Sequence[Method], book: Book, assumptions: Assumptions) -> Integers:
     """Each row's place in `methods`, or `NONE`."""
-    chosen, plain = np.full(len(book), NONE), assumptions.plain(book)
+    chosen = np.full(len(book), NONE)
     for number, method in enumerate(methods):
         able = np.array([method.covers(fund, assumptions.rates) for fund in assumptions.market.funds])
-        chosen[(chosen == NONE) & able[book.fund] & (plain | (not method.plain_only))] = number
+        if (open_rows := (chosen == NONE) & able[book.fund]).any():
+            chosen[method.suits(book, assumptions, open_rows)] = number
     return chosen
 
 

@@ -8,49 +8,67 @@ from kernels.arrays import Floats
 from models.bases.short_rates import RandomRates
 from models.markets.base import Fund, Prices
 from models.methods.plain import PlainContracts
-from models.montecarlo.estimates import FLOWS, BlockValue, Tally
+from models.montecarlo.estimates import DETAILED_FLOWS, BlockValue, ByYear, Tally
+from models.projection.cash_flows import charge_figure
 from models.projection.schedule import Schedule
 from models.time import Timeline
 
+_FEE, _PREMIUM_CHARGE = charge_figure("fee"), charge_figure("premium_charge")
+
 
 class PresentValues(NamedTuple):
-    """For whole rows, as [row, step]."""
+    """The present values of whole rows' payments, as [row, step]."""
 
     flows: dict[str, Floats]
     guarantee_cost: Floats
 
     def figures(self, timeline: Timeline) -> dict[str, Floats]:
-        """What each step adds to each figure."""
+        """Return what each step adds to each of `FIGURES`."""
         at_start = self.flows["expenses"]
         value = sum((amounts for flow, amounts in self.flows.items() if flow != "expenses"), at_start)
         time_weighted = value * timeline.dates[1:] - at_start * timeline.step_length
         return {"value": value, "guarantee_cost": self.guarantee_cost, "time_weighted_value": time_weighted}
 
-    def book_flows(self) -> Floats:
-        """As [flow, step]."""
-        nothing = np.zeros((1, self.guarantee_cost.shape[1]))
-        return np.array([self.flows.get(flow, nothing).sum(axis=0) for flow in FLOWS])
-
 
 def covers(fund: Fund, rates: RandomRates | None) -> bool:
+    """Return whether calls on this fund have a formula under these rates."""
     return fund.prices(Timeline(1, 1), rates) is not None
 
 
 def value(schedule: Schedule, paths: range) -> BlockValue:
-    return BlockValue.of_rows([_value(some) for some in schedule.pieces()])
+    """Value plain rows exactly. No path is needed."""
+    laws = schedule.fund.prices(schedule.timeline, schedule.assumptions.rates) or {}
+    return BlockValue.of_rows([_value(some, laws) for some in schedule.pieces()])
 
 
-def _value(schedule: Schedule) -> BlockValue:
+def _value(schedule: Schedule, laws: dict[str, Prices]) -> BlockValue:
     contracts, timeline = PlainContracts(schedule), schedule.timeline
-    laws = schedule.fund.prices(timeline, schedule.assumptions.rates) or {}
     priced = {name: present_values(contracts, law) for name, law in laws.items()}
     main = priced.pop("value")
     figures = main.figures(timeline) | {name: other.figures(timeline)["value"] for name, other in priced.items()}
-    return BlockValue({name: Tally.exact(steps.sum(axis=1)) for name, steps in figures.items()}, main.book_flows())
+    totals = {name: steps.sum(axis=1) for name, steps in figures.items()} | charges(contracts)
+    return block_value(contracts, {name: Tally.exact(total) for name, total in totals.items()}, main.flows)
+
+
+def charges(contracts: PlainContracts) -> dict[str, Floats]:
+    """Return each row's named charges. They are so many units, which are worth their number in any market."""
+    fee = contracts.schedule.book.count * (contracts.in_force * contracts.fee).sum(axis=1)
+    return {_PREMIUM_CHARGE: np.zeros_like(fee), _FEE: fee}
+
+
+def block_value(contracts: PlainContracts, tallies: dict[str, Tally], flows: dict[str, Floats]) -> BlockValue:
+    """Return the valuation that has these tallies and these `flows[name][row, step]`."""
+    schedule, nothing = contracts.schedule, np.zeros_like(contracts.in_force)
+    by_year = None
+    if schedule.by_year:
+        by_row = np.stack([flows.get(flow, nothing) for flow in DETAILED_FLOWS], axis=1)
+        by_year = ByYear.of(by_row, schedule.book.count[:, None] * contracts.in_force, schedule.timeline)
+    return BlockValue(tallies, np.array([flows.get(flow, nothing[:1]).sum(axis=0) for flow in DETAILED_FLOWS]), by_year)
 
 
 def present_values(contracts: PlainContracts, prices: Prices) -> PresentValues:
-    lives = contracts.schedule.book.count[:, None] * contracts.in_force
+    """Price the rows' payments as bonds and calls."""
+    lives, bond = contracts.schedule.book.count[:, None] * contracts.in_force, prices.bond[: contracts.units.shape[1]]
     deaths, death_top_ups = _benefit(contracts, contracts.death_floor, lives * contracts.paid_death, prices)
     maturities, maturity_top_ups = _benefit(
         contracts, contracts.maturity_floor, lives * contracts.paid_maturity, prices
@@ -59,13 +77,15 @@ def present_values(contracts: PlainContracts, prices: Prices) -> PresentValues:
         "deaths": deaths,
         "maturities": maturities,
         "surrenders": lives * contracts.lapsing * contracts.surrender_units,
-        "expenses": lives * contracts.expense * np.append(1.0, prices.bond[:-1]),
+        "expenses": lives * contracts.expense * np.append(1.0, bond[:-1]),
     }
+    if contracts.schedule.fund.manager_fee:
+        flows["manager_fees"] = lives * contracts.manager_fee
     return PresentValues(flows, death_top_ups + maturity_top_ups)
 
 
 def _benefit(contracts: PlainContracts, floor: Floats, claims: Floats, prices: Prices) -> tuple[Floats, Floats]:
-    """Present values of min(max(account, floor), cap) and of max(floor - account, 0), on so many claims."""
+    """Return the present values of min(max(account, floor), cap), and of its excess over the account."""
     paid, top_ups = np.zeros_like(claims), np.zeros_like(claims)
     due = claims > 0
     step = np.nonzero(due)[1]
@@ -78,7 +98,8 @@ def _benefit(contracts: PlainContracts, floor: Floats, claims: Floats, prices: P
         price[live] = units[live] * prices.call(strike[live] / units[live], step[live])
         return price
 
+    floor = np.minimum(floor, cap)
     floored = floor * bond + call(floor)
-    paid[due] = claims[due] * np.where(floor < cap, floored - call(cap), np.minimum(floor, cap) * bond)
+    paid[due] = claims[due] * np.where(floor < cap, floored - call(cap), floor * bond)
     top_ups[due] = claims[due] * np.maximum(floored - units, 0)
     return paid, top_ups

@@ -14,7 +14,7 @@ from models.bases.short_rates import RandomRates
 from models.markets.base import ConditionallyLognormal, Fund
 from models.markets.black import Black
 from models.markets.lognormal import rate_variance
-from models.methods.closed_form import present_values
+from models.methods.closed_form import block_value, charges, present_values
 from models.methods.plain import PlainContracts
 from models.montecarlo.estimates import FIGURES, BlockValue, Tally
 from models.montecarlo.randomness import Draws
@@ -51,16 +51,21 @@ def _given(deviation: Floats, schedule: Schedule) -> BlockValue:
     to_series = np.cos(np.outer(np.arange(points), angles)) * np.append(1, [2] * (points - 1))[:, None] / points
     figures = np.array([list(one.figures(timeline).values()) for one in at_points])
     series = np.einsum("dp,pfrs->frsd", to_series, figures, optimize=True)  # degree, point, figure, row, step
-    flow_series = np.einsum("dp,pfs->fsd", to_series, [one.book_flows() for one in at_points])
 
     place = (deviation - middle[:, None]) / np.maximum(half, 1e-300)[:, None]
-    samples, flows = np.zeros((len(FIGURES), len(schedule.book), paths)), np.zeros(flow_series.shape[:2])
+    samples, mean_basis = np.zeros((len(FIGURES), len(schedule.book), paths)), np.zeros((timeline.steps, points))
     for first in range(0, timeline.steps, _STEPS_AT_ONCE):
         some = slice(first, first + _STEPS_AT_ONCE)
         basis = np.polynomial.chebyshev.chebvander(place[some].clip(-1, 1), points - 1).transpose(0, 2, 1)
         samples += np.tensordot(series[:, :, some], basis, 2)
-        flows[:, some] = (flow_series[:, some] * basis.mean(axis=2)).sum(axis=2)
-    return BlockValue(dict(zip(FIGURES, map(Tally.of, samples), strict=True)), flows)
+        mean_basis[some] = basis.mean(axis=2)
+    weighted = list(zip((mean_basis @ to_series).T, at_points, strict=True))
+    flows = {
+        flow: np.sum([weight * one.flows[flow] for weight, one in weighted], axis=0) for flow in at_points[0].flows
+    }
+    tallies = dict(zip(FIGURES, map(Tally.of, samples), strict=True))
+    tallies |= {name: Tally.constant(amounts, paths) for name, amounts in charges(contracts).items()}
+    return block_value(contracts, tallies, flows)
 
 
 def _points(middle: Floats, half: Floats) -> int:

@@ -6,14 +6,18 @@ standard error comes from the spread between batches. Path p belongs to batch p 
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from kernels.arrays import Floats, Integers
 from kernels.moments import BATCHES, summarise
+from models.time import Timeline
 
 FLOWS = ("premiums", "deaths", "maturities", "surrenders", "withdrawals", "expenses")
+# Methods tell four kinds of expense apart, which the results add up: the basis's, at a step's start; the contract's
+# own, at its start and at its end; and the fees of funds' managers, at its end.
+DETAILED_FLOWS = (*FLOWS, "commission", "closing_expenses", "manager_fees")
 FIGURES = ("value", "guarantee_cost", "time_weighted_value")  # every method gives these, and a market may add more
 
 
@@ -32,6 +36,11 @@ class Tally:
     def exact(cls, values: Floats) -> Self:
         """Return a tally of values that have no sampling error."""
         return cls(values, np.empty((len(values), 0)), np.empty(0))
+
+    @classmethod
+    def constant(cls, values: Floats, paths: int) -> Self:
+        """Return the tally of a figure that is the same on every path."""
+        return cls(values, np.zeros((len(values), BATCHES)), np.full(paths, values.sum()))
 
     @classmethod
     def of(cls, samples: Floats) -> Self:
@@ -112,29 +121,68 @@ def jackknife_error(replicates: Floats) -> Floats:
     return np.sqrt((BATCHES - 1) * left_out.var(axis=-1))
 
 
+def merged_expenses(flows: Floats, axis: int) -> Floats:
+    """Turn an axis of `DETAILED_FLOWS` into one of `FLOWS`."""
+    return np.add.reduceat(flows, np.arange(len(FLOWS)), axis=axis)
+
+
+class ByYear(NamedTuple):
+    """Mean figures for each row at each whole year t, from 0, as [row, year]. Amounts are present values today."""
+
+    lives: Floats  # in force at t
+    tail: Floats  # all cash flows from t on
+    expenses: Floats  # the basis's, in the year that starts at t
+    deaths: Floats  # the death benefits of that year
+
+    @classmethod
+    def of(cls, flows: Floats, lives: Floats, timeline: Timeline) -> Self:
+        """Add up `flows[row, DETAILED_FLOWS, step]`, and pick from the `lives[row, step]` that start each step."""
+        starts = np.arange(0, timeline.steps, timeline.steps_per_year)
+        yearly = np.add.reduceat(flows, starts, axis=2)
+        tail = yearly.sum(axis=1)[:, ::-1].cumsum(axis=1)[:, ::-1]
+        return cls(lives[:, starts], tail, yearly[:, FLOWS.index("expenses")], yearly[:, FLOWS.index("deaths")])
+
+
 @dataclass(frozen=True)
 class BlockValue:
     """A `BlockValue` is the valuation of some model points on some paths.
 
-    It holds a tally for each figure, and the present values of the cash flows as [flow, step].
+    It holds a tally for each figure, and the present values of the cash flows as [DETAILED_FLOWS, step].
     """
 
     tallies: dict[str, Tally]
     flows: Floats
+    by_year: ByYear | None = None
 
     @classmethod
     def of_rows(cls, parts: list[Self]) -> Self:
-        """Join the valuations of different model points on the same paths."""
-        flows = np.zeros((len(FLOWS), max(part.flows.shape[1] for part in parts)))
+        """Join the valuations of different model points on the same paths. A figure that a part lacks is 0 there."""
+        flows = np.zeros((len(DETAILED_FLOWS), max(part.flows.shape[1] for part in parts)))
         for part in parts:
             flows[:, : part.flows.shape[1]] += part.flows
-        return cls({name: Tally.of_rows([part.tallies[name] for part in parts]) for name in parts[0].tallies}, flows)
+        names = dict.fromkeys(name for part in parts for name in part.tallies)
+        tallies = {name: Tally.of_rows([part._tally(name) for part in parts]) for name in names}
+        yearly = [np.array(part.by_year) for part in parts if part.by_year]
+        years = max((some.shape[2] for some in yearly), default=0)
+        padded = [np.pad(some, [(0, 0), (0, 0), (0, years - some.shape[2])]) for some in yearly]
+        return cls(tallies, flows, ByYear(*np.concatenate(padded, axis=1)) if padded else None)
 
     @classmethod
     def of_paths(cls, parts: list[Self]) -> Self:
         """Join the valuations of the same model points on successive paths."""
         sizes = [max(part.tallies["value"].paths, 1) for part in parts]
+        yearly = [np.array(part.by_year) for part in parts if part.by_year]
         return cls(
             {name: Tally.of_paths([part.tallies[name] for part in parts]) for name in parts[0].tallies},
             np.average([part.flows for part in parts], axis=0, weights=sizes),
+            ByYear(*np.average(yearly, axis=0, weights=sizes)) if yearly else None,
         )
+
+    def reordered(self, rows: Integers) -> Self:
+        """Return the same valuation with its rows in this order."""
+        tallies = {name: Tally(one.mean[rows], one.excess[rows], one.by_path) for name, one in self.tallies.items()}
+        return type(self)(tallies, self.flows, self.by_year and ByYear(*np.array(self.by_year)[:, rows]))
+
+    def _tally(self, name: str) -> Tally:
+        value = self.tallies["value"]
+        return self.tallies.get(name) or Tally(*map(np.zeros_like, (value.mean, value.excess, value.by_path)))

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from kernels.arrays import Floats
-from kernels.contract import LANES
 from kernels.moments import BATCHES
+from kernels.packs import LANES
 from models.montecarlo import brownian_pca, sobol
 from models.time import Timeline
 

@@ -1,4 +1,4 @@
-"""The policies, as columns."""
+"""A book of policies, held as columns."""
 
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -8,53 +8,57 @@ import numpy as np
 
 from kernels.arrays import Flags, Floats, Integers
 
-KINDS = ("pure_endowment", "term", "endowment")
 SPREAD = -1  # the `fund` of an account that is spread over several
+JOINT = ("", "first", "last")  # one life; or two, with the benefits on the first death or on the last
+
 Texts = np.ndarray[Any, np.dtype[Any]]  # of StringDType
 
 
 @dataclass(frozen=True)
 class Book:
-    """One entry a row. A row is `count` independent lives with equal terms, and its amounts are per life."""
+    """Each row is a model point: `count` independent policies with equal terms. Its amounts are for one of them."""
 
     policy_id: Texts
-    line: Integers  # these five index the run's lines, the market's funds, the product bases, KINDS and SEXES
+    line: Integers  # these index the run's lines, the market's funds, the products, SEXES twice, and JOINT
     fund: Integers
     product: Integers
-    kind: Integers
     sex: Integers
-
+    second_sex: Integers
+    joint: Integers
     age: Floats
+    second_age: Floats  # NaN for one life
     duration: Floats
     term: Floats
     count: Floats
-
     fund_value: Floats
-    death_guarantee: Floats
-    maturity_guarantee: Floats
-    guarantee_growth: Floats
-    cap: Floats
-    cap_growth: Floats
-    fee: Floats
-    surrender_charge: Floats  # NaN where the product's scale applies
-    premium: Floats
-    premium_charge: Floats
-    premium_term: Floats
-    withdrawal: Floats
-    withdrawal_balance: Floats
-    ratchet: Flags
+    opening_share: Floats  # of the account, that its contract holds in the fund today
     mix: Floats  # [row, fund]: a spread account's shares; no columns if the book has none
+    terms: dict[str, Floats]  # of all the book's contracts; an entry means nothing where a row's lacks that term
 
     def __len__(self) -> int:
         return len(self.policy_id)
 
+    @property
+    def columns(self) -> dict[str, Any]:
+        """Return every column but the contracts' terms."""
+        return {column.name: getattr(self, column.name) for column in fields(self) if column.name != "terms"}
+
     def take(self, rows: Integers | Flags | slice) -> Self:
-        return type(self)(**{column.name: getattr(self, column.name)[rows] for column in fields(self)})
+        """Return a book of some of these rows."""
+        terms = {name: column[rows] for name, column in self.terms.items()}
+        return type(self)(**{name: column[rows] for name, column in self.columns.items()}, terms=terms)
+
+    def equals(self, other: Self) -> bool:
+        """Return whether two books hold the same rows."""
+        ours, theirs = self.columns | self.terms, other.columns | other.terms
+        return ours.keys() == theirs.keys() and all(
+            np.array_equal(column, theirs[name], equal_nan=column.dtype.kind == "f") for name, column in ours.items()
+        )
 
     def per_row(self, by_fund: Floats) -> Floats:
-        """Each row's fund's figure; for a spread account, the mean over its funds."""
+        """Return each row's fund's figure; for a spread account, the mean over its funds."""
         own = by_fund[self.fund]
-        return np.where(self.fund == SPREAD, self.mix @ by_fund, own) if self.mix.size else own
+        return np.where(self.fund == SPREAD, self.mix @ by_fund[: self.mix.shape[1]], own) if self.mix.size else own
 
     def by_fund(self, by_row: Floats, funds: int, rows: Integers | slice = slice(None)) -> Floats:
         """Sum `by_row[row, ...]` for each fund. A spread account's amount is shared as the account is."""
@@ -62,20 +66,17 @@ class Book:
         for number in np.unique(fund):
             own = by_row[fund == number]
             if number == SPREAD:
-                totals += self.mix[rows][fund == SPREAD].T @ own
+                totals[: self.mix.shape[1]] += self.mix[rows][fund == SPREAD].T @ own
             else:
                 totals[number] += own.sum(axis=0)
         return totals
 
     @cached_property
     def by_id(self) -> Integers:
-        """The rows in order of id."""
+        """Return the rows in order of id."""
         return np.argsort(self.policy_id, kind="stable")
 
-    @property
-    def pays_on_death(self) -> Flags:
-        return np.not_equal(self.kind, KINDS.index("pure_endowment"))
-
-    @property
-    def pays_at_maturity(self) -> Flags:
-        return np.not_equal(self.kind, KINDS.index("term"))
+    @cached_property
+    def memo(self) -> dict[Any, Any]:
+        """Return a place to keep what is dear to work out for each row, and is needed again in every stress."""
+        return {}

@@ -7,106 +7,131 @@ import numpy as np
 
 from kernels.arrays import Flags, Floats, Integers
 from models.assumptions import Assumptions
+from models.bases.behaviour import ProductBasis
+from models.contracts.graph import ProductContract
 from models.policies.book import SPREAD, Book
-from models.time import ROUNDING, by_year, whole_years
+from models.time import Timeline, by_year, whole_years
 
-_ROWS_AT_ONCE = 256
+_CELLS_AT_ONCE = 100_000  # rows × steps
+_LEAST_LEFT = 1e-12  # of a fund after its fees, so that what they took can be worked out from it
 
 
 class Schedule:
-    """Amounts are money per life. Arrays are [row] or [row, step], and chances are 0 once a row has ended."""
+    """Some rows and their assumptions. Arrays are [row] or [row, step], and chances are 0 once a row has ended."""
 
-    def __init__(self, book: Book, assumptions: Assumptions) -> None:
-        self.book, self.assumptions = book, assumptions
-        self.spread = book.fund[0] == SPREAD
+    def __init__(self, book: Book, assumptions: Assumptions, *, by_year: bool = False) -> None:
+        """With `by_year`, a valuation also gives each row's figures for each year."""
+        self.book, self.assumptions, self.by_year = book, assumptions, by_year
+        self.spread = bool(book.fund[0] == SPREAD)
         held = np.flatnonzero(book.mix.any(axis=0)) if self.spread else book.fund[:1]
         self.funds = {int(number): assumptions.market.funds[number] for number in held}
         self.fund = self.funds[held[0]]
-        self.steps, self.timeline = assumptions.steps(book), assumptions.timeline(book)
+        self.steps = assumptions.steps(book)
+        self.timeline = Timeline(int(self.steps.max()), assumptions.simulation.steps_per_year)
         self.account = assumptions.accounts(book)
 
-    def pieces(self) -> Iterator["Schedule"]:
-        """A few rows at a time, so that arrays of [row, step] stay in the cache."""
-        for first in range(0, len(self.book), _ROWS_AT_ONCE):
-            yield Schedule(self.book.take(slice(first, first + _ROWS_AT_ONCE)), self.assumptions)
+    @property
+    def funds_needed(self) -> list[int]:
+        """Return the places in the market of the funds that the rows hold, and of the indices that they read."""
+        indices = dict.fromkeys(asset for basis in self.bases for asset in basis.contract.graph.indices)
+        return [*self.funds, *map(self.assumptions.market.index_of, indices)]
+
+    @property
+    def contract(self) -> ProductContract:
+        """Return the contract of rows that all have the same."""
+        (contract,) = {basis.contract for basis in self.bases}
+        return contract
+
+    def by_contract(self) -> Iterator[tuple[Integers, "Schedule"]]:
+        """Yield the rows of each contract, and their schedule."""
+        numbers: dict[ProductContract, int] = {}
+        contract = np.array([numbers.setdefault(basis.contract, len(numbers)) for basis in self.bases])[
+            self.basis_of_row
+        ]
+        for number in numbers.values():
+            rows = np.flatnonzero(contract == number)
+            yield rows, self.rows(rows) if len(numbers) > 1 else self
+
+    @cached_property
+    def bases(self) -> list[ProductBasis]:
+        """Return the bases of the products that these rows have."""
+        return [self.assumptions.products[product] for product in np.unique(self.book.product)]
+
+    @cached_property
+    def basis_of_row(self) -> Integers:
+        """Return each row's place in `bases`."""
+        return np.unique(self.book.product, return_inverse=True)[1]
+
+    def rows(self, rows: Integers | Flags | slice) -> "Schedule":
+        """Return the schedule of some of these rows, in the same funds."""
+        some = Schedule(self.book.take(rows), self.assumptions, by_year=self.by_year)
+        some.funds, some.fund = self.funds, self.fund
+        return some
+
+    def pieces(self, most_rows: int = 256) -> Iterator["Schedule"]:
+        """Yield a few rows at a time, so that arrays of [row, step] stay in the cache."""
+        size = max(min(most_rows, _CELLS_AT_ONCE // self.timeline.steps), min(most_rows, 64))
+        for first in range(0, len(self.book), size):
+            yield self.rows(slice(first, first + size))
 
     def running(self, steps_before_end: int = 0) -> Flags:
+        """Return whether each row is in force in each step, leaving out its last `steps_before_end`."""
         return np.arange(self.timeline.steps) < self.steps[:, None] - steps_before_end
 
-    def grown(self, amount: Floats, yearly_factor: Floats) -> Floats:
-        """`amount` at each step's end."""
-        with np.errstate(divide="ignore"):
-            rate = np.log(yearly_factor)
-        growth: Floats = np.exp(np.outer(rate, self.timeline.dates[1:]))
-        growth *= amount[:, None]
-        return growth
+    def by_policy_year(self, lists: list[list[float]]) -> Floats:
+        """Read a list for each of `bases` at each row's policy year. The result may have one column for all steps."""
+        years = max(map(len, lists))
+        table = np.array([by_year(entries, np.arange(years)) for entries in lists])
+        if years == 1:
+            return table[self.basis_of_row]
+        return table[self.basis_of_row[:, None], np.minimum(self.policy_year, years - 1)]
+
+    def left_after_fund_fees(self, fund: int) -> tuple[float, float]:
+        """Return the shares of a fund that one step's manager's fee leaves, and then its own fee."""
+        fees = self.funds[fund].manager_fee, self.funds[fund].fee
+        after_manager, after_own = (max((1 - fee) ** self.timeline.step_length, _LEAST_LEFT) for fee in fees)
+        return after_manager, after_own
 
     @cached_property
     def discount(self) -> Floats:
-        """For each date."""
+        """Return the curve's discount factor at each date."""
         return self.assumptions.curve.discount(self.timeline.dates)
 
     @cached_property
-    def left_after_fees(self) -> Floats:
-        """The share of the account that a year's fees leave. A spread account's funds take their own."""
-        return (1 - self.book.fee) * (1 if self.spread else 1 - self.fund.fee)
-
-    @cached_property
-    def cap(self) -> Floats:
-        return self.grown(self.book.cap, 1 + self.book.cap_growth)
-
-    @cached_property
     def death_chance(self) -> Floats:
-        book = self.book
-        chances = self.assumptions.mortality.death_chances(book.sex, book.age, book.duration, self.timeline)
-        return chances * self.running()
+        """Return the chance of dying in each step, for a life that starts it."""
+        return self.assumptions.death_chances(self.book, self.timeline) * self.running()
+
+    @cached_property
+    def survivors(self) -> Floats:
+        """Return each row's lives at each step's start, if death were the only decrement."""
+        lives = np.empty_like(self.death_chance)
+        lives[:, 0], lives[:, 1:] = self.book.count, 1 - self.death_chance[:, :-1]
+        return lives.cumprod(axis=1, out=lives)
 
     @cached_property
     def lapse_rate(self) -> Floats:
-        """A year's rate, before any dynamic factor. Nobody lapses in the last step."""
-        return self._by_policy_year([basis.lapse.rate for basis in self.assumptions.products]) * self.running(1)
-
-    @cached_property
-    def surrender_share(self) -> Floats:
-        own = self.book.surrender_charge[:, None]
-        scale = self._by_policy_year([list(basis.surrender_charges) for basis in self.assumptions.products])
-        return 1 - np.where(np.isnan(own), scale, own)
+        """Return the annual lapse rate, before any dynamic factor. Nobody lapses in the last step."""
+        return self.by_policy_year([basis.lapse.rate for basis in self.bases]) * self.running(1)
 
     @cached_property
     def expense(self) -> Floats:
+        """Return the basis's expense for one life, which is paid at each step's start."""
         starts, h = self.timeline.dates[:-1], self.timeline.step_length
-        bases = [basis.expenses for basis in self.assumptions.products]
+        bases = [basis.expenses for basis in self.bases]
         by_product = np.array([basis.per_policy * h * (1 + basis.inflation) ** starts for basis in bases])
-        return by_product[self.book.product] * self.running()
-
-    @cached_property
-    def premium(self) -> Floats:
-        paying = self.timeline.midpoints <= self.book.premium_term[:, None] + ROUNDING
-        return self.book.premium[:, None] * self.timeline.step_length * paying
-
-    @cached_property
-    def balance(self) -> Floats:
-        """What is left to withdraw at each date, as [row, date]."""
-        book = self.book
-        left = book.withdrawal_balance[:, None] - np.outer(book.withdrawal, self.timeline.dates)
-        return np.where(left > ROUNDING * book.withdrawal[:, None], left, 0.0)
-
-    @cached_property
-    def withdrawal(self) -> Floats:
-        return np.minimum(self.book.withdrawal[:, None] * self.timeline.step_length, self.balance[:, :-1])
-
-    @cached_property
-    def ratchet(self) -> Flags:
-        steps_left = self.assumptions.term_in_steps(self.book)[:, None] - np.arange(1, self.timeline.steps + 1)
-        return self.book.ratchet[:, None] & (steps_left % self.timeline.steps_per_year == 0)
+        return by_product[self.basis_of_row] * self.running()
 
     @cached_property
     def policy_year(self) -> Integers:
+        """Return the whole years since issue at each step's midpoint."""
         return whole_years(self.book.duration[:, None] + self.timeline.midpoints)
 
-    def _by_policy_year(self, lists_by_product: list[list[float]]) -> Floats:
-        years = max(map(len, lists_by_product))
-        table = np.array([by_year(entries, np.arange(years)) for entries in lists_by_product])
-        if years == 1:
-            return np.repeat(table[self.book.product], self.timeline.steps, axis=1)
-        return table[self.book.product[:, None], np.minimum(self.policy_year, years - 1)]
+    @cached_property
+    def units(self) -> Floats:
+        """Return each row's opening holding of its funds, as [row, fund], for a unit price of 1 before any shock."""
+        mix = self.book.mix[:, list(self.funds)] if self.spread else np.ones((len(self.book), 1))
+        units = mix * [fund.opening_price for fund in self.funds.values()]
+        if self.spread:
+            units[~units.any(axis=1), 0] = _LEAST_LEFT  # an account that a shock has emptied buys the first fund
+        return units

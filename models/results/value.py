@@ -1,13 +1,15 @@
 """The book and its value."""
 
 import math
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from kernels.arrays import Floats
 from models import methods
-from models.montecarlo.estimates import FLOWS, error_of_mean
+from models.montecarlo.estimates import FLOWS, error_of_mean, merged_expenses
+from models.projection.cash_flows import charge_figure
 from models.results.labels import MONEY, NUMBER, Results
 from models.run import Run
 from models.valuation.totals import Conditioning, Valuation
@@ -59,18 +61,42 @@ def value_results(valuation: Valuation) -> xr.Dataset:
             results.estimate(name, "policy", (figure.mean, figure.error), meaning)
             results.estimate(f"line_{name}", "line", by_line, meaning)
             results.estimate(f"total_{name}", (), total, meaning, summary=f"{name}.total")
+    _add_charges(results, valuation)
     chosen = methods.choose(methods.for_valuation(valuation.assumptions), valuation.book, valuation.assumptions)
     results.texts("valuation_method", "policy", methods.names(methods.VALUATION, chosen), "how the row was valued")
     if valuation.conditioning:
         _add_variance_reduction(results, valuation.conditioning)
 
     timeline = valuation.timeline
-    by_year = np.add.reduceat(valuation.flows, np.arange(0, timeline.steps, timeline.steps_per_year), axis=2)
+    by_year = np.add.reduceat(
+        merged_expenses(valuation.flows, axis=1), np.arange(0, timeline.steps, timeline.steps_per_year), axis=2
+    )
     results.axis("flow", FLOWS, "kind of cash flow")
     results.add("year", "year", np.arange(1, by_year.shape[2] + 1), "projection year; the first is 1", "years")
     meaning = "present value of the year's cash flows, outgo positive"
     results.add("present_value", ("line", "year", "flow"), by_year.transpose(0, 2, 1), meaning)
     return results.dataset()
+
+
+def _add_charges(results: Results, valuation: Valuation) -> None:
+    """Add each charge that the contract of some row names."""
+    bases = [valuation.assumptions.products[product] for product in np.unique(valuation.book.product)]
+    names = list(dict.fromkeys(name for basis in bases for name in basis.contract.graph.charges))
+    figures, lines = [valuation.figures[charge_figure(name)] for name in names], range(len(valuation.flows))
+
+    def table(columns: list[Any], rows: int) -> Floats:
+        return np.reshape(columns, (len(names), rows)).T
+
+    meaning = "present value of the charge that the insurer takes from the account"
+    results.axis("charge", names, "a contract's named charge")
+    by_policy = ([getattr(figure, part) for figure in figures] for part in ("mean", "error"))
+    mean, error = (table(columns, len(valuation.book)) for columns in by_policy)
+    results.estimate("charges", ("policy", "charge"), (mean, error), meaning)
+    by_line = table([valuation.by_line(figure.mean) for figure in figures], len(lines))
+    line_errors = table([[figure.line_error(line) for line in lines] for figure in figures], len(lines))
+    results.estimate("line_charges", ("line", "charge"), (by_line, line_errors), meaning)
+    totals = mean.sum(axis=0), [figure.total_error for figure in figures]
+    results.estimate("total_charges", "charge", totals, meaning, summary="charges.{charge}")
 
 
 def _variance(sample: Floats) -> tuple[float, float]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from kernels.arrays import Floats
 from models.montecarlo.estimates import FLOWS
+from models.projection.today import can_be_surrendered, surrender_values
 from models.solvency import rules as law
 from models.solvency.management_costs import CostCorrection
 from models.solvency.settings import Solvency
@@ -92,8 +93,10 @@ def _hedge_gains(stresses: Stresses, effects: dict[str, Effect]) -> dict[str, Fl
 
 
 def _mass_lapse(base: Valuation) -> Floats:
-    surrender_value = base.book.count * base.assumptions.surrender_values(base.book)
-    strain: Floats = np.maximum(surrender_value[:, None] - base.value_by_row, 0).sum(axis=0)
+    surrender_value = base.book.count * surrender_values(base.book, base.assumptions)
+    strain: Floats = np.maximum(surrender_value[:, None] - base.value_by_row, 0)[
+        can_be_surrendered(base.book, base.assumptions)
+    ].sum(axis=0)
     return law.MASS_LAPSE * strain
 
 

@@ -1,13 +1,12 @@
 """Each stress of the standard formula, as a change to the user's own assumptions."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kernels.arrays import Floats
 from models.assumptions import Assumptions
-from models.bases.behaviour import Expenses
+from models.bases.behaviour import Expenses, LapseStress
 from models.policies.book import Book
 from models.solvency import rules as law
 from models.solvency.interest import RateShock
@@ -65,9 +64,9 @@ def _life(book: Book, assumptions: Assumptions) -> dict[str, Change]:
         stressed = replace(assumptions.mortality, **stress)  # type: ignore[arg-type]
         return Change(replace(assumptions, mortality=stressed), np.ones(len(book), dtype=bool))
 
-    def lapses(stress: Callable[[float], float]) -> Change:
-        stressed = tuple(replace(p, lapse=p.lapse.changed(rate=list(map(stress, p.lapse.rate)))) for p in products)
-        moved = np.array([new.lapse != old.lapse for new, old in zip(stressed, products, strict=True)])
+    def lapses(stress: LapseStress) -> Change:
+        stressed = tuple(product.with_lapse_stress(stress) for product in products)
+        moved = np.array([new != old for new, old in zip(stressed, products, strict=True)])
         return Change(replace(assumptions, products=stressed), moved[book.product] & (assumptions.steps(book) > 1))
 
     def dearer(now: Expenses) -> Expenses:
@@ -80,7 +79,7 @@ def _life(book: Book, assumptions: Assumptions) -> dict[str, Change]:
         "mortality": mortality(stress=law.MORTALITY_FACTOR),
         "longevity": mortality(stress=law.LONGEVITY_FACTOR),
         "expense": Change(replace(assumptions, products=costly), has_expenses),
-        "lapse_up": lapses(lambda rate: min(rate * law.LAPSE_UP_FACTOR, 1.0)),
-        "lapse_down": lapses(lambda rate: max(rate * law.LAPSE_DOWN_FACTOR, rate - law.LAPSE_LARGEST_FALL)),
+        "lapse_up": lapses(LapseStress(law.LAPSE_UP_FACTOR)),
+        "lapse_down": lapses(LapseStress(law.LAPSE_DOWN_FACTOR, law.LAPSE_LARGEST_FALL)),
         "catastrophe": mortality(first_year_addition=law.CATASTROPHE_ADDITION),
     }

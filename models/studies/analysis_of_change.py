@@ -11,8 +11,8 @@ import numpy as np
 from kernels.arrays import Flags, Floats, Integers
 from models.assumptions import Assumptions
 from models.bases.behaviour import ProductBasis
-from models.bases.mortality import Mortality
 from models.errors import InputError
+from models.markets.base import index_name
 from models.montecarlo.estimates import Tally
 from models.policies.book import SPREAD, Book
 from models.run import Run
@@ -46,21 +46,23 @@ class Route:
     warnings: list[str]
 
 
-def route(old: Run, remodelled: Assumptions, aged_mortality: Mortality, new: Run) -> Route:
-    """`remodelled` are the old assumptions under the new `[simulation]`; `aged_mortality` is theirs at the new date."""
+def route(old: Run, remodelled: Assumptions, aged: Assumptions, new: Run) -> Route:
+    """`remodelled` are the old assumptions under the new `[simulation]`; `aged` are those at the new date."""
     before = _places(new.book, old.book)
     stays, remains = before != _ABSENT, _places(old.book, new.book) != _ABSENT
-    book = new.book
+    book, aged_mortality = new.book, aged.mortality
     if aged_mortality.by_sex and not new.assumptions.mortality.by_sex:  # the new file need not give sexes
         book = replace(book, sex=np.where(stays, old.book.sex[before], book.sex))
-    book, old_bases = _on_old_bases(book, new.settings, old, before)
+    book, old_bases = _on_old_bases(book, new, old, aged.products, before)
     in_old_funds, matched = _in_old_funds(book, new, old, before)
 
-    aged = replace(remodelled, mortality=aged_mortality, products=old_bases)
+    aged = replace(aged, products=old_bases)
     on_new_market = replace(aged, market=new.assumptions.market, simulation=new.assumptions.simulation)
     rates: dict[str, Any] = {"curve": new.assumptions.curve, "rates": new.assumptions.rates}
     too_long = _outlast_scenarios(book, aged)
-    placed = (matched | stays) & ~too_long  # on the old market
+    tracked = {fund.name for fund in aged.market.funds}
+    untracked = aged.rows_whose(book, lambda basis: set(map(index_name, basis.contract.graph.indices)) - tracked)
+    placed = (matched | stays) & ~too_long & ~untracked  # on the old market
 
     def new_rows(rows: Flags | bool = True, **changes: Any) -> list[Part]:
         return [
@@ -89,6 +91,7 @@ def route(old: Run, remodelled: Assumptions, aged_mortality: Mortality, new: Run
         f"Rows in force that hold {lacking} keep their old fund until the market step": placed & ~matched,
         f"New rows that hold {lacking} are valued on the new market from the start": ~stays & ~matched,
         "Rows that outlast the old scenario file are valued on the new market from the start": too_long,
+        "Rows that read an index which the old run did not are valued on the new market from the start": untracked,
         "Rows younger than the old mortality table's first age take that age's rate until the assumptions step": young,
     }
     warnings = [f"{caution}: {rows.sum():,} of them." for caution, rows in cautions.items() if rows.any()]
@@ -118,7 +121,7 @@ def _places(book: Book, among: Book) -> Integers:
 
 def _in_old_funds(book: Book, new: Run, old: Run, before: Integers) -> tuple[Book, Flags]:
     """The new rows, indexing the old market, and which of them it has every fund of. The others hold what they held."""
-    old_names, new_names = ([fund.name for fund in run.assumptions.market.funds] for run in (old, new))
+    old_names, new_names = (run.assumptions.market.fund_names for run in (old, new))
     same = np.equal.outer(np.array(new_names, object), np.array(old_names, object))  # [new fund, old fund]
     if same.size == 1:
         same[:] = True  # with one fund, a policy file need not name it
@@ -133,28 +136,33 @@ def _in_old_funds(book: Book, new: Run, old: Run, before: Integers) -> tuple[Boo
     return replace(book, fund=fund, mix=mix), matched
 
 
-def _on_old_bases(book: Book, new: Settings, old: Run, before: Integers) -> tuple[Book, tuple[ProductBasis, ...]]:
-    """The new rows, indexing products with the old lapses and expenses. Surrender charges are terms of the contract.
+def _on_old_bases(
+    book: Book, new: Run, old: Run, old_bases: tuple[ProductBasis, ...], before: Integers
+) -> tuple[Book, tuple[ProductBasis, ...]]:
+    """The new rows, indexing products with the new contracts but the old lapses, expenses and mortality.
 
     A row in force keeps its own old product's if either run lacks the other's name for it. A new row of a product that
     the old run lacks has that product's own, or else the old run's common ones.
     """
-    old_names, new_names = list(old.settings.all_products), list(new.all_products)
-    old_bases, shared = old.settings.product_bases(), _valued(old.settings) & _valued(new)
-    fresh = new.changed(lapse=old.settings.lapse, expenses=old.settings.expenses).product_bases()
+    old_names, new_names = list(old.settings.all_products), list(new.settings.all_products)
+    shared = _valued(old.settings) & _valued(new.settings)
+    fresh = [
+        replace(basis, lapse=product.lapse or old.settings.lapse, expenses=product.expenses or old.settings.expenses)
+        for product, basis in zip(new.settings.all_products.values(), new.assumptions.products, strict=True)
+    ]
 
     def basis(product: int, old_product: int) -> ProductBasis:
         name = new_names[product]
         if name in shared and (old_product == _ABSENT or old_names[old_product] in shared):
             old_product = old_names.index(name)
         earlier = fresh[product] if old_product == _ABSENT else old_bases[old_product]
-        return replace(earlier, surrender_charges=fresh[product].surrender_charges)
+        return replace(earlier, contract=fresh[product].contract)
 
     was = np.where(before == _ABSENT, _ABSENT, old.book.product[before])
     # The new products come first and in order, so that a book with none renamed is left as it is.
     bases, product = [basis(number, _ABSENT) for number in range(len(new_names))], book.product.copy()
     for now, then in np.unique([book.product, was], axis=1).T:
-        if (own := basis(now, then)) != bases[now]:
+        if (own := basis(now, then)) != bases[now] or own.mortality is not bases[now].mortality:
             product[(book.product == now) & (was == then)] = len(bases)
             bases.append(own)
     return replace(book, product=product), tuple(bases)

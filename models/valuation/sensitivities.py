@@ -9,8 +9,8 @@ import numpy as np
 from kernels.arrays import Flags, Floats
 from models.assumptions import Assumptions
 from models.markets.base import Market
-from models.policies.book import SPREAD, Book
-from models.valuation.revaluation import Change, Effect, has_fixed_amounts, market_move
+from models.policies.book import Book
+from models.valuation.revaluation import Change, Effect, has_fixed_amounts, in_several_funds, market_move
 
 _SMALL_STEP = 1e-4
 _ROUGH_STEP = 1e-2  # where a change decides which simulated paths are absorbed, a small one would only measure noise
@@ -50,7 +50,8 @@ class Greeks:
         self.changes: dict[str, Change] = {}
         self._steps: dict[str, float] = {}
         self._weights = assumptions.market.weights
-        funds, spread = len(self._weights), book.fund == SPREAD
+        funds = len(self._weights)
+        spread, self._in_baskets = in_several_funds(book, assumptions)
         step = _ROUGH_STEP if is_rough(book, assumptions) else _SMALL_STEP
 
         def move(name: str, moved: Floats, rows: Flags) -> None:
@@ -59,7 +60,6 @@ class Greeks:
 
         # A row in one fund feels no other, so all funds can move at once. A spread account needs them one by one.
         move("funds", np.ones(funds), ~spread)
-        self._in_baskets = np.flatnonzero(book.mix[spread].any(axis=0))
         for fund in self._in_baskets:
             move(f"fund {fund}", np.eye(funds)[fund], spread)
 

@@ -8,7 +8,7 @@ import numpy as np
 from kernels.arrays import Floats, Integers
 from kernels.moments import BATCHES
 from models.assumptions import Assumptions
-from models.montecarlo.estimates import FLOWS, BlockValue, Tally, error_of_mean
+from models.montecarlo.estimates import DETAILED_FLOWS, BlockValue, Tally, error_of_mean
 from models.policies.book import Book
 
 
@@ -51,7 +51,7 @@ class Valuation:
         self.book, self.assumptions = book, assumptions
         self.timeline = assumptions.timeline(book)
         self.figures: dict[str, Figure] = defaultdict(lambda: Figure(len(book)))
-        self.flows = np.zeros((book.line.max() + 1, len(FLOWS), self.timeline.steps))  # present values
+        self.flows = np.zeros((book.line.max() + 1, len(DETAILED_FLOWS), self.timeline.steps))  # present values
         self.conditioning: Conditioning | None = None
 
         # As `Tally.replicates`, for the errors of what is worked out from a valuation.

@@ -75,7 +75,7 @@ class KeptInputs:
         return cls(place, settings, checksums, files, origin)
 
     def inputs(self) -> Inputs:
-        inputs = Inputs(self.origin)
+        inputs = Inputs(self.origin, kept=True)
         inputs.files |= self.files
         return inputs
 

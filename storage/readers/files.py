@@ -95,28 +95,38 @@ class _Memory:
 class Inputs:
     """The files that one settings file names, relative to its own folder."""
 
-    def __init__(self, folder: Path, memory: _Memory | None = None) -> None:
-        self._folder, self._memory = folder, memory or _Memory()
+    def __init__(self, folder: Path, memory: _Memory | None = None, *, kept: bool = False) -> None:
+        """`kept` inputs are those of a finished run. They hold all that was derived, so nothing is derived again."""
+        self.folder, self._memory, self._kept = folder, memory or _Memory(), kept
         self.files: dict[str, File] = {}
         self._located: dict[str, str] = {}
 
     def afresh(self) -> "Inputs":
         """For a changed copy of the settings. It has named no file yet, but reads none that these have read."""
         self._memory.files.update(self.files)
-        return Inputs(self._folder, self._memory)
+        return Inputs(self.folder, self._memory, kept=self._kept)
 
     def read(self, given: AnyFile) -> File:
         """Return the file, unpacked if it is gzipped, and record that the run uses it."""
         name = File.named(given).name
         if name not in self.files:
-            self.files[name] = self._memory.files.get(name) or File.read(self._folder / name, name)
+            self.files[name] = self._memory.files.get(name) or File.read(self.folder / name, name)
             self._memory.files[name] = self.files[name]
         return File.named(given, self.files[name].unpacked().content)
+
+    def derived(self, name: str, derive: Callable[[], bytes]) -> bytes:
+        """Return an input that is no file of the user's, such as a contract's graph, and record it like one."""
+        if not (file := self.files.get(name) or self._memory.files.get(name)):
+            if self._kept:
+                raise InputError(f"{name}: is missing from the run's kept inputs; run it again")
+            file = File(name, derive())
+        self.files[name] = self._memory.files[name] = file
+        return file.content
 
     def locate(self, given: AnyFile) -> Path:
         """Return the path of a file that may be too large to hold in memory, and record only its checksum."""
         name = File.named(given).name
-        with _reading(path := self._folder / name, name), path.open("rb") as file:
+        with _reading(path := self.folder / name, name), path.open("rb") as file:
             checksum = self._located[name] = hashlib.file_digest(file, "sha256").hexdigest()
         if self._memory.located.setdefault(name, checksum) != checksum:
             raise InputError(f"{name}: changed while it was being read; run the same command again")

@@ -8,17 +8,20 @@ from typing import BinaryIO
 
 import numpy as np
 
-from models.montecarlo.estimates import FLOWS
 from models.studies.explanation import Explanation
 from storage.reports.document import Cell, Table
 from storage.reports.formats import fixed, listed
 
-_DECIMALS = {"step": 0, "time": 3, "growth": 8, "lives": 8, "death_chance": 8, "lapse_chance": 8}
+_DECIMALS = {"step": 0, "time": 3, "growth": 8, "share": 6, "lives": 8, "death_chance": 8, "lapse_chance": 8}
 _DECIMALS |= {"opening_deflator": 8, "closing_deflator": 8}
-_ACCOUNT = ("time", "age", "opening_account", "premium", "invested", "growth", "fee", "account")
-_ACCOUNT_AFTER = ("withdrawal", "closing_account")
-_PAYMENTS = ("expense", "death_guarantee", "maturity_guarantee", "cap", "death_benefit", "surrender_value")
-_WEIGHTS = ("lives", "death_chance", "lapse_chance", "opening_deflator", "closing_deflator")
+_TITLES = {
+    "account": "The account of one life",
+    "payments": "What one life costs and may be paid",
+    "state": "The contract's state at the step's end, and what it shows",
+    "weights": "Lives and deflators",
+    "present values": "Present values for the whole row",
+}
+_SUBTOTALS = ("fee",)  # of columns that stand beside them, so only the CSV file has these
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
@@ -28,10 +31,7 @@ def tables(explanation: Explanation) -> list[Table]:
     headers = ["Policy", "Product", "Line", "Fund", "Valued by", "Path shown"]
     return [
         Table("Policy", headers, [[*facts, explanation.method, str(explanation.path or "central")]]),
-        _table("The account of one life", explanation, [*_ACCOUNT, *_ACCOUNT_AFTER]),
-        _table("What one life costs and may be paid", explanation, [*_PAYMENTS, "maturity_benefit"]),
-        _table("Lives and deflators", explanation, _WEIGHTS),
-        _table("Present values for the whole row", explanation, [*FLOWS, "present_value"], total=True),
+        *(_table(_TITLES[group], explanation, names) for group, names in explanation.groups.items() if names),
     ]
 
 
@@ -61,8 +61,9 @@ def _as_text(users_text: str) -> str:
     return f"'{users_text}" if users_text.startswith(_FORMULA_STARTS) else users_text
 
 
-def _table(title: str, explanation: Explanation, names: Sequence[str], *, total: bool = False) -> Table:
-    columns = {name: explanation.columns[name] for name in ("step", *names)}
+def _table(title: str, explanation: Explanation, names: Sequence[str]) -> Table:
+    total = "present_value" in names
+    columns = {name: explanation.columns[name] for name in ("step", *names) if name not in _SUBTOTALS}
     shown = {name: column for name, column in columns.items() if (np.isfinite(column) & (column != 0)).any()}
     cells = [[fixed(cell, _DECIMALS.get(name, 2)) for cell in column] for name, column in shown.items()]
     rows: list[Sequence[Cell]] = list(zip(*cells, strict=True))

@@ -59,6 +59,7 @@ def compare(monkeypatch, tmp_path):
 
     def steps(old, new):
         monkeypatch.setattr(analysis_of_change, "open_results", lambda folder: {"old": old, "new": new}[folder.name])
+        monkeypatch.setattr(analysis_of_change, "store_in", lambda folder: folder)
         job = analysis_of_change.computation(tmp_path / "old", tmp_path / "new", tmp_path / "out")
         found = carry_out(job, None, Options(workers=1), Watcher())
         assert job.report(found).tables

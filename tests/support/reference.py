@@ -45,7 +45,7 @@ def project(policy, growth, deflators, per_year, lapse=(0.0,), dynamic=None, exp
 
         dead = lives * makeham_chance(get("age") + k * h, h)
         if get("product") != "pure_endowment":
-            pay("deaths", dead * min(max(account, floors[0]), cap), k + 1, dead * max(floors[0] - account, 0))
+            pay("deaths", dead * min(max(account, floors[0]), cap), k + 1, dead * max(min(floors[0], cap) - account, 0))
         lives -= dead
 
         taken = min(get("withdrawal", 0) * h, balance)
@@ -56,7 +56,8 @@ def project(policy, growth, deflators, per_year, lapse=(0.0,), dynamic=None, exp
 
         if k == steps - 1:
             if get("product") != "term":
-                pay("maturities", lives * min(max(account, floors[1]), cap), k + 1, lives * max(floors[1] - account, 0))
+                benefit = min(max(account, floors[1]), cap)
+                pay("maturities", lives * benefit, k + 1, lives * max(benefit - account, 0))
             break
         rate = lapse[min(math.floor(get("duration", 0) + (k + 0.5) * h + 1e-9), len(lapse) - 1)]
         if dynamic and account == 0 and max(floors) > 0:

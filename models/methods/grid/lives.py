@@ -116,8 +116,8 @@ class RandomLives:
         self._rounded = np.empty((0, 0, 0), np.float32)
 
         # A cap of 0 stands for a benefit that is not paid.
-        self._death_cap = np.where(tile.book.pays_on_death, tile.benefits.cap, 0.0)
-        self._maturity_cap = np.where(tile.book.pays_at_maturity, tile.benefits.cap, 0.0)
+        self._death_cap = np.where(tile.contracts.pays_on_death, tile.benefits.cap, 0.0)
+        self._maturity_cap = np.where(tile.contracts.pays_at_maturity, tile.benefits.cap, 0.0)
         self._no_floor, self._no_cap = np.zeros(len(tile.book)), np.full(len(tile.book), np.inf)
 
     def step_back(self, step: int, fund: Floats, paid: Floats) -> None:

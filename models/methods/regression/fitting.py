@@ -8,18 +8,18 @@ import numpy as np
 
 from kernels.arrays import Floats, Integers, Singles, aligned_zeros
 from kernels.basis import OWN, PACKS, PER_STATE, SHAPE
-from kernels.contract import BALANCES, LANES, Contracts
+from kernels.contract import BALANCES, Contracts
 from kernels.hedge_paths import Fits
 from kernels.lapses import LapseRules
-from kernels.packs import WIDTH
+from kernels.packs import LANES, WIDTH
 from kernels.projection import TRACE_FIELDS
 from kernels.regression import FUND, LEG, RATE, SAMPLE_FIELDS, VALUE, Pace, Training, Workspace, fit
 from kernels.running import compounded
 from models.markets.base import Hedgeable
 from models.markets.paths import TRAINING
 from models.methods.regression.basis import shape
+from models.methods.regression.baskets import Baskets, growth_of
 from models.methods.regression.market_state import Background
-from models.projection.baskets import Baskets, growth_of
 from models.projection.schedule import Schedule
 
 _MEMORY_YEARS = 0.35  # longer leaves more noise in the fit, and shorter more of the features' own shape

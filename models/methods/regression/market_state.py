@@ -6,10 +6,10 @@ import numpy as np
 
 from kernels.arrays import Floats, aligned_zeros
 from kernels.basis import Surroundings
-from kernels.contract import LANES
+from kernels.packs import LANES
 from models.markets.base import Hedgeable
 from models.markets.paths import MarketPaths
-from models.projection.baskets import growth_of
+from models.methods.regression.baskets import growth_of
 from models.projection.schedule import Schedule
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from kernels import hedge_paths
 from kernels.arrays import Floats, aligned_zeros
 from kernels.basis import PACKS, Surroundings
-from kernels.contract import BALANCES, LANES
+from kernels.contract import BALANCES
 from kernels.hedge_paths import ACCOUNTS, BENEFITS, BOND_GAINS, EXPENSES, HEDGES, RESERVES, Crew, Scratch, Tile
-from kernels.packs import WIDTH
+from kernels.packs import LANES, WIDTH
 from kernels.path_decrements import LIVES_FIELDS
 from kernels.projection import LAPSE
 from models.assumptions import Assumptions
@@ -21,14 +21,14 @@ from models.hedging.settings import Hedging
 from models.markets.base import Fund, Hedgeable
 from models.markets.paths import REAL_WORLD, SHORT_RATE
 from models.methods.grid.decrements import life_keys, whole_lives
+from models.methods.regression.baskets import Baskets, growth_of
 from models.methods.regression.fitting import Fitter
 from models.methods.regression.market_state import Background
+from models.methods.regression.projecting import kernel_terms, traced_paths
+from models.methods.regression.tiles import tiled
 from models.montecarlo.randomness import generator
 from models.policies.book import Book
-from models.projection.baskets import Baskets, growth_of
-from models.projection.projecting import kernel_terms, traced_paths
 from models.projection.schedule import Schedule
-from models.projection.tiles import tiled
 
 _CROWD = 4  # lives a step, above which binomial draws are cheaper than a draw for each departure
 

@@ -4,49 +4,80 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kernels.arrays import Flags, Floats
-from kernels.contract import Contracts
-from kernels.lapses import MOST_TERMS, LapseRules
-from models.montecarlo.estimates import Tally
-from models.projection.projecting import Projected, rows_of
+from kernels.arrays import Flags
+from kernels.compiler import runner
+from kernels.compiler.program import Program
+from kernels.compiler.runner import Projection, Tiles
+from kernels.compiler.vectors import WIDTH
+from kernels.stepping import Rows
+from models.montecarlo.estimates import DETAILED_FLOWS, Tally
+from models.projection.inputs import RowInputs
 from models.projection.schedule import Schedule
 
 ROUNDING = 5e-6  # the most that single precision moves a figure, as a share of its size
 MARGIN = 20  # the least sampling error, over that
 _LEAST_WORK = 100_000_000  # row × path × steps; less is quick anyway
 _MOST_PATHS = 32_768  # more leave few rows with the margin
-_MOST_STEPS = 720  # rounding builds up
+_MOST_STEPS = 1200  # rounding builds up
+_HIGHEST_LAPSE_RATE = 0.9
 
 
-def suits(schedule: Schedule, paths: range, contracts: Contracts, lapses: LapseRules) -> bool:
-    """Lapse rates near 100%, and polynomials whose terms cancel, would magnify the rounding."""
-    powers = np.maximum(lapses.factor[:, -1:], 1) ** np.arange(MOST_TERMS)
-    harsh = ~((np.abs(lapses.polynomial) * powers).sum(axis=1) <= 1)
-    return (
+def suits(schedule: Schedule, paths: range) -> bool:
+    """Return whether to try single precision. Lapse rates near 100% would magnify its rounding."""
+    lapses = (basis.lapse for basis in schedule.bases)
+    highest = max(max(lapse.rate) * (lapse.dynamic.highest if lapse.dynamic else 0) for lapse in lapses)
+    return bool(
         schedule.steps.sum() * len(paths) >= _LEAST_WORK
-        and not schedule.spread
         and schedule.assumptions.simulation.paths <= _MOST_PATHS
         and schedule.timeline.steps <= _MOST_STEPS
-        and not harsh[contracts.lapse_rule].any()
+        and highest <= _HIGHEST_LAPSE_RATE
     )
 
 
-def mostly_single(project: Callable[[Contracts, type], Projected], rows: Contracts, all_paths: int) -> Projected:
-    """Rows that turn out to need double precision are projected again."""
-    samples, flows = project(rows, np.float32)
-    if not np.isfinite(flows).all():
-        return project(rows, np.float64)
-    if (steady := ~_noisy(samples, rows, all_paths)).any():
-        rough, exact = (project(rows_of(rows, steady), dtype) for dtype in (np.float32, np.float64))
-        samples[:, steady], flows = exact.samples, flows - rough.flows + exact.flows
+def mostly_single(program: Program, schedule: Schedule, tiles: Callable[[type], Tiles]) -> Projection:
+    """Project the rows in single precision, and then again in double precision any that turn out to need it."""
+
+    def project(rows: Rows) -> Projection:
+        return runner.projected(program, rows, tiles(rows.uniforms.dtype.type), sums_by_row=schedule.by_year)
+
+    exact = runner.prepared(program, RowInputs(schedule), schedule.steps)
+    found = project(rough := runner.in_single_precision(program, exact))
+    if not (np.isfinite(found.sums).all() and np.isfinite(found.finals.sum())):
+        return project(exact)
+    again = (
+        found.faulty | ~_noisy(program, found, schedule) | _disagree(program, exact, tiles(np.float32), found, schedule)
+    )
+    if again.any():
+        better = project(runner.some_of(exact, again))
+        found.finals[:, again], found.faulty[again] = better.finals, better.faulty
+        if len(found.sums) > 1:
+            found.sums[again] = better.sums
+        else:
+            found.sums[:] += better.sums - project(runner.some_of(rough, again)).sums
     # Flows are rounded apart from the values, and must still add up to them.
-    flows += (samples[0].sum() - flows.sum()) * np.abs(flows) / max(np.abs(flows).sum(), 1e-300)
-    return Projected(samples, flows)
+    flows = found.sums[:, : len(DETAILED_FLOWS)]
+    flows += (found.finals[0].sum() - flows.sum()) * np.abs(flows) / max(np.abs(flows).sum(), 1e-300)
+    return found
 
 
-def _noisy(samples: Floats, rows: Contracts, all_paths: int) -> Flags:
-    value, guarantee_cost = Tally.of(samples[0]), Tally.of(samples[1])
-    running = np.arange(rows.premium.shape[1]) < rows.steps[:, None]
-    size = np.abs(value.mean) + rows.lives * (rows.premium * running).sum(axis=1)
-    least = MARGIN * ROUNDING * np.sqrt(all_paths / value.paths)
-    return (value.error >= least * size) & (guarantee_cost.error >= least * guarantee_cost.mean)
+def _noisy(program: Program, found: Projection, schedule: Schedule) -> Flags:
+    """Return the rows whose value and guarantee cost have sampling errors that swamp the rounding."""
+    value = Tally.of(found.finals[0])
+    least = MARGIN * ROUNDING * np.sqrt(schedule.assumptions.simulation.paths / value.paths)
+    noisy = value.error >= least * np.abs(value.mean)
+    if "guarantee_cost" in program.finals:
+        cost = Tally.of(found.finals[program.finals.index("guarantee_cost")])
+        noisy &= cost.error >= least * cost.mean
+    return noisy
+
+
+def _disagree(program: Program, exact: Rows, tiles: Tiles, found: Projection, schedule: Schedule) -> Flags:
+    """Return the rows that double precision values otherwise on the first few paths.
+
+    That catches a threshold which rounding decides on every path, and a small difference of large flows.
+    """
+    paths = tiles.paths[:WIDTH]
+    reference = runner.projected(program, exact, Tiles(tiles.inputs[:1].astype(float), paths)).finals[0]
+    gap = np.abs((found.finals[0, :, : len(paths)] - reference).mean(axis=1))
+    error = Tally.of(found.finals[0]).error * np.sqrt(len(tiles.paths) / schedule.assumptions.simulation.paths)
+    return gap > error / MARGIN

@@ -1,67 +1,80 @@
-"""Value any contract in any market, by projecting it along paths."""
+"""Value any contract in any market, by projecting its compiled step along paths."""
 
-from collections.abc import Callable, Iterator
-from functools import cache, partial
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
-from kernels.arrays import Floats, Reals
-from kernels.contract import LANES, Contracts
-from kernels.lapses import LapseRules
-from kernels.projection import Paths
-from models.markets.paths import PRICING
+from kernels.compiler import runner
+from kernels.compiler.runner import Projection, Tiles
+from models.markets.base import ValuationPaths
+from models.markets.paths import PRICING, MarketPaths, forward_path
 from models.methods.simulation import precision
-from models.montecarlo.estimates import FIGURES, BlockValue, Tally
-from models.projection.baskets import Baskets, growth_of
-from models.projection.projecting import Projected, kernel_terms, projected, rows_of
+from models.methods.simulation.program import valuation_program
+from models.montecarlo.estimates import DETAILED_FLOWS, FIGURES, BlockValue, ByYear, Tally
+from models.projection.cash_flows import charge_figure
+from models.projection.faults import raise_first_fault
+from models.projection.inputs import PathInputs, RowInputs
 from models.projection.schedule import Schedule
-from models.projection.tiles import tiled
+from models.projection.specification import Specification
 
-_ROWS_AT_ONCE = 64  # enough to reuse each tile of paths while it is in the cache
-_BASKETS_AT_ONCE = 8
-Tiles = Callable[[type], Reals]  # the same numbers, in either precision
+_SAMPLES_AT_ONCE = 1_000_000  # rows × paths
 
 
 def value(schedule: Schedule, paths: range) -> BlockValue:
-    simulation = schedule.assumptions.simulation
-    market = schedule.assumptions.paths(PRICING, schedule.funds, schedule.timeline, paths)
-    discount = schedule.discount[1:] / schedule.discount[:-1]
-    weights = {name: _weights(w * market.discount_ratio, len(paths)) for name, w in market.first.weights.items()}
-    growths = [market.growth_in_money(fund) for fund in market.funds]
-    contracts, lapses = kernel_terms(schedule)
-    single, parts = precision.suits(schedule, paths, contracts, lapses), []
-    for rows, growth in _growth_of_accounts(schedule, growths):
-        found, some = {}, rows_of(contracts, rows)
-        for name, weight in weights.items():
-            project = partial(_project, lapses, (growth, discount, weight), len(paths))
-            found[name] = precision.mostly_single(project, some, simulation.paths) if single else project(some, float)
-        samples, flows = found.pop("value")
-        figures = dict(zip(FIGURES, samples, strict=True)) | {name: other.samples[0] for name, other in found.items()}
-        parts.append(BlockValue({name: Tally.of(sample) for name, sample in figures.items()}, flows / len(paths)))
+    """Value the rows on these paths."""
+    return value_on(schedule, schedule.assumptions.paths(PRICING, schedule.funds_needed, schedule.timeline, paths))
+
+
+def certainty_equivalent(schedule: Schedule, paths: range = range(0)) -> BlockValue:
+    """Value the rows on the path of forward rates, which is exact if their payments are linear."""
+    assumptions = replace(schedule.assumptions, rates=None)
+    market = forward_path(schedule.funds_needed, assumptions.curve, schedule.timeline)
+    found = value_on(Schedule(schedule.book, assumptions, by_year=schedule.by_year), market)
+    return replace(found, tallies={name: Tally.exact(tally.mean) for name, tally in found.tallies.items()})
+
+
+def value_on(schedule: Schedule, market: MarketPaths[ValuationPaths]) -> BlockValue:
+    """Value the rows on paths that have been simulated already."""
+    by_path, (rows, groups) = PathInputs(schedule, market), zip(*schedule.by_contract(), strict=True)
+    joined = BlockValue.of_rows([_value_contract(group, market, by_path) for group in groups])
+    return joined.reordered(np.argsort(np.concatenate(rows)))
+
+
+def _value_contract(schedule: Schedule, market: MarketPaths[ValuationPaths], by_path: PathInputs) -> BlockValue:
+    main, *others = (_Projector(schedule, market, by_path, name) for name in market.first.weights)
+    names = [*FIGURES, *map(charge_figure, schedule.contract.graph.charges)]
+    paths, parts = len(market.paths), []
+    for some in schedule.pieces(max(_SAMPLES_AT_ONCE // paths, 1)):
+        found = main.projected(some)
+        tallies = dict.fromkeys(names, Tally.constant(np.zeros(len(some.book)), paths))
+        tallies |= dict(zip(main.program.finals, map(Tally.of, found.finals), strict=True))
+        tallies |= {other.name: Tally.of(other.projected(some).finals[0]) for other in others}
+        flows = found.sums[:, : len(DETAILED_FLOWS)] / paths
+        by_year = ByYear.of(flows, found.sums[:, -1] / paths, some.timeline) if schedule.by_year else None
+        parts.append(BlockValue(tallies, flows.sum(axis=0), by_year))
     return BlockValue.of_rows(parts)
 
 
-def _project(
-    lapses: LapseRules, paths: tuple[Tiles, Floats, Tiles], count: int, rows: Contracts, dtype: type
-) -> Projected:
-    growth, discount, weight = paths
-    return projected(rows, lapses, Paths(growth(dtype), discount, weight(dtype)), count)
+class _Projector:
+    """Projects a block's rows, a few at a time, for one of the values that the market gives."""
 
+    def __init__(self, schedule: Schedule, market: MarketPaths[ValuationPaths], by_path: PathInputs, name: str) -> None:
+        self.name, self._market = name, market
+        weighted = (market.first.weights[name] != 1).any() or (market.discount_ratio != 1).any()
+        specification = Specification.of(schedule)
+        self.program = valuation_program(specification, name if weighted else None, lives=schedule.by_year)
+        self._single = precision.suits(schedule, market.paths)
+        steps = schedule.timeline.steps
+        self._tiles = cache(lambda dtype: Tiles.of(self.program, by_path, steps, market.paths, dtype))
 
-def _weights(by_path: Floats, paths: int) -> Tiles:
-    if (by_path == 1).all():
-        return lambda dtype: np.empty((0, 0, LANES), dtype)
-    return cache(partial(tiled, by_path, paths))
-
-
-def _growth_of_accounts(schedule: Schedule, funds: list[Floats]) -> Iterator[tuple[slice, Tiles]]:
-    """Rows whose accounts grow alike, with that growth."""
-    if not schedule.spread:
-        growth = cache(partial(tiled, funds[0], funds[0].shape[1]))
-        for first in range(0, len(schedule.book), _ROWS_AT_ONCE):
-            yield slice(first, first + _ROWS_AT_ONCE), growth
-        return
-    baskets = Baskets(schedule, funds)
-    for first in range(0, len(schedule.book), _BASKETS_AT_ONCE):
-        for row, levels in enumerate(baskets.levels(slice(first, first + _BASKETS_AT_ONCE)), first):
-            yield slice(row, row + 1), partial(np.asarray, growth_of(levels[:, : schedule.steps[row] + 1]))
+    def projected(self, some: Schedule) -> Projection:
+        """Return the rows' projection, or raise `InputError` if the contract gives a verb an invalid argument."""
+        if self._single:
+            found = precision.mostly_single(self.program, some, self._tiles)
+        else:
+            rows = runner.prepared(self.program, RowInputs(some), some.steps)
+            found = runner.projected(self.program, rows, self._tiles(np.float64), sums_by_row=some.by_year)
+        for row in np.flatnonzero(found.faulty | ~np.isfinite(found.finals[0].sum(axis=1)))[:8]:
+            raise_first_fault(some.rows(slice(row, row + 1)), self._market)
+        return found

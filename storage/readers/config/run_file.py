@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +10,19 @@ from pydantic import ValidationError
 
 from models import methods
 from models.assumptions import Assumptions
-from models.bases.mortality import Mortality
 from models.errors import Findings, InputError
 from models.hedging.feasibility import check_programmes, warn_of_weak_figures
 from models.hedging.settings import Hedging
 from models.policies.book import SPREAD, Book
+from models.products import ProductTerms
+from models.projection.today import opening_shares
 from models.run import Run
 from models.settings import STAGE_SECTIONS, Settings
-from models.time import MOST_YEARS, Timeline
+from models.time import Timeline
 from storage.readers.bases.curves import curve_of
-from storage.readers.bases.mortality import read_mortality
 from storage.readers.config import toml
+from storage.readers.config.bases import check_ages, for_contracts, mortality_of, product_bases
+from storage.readers.config.contracts import check_columns, read_products, with_classes_named
 from storage.readers.config.sensitivities import with_sensitivities
 from storage.readers.files import File, Inputs
 from storage.readers.markets.reader import MarketReader
@@ -60,15 +61,19 @@ def read_run(path: Path, overrides: Mapping[str, Any] | None = None) -> Run:
 
 def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
     findings = Findings()
-    settings = _settings(document, str(path), findings)
+    settings = _settings(with_classes_named(document, inputs), str(path), findings)
 
-    mortality = curve = market = policies = None
+    mortality = curve = market = policies = products = bases = None
     with findings.collecting():
-        mortality = _mortality(settings, inputs, findings)
+        products = read_products(settings, str(path), inputs)
+        bases = product_bases(settings, products, inputs, findings)
+    indices = [asset for terms in products or [] for asset in terms.contract.graph.indices]
+    with findings.collecting():
+        mortality = mortality_of(settings.mortality, settings, inputs, findings)
     with findings.collecting():
         curve = curve_of(settings.rates, settings.simulation, settings.valuation_date, inputs, findings)
     with findings.collecting(f"{path}: "):
-        market = settings.market.build(settings.funds, MarketReader(inputs), settings.rates.model)
+        market = settings.market.build(settings.funds, MarketReader(inputs, indices), settings.rates.model)
     if market and settings.management_costs:
         with findings.collecting(f"{path}: "):
             settings.management_costs.rates(market)
@@ -76,19 +81,25 @@ def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
         with findings.collecting(f"{path}: "):
             settings.solvency.check(settings.valuation_date, market)
         findings.warnings += settings.solvency.warnings(settings.valuation_date)
+    if not products:
+        raise findings.error()
     with findings.collecting():
-        policies = _policies(settings, [fund.name for fund in market.funds] if market else [], inputs, findings)
-    if policies and mortality:
-        _check_ages(policies, mortality)
+        check_columns(settings, products, str(path))
+        policies = _policies(
+            settings, products, [fund.name for fund in market.funds] if market else [], inputs, findings
+        )
+    if policies and mortality and bases:
+        check_ages(policies, mortality, bases)
     if policies and market and not all(fund.mixes for fund in market.funds):
         advice = "is spread over several funds, which this market cannot value; give each fund's part a row of its own"
         policies.cells.report("fund_value", policies.book.fund == SPREAD, lambda _: advice)
-    if not (mortality and curve and market and policies):
+    if market:
+        with findings.collecting(f"{path}: "):
+            market = for_contracts(market, products)
+    if not (mortality and curve and market and policies and bases):
         raise findings.error()
 
-    assumptions = Assumptions(
-        settings.simulation, mortality, curve, settings.product_bases(), market, settings.rates.model
-    )
+    assumptions = Assumptions(settings.simulation, mortality, curve, bases, market, settings.rates.model)
     if not np.isnan(policies.book.age + policies.book.term).any():  # or else the horizon is not known
         with findings.collecting(f"{path}: "):
             assumptions = with_scenarios(settings, assumptions, policies.book, inputs, findings)
@@ -101,24 +112,27 @@ def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
         with findings.collecting():
             quotes = named_quotes(settings.repricing, assumptions, inputs, findings)
     findings.stop_if_faulty()
-    _warn_of_few_survivors(policies.book, assumptions, findings)
+    book = _with_opening_shares(policies.book, assumptions)
+    _warn_of_few_survivors(book, assumptions, findings)
     name = path.resolve().parent.name if path.stem == "run" else path.stem
     warnings = tuple(findings.warnings)
-    run = Run(name, settings, assumptions, policies.book, policies.lines, policies.excluded, inputs.checksums, warnings)
+    run = Run(name, settings, assumptions, book, policies.lines, policies.excluded, inputs.checksums, warnings)
     return replace(
         run, quotes=quotes, folder=path.parent.absolute(), files={f.name: f.content for f in inputs.files.values()}
     )
 
 
-def _mortality(settings: Settings, inputs: Inputs, findings: Findings) -> Mortality:
-    unscaled = settings.mortality.changed(multiplier=1.0), settings.valuation_date
-    mortality = inputs.once("mortality", unscaled, partial(read_mortality, *unscaled), findings)
-    return replace(mortality, multiplier=settings.mortality.multiplier)
+def _with_opening_shares(book: Book, assumptions: Assumptions) -> Book:
+    """Return the book with each row's share in its fund. If that changes nothing, runs can still share the book."""
+    shares = opening_shares(book, assumptions)
+    return book if (shares == book.opening_share).all() else replace(book, opening_share=shares)
 
 
-def _policies(settings: Settings, funds: list[str], inputs: Inputs, findings: Findings) -> Policies:
+def _policies(
+    settings: Settings, products: list[ProductTerms], funds: list[str], inputs: Inputs, findings: Findings
+) -> Policies:
     def parse(inputs: Inputs, findings: Findings) -> Policies:
-        return read_policies(inputs.read(settings.policies), settings, funds, findings)
+        return read_policies(inputs.read(settings.policies), settings, products, funds, findings)
 
     relevant = settings.model_dump(exclude=_NOTHING_TO_POLICIES), funds
     policies = inputs.once("policies", relevant, parse, findings, keep=_BOOKS_KEPT)
@@ -139,32 +153,6 @@ def _settings(document: toml.Document, name: str, findings: Findings) -> Setting
         return toml.validated(Settings, {key: value for key, value in document.items() if key not in faulty}, name)
     except InputError:
         raise findings.error() from None
-
-
-def _check_ages(policies: Policies, mortality: Mortality) -> None:
-    book, report = policies.book, policies.cells.report
-    first, end = mortality.first_age(book.sex), mortality.end_age(book.sex)
-    report(
-        "age",
-        book.age < first,
-        lambda row: f"age {book.age[row]:.6g} is below the mortality table's first, {first[row]:g}; extend the table",
-    )
-    report(
-        "age",
-        mortality.outside_select_rates(book) & (book.age >= first),
-        lambda row: (
-            f"age {book.age[row]:.6g} is below the ultimate rates, and the select rates do not cover this issue age"
-            " and duration; extend the table"
-        ),
-    )
-    report(
-        "term",
-        np.minimum(book.term, end - book.age) > MOST_YEARS,
-        lambda row: f"{book.term[row]:g} years is more than the {MOST_YEARS} that can be projected; shorten it",
-    )
-    if beyond := int((book.age >= end).sum()):
-        message = f"{beyond:,} rows are older than the mortality basis allows, and are taken to die in the first step"
-        policies.cells.findings.warn(f"{policies.cells.table.name}: {message}")
 
 
 def _check_hedging(hedging: Hedging, book: Book, assumptions: Assumptions, name: str, findings: Findings) -> None:

@@ -1,13 +1,10 @@
 """`[sensitivities.NAME]`: each is read and checked as the run file that it would make."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from models.errors import Findings, InputError
-from models.policies.book import Book
 from models.run import Run
 from models.settings import STAGE_SECTIONS
 from models.valuation.sensitivities import Sensitivities, Variant, volatility_step
@@ -35,7 +32,7 @@ def with_sensitivities(
             faults = (f"{name}: sensitivities.{title}: {fault.removeprefix(f'{name}: ')}" for fault in error.faults)
             findings.add(*faults, count=error.count)
             continue
-        book = base.book if _equal(base.book, changed.book) else changed.book  # one copy is enough
+        book = base.book if base.book.equals(changed.book) else changed.book  # one copy is enough
         variants[title] = Variant(keys, book, changed.assumptions)
         for warning in changed.warnings:
             if warning not in base.warnings:
@@ -44,8 +41,10 @@ def with_sensitivities(
 
     step = volatility_step(base.book, base.assumptions)
     markets = filter(None, (base.settings.market.more_volatile(sign * step) for sign in (1, -1)))
+    indices = [asset for basis in base.assumptions.products for asset in basis.contract.graph.indices]
     bumped = tuple(
-        market.build(base.settings.funds, MarketReader(inputs), base.settings.rates.model) for market in markets
+        market.build(base.settings.funds, MarketReader(inputs, indices), base.settings.rates.model).tracking(indices)
+        for market in markets
     )
     return replace(
         base,
@@ -82,8 +81,3 @@ def _check_random_numbers(base: Run, changed: Run) -> None:
     before, after = (run.settings.simulation.model_dump(include=_RANDOM_NUMBERS) for run in (base, changed))
     if before != after:
         raise InputError("simulation.seed and simulation.paths fix the random numbers, which it shares; use a sweep")
-
-
-def _equal(one: Book, other: Book) -> bool:
-    columns = ((getattr(one, column.name), getattr(other, column.name)) for column in fields(Book))
-    return all(np.array_equal(a, b, equal_nan=a.dtype.kind == "f") for a, b in columns)

@@ -18,10 +18,12 @@ _NEGATIVE = r"^[-−]"
 
 
 class MarketReader:
-    def __init__(self, inputs: Inputs) -> None:
-        self._inputs = inputs
+    def __init__(self, inputs: Inputs, indices: Sequence[str] = ()) -> None:
+        """`indices` are the assets that contracts read, whether or not a fund holds them."""
+        self._inputs, self._indices = inputs, indices
 
     def scenarios(self, name: AnyFile, assets: Sequence[str] | None) -> ScenarioSet:
+        assets = assets and [*assets, *self._indices]
         return self._inputs.once("long", (name, assets), lambda inputs, _: read_long(inputs.locate(name), name, assets))
 
     def returns(self, name: AnyFile) -> dict[str, Floats]:

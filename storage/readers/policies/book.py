@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.arrays import Floats, Integers
+from kernels.arrays import Flags, Floats, Integers
 from models.errors import Findings, suggest
-from models.policies.book import KINDS, Book
-from models.policies.columns import NUMBERS
+from models.policies.book import JOINT, Book
+from models.policies.columns import COMMON_COLUMNS, NUMBERS
+from models.products import ProductTerms, column_names
 from models.settings import Settings
 from storage.readers.files import File
 from storage.readers.policies.accounts import read_accounts
@@ -21,7 +22,6 @@ from storage.readers.tables.formats import read_table
 from storage.readers.tables.table import UNKNOWN, Column, Table, look_up
 
 _SEXES = {"M": 0, "F": 1, "male": 0, "female": 1}
-_ANSWERS = dict.fromkeys(("true", "yes", "y", "t", "1"), 1) | dict.fromkeys(("false", "no", "n", "f", "0"), 0)
 
 
 @dataclass(frozen=True)
@@ -34,20 +34,24 @@ class Policies:
     cells: PolicyCells
 
 
-def read_policies(file: File, settings: Settings, funds: Sequence[str], findings: Findings) -> Policies:
-    table, own = read_table(file, expected_headers(settings)), RowByRow()
+def read_policies(
+    file: File, settings: Settings, terms: list[ProductTerms], funds: Sequence[str], findings: Findings
+) -> Policies:
+    table, own = read_table(file, expected_headers(settings, column_names(terms))), RowByRow()
     for warning in table.warnings:
         findings.warn(warning)
     try:
-        policies = _read(table, settings, funds, own)
+        policies = _read(table, settings, terms, funds, own)
     finally:
         own.pass_to(findings)
     policies.cells.findings = findings
     return policies
 
 
-def _read(table: Table, settings: Settings, funds: Sequence[str], findings: Findings) -> Policies:
-    common, mappings = read_mappings(table, settings, findings)
+def _read(
+    table: Table, settings: Settings, terms: list[ProductTerms], funds: Sequence[str], findings: Findings
+) -> Policies:
+    common, mappings = read_mappings(table, settings, column_names(terms), findings)
     (id_header,), (product_header,) = common["policy_id"].headers, common["product"].headers
     product = _products(table, table.require(product_header), table.require(id_header), settings, findings)
     products = settings.all_products
@@ -59,22 +63,24 @@ def _read(table: Table, settings: Settings, funds: Sequence[str], findings: Find
         raise table.fault(f"every row belongs to {cause}, so there is nothing to value")
 
     table, product = table.take(kept), product[kept]
-    cells = PolicyCells(table, product, mappings, settings, findings)
+    cells = PolicyCells(table, product, mappings, settings, terms, findings)
     ids = read_ids(table, table.require(id_header), findings)
     numbers = {name: cells.number(name) for name in NUMBERS if name != "fund_value"}
     numbers["fund_value"], fund, mix = read_accounts(cells, funds)
-    guarantee = numbers.pop("guarantee")
-    for name in ("death_guarantee", "maturity_guarantee"):
-        numbers[name] = np.where(np.isnan(numbers[name]), guarantee, numbers[name])
-    _check_terms_agree(cells, numbers, settings)
+    own_terms = {name: cells.term(name) for name in column_names(terms) if name not in COMMON_COLUMNS}
+    _check_durations(cells, numbers, settings)
+    _check_caps(cells, own_terms, np.array([one.contract.standard_kind is not None for one in terms])[product])
+    joint, by_sex = _joint(cells, numbers["second_age"]), _needs_sex(settings, terms)[product]
     lines, line = _lines(cells, list(products))
     book = Book(
         policy_id=ids,
         line=line,
         product=product,
-        kind=np.array([KINDS.index(p.kind) if p.kind in KINDS else 0 for p in products.values()])[product],
-        sex=_sexes(cells, settings),
-        ratchet=cells.word("ratchet", _ANSWERS, ["true", "false"])[0] == 1,
+        sex=_sexes(cells, "sex", by_sex),
+        second_sex=_sexes(cells, "second_sex", by_sex & (joint > 0)),
+        joint=joint,
+        opening_share=np.ones(len(ids)),
+        terms=own_terms,
         fund=fund,
         mix=mix,
         **numbers,
@@ -99,8 +105,8 @@ def _products(table: Table, column: Column, ids: Column, settings: Settings, fin
     return product
 
 
-def _check_terms_agree(cells: PolicyCells, numbers: dict[str, Floats], settings: Settings) -> None:
-    age, duration, cap = numbers["age"], numbers["duration"], numbers["cap"]
+def _check_durations(cells: PolicyCells, numbers: dict[str, Floats], settings: Settings) -> None:
+    age, duration = numbers["age"], numbers["duration"]
 
     def older_than_its_life(row: int) -> str:
         ages = f"the policy is {duration[row]:.4g} years old, but the life only {age[row]:.4g}"
@@ -111,8 +117,11 @@ def _check_terms_agree(cells: PolicyCells, numbers: dict[str, Floats], settings:
         cells.findings.warn(
             "date_format reads the years 00 to 68 as 2000 to 2068; check dates of birth, or write four digits"
         )
-    guarantee = np.maximum(numbers["death_guarantee"], numbers["maturity_guarantee"])
-    if (rows := np.flatnonzero((cap == 0) | (cap < guarantee))).size:
+
+
+def _check_caps(cells: PolicyCells, terms: dict[str, Floats], standard: Flags) -> None:
+    cap, guarantee = terms["cap"], np.maximum(terms["death_guarantee"], terms["maturity_guarantee"])
+    if (rows := np.flatnonzero(standard & ((cap == 0) | (cap < guarantee)))).size:
         cells.findings.warn(
             f"{cells.table.place(rows[0], 'cap')}: the cap is 0 or below a guarantee, and so limits it ({rows.size:,}"
             " such rows); leave the cell empty for no cap"
@@ -127,9 +136,25 @@ def _lines(cells: PolicyCells, products: list[str]) -> tuple[tuple[str, ...], In
     return tuple(lines), np.array([places.get(text, UNKNOWN) for text in texts])[which]
 
 
-def _sexes(cells: PolicyCells, settings: Settings) -> Integers:
-    sex, empty = cells.word("sex", _SEXES, ["M", "F"])
-    mortality = settings.mortality
-    if mortality.male or (mortality.improvement and mortality.improvement.male):
-        cells.require("sex", empty)
+def _joint(cells: PolicyCells, second_age: Floats) -> Integers:
+    """Return each row's place in `JOINT`. A row has both a second life and a status, or neither."""
+    joint, empty = cells.word("joint", {word: code for code, word in enumerate(JOINT) if word})
+    advice = "gives a second life, so joint must say whether the first death or the last ends the policy; add it"
+    cells.report("second_age", empty & ~np.isnan(second_age), lambda _: advice)
+    lacking = "needs a second life; give second_age or second_birth_date, or leave this cell empty"
+    cells.report("joint", (joint > 0) & np.isnan(second_age), lambda _: lacking)
+    return np.where(np.isnan(second_age), 0, np.maximum(joint, 0))
+
+
+def _needs_sex(settings: Settings, terms: list[ProductTerms]) -> Flags:
+    """Return whether each product's mortality differs by sex, or its contract reads it."""
+    bases = (product.mortality or settings.mortality for product in settings.all_products.values())
+    by_sex = np.array([bool(basis.male or (basis.improvement and basis.improvement.male)) for basis in bases])
+    by_sex |= ["female" in one.contract.graph.symbols("now") for one in terms]
+    return by_sex
+
+
+def _sexes(cells: PolicyCells, column: str, needed: Flags) -> Integers:
+    sex, empty = cells.word(column, _SEXES, ["M", "F"])
+    cells.require(column, empty & needed)
     return np.maximum(sex, 0)

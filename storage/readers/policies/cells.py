@@ -9,7 +9,9 @@ import pyarrow.compute as pc
 
 from kernels.arrays import Flags, Floats, Integers
 from models.errors import Findings, suggest
-from models.policies.columns import DATES, NUMBERS, Number
+from models.policies.columns import DATES, NUMBERS
+from models.policies.terms import Range
+from models.products import ProductTerms
 from models.settings import Settings
 from models.time import DAYS_PER_YEAR
 from storage.readers.policies.mapping import PART, Mapping, no_column, says
@@ -19,6 +21,8 @@ from storage.readers.tables.numbers import NumberReader
 from storage.readers.tables.table import UNKNOWN, Column, Table, as_flags, look_up, simplified
 
 _DATE_FOR = {years: (date, sign) for date, (years, sign) in DATES.items()}
+_ANSWERS = dict.fromkeys(("true", "yes", "y", "t", "1"), 1) | dict.fromkeys(("false", "no", "n", "f", "0"), 0)
+_NOTHING = r"(?i)^(0+([.,]0*)?\s*%?|false|no|n|f)$"  # as extracts fill a column that does not apply
 _AGREEMENT = 1.0  # years, between an age or a term and the date beside it
 
 
@@ -26,24 +30,65 @@ class PolicyCells:
     """`product` gives each row's place in `settings.all_products`, and so in `mappings`."""
 
     def __init__(
-        self, table: Table, product: Integers, mappings: list[Mapping], settings: Settings, findings: Findings
+        self,
+        table: Table,
+        product: Integers,
+        mappings: list[Mapping],
+        settings: Settings,
+        products: list[ProductTerms],
+        findings: Findings,
     ) -> None:
         self.table, self.product, self.findings = table, product, findings
-        self._mappings, self._products = mappings, settings.all_products
+        self._mappings, self._products, self._names = mappings, products, list(settings.all_products)
         self._today = settings.valuation_date.toordinal()
         self._present = np.flatnonzero(np.bincount(product)).tolist()
         self.parts = list(dict.fromkeys(name for mapping in mappings for name in mapping if name.startswith(PART)))
-        self._numbers = NumberReader(table, self._columns_for([*NUMBERS, *self.parts]), findings)
+        self._terms = [terms.columns for terms in products]
+        numbers = {name: None for own in self._terms for name, term in own.items() if term.kind == "float"}
+        self._numbers = NumberReader(table, self._columns_for([*numbers, *self.parts]), findings)
         date_format = DateFormat(settings.date_format, "date_format")
         self._dates = DateReader(table, self._columns_for(DATES), findings, date_format)
 
+    def term(self, name: str) -> Floats:
+        """Read a term for the rows whose contracts declare it, each by its own contract's rule. Others get 0."""
+        declared = [own.get(name) for own in self._terms]
+        rules = [(term.kind, term.range) if term else None for term in declared]
+        values = np.zeros(len(self.table))
+        for kind, allowed in dict.fromkeys(filter(None, (rules[product] for product in self._present))):
+            products = [product for product in self._present if rules[product] == (kind, allowed)]
+            found = self._flag(name, products) if kind == "bool" else self._number(name, allowed, products)
+            np.copyto(values, found, where=self._rows_of(products))
+        self._warn_if_filled(name, [product for product in self._present if not declared[product]])
+        return values
+
     def number(self, name: str, known: tuple[Floats, Flags] | None = None) -> Floats:
-        """NaN where a cell is faulty, or where the column's default is NaN. Some rows may be `known` already."""
-        rule = NUMBERS[name]
-        by_product = np.array([self._default(product, name) for product in self._products], dtype=float)
-        if not any(self._sources(name)) and name not in _DATE_FOR and rule.default is not None:
-            return by_product[self.product]
-        values, written = self._written(name, rule)
+        """Read a common column. A faulty cell is NaN. Some rows may be `known` already."""
+        return self._number(name, NUMBERS[name].range, self._present, known)
+
+    def _rows_of(self, products: list[int]) -> Flags:
+        return np.isin(np.arange(len(self._products)), products)[self.product]
+
+    def _flag(self, name: str, products: list[int]) -> Floats:
+        codes, empty = self.word(name, _ANSWERS, ["true", "false"], products)
+        values = np.where(empty, self._defaults(name)[self.product], codes == 1)
+        self.require(name, np.isnan(values) & self._rows_of(products))
+        return values
+
+    def _warn_if_filled(self, name: str, products: list[int]) -> None:
+        """Warn of cells that say something, in rows whose contracts have no such term."""
+        for formula, rows in self._sources(name, products):
+            for column in map(self.table.require, formula.headers[:1]):
+                if (filled := np.flatnonzero(rows & ~column.empty & ~column.matches(_NOTHING))).size:
+                    self.findings.warn(
+                        f"{self.table.place(filled[0], column.header)}: is filled in, but the contract of product"
+                        f" {self._names[self.product[filled[0]]]!r} has no term {name}, so it is not read"
+                        f" ({filled.size:,} such rows)"
+                    )
+
+    def _number(self, name: str, rule: Range, products: list[int], known: tuple[Floats, Flags] | None = None) -> Floats:
+        """Read a column for the rows of these products. What it gives for other rows means nothing."""
+        defaults = self._defaults(name)[self.product]
+        values, written = self._written(name, rule, products)
         refused = rule.refuses(values)
         if known:
             values, written = np.where(known[1], known[0], values), written | known[1]
@@ -56,45 +101,54 @@ class PolicyCells:
         if name in _DATE_FOR:
             values, written = self._with_dates(name, values, written)
 
-        if not written.all():
-            np.copyto(values, by_product[self.product], where=~written)
-            if rule.default is None:
-                self.require(name, ~written & np.isnan(values))
         values[rule.refuses(values)] = np.nan
+        if not written.all():
+            np.copyto(values, defaults, where=~written)
+            blank = ~written & np.isnan(values) & self._rows_of(products)
+            if rule.otherwise and blank.any():
+                np.copyto(
+                    values,
+                    self._number(rule.otherwise, self._terms[products[0]][rule.otherwise].range, products),
+                    where=blank,
+                )
+            elif name not in NUMBERS or NUMBERS[name].default is None:
+                self.require(name, blank)
         return values
 
     def part(self, name: str) -> tuple[Floats, Flags, Flags]:
         """One of `parts`: its amounts, the rows whose accounts have such a part, and those that fill it in."""
-        values, written = self._written(name, NUMBERS["fund_value"])
+        values, written = self._written(name, NUMBERS["fund_value"].range, self._present)
         return values, np.array([name in mapping for mapping in self._mappings])[self.product], written
 
-    def _written(self, name: str, rule: Number) -> tuple[Floats, Flags]:
+    def _written(self, name: str, rule: Range, products: list[int]) -> tuple[Floats, Flags]:
         values, written = np.full(len(self.table), np.nan), np.zeros(len(self.table), dtype=bool)
-        for formula, rows in self._sources(name):
+        for formula, rows in self._sources(name, products):
             found, filled = self._evaluate(formula, rows)
-            if formula.is_one_header and not rule.is_rate:
+            if formula.is_one_header and not (rule.is_rate or rule.takes_percentages):
                 self._refuse_percentages(name, self.table.require(formula.headers[0]), rows)
             np.copyto(values, found, where=rows)
             written |= rows & filled
         self.report(name, rule.refuses(values), lambda row: rule.complaint(values[row]))
         return values, written
 
-    def word(self, name: str, known: Lookup[str, int], choices: list[str] | None = None) -> tuple[Integers, Flags]:
+    def word(
+        self, name: str, known: Lookup[str, int], choices: list[str] | None = None, products: list[int] | None = None
+    ) -> tuple[Integers, Flags]:
         """Each row's entry in `known`, or `UNKNOWN`; and the rows with neither a cell nor a default."""
-        texts, which = self.text(name)
+        texts, which = self.text(name, products)
         codes, empty = look_up(texts, known)[which], np.array([not text for text in texts])[which]
         self.report(
             name,
-            (codes == UNKNOWN) & ~empty,
+            (codes == UNKNOWN) & ~empty & self._rows_of(products or self._present),
             lambda row: f"there is no {name} {texts[which[row]]!r}; {suggest(texts[which[row]], choices or known)}",
         )
         return codes, empty
 
-    def text(self, name: str) -> tuple[list[str], Integers]:
+    def text(self, name: str, products: list[int] | None = None) -> tuple[list[str], Integers]:
         """Some texts, and each row's place among them. An empty text stands for no cell and no default."""
-        defaults = (getattr(product, name) for product in self._products.values())
+        defaults = (terms.defaults.get(name) for terms in self._products)
         texts, which = ["" if default is None else str(default) for default in defaults], self.product
-        for formula, rows in self._sources(name):
+        for formula, rows in self._sources(name, products):
             column = self.table.require(formula.headers[0])
             words, places = column.words()
             if name == "line" and any(word.startswith("#") for word in words):  # other words must be known ones
@@ -136,15 +190,20 @@ class PolicyCells:
             return formula.text if formula else name
         return f"{formula.text} (read as {name})"
 
-    def _default(self, product_name: str, name: str) -> float:
-        product = self._products[product_name]
-        default = product.default(name)
-        if default is None and name in _DATE_FOR and (date := getattr(product, _DATE_FOR[name][0])):
-            default = _DATE_FOR[name][1] * (date.toordinal() - self._today) / DAYS_PER_YEAR
-            if NUMBERS[name].refuses(default):
-                self.findings.add(f"products.{product_name}.{_DATE_FOR[name][0]}: {_wrong_date(name, default)}")
-        fallback = NUMBERS[name].default
-        return default if default is not None else np.nan if fallback is None else fallback
+    def _defaults(self, name: str) -> Floats:
+        """Return each product's value for a blank cell: its own, or else its contract's, or else NaN."""
+        return np.array([self._default(product, name) for product in range(len(self._products))], dtype=float)
+
+    def _default(self, product: int, name: str) -> object:
+        defaults, term = self._products[product].defaults, self._terms[product].get(name)
+        if name in defaults or term is None:
+            return defaults.get(name)
+        if name not in _DATE_FOR or (date := _DATE_FOR[name][0]) not in defaults:
+            return term.default
+        years = _DATE_FOR[name][1] * (defaults[date].toordinal() - self._today) / DAYS_PER_YEAR
+        if term.range.refuses(years):
+            self.findings.add(f"products.{self._names[product]}.{date}: {_wrong_date(name, years)}")
+        return years
 
     def _with_dates(self, name: str, years: Floats, written: Flags) -> tuple[Floats, Flags]:
         date, sign = _DATE_FOR[name]
@@ -163,7 +222,7 @@ class PolicyCells:
             gives = f"{column.cell(row)} gives {name} {dated[row]:.2f}"
             return f"{gives}, but the row says {years[row]:g}; keep one of them"
 
-        refused = NUMBERS[name].refuses(dated)
+        refused = NUMBERS[name].range.refuses(dated)
         self.table.report(self.findings, refused, column.header, impossible)
         self.table.report(self.findings, ~refused & (np.abs(dated - years) > _AGREEMENT), column.header, contradiction)
 
@@ -182,12 +241,13 @@ class PolicyCells:
             values = np.where(undefined, np.nan, values)
         return values, filled
 
-    def _sources(self, name: str) -> Iterator[tuple[Formula, Flags]]:
-        """Each distinct formula for a column, with the rows that use it."""
-        formulas = [mapping.get(name) for mapping in self._mappings]
-        for formula in dict.fromkeys(filter(None, (formulas[product] for product in self._present))):
-            uses = np.array([other == formula for other in formulas])
-            yield formula, np.ones(len(self.table), dtype=bool) if uses[self._present].all() else uses[self.product]
+    def _sources(self, name: str, products: list[int] | None = None) -> Iterator[tuple[Formula, Flags]]:
+        """Yield each distinct formula that these products have for a column, with the rows that use it."""
+        users: dict[Formula, list[int]] = {}
+        for product in self._present if products is None else products:
+            if formula := self._mappings[product].get(name):
+                users.setdefault(formula, []).append(product)
+        return ((formula, self._rows_of(some)) for formula, some in users.items())
 
     def _columns_for(self, names: Iterable[str]) -> list[Column]:
         formulas = [self._mappings[product].get(name) for product in self._present for name in names]

@@ -4,7 +4,7 @@ import difflib
 import re
 
 from models.errors import Findings, InputError
-from models.policies.columns import COLUMNS, DATES, NUMBERS
+from models.policies.columns import DATES, WORDS
 from models.products import Columns
 from models.settings import Settings
 from storage.readers.tables.formulas import Formula, Header, parse
@@ -29,20 +29,22 @@ def _flat(columns: Columns) -> dict[str, str]:
     return flat
 
 
-def expected_headers(settings: Settings) -> list[str]:
+def expected_headers(settings: Settings, known: list[str]) -> list[str]:
     """The words by which the header row is known."""
     if settings.columns is None:
-        return list(COLUMNS)
+        return known
     sources = _flat(settings.columns).values()
     words = [*sources, *(word for source in sources for word in re.split(r"[-+*/()]", source))]
     return [word for word in words if re.search(r"[^\d\s.]", word)]
 
 
-def read_mappings(table: Table, settings: Settings, findings: Findings) -> tuple[Mapping, list[Mapping]]:
+def read_mappings(
+    table: Table, settings: Settings, known: list[str], findings: Findings
+) -> tuple[Mapping, list[Mapping]]:
     """The mapping for all rows, and that of each of `settings.all_products`."""
     own = Findings()
     if settings.columns is None:
-        headers = {name: column.header for name in COLUMNS if (column := table.find(name))}
+        headers = {name: column.header for name in known if (column := table.find(name))}
         common = {name: Formula(header, (Header(header),)) for name, header in headers.items()}
     else:
         common = _parse_all(settings.columns, table, "columns", own)
@@ -56,7 +58,9 @@ def read_mappings(table: Table, settings: Settings, findings: Findings) -> tuple
     own.stop_if_faulty()
 
     used = {simplified(header) for mapping in by_product for formula in mapping.values() for header in formula.headers}
-    _check_unused([header for header in table.headers if simplified(header) not in used], table, settings, findings)
+    _check_unused(
+        [header for header in table.headers if simplified(header) not in used], table, settings, known, findings
+    )
     if missing := [name for name in ("policy_id", "product") if name not in common]:
         raise InputError(*(no_column(table, name) for name in missing))
     return common, by_product
@@ -75,7 +79,7 @@ def _parse_all(columns: Columns, table: Table, key: str, findings: Findings) -> 
     for name, source in _flat(columns).items():
         with findings.collecting(f"{table.name}, for {key}.{name}: "):
             mapping[name] = parse(source, table.headers)
-            if name.partition(".")[0] not in NUMBERS and not mapping[name].is_one_header:
+            if name in (*WORDS, *DATES) and not mapping[name].is_one_header:
                 raise InputError(f"{name} is not a number, so it takes one header and no arithmetic")
     return mapping
 
@@ -85,12 +89,12 @@ def _bare(header: str) -> str:
     return _UNITS.sub("", simplified(header)).strip("_")
 
 
-def _check_unused(headers: list[str], table: Table, settings: Settings, findings: Findings) -> None:
+def _check_unused(headers: list[str], table: Table, settings: Settings, known: list[str], findings: Findings) -> None:
     if settings.columns is not None:
-        if ours := [header for header in headers if simplified(header) in set(COLUMNS) - set(settings.columns)]:
+        if ours := [header for header in headers if simplified(header) in set(known) - set(settings.columns)]:
             findings.warn(f"{table.name}: not read, because [columns] does not list them: {', '.join(ours)}")
         return
-    absent, ignored = [name for name in COLUMNS if not table.find(name)], []
+    absent, ignored = [name for name in known if name != "joint" and not table.find(name)], []
     for header in headers:
         if near := difflib.get_close_matches(_bare(header), absent, n=1, cutoff=_NEARLY):
             findings.add(

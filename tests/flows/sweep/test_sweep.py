@@ -128,7 +128,7 @@ def test_a_file_is_parsed_again_only_if_a_key_changes_how_it_is_read(tmp_path, m
     alone = thiele.read_run(tmp_path / "run.toml", point)
     assert (last.warnings, last.checksums) == (alone.warnings, alone.checksums)
     assert any("the cap is 0" in warning for warning in last.warnings)
-    assert (last.book.fee[0], last.assumptions.mortality.multiplier) == (0.02, 1.2)
+    assert (last.book.terms["fee"][0], last.assumptions.mortality.multiplier) == (0.02, 1.2)
     np.testing.assert_array_equal(last.assumptions.curve.spots, alone.assumptions.curve.spots)
 
 

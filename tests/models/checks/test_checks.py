@@ -12,8 +12,10 @@ from models.checks import precision, prices
 from models.checks.leakage import LeakageTest
 from models.checks.sample import Sample
 from models.markets.lognormal import LognormalFund
-from models.methods import closed_form, simulation
+from models.methods import closed_form
+from models.methods.simulation import valuation
 from models.policies.book import SPREAD
+from models.projection.cash_flows import CashFlows
 from models.time import Timeline
 from storage.output.summary import summarise
 from support import IMMORTAL, stocks, write_run
@@ -37,7 +39,7 @@ def test_a_correct_run_passes_and_balances_on_every_path(run, sections):
     results = run(BOOK, **{"lapse": LAPSES, "expenses": {"per_policy": 1}} | sections)
     assert passed(results) == {"martingale": True, "leakage": True}
     assert results["leakage_unexplained"] < 1e-12
-    assert (results["leakage_amount"] > 0).all()
+    assert (results["leakage_amount"].drop_sel(leakage_item=["bonuses", "managers' fees"]) > 0).all()
     assert not results.attrs["warnings"]
 
 
@@ -78,13 +80,14 @@ def test_a_leaky_market_fails_in_the_terminal_and_on_the_first_screen(tmp_path, 
 
 
 def test_a_simulation_that_overpays_surrenders_by_a_thousandth_fails(run, monkeypatch):
-    sound = simulation.kernel_terms
+    sound = CashFlows.outgo
 
-    def generous(schedule):
-        contracts, lapses = sound(schedule)
-        return contracts._replace(surrender_share=contracts.surrender_share * 1.001), lapses
+    def generous(flows, at_end):
+        found = sound(flows, at_end)
+        return found | {"surrenders": found["surrenders"] * 1.001}
 
-    monkeypatch.setattr(simulation, "kernel_terms", generous)
+    monkeypatch.setattr(CashFlows, "outgo", generous)
+    monkeypatch.setattr(valuation, "valuation_program", valuation.valuation_program.__wrapped__)
     results = run([RIDERS], lapse=LAPSES)
     assert passed(results) == {"martingale": True, "leakage": False}
     assert "LEAKAGE TEST FAILED" in results.attrs["warnings"][0]

@@ -74,7 +74,7 @@ def test_conditioning_is_blacks_formula_on_each_carbon_path(read):
     run = read(policies, mortality=IMMORTAL, **ON_A_CHAIN)
     schedule, book = Schedule(run.book, run.assumptions), run.book
     variances = schedule.fund.variances(schedule.timeline, Draws(1, "valuation", range(200)))[schedule.steps - 1]
-    puts = 100 * black_put((book.maturity_guarantee / 100 / 1.03**book.term)[:, None], variances)
+    puts = 100 * black_put((book.terms["maturity_guarantee"] / 100 / 1.03**book.term)[:, None], variances)
     valued = conditional.value(schedule, range(200))
     assert valued.tallies["value"].mean == approx(100 + puts.mean(axis=1), abs=1e-6)
     assert valued.flows.sum() == approx(valued.tallies["value"].mean.sum())

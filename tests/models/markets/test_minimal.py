@@ -70,17 +70,17 @@ def test_a_rider_that_is_switched_off_matches_the_closed_form(run):
         {"term": 20, "product": "term", "guarantee": 130, "cap": 200},
         {"term": 25, "product": "pure_endowment", "fund_value": 0, "guarantee": 100},
     ]
-    results = run(
-        plain + [policy | {"premium": 1e-9} for policy in plain],
-        market=MARKET,
-        lapse={"rate": 0.02},
-        expenses={"per_policy": 1},
-        simulation={"paths": 20_000, "steps_per_year": 2},
+    sections = {"market": MARKET, "lapse": {"rate": 0.02}, "expenses": {"per_policy": 1}}
+    exact, simulated = (
+        run(plain, simulation={"paths": 20_000, "steps_per_year": 2, "method": method}, **sections)
+        for method in ("best", "simulation")
     )
-    assert results["valuation_method"].values.tolist() == ["closed form"] * 3 + ["simulation"] * 3
+    assert (set(exact["valuation_method"].values), set(simulated["valuation_method"].values)) == (
+        {"closed form"},
+        {"simulation"},
+    )
     for name in ("value", "value_risk_neutral", "guarantee_cost"):
-        exact, simulated = results[name].values.reshape(2, 3)
-        assert (abs(simulated - exact) < 4 * results[f"{name}_error"].values[3:] + 1e-6).all()
+        assert (abs(simulated[name] - exact[name]) < 4 * simulated[f"{name}_error"] + 1e-6).all()
 
 
 def test_one_over_the_benchmark_is_never_averaged(run):

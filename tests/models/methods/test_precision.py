@@ -58,7 +58,7 @@ def test_rounding_is_far_below_the_sampling_error(both, world):
     for name in double.tallies:
         rounded, exact = single.tallies[name], double.tallies[name]
         assert (abs(rounded.mean - exact.mean) <= exact.error / 20).all()
-        assert abs(rounded.mean.sum() - exact.mean.sum()) < np.linalg.norm(exact.deviations.sum(axis=0)) / 200
+        assert abs(rounded.mean.sum() - exact.mean.sum()) <= np.linalg.norm(exact.deviations.sum(axis=0)) / 200
     assert single.flows.sum(axis=1) == approx(double.flows.sum(axis=1), rel=1e-5)
     assert single.flows.sum() == approx(single.tallies["value"].mean.sum(), rel=1e-12)
 

@@ -94,7 +94,7 @@ def test_capital_carries_the_error_of_todays_value(run):
 
 
 def test_a_fund_that_does_not_move_is_still_held(run):
-    results = run([{"premium": 1e-9}], mortality=IMMORTAL, market=stocks(0), hedging={})
+    results = run(mortality=IMMORTAL, market=stocks(0), hedging={"method": "regression"})
     assert results["hedge_in_fund"].item() == approx(100, rel=0.01)
 
 
@@ -155,9 +155,15 @@ def test_selling_at_an_implied_volatility_above_the_real_one_earns_the_differenc
     assert results["cost_mean"].item() == approx(-margin, abs=4 * results["cost_mean_error"].item())
 
 
-@pytest.mark.parametrize("rider", [{}, {"premium": 1e-9}])
-def test_under_hull_white_a_guarantee_is_blacks_formula_with_the_rates_variance(run, rider):
-    results = run([{"guarantee": 100, "term": 20} | rider], mortality=IMMORTAL, rates=HULL_WHITE, market=stocks(0.05))
+@pytest.mark.parametrize("method", ["best", "simulation"])
+def test_under_hull_white_a_guarantee_is_blacks_formula_with_the_rates_variance(run, method):
+    results = run(
+        [{"guarantee": 100, "term": 20}],
+        simulation={"method": method, "steps_per_year": 4, "paths": 2048},
+        mortality=IMMORTAL,
+        rates=HULL_WHITE,
+        market=stocks(0.05),
+    )
     variance = 0.05**2 * 20 + 0.012**2 * quad(lambda u: (math.expm1(-0.05 * u) / 0.05) ** 2, 0, 20)[0]
     slack = 4 * results["guarantee_cost_error"].item() + 1e-9
     assert results["guarantee_cost"].item() == approx(reference.put(100, 100, variance), abs=slack)

@@ -7,7 +7,7 @@ from hypothesis import strategies as some
 from pytest import approx
 
 from models.methods import closed_form, simulation
-from models.montecarlo.estimates import FIGURES, FLOWS
+from models.montecarlo.estimates import FIGURES, FLOWS, merged_expenses
 from models.montecarlo.randomness import Draws
 from models.projection.schedule import Schedule
 from support import IMMORTAL, POLICY, reference, stocks
@@ -74,7 +74,7 @@ def test_the_kernel_follows_the_rules_path_by_path(read, policies, per_year, lap
         assert fast.tallies[name].mean == approx(samples.mean(axis=1), rel=1e-6, abs=1e-4)
         assert fast.tallies[name].error == approx(samples.std(axis=1, ddof=1) / math.sqrt(5), rel=1e-5, abs=1e-4)
     flows = [sum(path[flow] for row in plain for path in row) / 5 for flow in FLOWS]
-    assert fast.flows.sum(axis=1) == approx(flows, rel=1e-6, abs=1e-4)
+    assert merged_expenses(fast.flows.sum(axis=1), 0) == approx(flows, rel=1e-6, abs=1e-4)
 
 
 @given(some.lists(some.fixed_dictionaries(REQUIRED, optional=PLAIN_TERMS), min_size=1, max_size=4))
@@ -128,7 +128,9 @@ def test_a_scale_of_surrender_charges_is_read_by_policy_year(run):
 
 
 def test_the_books_error_allows_for_rows_moving_together(run):
-    results = run([{"premium": 10, "line": "one"}, {"premium": 10, "line": "two"}, {}], simulation={"paths": 5000})
+    results = run(
+        [{"premium": 10, "guarantee": 200, "line": line} for line in ("one", "two")] + [{}], simulation={"paths": 5000}
+    )
     first, second, plain = results["value_error"].values
     assert first == second > plain == 0
     assert results["total_value_error"] == approx(2 * first)

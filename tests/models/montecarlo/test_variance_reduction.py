@@ -65,7 +65,7 @@ def test_a_rider_books_value_has_under_a_tenth_of_the_variance_of_independent_pa
 )
 def test_errors_cover_blacks_formula_at_the_stated_rate(read, paths, seeds):
     terms = [30, 10, 3]
-    rows = [{"term": term, "guarantee": 120, "premium": 1e-9} for term in terms]
+    rows = [{"term": term, "guarantee": 120} for term in terms]
     found = list(by_seed(read(rows, mortality=IMMORTAL, simulation=YEARLY), paths, seeds))
     puts = np.array([reference.put(100, 120 / 1.03**term, 0.04 * term) for term in terms])
     assert_covered([tallies["guarantee_cost"] for tallies in found], puts)

@@ -22,8 +22,13 @@ def test_rates_by_asset_are_weighted_by_the_funds_holdings(run):
 
 
 def test_a_simulated_correction_has_an_honest_error(run):
-    policy = {"term": 8, "premium": 1e-9}
-    results = run([policy], mortality=IMMORTAL, management_costs={"own": 0.01, "market": 0.01})
+    policy = {"term": 8}
+    results = run(
+        [policy],
+        simulation={"paths": 2048, "steps_per_year": 4, "method": "simulation"},
+        mortality=IMMORTAL,
+        management_costs={"own": 0.01, "market": 0.01},
+    )
     assert results["cost_correction_error"] == approx(0.08 * results["total_value_error"].item(), rel=0.55)
 
 

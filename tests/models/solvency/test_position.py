@@ -40,17 +40,17 @@ def test_lapses_fall_by_at_most_twenty_points(run):
     assert scr(results, "lapse") == approx(0.2 * 30)
 
 
-@pytest.mark.parametrize("rider", [{}, {"premium": 1e-9}])
-def test_the_hedge_gains_its_delta_beyond_the_units(run, rider):
-    policies, strike = [{"guarantee": 120} | rider], 120 / 1.03**10
-    sections = {"mortality": IMMORTAL, "simulation": YEARLY}
+@pytest.mark.parametrize("method", ["best", "simulation"])
+def test_the_hedge_gains_its_delta_beyond_the_units(run, method):
+    policies, strike = [{"guarantee": 120}], 120 / 1.03**10
+    sections = {"mortality": IMMORTAL, "simulation": YEARLY | {"method": method}}
     bare, hedged = (run(policies, solvency={"hedge": hedge}, **sections) for hedge in ("units", "dynamic"))
     loss = reference.put(61, strike, 0.4) - reference.put(100, strike, 0.4)
     gain = 39 * norm.cdf(-math.log(100 / strike) / math.sqrt(0.4) - math.sqrt(0.4) / 2)
     for results, expected in ((bare, loss), (hedged, loss - gain)):
         error = results["scr_error"].sel(module="equity").item()
         assert scr(results, "equity") == approx(expected, abs=4 * error + 1e-4)
-        assert (error > 0) == bool(rider)
+        assert (error > 0) == (method == "simulation")
 
 
 @pytest.mark.parametrize(("date", "rate", "decay"), [(BEFORE, 0.06, 1), (FROM, 0.0475, 0.96)])

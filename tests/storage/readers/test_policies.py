@@ -42,19 +42,27 @@ def test_an_extract_is_mapped_product_by_product(read):
     products = PRODUCTS | {"B": own | {"expenses": {"per_policy": 70}}}
     run = read(EXTRACT, columns=COLUMNS | {"fee": "Fee"}, products=products, lapse={"rate": 0.05})
     book, bases = run.book, [run.assumptions.products[product] for product in run.book.product]
-    assert np.array([book.age, book.term, book.fund_value, book.fee]).T.tolist() == [
+    assert np.array([book.age, book.term, book.fund_value, book.terms["fee"]]).T.tolist() == [
         [40.5, 24.5, 25, 0.01],
         [51.5, 13.5, 400, 0.02],
     ]
     assert [(basis.lapse.rate, basis.expenses.per_policy) for basis in bases] == [([0.05], 0), ([0.2], 70)]
-    assert (book.pays_at_maturity.tolist(), run.lines, run.excluded) == ([False, True], ("A", "B"), {"OLD": 1})
+    assert ([basis.contract.standard_kind for basis in bases], run.lines, run.excluded) == (
+        ["term", "endowment"],
+        ("A", "B"),
+        {"OLD": 1},
+    )
 
 
 def test_an_empty_cell_takes_the_default_but_a_zero_is_zero(read):
     rows = [{"guarantee": 80, "count": 0, "fee": 0}, {"guarantee": 90, "death_guarantee": 0}]
     book = read(rows, products={"endowment": {"fee": 0.01}}).book
-    assert (book.fee.tolist(), book.count.tolist(), book.cap.tolist()) == ([0, 0.01], [0, 1], [np.inf] * 2)
-    assert (book.death_guarantee.tolist(), book.maturity_guarantee.tolist()) == ([80, 0], [80, 90])
+    assert (book.terms["fee"].tolist(), book.count.tolist(), book.terms["cap"].tolist()) == (
+        [0, 0.01],
+        [0, 1],
+        [np.inf] * 2,
+    )
+    assert (book.terms["death_guarantee"].tolist(), book.terms["maturity_guarantee"].tolist()) == ([80, 0], [80, 90])
 
 
 @pytest.mark.parametrize(

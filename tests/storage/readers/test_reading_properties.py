@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import thiele
-from models.policies.book import KINDS
+from models.contracts.standard import KINDS
 from support import write_run
 from support.tables import workbook, xtbml
 
@@ -25,7 +25,7 @@ def random_book(chance):
     return [
         {
             "policy_id": chance.choice(["00", "P", "é ", "a,b;", 'x"']) + str(number),
-            "product": chance.choice(KINDS),
+            "product": chance.choice(list(KINDS)),
             "sex": chance.choice("MF"),
             # The first row settles the order of dates, and any fee the decimal mark.
             "birth_date": datetime.date(chance.randint(1940, 2000), chance.randint(1, 12), 28 - number * 3),
@@ -83,8 +83,11 @@ def test_a_random_book_in_a_random_dialect_reads_back_equal(tmp_path, seed):
         (tmp_path / "policies.csv").write_bytes(in_random_dialect(written, chance))
         run = thiele.read_run(path)
         book = run.book
-        read = {name: getattr(book, name).tolist() for name in ("policy_id", "term", "fund_value", "fee", "ratchet")}
-        read["product"] = [KINDS[kind] for kind in book.kind]
+        read = {
+            name: (book.columns | book.terms)[name].tolist()
+            for name in ("policy_id", "term", "fund_value", "fee", "ratchet")
+        }
+        read["product"] = [run.assumptions.products[product].contract.standard_kind for product in book.product]
         read["sex"] = ["MF"[sex] for sex in book.sex]
         read["line"] = [run.lines[line] for line in book.line]
         read["birth_date"] = [TODAY - datetime.timedelta(round(age * 365.25)) for age in book.age]

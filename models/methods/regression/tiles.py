@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from kernels.arrays import Floats, Reals, aligned_zeros
-from kernels.contract import LANES
+from kernels.packs import LANES
 
 
 def tiled(by_path: Floats, paths: int, dtype: DTypeLike = float) -> Reals:

@@ -4,8 +4,8 @@ import numpy as np
 
 from kernels.arrays import Floats
 from kernels.running import compounded
+from models.methods.regression.tiles import tiled
 from models.projection.schedule import Schedule
-from models.projection.tiles import tiled
 
 
 class Baskets:

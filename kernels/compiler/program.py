@@ -1,0 +1,147 @@
+"""One step as a whole: its state, its outputs, and which parts of it vary by path."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from kernels.compiler.expressions import (
+    BY_PATH,
+    BY_STEP,
+    CONSTANT,
+    EVENT,
+    STATE,
+    Expression,
+    expression,
+    in_order,
+    rebuilt,
+    substituted,
+)
+
+
+class State(NamedTuple):
+    """A variable that is carried from each step to the next."""
+
+    opening: Expression  # its value before the first step, from inputs by row
+    next: Expression
+
+
+class Outputs(NamedTuple):
+    """All that the loop over paths works out."""
+
+    states: list[Expression]
+    sums: list[Expression]
+    records: list[Expression]
+    fault: Expression
+
+    def flat(self) -> list[Expression]:
+        """Return all the outputs in one list."""
+        return [*self.states, *self.sums, *self.records, self.fault]
+
+    def replaced(self, flat: list[Expression]) -> "Outputs":
+        """Return other outputs in the same arrangement, from a list like `flat()`."""
+        sums, records = len(self.states), len(self.states) + len(self.sums)
+        return Outputs(flat[:sums], flat[sums:records], flat[records:-1], flat[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """A step that is repeated along paths.
+
+    Whatever is the same on every path is *uniform*. It is worked out beforehand, in double precision, so the loop over
+    paths holds only the rest. A state that no output depends on is dropped.
+    """
+
+    states: Mapping[str, State]
+    finals: tuple[str, ...] = ()  # the states whose last values are wanted, on each path
+    sums: tuple[Expression, ...] = ()  # each is added up over the paths, in each step
+    records: tuple[Expression, ...] = ()  # each is kept for every path and step
+    fault: Expression = field(default_factory=lambda: expression(0))  # a condition that must never hold
+
+    @cached_property
+    def live_states(self) -> list[str]:
+        """Return the names of the states that some output depends on, the `finals` first."""
+        live, outputs = dict.fromkeys(self.finals), [*self.sums, *self.records, self.fault]
+        while True:
+            used = in_order([*(self.states[name].next for name in live), *outputs])
+            if not (new := [value.data for value in used if value.op == STATE and value.data not in live]):
+                return list(live)
+            live |= dict.fromkeys(new)
+
+    @cached_property
+    def path_states(self) -> list[str]:
+        """Return the names of the states that the loop over paths carries, the `finals` first."""
+        varying = set(self.finals)
+        while True:
+            by_path = _varying(in_order(self.states[name].next for name in self.live_states), varying)
+            if not (new := {name for name in self.live_states if self.states[name].next in by_path} - varying):
+                return [name for name in self.live_states if name in varying]
+            varying |= new
+
+    def by_path(self, outputs: list[Expression]) -> set[Expression]:
+        """Return all that varies by path among the outputs and what they depend on."""
+        return _varying(in_order(outputs), set(self.path_states))
+
+    @cached_property
+    def outputs(self) -> Outputs:
+        """Return the outputs of the loop over paths, with its divisions by uniform values made products."""
+        given = Outputs(
+            [self.states[name].next for name in self.path_states], [*self.sums], [*self.records], self.fault
+        )
+        by_path, found = self.by_path(given.flat()), dict[Expression, Expression]()
+        if any(value.op in ("floor", "remainder", "equal") for value in by_path):
+            return given  # a reciprocal's rounding could move a whole number
+        for value in in_order(given.flat()):
+            operands = [found[operand] for operand in value.operands]
+            if value not in by_path:
+                found[value] = value
+            elif value.op == "divide" and value.operands[1] not in by_path:
+                found[value] = operands[0] * (1 / operands[1])
+            else:
+                found[value] = rebuilt(value, operands)
+        return given.replaced([found[output] for output in given.flat()])
+
+    @cached_property
+    def usual_values(self) -> dict[Expression, Expression]:
+        """Return the uniform values that are constants in an ordinary step, with those constants.
+
+        An ordinary step has no event, such as an anniversary, and no equality holds in it that varies by step.
+        """
+        boundary = self._boundary(self.outputs)
+        by_step: set[Expression] = set()
+        for value in in_order(boundary):
+            if value.op in (BY_STEP, EVENT, STATE) or any(operand in by_step for operand in value.operands):
+                by_step.add(value)
+        never = {value: expression(0) for value in by_step if value.op in (EVENT, "equal")}
+        usual = zip(boundary, substituted(boundary, never), strict=True)
+        return {value: constant for value, constant in usual if constant.op == CONSTANT}
+
+    @cached_property
+    def usual_outputs(self) -> Outputs:
+        """Return the outputs in an ordinary step, which are usually much cheaper."""
+        return self.outputs.replaced(substituted(self.outputs.flat(), self.usual_values))
+
+    @cached_property
+    def uniforms(self) -> list[Expression]:
+        """Return the uniform values that the loop over paths reads."""
+        return list(dict.fromkeys([*self._boundary(self.outputs), *self._boundary(self.usual_outputs)]))
+
+    @cached_property
+    def path_inputs(self) -> list[str]:
+        """Return the names of the inputs that vary by path."""
+        return sorted({value.data for value in in_order(self.outputs.flat()) if value.op == BY_PATH})
+
+    def _boundary(self, outputs: Outputs) -> list[Expression]:
+        by_path = self.by_path(outputs.flat())
+        reached = in_order(outputs.flat(), lambda value: value not in by_path)
+        return [value for value in reached if value not in by_path and value.op != CONSTANT]
+
+
+def _varying(ordered: list[Expression], states: set[str]) -> set[Expression]:
+    """Return those of the expressions that vary by path, if these states do."""
+    found: set[Expression] = set()
+    for value in ordered:
+        own = value.op in (BY_PATH, "draw") or (value.op == STATE and value.data in states)
+        if own or any(operand in found for operand in value.operands):
+            found.add(value)
+    return found

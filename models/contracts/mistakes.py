@@ -1,0 +1,72 @@
+"""Turn an exception in a user's contract into a message with the file, the line and the cure."""
+
+import linecache
+import re
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from kernels.compiler import expressions
+from kernels.compiler.expressions import SymbolicError
+from models.contracts.language import Contract, MistakeError
+from models.contracts.tracing import LineError
+from models.errors import InputError, suggest
+
+_OUR_FOLDERS = Path(__file__).parent, Path(expressions.__file__).parent
+_UNKNOWN = "a value that is not known until the policy is projected"
+_TRUTH_CURES = {
+    r"\b(max|min|sorted)\(": "write maximum(a, b) or minimum(a, b), from thiele.contracts",
+    r"\b(and|or|not)\b": "write &, | and ~, with brackets round each comparison, and where(condition, a, b) for `if`",
+    r"\b(if|while|assert)\b": "write where(condition, a, b), which works out both sides",
+    r"[<>=]": "put brackets round each comparison, as in (a < b) & (b < c)",
+}
+_FUNCTIONS = "use exp, log, sqrt, floor, minimum, maximum, clip or where from thiele.contracts"
+
+
+@contextmanager
+def explained(file: str, name_of: Callable[[str], str]) -> Iterator[None]:
+    """Raise any failure inside as an `InputError`. `file` is named if no line of the user's is to blame."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        path, line = _place(error)
+        text = linecache.getline(path, line).strip()
+        place = f"{name_of(path)}, line {line}" if path and line else file
+        raise InputError(f"{place}: {_cure(error, text)}" + (f". The line is: {text}" if text else "")) from None
+
+
+def _place(error: BaseException) -> tuple[str, int]:
+    """Return the last line of the user's that the error passed through."""
+    if isinstance(error, LineError):
+        return error.file, error.line
+    if isinstance(error, SyntaxError):
+        return error.filename or "", error.lineno or 0
+    frames = traceback.extract_tb(error.__traceback__)[2:]  # after this module's, and its caller's
+    users = [frame for frame in frames if not _is_library(frame.filename)]
+    return (users[-1].filename, users[-1].lineno or 0) if users else ("", 0)
+
+
+def _is_library(path: str) -> bool:
+    folders = Path(path).parents
+    python = Path(traceback.__file__).parent
+    return path.startswith("<frozen") or any(f in (*_OUR_FOLDERS, python) or f.name == "site-packages" for f in folders)
+
+
+def _cure(error: BaseException, line: str) -> str:
+    if isinstance(error, MistakeError):
+        return str(error)
+    if isinstance(error, SymbolicError) and str(error) == "truth":
+        cure = next((cure for pattern, cure in _TRUTH_CURES.items() if re.search(pattern, line)), _FUNCTIONS)
+        return f"Python cannot branch on {_UNKNOWN}; {cure}"
+    if isinstance(error, SymbolicError) or "ufuncs" in str(error) or "Expression" in str(error):
+        loops = "; a loop needs a fixed length" if "range(" in line else ""
+        return f"Python's and NumPy's functions cannot take {_UNKNOWN}; {_FUNCTIONS}{loops}"
+    if isinstance(error, AttributeError) and isinstance(error.obj, Contract):
+        advice = suggest(error.name or "", vars(error.obj))
+        return f"{type(error.obj).__name__} has no term {error.name!r}; declare it with an annotation; {advice}"
+    if isinstance(error, TypeError) and "Table" in str(error) and "term" not in str(error):
+        return "a table is not a number; call it with a key, as in self.table(now.policy_year)"
+    if isinstance(error, SyntaxError):
+        return f"is not valid Python: {error.msg}"
+    return f"{type(error).__name__}: {error}"

@@ -1,0 +1,36 @@
+"""The program that values a step: it adds up present values along each path, and cash flows across them."""
+
+from functools import lru_cache
+
+from kernels.compiler.expressions import total
+from kernels.compiler.program import Program
+from models.montecarlo.estimates import DETAILED_FLOWS
+from models.projection import symbols
+from models.projection.cash_flows import charge_figure
+from models.projection.expected_lives import accumulator, deflated
+from models.projection.specification import Specification
+from models.projection.step import step_of
+
+
+@lru_cache(maxsize=512)
+def valuation_program(specification: Specification, weight: str | None, *, lives: bool = False) -> Program:
+    """Return a program whose finals are a row's figures, and whose sums are its `DETAILED_FLOWS`.
+
+    With `lives`, a last sum is the lives that start the step. A figure that is surely 0 has no final.
+    """
+    flows, states = deflated(step_of(specification), weight)
+    opening, closing = flows.outgo(at_end=False), flows.outgo(at_end=True)
+    at_start, at_end = total(opening.values()), total(closing.values())
+    additions = {
+        "value": at_start + at_end,
+        "guarantee_cost": flows.claims(),
+        "time_weighted_value": at_start * symbols.now("start") + at_end * symbols.now("end"),
+        **{charge_figure(name): taken for name, taken in flows.charges().items()},
+    }
+    finals = tuple(name for name, addition in additions.items() if name == "value" or not addition.equals(0))
+    for name in finals:
+        states |= accumulator(name, additions[name])
+    sums = [opening[flow] + closing[flow] for flow in DETAILED_FLOWS]
+    if lives:
+        sums.append(flows.opening.by_path * symbols.by_step("survivors"))
+    return Program(states, finals, tuple(sums), fault=flows.fault())
