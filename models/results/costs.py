@@ -8,9 +8,11 @@ import numpy as np
 import xarray as xr
 
 from models.results.labels import MONEY, NUMBER, Results
+from models.studies.allocation import Allocation
 from models.studies.balance_sheets import BalanceSheet
 from models.studies.costs import CostStudy
 from models.studies.equilibrium import PRICES_SEARCHED, PriceEffect
+from models.studies.valuations import investor_values, pricing_measures
 
 _CURVE_POINTS = 41
 _SHEET_FIGURES = {  # name: attribute, meaning, units
@@ -38,6 +40,7 @@ def cost_study_results(study: CostStudy) -> xr.Dataset:
         effect = PriceEffect.of(study.equilibrium)
         _add_prices(results, effect)
         _add_investors(results, effect)
+        _add_valuations(results, effect)
         _add_demand_curves(results, effect)
         warnings += _equilibrium_warnings(effect)
     if study.balance_sheets:
@@ -48,6 +51,8 @@ def cost_study_results(study: CostStudy) -> xr.Dataset:
             for name, sheet in study.balance_sheets.items()
             if sheet.requirement_corrected <= 0
         ]
+    if study.allocation:
+        _add_allocation(results, study.allocation)
     return results.dataset({"warnings": warnings})
 
 
@@ -76,6 +81,44 @@ def _add_investors(results: Results, effect: PriceEffect) -> None:
         results.add(name, "investor", figures, meaning, NUMBER, f"equilibrium.investors.{{investor}}.{name}")
     limits = ["budget" if demand.at_budget else "" if demand.units else "holds none" for demand in actual.demands]
     results.texts("limit", "investor", limits, "limit that binds", "equilibrium.investors.{investor}.limit")
+
+
+def _add_valuations(results: Results, effect: PriceEffect) -> None:
+    """Add what a unit is worth to each investor, and the probabilities that price it."""
+    meanings = {
+        "flawed": "the market price less the investor's own discounted cost, which counts costs twice",
+        "corrected": "the flawed value plus the market's discounted average cost",
+        "correct": "the price without costs less the investor's own discounted cost",
+    }
+    for name, values in investor_values(effect).items():
+        key = f"equilibrium.investors.{{investor}}.value_{name}"
+        results.add(f"unit_value_{name}", "investor", values, meanings[name], summary=key)
+    measures = pricing_measures(effect)
+    results.axis("measure", measures, "whether it gives the price with costs or without, or is for net payoffs")
+    results.axis("state", map(str, range(len(effect.economy.payoffs))), "position of the payoff in the file, from 0")
+    meaning, key = "risk-neutral probability", "equilibrium.pricing_measures.{measure}.{state}"
+    results.add("pricing_probability", ("measure", "state"), list(measures.values()), meaning, NUMBER, key)
+
+
+def _add_allocation(results: Results, allocation: Allocation) -> None:
+    """Add each asset's provision and weight with the double count and without it. Cash is the last asset."""
+    results.axis("candidate", (*allocation.assets, "cash"), "asset that the insurer may hold")
+    results.axis("accounting", ("flawed", "corrected"), "with management costs counted twice, or once")
+    costs = np.array([*(asset.cost for asset in allocation.assets.values()), 0.0])
+    provisions = [np.append(allocation.provisions(corrected=corrected), 0.0) for corrected in (False, True)]
+    held = [allocation.weights(corrected=corrected) for corrected in (False, True)]
+    weights = np.array([np.append(some, max(1 - some.sum(), 0)) for some in held])
+    results.add("candidate_cost", "candidate", costs, "what the insurer pays to manage the asset", "1/year")
+    for name, figures, meaning in (
+        ("provision", np.array(provisions), "provision for each unit invested"),
+        ("weight", weights, "share of the insurer's portfolio"),
+    ):
+        key = f"allocation.{{accounting}}.{name}s.{{candidate}}"
+        results.add(f"allocation_{name}", ("accounting", "candidate"), figures, meaning, NUMBER, key)
+    meaning = "what the portfolio costs to manage"
+    results.add("allocation_cost", "accounting", weights @ costs, meaning, "1/year", "allocation.{accounting}.cost")
+    meaning = "share of the portfolio that the double count moves"
+    results.add("allocation_shift", (), np.abs(weights[0] - weights[1]).sum() / 2, meaning, NUMBER, "allocation.shift")
 
 
 def _add_demand_curves(results: Results, effect: PriceEffect) -> None:

@@ -23,11 +23,14 @@ class Sharing(Section):
     policyholder_share: Share = 0.0
     tax_rate: Share = 0.0
     absorption: Share = 0.7
+    bonus_absorption: Share | None = None  # each of these two is `absorption` unless it is given
+    tax_absorption: Share | None = None
 
     def split(self, correction: Floats) -> "Split":
         bonuses = self.policyholder_share * correction
         tax = self.tax_rate * (correction - bonuses)
-        return Split(bonuses, tax, correction - bonuses - tax, self.absorption * (bonuses + tax))
+        by_bonuses, by_tax = (self.absorption if s is None else s for s in (self.bonus_absorption, self.tax_absorption))
+        return Split(bonuses, tax, correction - bonuses - tax, by_bonuses * bonuses + by_tax * tax)
 
 
 @dataclass(frozen=True)

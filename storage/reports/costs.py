@@ -4,7 +4,7 @@ import xarray as xr
 
 from storage.reports.document import Document, Points, Section
 from storage.reports.formats import counted
-from storage.reports.sections import balance_sheets, equilibrium
+from storage.reports.sections import allocation, balance_sheets, equilibrium
 from storage.reports.stored import versions
 
 
@@ -15,7 +15,12 @@ def report(results: xr.Dataset) -> Document:
         for dimension in ("balance_sheet", "investor")
         if dimension in results.sizes
     ]
-    sections = [balance_sheets.section(results), equilibrium.section(results), _basis_section(results)]
+    sections = [
+        balance_sheets.section(results),
+        equilibrium.section(results),
+        allocation.section(results),
+        _basis_section(results),
+    ]
     return Document(
         "Management costs counted twice",
         " · ".join([results.attrs["name"], *sizes]),
@@ -31,6 +36,7 @@ def _basis_section(results: xr.Dataset) -> Section:
         " for insurance accounting”. The corrected figures are not those that the regulation prescribes.",
         *(balance_sheets.METHODS if "correction" in results else ()),
         *(equilibrium.METHODS if "price" in results else ()),
+        *(allocation.METHODS if "allocation_weight" in results else ()),
         f"Nothing is simulated. Computed with {versions(results)}. The store's attributes hold every input.",
     ]
     return Section("Basis", [Points("Methods", points)])

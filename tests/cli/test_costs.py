@@ -54,6 +54,8 @@ def test_a_market_alone_names_the_limit_that_binds(costs, summary):
     found = summary()["equilibrium"]
     assert (found["price"], found["estimated_price"]) == approx((1, 1 - 0.05 / 14))
     assert found["investors"]["0"]["limit"] == "budget"
+    values = [found["investors"]["1"].pop(f"value_{way}") for way in ("flawed", "correct", "corrected")]
+    assert values[:2] == approx([found["price"], found["price_without_costs"]])  # it has no cost of its own
     assert found["investors"]["1"] == approx(
         {"demand": 30, "demand_without_costs": 30, "elasticity": 13 / 3, "weight": 13 / 14}
     )

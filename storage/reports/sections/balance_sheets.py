@@ -118,14 +118,23 @@ def _recipients_table(results: xr.Dataset, sheets: Sheets, money: Money) -> Tabl
     rows: list[list[Cell]] = [
         [
             name,
-            *(percent(given[name][key]) for key in ("policyholder_share", "tax_rate", "absorption")),
+            *(percent(given[name][key]) for key in ("policyholder_share", "tax_rate")),
+            *(percent(given[name].get(f"{by}_absorption", given[name]["absorption"])) for by in ("bonus", "tax")),
             *(money(sheet[variable]) for variable in (*_SPLIT, "correction_relief")),
         ]
         for name, sheet in sheets.items()
     ]
     return Table(
         f"Who receives the correction{_unit_suffix(money)}",
-        ["Balance sheet", "Policyholders' share", "Tax rate", "Absorption", *_SPLIT.values(), "Relief"],
+        [
+            "Balance sheet",
+            "Policyholders' share",
+            "Tax rate",
+            "Bonuses absorb",
+            "Tax absorbs",
+            *_SPLIT.values(),
+            "Relief",
+        ],
         rows,
         "Relief is the fall in the SCR: the part of the added bonuses and tax that can absorb a loss.",
     )

@@ -42,6 +42,7 @@ def section(results: xr.Dataset) -> Section | None:
             _prices_table(results),
             _demand_chart(results, given),
             _investors_table(results, given),
+            _valuations_table(results),
             _payoffs_table(results, given),
         ],
         [Headline("Price with costs", _per_unit(results, price).text, f"{_per_unit(results, price_without)} without")],
@@ -112,10 +113,38 @@ def _investors_table(results: xr.Dataset, given: dict[str, Any]) -> Table:
     )
 
 
-def _payoffs_table(results: xr.Dataset, given: dict[str, Any]) -> Table:
-    """Return a table of the asset's possible payoffs, with their probabilities and returns."""
+def _valuations_table(results: xr.Dataset) -> Table:
+    """Return a table of what a unit is worth to each investor, with costs counted twice and once."""
+    ways = ("flawed", "corrected", "correct")
     rows: list[list[Cell]] = [
-        [f"{payoff:,.10g}", percent(probability, 2), percent(payoff / float(results["price"]) - 1, 2)]
-        for payoff, probability in zip(given["payoffs"], given["probabilities"], strict=True)
+        [name, *(_per_unit(results, float(results[f"unit_value_{way}"].sel(investor=name))) for way in ways)]
+        for name in labels(results, "investor")
     ]
-    return Table("What a unit pays", ["Payoff", "Probability", "Return before costs"], rows)
+    note = (
+        "The flawed value takes the investor's own cost off the market price, which already reflects the market's."
+        " Adding back the average cost corrects it to first order. The correct value starts from the price without"
+        " costs."
+    )
+    return Table("What a unit is worth after costs", ["Investor", "Flawed", "Corrected", "Correct"], rows, note)
+
+
+def _payoffs_table(results: xr.Dataset, given: dict[str, Any]) -> Table:
+    """Return a table of the asset's possible payoffs, with their returns and their real and pricing probabilities."""
+    rows: list[list[Cell]] = [
+        [
+            f"{payoff:,.10g}",
+            percent(probability, 2),
+            percent(payoff / float(results["price"]) - 1, 2),
+            *(percent(q, 3) for q in priced),
+        ]
+        for payoff, probability, priced in zip(
+            given["payoffs"], given["probabilities"], results["pricing_probability"].values.T, strict=True
+        )
+    ]
+    headers = ["Payoff", "Probability", "Return before costs", "Q with costs", "Q without costs", "Q on net payoffs"]
+    note = (
+        "Each Q is a risk-neutral probability. The first gives the market price, the second the price without costs,"
+        " and the third the market price from payoffs less the average cost. Of the many that do so, each is the one"
+        " nearest the real probabilities in relative entropy. A dash means that none does."
+    )
+    return Table("What a unit pays", headers, rows, note)

@@ -34,3 +34,9 @@ def test_a_simulated_correction_has_an_honest_error(run):
 
 def test_a_held_asset_with_no_rate_is_refused(tmp_path):
     assert "equity" in faults(write_run(tmp_path, funds=FUNDS, management_costs={"own": {}, "market": 0}))
+
+
+def test_bonuses_and_tax_may_absorb_different_shares():
+    shares = {"policyholder_share": 0.8, "tax_rate": 0.3}
+    assert Sharing(**shares, tax_absorption=0).split(np.array(100.0)).relief == approx(0.7 * 80)
+    assert Sharing(**shares, absorption=0.5, bonus_absorption=0.9).split(np.array(100.0)).relief == approx(72 + 3)

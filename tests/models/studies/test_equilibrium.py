@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 from models.studies.equilibrium import Economy, PriceEffect
+from models.studies.valuations import esscher_transform, investor_values, pricing_measures
 
 PAYOFFS, PROBABILITIES = np.array([0.7, 1.0, 1.5]), np.array([0.2, 0.5, 0.3])
 COIN = {"rate": 0, "payoffs": [0.5, 2], "probabilities": [0.5, 0.5]}
@@ -95,3 +96,32 @@ def test_neither_great_wealth_nor_an_impossible_payoff_moves_a_price_under_absol
     impossible = {"payoffs": [0.001, *PAYOFFS.tolist()], "probabilities": [0, *PROBABILITIES.tolist()]}
     rich = solve(investor(cash=1e7, cost=0.01, absolute=0.02), **impossible)
     assert rich.with_costs.price == approx(solve(investor(cost=0.01, absolute=0.02)).with_costs.price, rel=1e-10)
+
+
+def test_with_equal_costs_the_correct_value_is_the_market_price():
+    effect = solve(investor(cost=0.01, absolute=0.02), investor(units=20, cost=0.01, absolute=0.03))
+    values, price = investor_values(effect), effect.with_costs.price
+    assert [*values["correct"], *values["corrected"]] == approx([price] * 4, rel=1e-10)  # the paper's (21)
+    assert values["flawed"] == approx(effect.without_costs.price - 2 * 0.01 / 1.03, rel=1e-10)  # and (17)
+
+
+def test_wealth_effects_make_the_correction_too_small():
+    values = investor_values(solve(investor(cost=0.002, relative=3), investor(units=90, cost=0.004, relative=4)))
+    assert (values["correct"] > values["corrected"]).all()  # the paper's (19)
+    assert (values["corrected"] > values["flawed"]).all()
+
+
+def test_the_pricing_measures_are_those_of_an_investor_with_the_summed_tolerance():
+    effect = solve(investor(cost=0.01, absolute=0.02), investor(units=20, cost=0.01, absolute=0.03))
+    measures, weights = pricing_measures(effect), PROBABILITIES * np.exp(-60 * PAYOFFS / (1 / 0.02 + 1 / 0.03))
+    assert measures["without_costs"] == approx(weights / weights.sum())
+    assert measures["net"] == approx(measures["without_costs"])
+    assert measures["with_costs"] @ PAYOFFS / 1.03 == approx(effect.with_costs.price)
+
+
+@pytest.mark.parametrize(
+    ("mean", "expected"), [(1, [2 / 3, 0, 1 / 3]), (1.997, [0.002, 0, 0.998]), (0.4, [math.nan] * 3)]
+)
+def test_two_payoffs_have_one_pricing_measure_or_none(mean, expected):
+    measure = esscher_transform(np.array([0.5, 0.1, 2]), np.array([0.5, 0, 0.5]), mean)
+    assert measure == approx(expected, nan_ok=True)
