@@ -30,6 +30,11 @@ class Timeline:
         return np.arange(self.steps + 1) / self.steps_per_year
 
     @property
+    def year_ends(self) -> Integers:
+        """Return the places among the dates at which years end. The last year ends with the timeline."""
+        return np.append(np.arange(self.steps_per_year, self.steps, self.steps_per_year), self.steps)
+
+    @property
     def midpoints(self) -> Floats:
         """Return the middle of each step, in years."""
         return (np.arange(self.steps) + 0.5) / self.steps_per_year

@@ -10,12 +10,14 @@ from threadpoolctl import threadpool_limits
 
 from flows.execution.identity import code_identity
 from flows.execution.plan import Block
+from kernels.arrays import Floats
 from models import methods
 from models.assumptions import Assumptions
 from models.errors import RunError
 from models.hedging.costs import BlockCosts, Tracking
-from models.hedging.ledger import Detail
+from models.hedging.numeraire import Benchmarked, savings_over
 from models.hedging.settings import Hedging
+from models.markets.base import Hedgeable
 from models.montecarlo.estimates import BlockValue
 from models.policies.book import Book
 from models.projection.schedule import Schedule
@@ -107,6 +109,8 @@ class HedgeJob(BlockJob[BlockCosts]):
 
     hedging: Hedging
     tracking: Tracking
+    numeraire: Hedgeable | None  # as in `Market`
+    values: Floats  # of each row of the book, today
 
     @property
     def work(self) -> int:
@@ -115,14 +119,25 @@ class HedgeJob(BlockJob[BlockCosts]):
 
     def run(self) -> BlockCosts:
         """Fill the ledger with as much detail as the run needs, and return the costs made from it."""
-        hedging, tracking = self.hedging, self.tracking
-        detail = Detail(
-            reserves=tracking.by_step or tracking.by_year,
-            accounts=tracking.by_year or bool(hedging.programmes),
-            exposures=bool(hedging.programmes),
-        )
+        hedging, simulation = self.hedging, self.assumptions.simulation
+        detail = self.tracking.detail(hedging, benchmarked=self.numeraire is not None)
         ledger = methods.HEDGING[self.block.method].hedge(self.book, self.assumptions, hedging, self.paths, detail)
-        return BlockCosts.of(ledger, hedging, tracking, self.assumptions.simulation.steps_per_year)
+        benchmark = None
+        if self.numeraire:
+            schedule = Schedule(self.book, self.assumptions)
+            deflator = savings_over(self.numeraire, simulation.seed, schedule.timeline, self.paths)
+            benchmark = Benchmarked(deflator, (self.values @ schedule.running())[:, None])
+        return BlockCosts.of(ledger, hedging, self.tracking, simulation.steps_per_year, benchmark)
+
+    def packed(self) -> Self:
+        """Return the job with only its own rows and paths."""
+        job = super().packed()
+        numeraire = self.numeraire and self.numeraire.for_paths(self.assumptions.timeline(job.book), self.paths)
+        return replace(job, numeraire=numeraire, values=self.values[self.block.rows])
+
+    def miniature(self) -> Self:
+        """Return a trivial job that compiles the same kernels."""
+        return replace(super().miniature(), numeraire=None, values=self.values[:0])
 
 
 def execute(job: Job[Result], clients_code: str) -> Result:

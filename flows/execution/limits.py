@@ -4,17 +4,12 @@ from distributed.system import MEMORY_LIMIT
 
 from models import methods
 from models.errors import InputError
-from models.hedging.settings import Hedging
+from models.hedging.passes import Pass
 from models.montecarlo.randomness import PATH_TILE
 from models.run import Run
 
 MOST_STEPS = 20_000
 _GIGABYTE = 2**30
-
-
-def arrays_for_programmes(hedging: Hedging, lines: int) -> int:
-    """Return how many arrays of [step, path] the client holds while it runs the programmes on a block of paths."""
-    return len(hedging.traded_factors) * (lines + 2) + 2 * len(hedging.programmes)
 
 
 def memory_needed(run: Run) -> int:
@@ -24,11 +19,13 @@ def memory_needed(run: Run) -> int:
     numbers = 100 * len(book) + 20 * lines * steps + (0 if assumptions.plain(book).all() else 4 * (lines + 3) * paths)
     if hedging := settings.hedging:
         hedged = max(assumptions.real_world_paths, paths if settings.capital else 0)
-        numbers += len(hedging.names) * hedged * (6 * lines + (400 if settings.capital else 0))
-        numbers += arrays_for_programmes(hedging, lines) * steps * PATH_TILE  # more paths only where there is room
+        for_capital = 600 + 100 * len(settings.capital.lines) if settings.capital else 0
+        numbers += len(hedging.names) * hedged * (6 * lines + for_capital)
+        arrays = Pass(assumptions, hedging, run.lines, settings.capital).arrays_held
+        numbers += arrays * steps * PATH_TILE  # a block has more paths only where there is room
         if settings.risk:
             years = -(-steps // settings.simulation.steps_per_year)
-            numbers += 6 * (len(hedging.names) + 1) * years * hedged
+            numbers += 12 * len(hedging.names) * years * hedged
         chosen = methods.choose(methods.for_hedging(hedging), book, assumptions)
         if any(method.trains and (chosen == number).any() for number, method in enumerate(methods.HEDGING)):
             numbers += hedging.paths_to_train_on(assumptions.market.funds) * steps * (16 + 5 * book.mix.shape[1])

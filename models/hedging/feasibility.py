@@ -1,12 +1,58 @@
-"""Checks that a run's programmes fit its market, and that it has paths enough for its tails."""
+"""Checks that a run's strategies fit its market and its book, and that it has paths enough for its tails."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import cast
 
 from models.assumptions import Assumptions
-from models.errors import Findings, suggest
+from models.bases.short_rates import RandomRates
+from models.errors import Findings, InputError, suggest
+from models.hedging.capital import Capital
 from models.hedging.risk import LEVEL
 from models.hedging.settings import Hedging, Risk
+from models.hedging.strategies import RISK_NEUTRAL, STATIC_SURVIVORS
 from models.markets.base import Hedgeable, Market
+from models.markets.funds import FundSettings
+from models.markets.minimal import BENCHMARK, Benchmark
+from models.markets.model import MarketModel
+from models.markets.stocks import Stocks
+from models.policies.book import Texts
 
 _FEWEST_IN_TAIL = 10
+
+
+def with_numeraire(market: Market, model: MarketModel, rates: RandomRates | None, hedging: Hedging) -> Market:
+    """Return the market with the numéraire that the run asks for. Raise `InputError` if it cannot have that one."""
+    if hedging.numeraire == "savings" and not market.risk_neutral:
+        advice = f'remove it, or in the minimal market add the strategy "{RISK_NEUTRAL}", which keeps to savings'
+        raise InputError(f"hedging.numeraire: this market's numéraire is the benchmark; {advice}")
+    if hedging.numeraire != "benchmark" or not isinstance(model, Stocks):
+        return market
+    if STATIC_SURVIVORS in hedging.strategies:
+        raise InputError(f'hedging.strategies: {STATIC_SURVIVORS} needs numeraire = "savings" here; remove one of them')
+    try:
+        benchmark = model.fund(BENCHMARK, FundSettings(growth_optimal="stocks"), rates)
+    except InputError as error:
+        raise InputError(f"hedging.numeraire: the benchmark{str(error).removeprefix(f'funds.{BENCHMARK}:')}") from None
+    return replace(market, numeraire=cast(Hedgeable, benchmark))
+
+
+def check_strategies(hedging: Hedging, market: Market, methods: Texts, name: str, findings: Findings) -> None:
+    """Record a fault for each fixed strategy that cannot be followed. `methods` names each row's hedging method."""
+    if RISK_NEUTRAL in hedging.strategies and not isinstance(market.funds[0], Benchmark):
+        advice = "elsewhere dynamic hedges at the run's own prices; remove it"
+        findings.add(f'{name}: hedging.strategies: {RISK_NEUTRAL} is for model = "minimal", and {advice}')
+    if STATIC_SURVIVORS in hedging.strategies and (others := int((methods != "grid").sum())):
+        findings.add(
+            f"{name}: hedging.strategies: {STATIC_SURVIVORS} covers only plain contracts that are hedged on the grid,"
+            f" and {others:,} of the rows are not; remove it, or use static"
+        )
+
+
+def check_lines(capital: Capital, lines: Sequence[str], name: str, findings: Findings) -> None:
+    """Record a fault for each line that has working capital but is not in the book."""
+    unknown = [line for line in capital.lines if line not in lines]
+    findings.add(*(f"{name}: capital.lines: there is no line {line!r}; {suggest(line, lines)}" for line in unknown))
 
 
 def check_programmes(hedging: Hedging, market: Market, name: str, findings: Findings) -> None:

@@ -21,6 +21,7 @@ class Detail(NamedTuple):
     reserves: bool = False
     accounts: bool = False
     exposures: bool = False
+    surviving_delta: bool = False  # asked only of the grid
 
 
 class Holding(NamedTuple):
@@ -35,13 +36,15 @@ class Holding(NamedTuple):
     delta: Floats  # [step, path]: the value's partial derivative in the price, with the market's states held fixed
     first_units: Floats  # [step, 1]: today's `units` of the rows that have not reached their term
     first_delta: Floats  # [step, 1]: today's `delta` of those rows
+    surviving_delta: Floats  # [step, path]: today's `delta` of each life, times the lives in force; if asked for
 
     @classmethod
-    def empty(cls, paths: RealPaths) -> Self:
+    def empty(cls, paths: RealPaths, detail: Detail) -> Self:
         """Return a holding of nothing along these paths."""
         units, delta = np.zeros((2, *paths.traded[1:].shape))
         first_units, first_delta = np.zeros((2, len(units), 1))
-        return cls(paths.traded, units, delta, first_units, first_delta)
+        surviving_delta = np.zeros(units.shape if detail.surviving_delta else (0, 0))
+        return cls(paths.traded, units, delta, first_units, first_delta, surviving_delta)
 
 
 class Accounts(NamedTuple):
@@ -83,7 +86,7 @@ class Ledger:
         expenses, benefits, bond_gains = np.zeros((3, *shape))
         return cls(
             deflator=first.deflator,
-            holdings={fund: Holding.empty(own) for fund, own in paths.items()},
+            holdings={fund: Holding.empty(own, detail) for fund, own in paths.items()},
             expenses=expenses,
             benefits=benefits,
             bond_gains=bond_gains,

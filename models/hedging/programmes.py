@@ -14,19 +14,23 @@ _RIDGE = 1e-9
 
 
 class Overlay:
-    """One programme's positions beyond the policyholders' units, and what they gain and cost, in savings units.
+    """One programme's positions beyond the policyholders' units, and what they gain and cost, over the numéraire.
 
     Each line has a position of its own, so that gains can be told by line, but the book trades as one.
     """
 
-    def __init__(self, programme: Programme, default_cost: float, book: BookExposures) -> None:
-        self._programme, self._book = programme, book
+    def __init__(
+        self, programme: Programme, default_cost: float, book: BookExposures, deflator: Floats, alone: Sequence[int]
+    ) -> None:
+        """Start with no position. Steps and dates are recorded for the whole book, and then for the lines `alone`."""
+        self._programme, self._book, self._deflator, self._alone = programme, book, deflator, list(alone)
         self._cost_rates = np.array([programme.cost_of(one, default_cost) for one in programme.instruments])[:, None]
         steps, _, lines, paths = book.covariances.shape
         self._held = np.zeros((len(self._cost_rates), lines, paths))
         self._unopened = np.ones((len(self._cost_rates), 1), bool)  # these are traded whatever the band
         self.gains_by_line, self.costs_by_line = np.zeros((2, lines, paths))
-        self.gains_by_step, self.costs_by_date = np.zeros((steps, paths)), np.zeros((steps + 1, paths))
+        self.gains_by_step = np.zeros((1 + len(alone), steps, paths))
+        self.costs_by_date = np.zeros((1 + len(alone), steps + 1, paths))
 
     def follow(self, steps: range, quoted: dict[Instrument, Quote]) -> None:
         """Rebalance at the start of these steps, and hold the position through them."""
@@ -47,9 +51,11 @@ class Overlay:
             else:  # the target changes only as rows reach their term, and their part of the hedge ends with them
                 self._trade(self._held + (target - earlier), notional[:, place], step)
             earlier = target
-            gains = (self._held * (price[:, place + 1] - price[:, place])[:, None]).sum(axis=0)
+            gains = (self._held * (price[:, place + 1] - price[:, place])[:, None]).sum(axis=0) * self._deflator[
+                step + 1
+            ]
             self.gains_by_line += gains
-            self.gains_by_step[step] = gains.sum(axis=0)
+            self.gains_by_step[:, step] = self._of_book_and_lines(gains)
 
         self._unopened = np.array([[quote.rolls or steps.stop == len(book.accounts)] for quote in quotes])
         if self._unopened.any():
@@ -59,17 +65,28 @@ class Overlay:
         """Move to the `wanted` position, and pay for the book's net trade in each instrument."""
         if self._cost_rates.any():
             trades = wanted - self._held
-            costs = self._cost_rates * notional * np.abs(trades.sum(axis=1))
-            self.costs_by_date[date] += costs.sum(axis=0)
+            costs = self._cost_rates * notional * self._deflator[date] * np.abs(trades.sum(axis=1))
             gross = np.abs(trades).sum(axis=1)
             per_unit = np.divide(costs, gross, out=np.zeros_like(gross), where=gross > 0)
-            self.costs_by_line += (np.abs(trades) * per_unit[:, None]).sum(axis=0)
+            by_line = (np.abs(trades) * per_unit[:, None]).sum(axis=0)
+            self.costs_by_line += by_line
+            self.costs_by_date[:, date] += self._of_book_and_lines(by_line)
         self._held = wanted
 
+    def _of_book_and_lines(self, by_line: Floats) -> Floats:
+        """Return the total of [line, path], above the lines that are followed alone."""
+        return np.vstack([by_line.sum(axis=0), by_line[self._alone]])
 
-def follow_programmes(hedging: Hedging, book: BookExposures) -> list[Overlay]:
-    """Run each programme from today to the book's last term. Only one trading period's prices are held at a time."""
-    overlays = [Overlay(programme, hedging.transaction_cost, book) for programme in hedging.programmes.values()]
+
+def follow_programmes(
+    hedging: Hedging, book: BookExposures, deflator: Floats | None = None, alone: Sequence[int] = ()
+) -> list[Overlay]:
+    """Run each programme from today to the book's last term. Only one trading period's prices are held at a time.
+
+    `deflator` is the savings account over the numéraire, if that is another. Lines `alone` are followed by step too.
+    """
+    deflator = np.ones(len(book.accounts) + 1) if deflator is None else deflator
+    overlays = [Overlay(one, hedging.transaction_cost, book, deflator, alone) for one in hedging.programmes.values()]
     all_steps, instruments = range(len(book.accounts)), hedging.instruments
     for first in all_steps[:: book.period]:
         steps = all_steps[first : first + book.period]

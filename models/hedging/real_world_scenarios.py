@@ -72,7 +72,7 @@ def sources_of_assets(market: Market, hedging: Hedging) -> Sources:
     return {
         name: proxies.get(name, {name: 1.0})
         for name, weights in zip(names, market.weights.T, strict=True)
-        if weights.any() or price_factor(name) in hedging.traded_factors
+        if weights.any() or market.numeraire or price_factor(name) in hedging.traded_factors
     }
 
 
@@ -106,6 +106,7 @@ def replayed(assumptions: Assumptions, scenarios: ScenarioSet, sources: Sources,
         market,
         funds=tuple(_covering_the_file(following(model), timeline, assumptions.simulation.seed) for model in models),
         indices=tuple(following(index) if index.name in sources else index for index in indices),
+        numeraire=market.numeraire and following(cast(LognormalFund, market.numeraire)),
         notes=(*market.notes, *_notes(scenarios, sources)),
         real_world_paths=len(scenarios.paths),
     )

@@ -1,6 +1,6 @@
 """The running cost at each year's end, split by its sources. All amounts are over the numéraire."""
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,31 +30,26 @@ def yearly_flows(ledger: Ledger, payments: Floats, steps_per_year: int) -> Float
 
 
 class RunningCost(NamedTuple):
-    """The parts of the running cost, each summed from today to a year's end."""
+    """The parts of the running cost, each summed from today to a year's end, as [year, strategy, path]."""
 
-    claims: Floats  # [year, path], as are the next two
+    claims: Floats
     fees: Floats
     reserve_change: Floats  # in the contracts' value less their accounts
-    hedge_gains: Floats  # [strategy, year, path], as is the next: beyond what the accounts earned
+    hedge_gains: Floats  # beyond what the accounts earned
     trading_costs: Floats
 
     @property
     def shortfall(self) -> Floats:
-        """Return the running cost with the accounts in place of the contracts' value, as [strategy, year, path]."""
+        """Return the running cost with the accounts in place of the contracts' value."""
         return self.claims - self.fees - self.hedge_gains + self.trading_costs
 
     @property
     def total(self) -> Floats:
-        """Return the running cost, as [strategy, year, path]."""
+        """Return the running cost."""
         return self.shortfall + self.reserve_change
 
     @property
     def deficiency(self) -> Floats:
         """Return the greatest accumulated deficiency over today and the years' ends, as [strategy, path]."""
-        greatest: Floats = self.shortfall.max(axis=1, initial=0)
+        greatest: Floats = self.shortfall.max(axis=0, initial=0)
         return greatest
-
-    @classmethod
-    def joined(cls, parts: list[Self]) -> Self:
-        """Join blocks of paths, in order."""
-        return cls(*(np.concatenate(blocks, axis=-1) for blocks in zip(*parts, strict=True)))

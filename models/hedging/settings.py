@@ -77,6 +77,7 @@ class Hedging(Section):
     strategies: Distinct[str] = ["none", "units", "static", "dynamic"]
     programmes: dict[Name, Programme] = {}
     lives: Literal["random", "expected"] = "random"
+    numeraire: Literal["savings", "benchmark"] | None = None  # the market's own
     rebalances_per_year: Annotated[int, Field(ge=1)] | None = None  # every step
     transaction_cost: Share = 0.0
     scenarios: _ScenarioFiles | None = None

@@ -1,12 +1,14 @@
 """The fixed strategies, each of which takes its position in a fund straight from the ledger."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from kernels.arrays import Floats
 from models.hedging.ledger import Holding
+
+RISK_NEUTRAL, STATIC_SURVIVORS = "risk_neutral", "static_survivors"
 
 
 class Strategy(NamedTuple):
@@ -15,6 +17,8 @@ class Strategy(NamedTuple):
     position: Callable[[Holding], Floats]
     overlay: Callable[[Holding], Floats] | None = None  # the part beyond the policyholders' units, which costs to trade
     holds_bonds: bool = False
+    # If the stock market's numéraire is the benchmark: the value that savings make the position up to.
+    savings: Literal["today's", "reserve"] | None = None
 
 
 def delta_beyond_units(held: Holding) -> Floats:
@@ -22,10 +26,16 @@ def delta_beyond_units(held: Holding) -> Floats:
     return held.delta - held.units
 
 
+_NOTHING = Strategy(lambda held: np.zeros_like(held.first_delta))
 STRATEGIES = {
-    "none": Strategy(lambda held: np.zeros_like(held.first_delta)),
+    "none": _NOTHING,
     "units": Strategy(lambda held: held.units),
-    "static": Strategy(lambda held: held.first_delta, lambda held: held.first_delta - held.first_units),
-    "dynamic": Strategy(lambda held: held.delta, delta_beyond_units),
-    "dynamic_rates": Strategy(lambda held: held.delta, delta_beyond_units, holds_bonds=True),
+    "static": Strategy(
+        lambda held: held.first_delta, lambda held: held.first_delta - held.first_units, savings="today's"
+    ),
+    STATIC_SURVIVORS: Strategy(lambda held: held.surviving_delta, lambda held: held.surviving_delta - held.units),
+    "dynamic": Strategy(lambda held: held.delta, delta_beyond_units, savings="reserve"),
+    "dynamic_rates": Strategy(lambda held: held.delta, delta_beyond_units, holds_bonds=True, savings="reserve"),
+    RISK_NEUTRAL: _NOTHING,  # this keeps its place: it is `dynamic` at other prices, and has a pass of its own
 }
+UNDER_A_PROGRAMME = Strategy(lambda held: held.units, savings="reserve")

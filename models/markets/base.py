@@ -203,6 +203,7 @@ class Market:
     risk_neutral: bool = False  # every price over the savings account is a martingale, and a value is a plain mean
     classical_reserve: bool = False  # it gives `value_actuarial`, and both reserves through time
     scenarios: ScenarioSet | None = None  # the file that gives its valuation paths and its interest rates
+    numeraire: Hedgeable | None = None  # of hedging costs, if the run asks for another than its funds' paths have
     real_world_paths: int | None = None  # how many there are, if they come from a file
 
     @property
@@ -223,7 +224,7 @@ class Market:
     def with_only(self, funds: Iterable[Fund]) -> Self:
         """Return this market with these funds, and without the whole of any scenario file, to be sent to a worker."""
         scenarios = self.scenarios and replace(self.scenarios, columns={})
-        return replace(self, funds=tuple(funds), indices=(), scenarios=scenarios)
+        return replace(self, funds=tuple(funds), indices=(), numeraire=None, scenarios=scenarios)
 
     def tracking(self, assets: Iterable[str]) -> Self:
         """Return this market with the indices of these assets after its funds, where stresses and hedges find them."""

@@ -42,28 +42,30 @@ _CERTAIN = 12  # standard deviations of √S, beyond which an option is sure to 
 
 
 def clock_advance(volatility: float, activity: float, start: Floats | float, end: Floats | float) -> Floats:
-    """φ(end) - φ(start), for a portfolio that stands at 1 at time 0."""
+    """Return φ(end) - φ(start), for a portfolio that stands at 1 at time 0."""
     years = np.subtract(end, start)
     return volatility**2 / 4 * np.exp(activity * np.asarray(start)) * years * exprel(activity * years)
 
 
 def bond_price(level: Floats | float, advance: Floats) -> Floats:
-    """Of one savings unit, due when the clock has moved on by `advance`."""
+    """Return the price of one savings unit that is due when the clock has moved on by `advance`."""
     return -np.expm1(-level / (2 * advance))
 
 
 @dataclass(frozen=True)
 class BesselPrices:
-    """Usual risk-neutral formulas also pay where the dimension-zero process has reached 0, and differ only in that."""
+    """These are closed-form prices. Risk-neutral ones also pay where the dimension-zero process has reached 0."""
 
     advance: Floats
     risk_neutral: bool = False
 
     @property
     def bond(self) -> Floats:
+        """Return the price of one savings unit due at each step's end."""
         return np.ones_like(self.advance) if self.risk_neutral else bond_price(1.0, self.advance)
 
     def call(self, strike: Floats, step: Integers) -> Floats:
+        """Return the prices of calls, each due at the end of its `step`."""
         advance = self.advance[step]
         price = np.maximum(1 - strike * bond_price(1.0, advance), 0) * (strike < 1)
         open_ = np.abs(np.sqrt(strike) - 1) < _CERTAIN * np.sqrt(advance)
@@ -74,31 +76,46 @@ class BesselPrices:
 
 @dataclass(frozen=True, kw_only=True)
 class Benchmark(LatticeFund):
+    """This is the growth-optimal stock portfolio, a time-changed squared Bessel process of dimension four."""
+
     volatility: float
     activity: float
     net_return: float
     scale_free: ClassVar[bool] = False
+    _lowest_root: ClassVar[int] = 1  # of the lattice, in spacings
+
+    def risk_neutral(self) -> "RiskNeutralBenchmark":
+        """Return this fund as one who prices and hedges by the risk-neutral formulas sees it."""
+        return RiskNeutralBenchmark(**vars(self))
 
     def without_risk_premium(self) -> Self:
+        """Return the benchmark whose real world is the pricing measure."""
         return replace(self, net_return=0.0)
 
     def _advances(self, timeline: Timeline, net_return: float = 0.0) -> Floats:
-        """Over each step. A shock moves S and leaves the clock alone, so with S rescaled to 1 the clock runs faster."""
+        """Return how far the clock moves in each step.
+
+        A shock moves S and leaves the clock alone, so with S rescaled to 1 the clock runs faster.
+        """
         dates = timeline.dates
         return clock_advance(self.volatility, self.activity - net_return, dates[:-1], dates[1:]) / self.opening_price
 
     def prices(self, timeline: Timeline, rates: RandomRates | None) -> dict[str, Prices] | None:
+        """Return closed forms for both values, which hold under fixed rates."""
         advance = self._advances(timeline).cumsum()
         return None if rates else {"value": BesselPrices(advance), "value_risk_neutral": BesselPrices(advance, True)}
 
     def expected_prices(self, timeline: Timeline) -> tuple[Floats, Floats]:
+        """Return the mean weighted prices of the fund and of a savings unit, which falls below 1."""
         return np.ones(timeline.steps + 1), np.append(1, bond_price(1.0, self._advances(timeline).cumsum()))
 
     def valuation_paths(self, timeline: Timeline, draws: Draws) -> ValuationPaths:
+        """Simulate the dimension-zero process. `value` counts only the paths that have not reached 0."""
         growth, levels = self._dimension_zero(timeline, draws, np.ones(len(draws.paths)))
         return ValuationPaths(growth, {"value": np.sign(levels[1:]), "value_risk_neutral": np.ones((len(growth), 1))})
 
     def training_paths(self, timeline: Timeline, draws: Draws) -> TrainingPaths:
+        """Simulate the dimension-zero process from a wide range of starting levels."""
         start = spread_start(self.net_return + self.volatility**2, timeline, draws)
         growth, levels = self._dimension_zero(timeline, draws, start)
         # Near 0 the fund may multiply many times over in one step.
@@ -106,7 +123,7 @@ class Benchmark(LatticeFund):
         return TrainingPaths(start, growth, np.sign(levels[1:]), self._states(levels, timeline), sample_weight)
 
     def _dimension_zero(self, timeline: Timeline, draws: Draws, start: Floats) -> tuple[Floats, Floats]:
-        """Growth and levels. Once the fund is at 0, new premiums grow as savings do, and so keep their value."""
+        """Return that process's growth factors and levels. Once it is at 0, new premiums grow as savings do."""
         levels = np.tile(start, (timeline.steps + 1, 1))
         noises = chi_square.noises(draws, 0, timeline.steps_per_year)
         for step, (advance, noise) in enumerate(zip(self._advances(timeline), noises, strict=False)):
@@ -114,6 +131,7 @@ class Benchmark(LatticeFund):
         return np.divide(levels[1:], levels[:-1], out=np.ones_like(levels[1:]), where=levels[:-1] > 0), levels
 
     def real_paths(self, timeline: Timeline, draws: Draws) -> RealPaths:
+        """Simulate the benchmark exactly in the real world. It is the numéraire, and savings are what is traded."""
         levels = np.ones((timeline.steps + 1, len(draws.paths)))
         advances = self._advances(timeline, self.net_return)
         noises = chi_square.noises(draws, 0, timeline.steps_per_year)
@@ -125,20 +143,21 @@ class Benchmark(LatticeFund):
         return RealPaths(levels, savings, savings, self._states(levels, timeline))
 
     def _states(self, levels: Floats, timeline: Timeline) -> States:
-        """Rises from 0 to 1 with the level, most steeply where the chance of reaching 0 matters."""
+        """Return a state that rises from 0 to 1 with the level, most steeply where the chance of reaching 0 matters."""
         yearly = self.volatility**2 * np.exp(self.activity * timeline.dates) / self.opening_price
         return {"benchmark level": levels / (levels + 5 * yearly[:, None])}
 
     def position(self, level: Floats) -> tuple[Floats, Floats]:
-        """The savings account is what is traded: V - S × ∂V/∂S units of it."""
+        """Return the rule that holds V - S × ∂V/∂S units of the savings account."""
         return np.ones_like(level), -level
 
-    def bond(self, timeline: Timeline, steps: int, levels: Floats) -> Bond:
+    def bond(self, timeline: Timeline, steps: int, levels: Floats) -> Bond | None:
+        """Return the price and the elasticity of the savings unit due after `steps`, at these levels."""
         advance = self._advances(timeline)[:steps][::-1].cumsum()[::-1, None]
         return Bond(bond_price(levels, advance), 1 / exprel(np.minimum(levels / (2 * advance), 100)))
 
     def lattice(self, timeline: Timeline, seed: int) -> Lattice:
-        """Evenly spaced in √S, whose steps have the same spread at every level."""
+        """Return a lattice that is evenly spaced in √S, whose steps have the same spread at every level."""
         advances = self._advances(timeline)
         priced, real = advances.cumsum(), self._advances(timeline, self.net_return).cumsum()
         trend = np.exp(self.net_return * timeline.dates[1:] / 2)
@@ -147,21 +166,58 @@ class Benchmark(LatticeFund):
         roots, transitions = [1 + spacings[0] * np.arange(-3, 4)], []
         for advance, spacing, centre, spread in zip(advances, spacings, trend, reach, strict=True):
             band = band_width(BAND_REACH * np.sqrt(advance) / spacing)
-            lowest = max(int((min(centre, 1) - spread) / spacing) - band // 2 - 4, 1)
+            lowest = max(int((min(centre, 1) - spread) / spacing) - band // 2 - 4, self._lowest_root)
             roots.append(spacing * np.arange(lowest, int((max(centre, 1) + spread) / spacing) + band // 2 + 6))
-            transitions.append(_transition(roots[-2], spacing, lowest, band, advance))
+            transitions.append(_transition(roots[-2], spacing, lowest, band, advance, self._lowest_root))
         return Lattice([root**2 for root in roots], [transitions])
 
 
-def _transition(roots: Floats, spacing: float, lowest: int, band: int, advance: float) -> Transition:
-    first = np.maximum(np.rint(roots / spacing).astype(np.int64) - band // 2, 1)
-    here, there = roots[:, None], spacing * (first[:, None] + np.arange(band))
+@dataclass(frozen=True, kw_only=True)
+class RiskNeutralBenchmark(Benchmark):
+    """The benchmark as risk-neutral formulas see it: a martingale in savings units, which stays at 0 once there.
+
+    Its real-world paths are the benchmark's own, but the savings account is the numéraire and the fund is traded.
+    """
+
+    _lowest_root: ClassVar[int] = 0
+
+    def real_paths(self, timeline: Timeline, draws: Draws) -> RealPaths:
+        """Simulate the benchmark in the real world, in savings units."""
+        paths = super().real_paths(timeline, draws)
+        return paths._replace(deflator=np.ones((timeline.steps + 1, 1)), traded=paths.fund)
+
+    def training_paths(self, timeline: Timeline, draws: Draws) -> TrainingPaths:
+        """Simulate the dimension-zero process, and count the paths that have reached 0 too."""
+        return super().training_paths(timeline, draws)._replace(weight=np.ones((timeline.steps, 1)))
+
+    def position(self, level: Floats) -> tuple[Floats, Floats]:
+        """Return the rule that holds ∂V/∂S units of the benchmark."""
+        return np.zeros_like(level), np.ones_like(level)
+
+    def bond(self, timeline: Timeline, steps: int, levels: Floats) -> Bond | None:
+        """Return None, since a savings unit is always worth 1."""
+        return None
+
+
+def _transition(roots: Floats, spacing: float, lowest: int, band: int, advance: float, floor: int) -> Transition:
+    """Return the pricing weights from the levels `roots`² to those of the next date, (`lowest` × `spacing`)² and up.
+
+    They follow the dimension-zero process. Its chance of reaching 0 is left out, unless `floor` = 0 gives that a node.
+    """
+    first = np.maximum(np.rint(roots / spacing).astype(np.int64) - band // 2, floor)
+    here, there = np.where(roots > 0, roots, spacing)[:, None], spacing * (first[:, None] + np.arange(band))
     density = np.exp(-((there - here) ** 2) / (2 * advance)) * i1e(here * there / advance)
-    return Transition(first - lowest, tilted(density, (there / here) ** 2, bond_price(here**2, np.array(advance))))
+    surviving = bond_price(here**2, np.array(advance))
+    if floor:
+        return Transition(first - lowest, tilted(density, (there / here) ** 2, surviving))
+    weights = tilted(density, (there / here) ** 2, np.where(first[:, None] == 0, surviving, 1))
+    weights[roots == 0] = 0
+    weights[first == 0, 0] = 1 - weights[first == 0, 1:].sum(axis=1)
+    return Transition(first - lowest, weights)
 
 
 class Minimal(MarketModel):
-    """`[market]`."""
+    """These are the keys of `[market]` for the minimal market."""
 
     model: Literal["minimal"]
     volatility: Annotated[float, Field(ge=0.005, le=1)]
@@ -170,6 +226,7 @@ class Minimal(MarketModel):
     shock: Annotated[float, Field(gt=-1)] = 0.0
 
     def build(self, funds: dict[str, FundSettings], files: MarketFiles, rates: RandomRates | None) -> Market:
+        """Build the market, whose one fund is the benchmark."""
         if len(funds) > 1 or any(fund.weights is not None or fund.risk_aversion for fund in funds.values()):
             raise InputError("funds: the minimal market has one fund, the benchmark; give it at most a name and a fee")
         name, settings = next(iter(funds.items()), (BENCHMARK, FundSettings()))
@@ -179,7 +236,9 @@ class Minimal(MarketModel):
         return Market((Asset(BENCHMARK),), (shocked,), (replace(shocked, name=BENCHMARK, fee=0.0, manager_fee=0.0),))
 
     def more_volatile(self, step: float) -> Self:
+        """Return the settings with today's volatility raised by `step`."""
         return self.changed(volatility=self.volatility + step)
 
     def require_exportable(self) -> None:
+        """Raise `InputError`, since this market cannot be written as scenarios."""
         raise not_exportable(self.model, "its prices are not martingales under any deflator that could be tested")

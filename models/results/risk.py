@@ -17,16 +17,16 @@ _PARTS = {
 }
 
 
-def risk_results(risk: Risk, running: RunningCost, value_error: float) -> xr.Dataset:
-    """Return the stage's results. `value_error` is that of today's value, which shifts every running cost alike."""
-    results, total, dims = Results(), running.total, ("strategy", "year", "path")
+def risk_results(risk: Risk, running: RunningCost, price_errors: list[float]) -> xr.Dataset:
+    """Return the stage's results. `price_errors` are those of each strategy's price today, which shift its costs."""
+    results, total, dims = Results(), running.total.swapaxes(0, 1), ("strategy", "year", "path")
     results.add("running_cost", dims, total, "cost so far at the year's end, with contracts in force at their value")
     for name, part in running._asdict().items():
-        results.add(f"running_{name}", dims[-part.ndim :], part, f"{_PARTS[name]}, discounted, up to the year's end")
+        results.add(f"running_{name}", dims, part.swapaxes(0, 1), f"{_PARTS[name]}, discounted, up to the year's end")
 
     values, errors = zip(*(measures(cost[0])["value_at_risk"] for cost in total), strict=True)
     meaning = f"{LEVEL:.1%} quantile of the running cost after a year"
-    figure = values, np.hypot(errors, value_error)
+    figure = values, np.hypot(errors, price_errors)
     results.estimate("one_year_value_at_risk", "strategy", figure, meaning, summary="risk.{strategy}.one_year")
 
     levels = sorted(risk.levels)

@@ -97,6 +97,7 @@ class _BackwardPass:
         """Add one tile's payments, positions and reserves to the ledger."""
         ledger = self.ledger
         positions = aligned_zeros(len(self.lattice.transitions), max(map(len, self.lattice.nodes)), len(tile.book))
+        frozen = self._todays_delta_everywhere(tile, positions) if self.held.surviving_delta.size else None
         for step, values in values_by_step(tile, self.lattice):
             self._pay(lives, step)
             rows, trading = tile.in_force[step], step % self.period == 0
@@ -110,11 +111,9 @@ class _BackwardPass:
                     ledger.accounts.in_force[step] += units * self.levels[step]
                     ledger.accounts.investment_gains[step] += units * (closing - opening)
             if trading:
-                nodes, near = self.lattice.nodes[step], BETWEEN_NODES if step else AT_NODES
-                for value, position in zip(values, positions, strict=True):
-                    differentiate(value, nodes, self.position_rules[step], rows, near, position)
-                self._trade(tile, lives, positions, step)
-        self._add_todays_positions(tile, positions.reshape(-1, len(tile.book)))
+                self._differentiate(tile, values, step, positions)
+                self._trade(tile, lives, positions, step, frozen)
+        self._add_todays_positions(tile, positions)
 
     def _pay(self, lives: Lives, step: int) -> None:
         """Move the lives back to the step's start, and enter its benefits and claims."""
@@ -127,17 +126,36 @@ class _BackwardPass:
         ledger.benefits[step] += paid
         ledger.accounts.claims[step] += paid - funded
 
-    def _add_todays_positions(self, tile: Tile, table: Floats) -> None:
-        """Enter today's delta and units, each until its row's term. `table` holds today's positions."""
-        today = -self.per_value[0, 0] * tile.expense[0] * tile.whole
-        for (node, fraction), share in self.places[0]:
-            today += share[0] * tile.whole * ((1 - fraction[0]) * table[node[0]] + fraction[0] * table[node[0] + 1])
-        units = tile.opening_units[0] * tile.whole * self.position_per_unit[0, 0]
-        for total, by_row in ((self.held.first_delta, today), (self.held.first_units, units)):
-            total[: tile.steps, 0] += np.append(0.0, by_row.cumsum())[tile.in_force[:-1]]
+    def _differentiate(self, tile: Tile, values: Floats, step: int, out: Floats) -> None:
+        """Fill `out[layer, node, row]` with one life's position at the step's start."""
+        nodes, near = self.lattice.nodes[step], BETWEEN_NODES if step else AT_NODES
+        for value, position in zip(values, out, strict=True):
+            differentiate(value, nodes, self.position_rules[step], tile.in_force[step], near, position)
 
-    def _trade(self, tile: Tile, lives: Lives, positions: Floats, date: int) -> None:
-        """Take the positions of `date`, and hold each until the next trade or its row's term."""
+    def _todays_delta(self, tile: Tile, positions: Floats) -> Floats:
+        """Return one life's position today for each row, from today's table of positions."""
+        table, today = positions.reshape(-1, len(tile.book)), -self.per_value[0, 0] * tile.expense[0]
+        for (node, fraction), share in self.places[0]:
+            today += share[0] * ((1 - fraction[0]) * table[node[0]] + fraction[0] * table[node[0] + 1])
+        return today
+
+    def _todays_delta_everywhere(self, tile: Tile, positions: Floats) -> Floats:
+        """Return a table like `positions` with today's delta at every node. This takes a backward pass of its own."""
+        *_, (_, values) = values_by_step(tile, self.lattice)
+        self._differentiate(tile, values, 0, positions)
+        return np.full_like(positions, self._todays_delta(tile, positions))
+
+    def _add_todays_positions(self, tile: Tile, positions: Floats) -> None:
+        """Enter today's delta and units, each until its row's term."""
+        delta, units = self._todays_delta(tile, positions), tile.opening_units[0] * self.position_per_unit[0, 0]
+        for total, per_life in ((self.held.first_delta, delta), (self.held.first_units, units)):
+            total[: tile.steps, 0] += np.append(0.0, (per_life * tile.whole).cumsum())[tile.in_force[:-1]]
+
+    def _trade(self, tile: Tile, lives: Lives, positions: Floats, date: int, frozen: Floats | None) -> None:
+        """Take the positions of `date`, and hold each until the next trade or its row's term.
+
+        `frozen` is a table of today's delta, if the run asks for that to be scaled by the survivors.
+        """
         first = 0
         for last_step in reversed(range(date, min(date + self.period, tile.steps))):
             rows = range(first, tile.in_force[last_step])
@@ -146,6 +164,8 @@ class _BackwardPass:
                 self.held.delta[date : last_step + 1] += delta - self.per_value[date] * expense  # which is paid first
                 self.held.units[date : last_step + 1] += units * self.position_per_unit[date]
                 self.ledger.expenses[date] += expense
+                if frozen is not None:
+                    self.held.surviving_delta[date : last_step + 1] += self._read(lives, frozen, date, rows)[0]
                 first = rows.stop
 
     def _read(self, lives: Lives, tables: Floats, date: int, rows: range) -> Floats:

@@ -11,7 +11,13 @@ from pydantic import ValidationError
 from models import methods
 from models.assumptions import Assumptions
 from models.errors import Findings, InputError
-from models.hedging.feasibility import check_programmes, warn_of_weak_figures
+from models.hedging.feasibility import (
+    check_lines,
+    check_programmes,
+    check_strategies,
+    warn_of_weak_figures,
+    with_numeraire,
+)
 from models.hedging.settings import Hedging
 from models.policies.book import SPREAD, Book
 from models.products import ProductTerms
@@ -74,6 +80,8 @@ def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
         curve = curve_of(settings.rates, settings.simulation, settings.valuation_date, inputs, findings)
     with findings.collecting(f"{path}: "):
         market = settings.market.build(settings.funds, MarketReader(inputs, indices), settings.rates.model)
+        if settings.hedging:
+            market = with_numeraire(market, settings.market, settings.rates.model, settings.hedging)
     if market and settings.management_costs:
         with findings.collecting(f"{path}: "):
             settings.management_costs.rates(market)
@@ -107,6 +115,8 @@ def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
     if settings.hedging:
         _check_hedging(settings.hedging, policies.book, assumptions, str(path), findings)
         warn_of_weak_figures(settings.hedging, settings.risk, assumptions, findings)
+    if settings.capital:
+        check_lines(settings.capital, policies.lines, str(path), findings)
     quotes = None
     if settings.repricing:
         with findings.collecting():
@@ -158,6 +168,8 @@ def _settings(document: toml.Document, name: str, findings: Findings) -> Setting
 def _check_hedging(hedging: Hedging, book: Book, assumptions: Assumptions, name: str, findings: Findings) -> None:
     if (methods.choose(methods.HEDGING, book, assumptions) == methods.NONE).any():
         findings.add(f"{name}: hedging: this market values contracts, but cannot hedge them; remove [hedging]")
+    chosen = methods.choose(methods.for_hedging(hedging), book, assumptions)
+    check_strategies(hedging, assumptions.market, methods.names(methods.HEDGING, chosen), name, findings)
     check_programmes(hedging, assumptions.market, name, findings)
 
 

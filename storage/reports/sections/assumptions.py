@@ -132,4 +132,6 @@ def _capital(given: dict[str, Any]) -> str:
         return f"{words}, with no refinancing"
     levels = "; ".join(f"{level:,.10g}" for level in given["critical"])
     by_year = " by year, the last repeating" if len(given["critical"]) > 1 else ""
-    return f"{words}, topped up to {given['refinancing_ratio']:g} times the critical level ({levels}{by_year})"
+    ratios = given["refinancing_ratio"]
+    times = ", then ".join(f"{ratio:g}" for ratio in (ratios if isinstance(ratios, list) else [ratios]))
+    return f"{words}, topped up to {times} times the critical level ({levels}{by_year})"

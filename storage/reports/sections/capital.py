@@ -1,5 +1,7 @@
 """This section shows the working capital that each strategy needs, and how its risk falls as the book grows."""
 
+import itertools
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,13 +10,14 @@ import xarray as xr
 from storage.reports import charts
 from storage.reports.document import Cell, Headline, Part, Picture, Section, Table, Text
 from storage.reports.formats import Money, counted, fixed, percent
-from storage.reports.sections.strategies import draw_fan, panel_rows, panels, shown
+from storage.reports.sections.strategies import draw_fan, in_benchmark_units, least, panel_rows, panels, shown
 from storage.reports.stored import figure, labels, settings_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_COPIES = 100
+_REFINANCINGS_LISTED = 5
 
 
 def section(results: xr.Dataset, money: Money) -> Section | None:
@@ -22,11 +25,15 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
     if "ruin_probability" not in results:
         return None
     run = settings_of(results)
-    in_benchmark = run["market"]["model"] == "minimal"
-    best = labels(results, "strategy")[int(results["capital_needed"].values.argmin())]
+    minimal = run["market"]["model"] == "minimal"
+    best = least(results, "capital_needed")
     probability, error = figure(results, "ruin_probability", strategy=best)
     initial = money.short(run["capital"]["initial"])
-    unit = "units of the benchmark, which is worth 1 today" if in_benchmark else "savings units, that is, discounted"
+    unit = (
+        "units of the benchmark, which is worth 1 today"
+        if in_benchmark_units(results)
+        else "savings units, that is, discounted"
+    )
     lead = (
         f"Working capital is the {initial} set aside beyond the book's value, less a strategy's cost so far. It is held"
         f" and counted in {unit}. The {best} strategy needs least: with no refinancing, its capital runs out on"
@@ -36,13 +43,26 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
     height = 0.5 + 2.3 * panel_rows(results)
     fans = Picture(
         "Working capital with no refinancing",
-        lambda canvas: _draw_fans(canvas, results, money),
+        lambda canvas: _draw_fans(canvas, results, money, "capital"),
         "The line is the median, and the bands cover the middle 50%, 90% and 99% of paths at each date. Ruin is at the"
         " red line. Each strategy has its own scale.",
         height,
     )
     parts: list[Part] = [Text(lead), fans, _ruin_table(results, money)]
-    if in_benchmark and "refinancings" in results:
+    if "price_charged" in results:
+        parts.append(
+            Text(
+                "The risk_neutral strategy sets its capital aside beyond the higher, risk-neutral value, and keeps it"
+                " in savings. It is counted in units of the benchmark like the others, so it shrinks as that grows."
+            )
+        )
+    if "capital_refinanced" in results:
+        caption = "As above, with all earlier top-ups. Capital below the critical level is about to be topped up."
+        refinanced = partial(_draw_fans, results=results, money=money, variable="capital_refinanced")
+        parts += [Picture("Working capital with refinancing", refinanced, caption, height), _successive_table(results)]
+    if "capital_line" in results.dims:
+        parts.append(_lines_table(results, money))
+    if minimal and "refinancings" in results:
         parts.append(Text("Top-ups have a long tail in this market, so the error of their price is only a guide."))
     if "cost_std_from_lives" not in results:
         parts.append(
@@ -54,7 +74,7 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
             " simulated again: in a book m times the size, with the same mix of independent lives, the variance per"
             " contract from deaths and lapses is 1/m as large. That from the market stays, and is the dashed floor."
         )
-        if in_benchmark:
+        if minimal:
             caption += " In this market a variance may not exist, above all unhedged: read the shape, not the level."
         title = "Standard deviation of cost per contract, as the book grows"
         parts.append(Picture(title, lambda canvas: _draw_pooling(canvas, results), caption, height))
@@ -92,11 +112,41 @@ def _ruin_table(results: xr.Dataset, money: Money) -> Table:
     return Table(f"Ruin and refinancing, in {money.unit}", headers, rows, note, in_terminal=True)
 
 
-def _draw_fans(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
+def _successive_table(results: xr.Dataset) -> Table:
+    """Return a table of the probability of each of the first few refinancings, under both measures."""
+    numbers = results["refinancing"].values[:_REFINANCINGS_LISTED]
+    rows: list[list[Cell]] = []
+    for name in labels(results, "strategy"):
+        for measure, suffix in (("Real world", ""), ("Pricing", "_priced")):
+            found = (figure(results, f"refinancing_probability{suffix}", strategy=name, refinancing=n) for n in numbers)
+            rows.append([shown(name), measure, *(percent(probability, 1, error) for probability, error in found)])
+    headers = ["Strategy", "Measure", *(f"At least {number}" for number in numbers)]
+    return Table("The probability of each refinancing", headers, rows)
+
+
+def _lines_table(results: xr.Dataset, money: Money) -> Table:
+    """Return a table of the ruin and refinancing of each line that has working capital of its own."""
+    refinanced = "line_refinancings" in results
+    rows: list[list[Cell]] = []
+    for line, name in itertools.product(labels(results, "capital_line"), labels(results, "strategy")):
+        own = results[[key for key in results.data_vars if "capital_line" in results[key].dims]]
+        own = own.sel(capital_line=line, strategy=name)
+        probability, error = figure(own, "line_ruin_probability")
+        rows.append([line, shown(name), percent(probability, 1, error), money.of(own, "line_capital_needed")])
+        if refinanced:
+            number, error = figure(own, "line_refinancings")
+            rows[-1] += [fixed(number, 2, error), money.of(own, "line_refinancing_price")]
+    headers = ["Line", "Strategy", "Ruin probability", "Needed for 99.5%"]
+    note = "Each line stands alone, on its own capital. What all lines need beyond the book is what pooling them saves."
+    extra = ["Refinancings", "Their price"] if refinanced else []
+    return Table(f"Working capital by line, in {money.unit}", [*headers, *extra], rows, note)
+
+
+def _draw_fans(canvas: "Figure", results: xr.Dataset, money: Money, variable: str) -> None:
     """Plot a fan chart of working capital through time for each strategy."""
     times = results["capital_time"].values
     for name, axes in panels(canvas, results, "Years from the valuation date", money.unit.capitalize()).items():
-        draw_fan(axes, times, results["capital"].sel(strategy=name).values / money.scale, charts.BLUE)
+        draw_fan(axes, times, results[variable].sel(strategy=name).values / money.scale, charts.BLUE)
         axes.axhline(0, color=charts.RED, linewidth=1)
 
 

@@ -12,13 +12,23 @@ from storage.reports.document import Cell, Headline, Part, Picture, Section, Tab
 from storage.reports.formats import Money, count, share
 from storage.reports.sections.groups import grouped_assets, grouped_lines, over_lines
 from storage.reports.sections.programmes import risk_against_cost
-from storage.reports.sections.strategies import colour, holdings, panel_rows, panels, programmes_of, shown
+from storage.reports.sections.strategies import (
+    colour,
+    holdings,
+    in_benchmark_units,
+    least,
+    panel_rows,
+    panels,
+    programmes_of,
+    shown,
+)
 from storage.reports.stored import figure, labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_MOST_LINES_DRAWN = 4
 _MEASURES = {
     "mean": "Mean",
     "std": "Standard deviation",
@@ -32,10 +42,10 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
     if "cost" not in results:
         return None
     # Against the benchmark an unhedged cost may have no variance, so a quantile leads.
-    benchmarked = "value_risk_neutral" in results
+    benchmarked = in_benchmark_units(results)
     measure = "value_at_risk" if benchmarked else "expected_shortfall"
     tail = {name: figure(results, f"cost_{measure}", strategy=name)[0] for name in labels(results, "strategy")}
-    best = min(tail, key=tail.__getitem__)
+    best = least(results, f"cost_{measure}")
     worst = money.short(tail[best])
     lead = (
         "A strategy's cost is all that the book pays out, less what the strategy gains and less today's value,"
@@ -61,7 +71,7 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
     if "cost_std_from_lives" in results:
         parts.append(_sources_of_risk(results, money))
     if results.sizes["line"] > 1:
-        parts += [_lines_alone(results, money), _euler_shares(results, money)]
+        parts += [_lines_alone(results, money), _histograms_by_line(results, money), _euler_shares(results, money)]
     if "hedge_in_asset" in results and "delta" not in results:  # or else it stands with the Greeks
         parts.append(_todays_hedge(results, money))
     return Section("Hedging", parts, [Headline(f"{_MEASURES[measure]}, {best} strategy", worst.text, note)])
@@ -108,6 +118,26 @@ def _lines_alone(results: xr.Dataset, money: Money) -> Table:
         measured = [measures(cost) for cost in results["cost"].isel(line=places).sum("line").values]
         rows += [[line, _MEASURES[name], *(money(*one[name]) for one in measured)] for name in ("mean", "std")]
     return Table(f"Cost by line, in {money.unit}", ["Line", "Measure", *labels(results, "strategy")], rows)
+
+
+def _histograms_by_line(results: xr.Dataset, money: Money) -> Picture:
+    """Return a picture of each strategy's histogram of cost for each of the largest lines."""
+    lines = np.sort(np.argsort(-results["line_fund_value"].values, kind="stable")[:_MOST_LINES_DRAWN])
+    names, titles = labels(results, "strategy"), labels(results, "line")
+
+    def draw(canvas: "Figure") -> None:
+        grid = canvas.subplots(len(lines), len(names), squeeze=False)
+        for row, line in zip(grid, lines, strict=True):
+            for axes, name, cost in zip(row, names, results["cost"].values[:, line], strict=True):
+                _draw_histogram(axes, name, cost / money.scale)
+            row[0].set_ylabel(charts.label(titles[line], 16), color=charts.INK)
+        for axes, name in zip(grid[0], names, strict=True):
+            axes.set_title(charts.label(shown(name), 100 // len(names)))
+
+    caption = f"Costs are in {money.unit}, each on its own scale, with the mean and the value at risk marked."
+    if len(lines) < len(titles):
+        caption += f" Only the {len(lines)} lines with the largest accounts are drawn."
+    return Picture("The distribution of cost by line", draw, caption, height=0.4 + 1.25 * len(lines))
 
 
 def _todays_hedge(results: xr.Dataset, money: Money) -> Table:

@@ -6,7 +6,7 @@ import xarray as xr
 
 from models.hedging.risk import LEVEL, measures
 from storage.reports.document import Cell, Headline, Part, Section, Table, Text
-from storage.reports.formats import Money, share
+from storage.reports.formats import Money, count, counted, share
 from storage.reports.sections.groups import grouped_lines, over_lines
 from storage.reports.stored import figure, labels
 
@@ -63,9 +63,28 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
     apart = f"{money.short(abs(gap), error)} {'less' if gap < 0 else 'more'}"
     lead = f"The book's {words.ours} value is {ours}. Its {words.usual} value is {usual}, which is {apart}."
     parts: list[Part] = [Text(f"{lead} {words.why}"), _lines_table(results, money, name), Text(words.assumption)]
+    if "above_arbitrage_bound" in results:
+        parts.append(_arbitrage_bound(results))
     if "cost" in results and name == "value_risk_neutral":
         parts.append(_cost_quantiles_table(results, money))
     return Section("Two prices", parts, [Headline(words.headline, usual.text, f"{apart} than the {words.ours} value")])
+
+
+def _arbitrage_bound(results: xr.Dataset) -> Text:
+    """Return a paragraph that flags each premium above the highest that is proved free of arbitrage."""
+    text = "A premium of at most the benchmark-neutral value admits no insurance-finance arbitrage of the first kind."
+    above = int(results["above_arbitrage_bound"].sum())
+    if above:
+        text += (
+            f" Taking its account as its premium, that bound is passed by {counted(above, 'model point')} of"
+            f" {count(results.sizes['policy'])}, marked under above_arbitrage_bound: there the insurer may have one."
+        )
+    else:
+        text += " Taking its account as its premium, no model point passes that bound."
+    gap, error = figure(results, "price_gap")
+    if "price_charged" in results and gap > 3 * error:
+        text += " The risk_neutral strategy charges more than the bound."
+    return Text(text)
 
 
 def _lines_table(results: xr.Dataset, money: Money, name: str) -> Table:
@@ -95,9 +114,16 @@ def _lines_table(results: xr.Dataset, money: Money, name: str) -> Table:
 
 def _cost_quantiles_table(results: xr.Dataset, money: Money) -> Table:
     """Return a table of the quantiles of each strategy's hedging cost, in units of the benchmark."""
+    costs, note = results["cost"].sum("line"), ""
+    if "price_charged" in results:
+        costs = costs + results["price_charged"] - results["total_value"]
+        note = (
+            " Here, and not under Hedging, the risk_neutral strategy's cost includes its higher price, so that both"
+            " ways of producing the book stand on one scale."
+        )
     rows: list[list[Cell]] = [
         [name, *(money(*measures(cost, level)["value_at_risk"]) for level in _COST_LEVELS)]
-        for name, cost in zip(labels(results, "strategy"), results["cost"].sum("line").values, strict=True)
+        for name, cost in zip(labels(results, "strategy"), costs.values, strict=True)
     ]
     return Table(
         f"Quantiles of the cost beyond the benchmark-neutral value, in {money.unit}",
@@ -106,6 +132,6 @@ def _cost_quantiles_table(results: xr.Dataset, money: Money) -> Table:
         "In this market every hedging cost is in units of the benchmark, which is worth 1 today: it is what would have"
         " had to be invested there. Unhedged costs may have no variance, so rely on these quantiles before the means,"
         " standard deviations and expected shortfalls under Hedging. Units need no hedge against the benchmark, so the"
-        " units strategy is the same as none.",
+        f" units strategy is the same as none.{note}",
         in_terminal=True,
     )

@@ -19,13 +19,14 @@ _AXES = {"cost_mean": "Mean cost", "trading_cost": "Mean trading costs"}
 
 def risk_against_cost(results: xr.Dataset, money: Money) -> Picture:
     """Return a picture of each strategy's standard deviation of cost against its mean cost and its trading costs."""
-    return Picture(
-        "Risk against cost",
-        lambda canvas: _draw(canvas, results, money),
+    caption = (
         "Lower is safer, and further left is cheaper. A hedge raises the mean cost by what it pays to trade, and by the"
-        " risk premium that it gives up.",
-        height=3.4,
+        " risk premium that it gives up."
     )
+    if "price_charged" in results:
+        results = results.assign(cost_mean=results["cost_mean"] + results["price_charged"] - results["total_value"])
+        caption += " The risk_neutral strategy's mean cost includes its higher price."
+    return Picture("Risk against cost", lambda canvas: _draw(canvas, results, money), caption, height=3.4)
 
 
 def _draw(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
@@ -34,6 +35,8 @@ def _draw(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
     every_axes = canvas.subplots(1, len(costs), sharey=True, squeeze=False)[0]
     for axes, cost in zip(every_axes, costs, strict=True):
         for place, name in enumerate(labels(results, "strategy")):
+            if name == "none" and results.sizes["strategy"] > 2:  # it would dwarf the others
+                continue
             point = (float(results[figure][place]) / money.scale for figure in (cost, "cost_std"))
             marker, label = _MARKERS[place % len(_MARKERS)], charts.label(shown(name))
             axes.plot(*point, marker, markersize=7, alpha=0.85, clip_on=False, label=label)

@@ -9,7 +9,7 @@ from models.hedging.risk import LEVEL, measures
 from storage.reports import charts
 from storage.reports.document import Cell, Headline, Picture, Section, Table, Text
 from storage.reports.formats import Money
-from storage.reports.sections.strategies import colour, draw_fan, panel_rows, panels, shown
+from storage.reports.sections.strategies import colour, draw_fan, least, panel_rows, panels, shown
 from storage.reports.stored import figure, labels
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
     if "running_cost" not in results:
         return None
     one_year = {name: figure(results, "one_year_value_at_risk", strategy=name) for name in labels(results, "strategy")}
-    best = min(one_year, key=one_year.__getitem__)
+    best = least(results, "one_year_value_at_risk")
     lead = (
         "The running cost is what a strategy has cost so far, with the contracts still in force at their value. After"
         f" one year, its {LEVEL:.1%} quantile is lowest under the {best} strategy, at {money.short(*one_year[best])}"

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from kernels.arrays import Floats
+from models.hedging.strategies import RISK_NEUTRAL
 from storage.reports import charts
 from storage.reports.formats import listed
 from storage.reports.stored import labels, settings_of
@@ -18,6 +19,8 @@ _HOLDS = {
     "none": "nothing at risk",
     "units": "only the policyholders' units, which is to be unhedged",
     "static": "today's hedge, never changed",
+    "static_survivors": "today's hedge of each life that is still in force",
+    "risk_neutral": "the risk-neutral delta and savings, having charged the risk-neutral value",
     "dynamic": "the risk-minimising hedge",
     "dynamic_rates": "the risk-minimising hedge, and bonds against moves in rates",
 }
@@ -32,6 +35,17 @@ def shown(strategy: str) -> str:
 def colour(strategy: str) -> str:
     """Return a strategy's colour. Programmes share one."""
     return _COLOURS.get(strategy, charts.GREEN if strategy in _HOLDS else charts.PURPLE)
+
+
+def in_benchmark_units(results: xr.Dataset) -> bool:
+    """Return whether costs and capital are counted in units of the benchmark."""
+    return "value_risk_neutral" in results or settings_of(results)["hedging"].get("numeraire") == "benchmark"
+
+
+def least(results: xr.Dataset, variable: str) -> str:
+    """Return the strategy for which a figure is lowest. `risk_neutral` starts from a higher price, so it comes last."""
+    figures = dict(zip(labels(results, "strategy"), results[variable].values, strict=True))
+    return min(figures, key=lambda name: (name == RISK_NEUTRAL, figures[name]))
 
 
 def programmes_of(results: xr.Dataset) -> dict[str, dict[str, Any]]:

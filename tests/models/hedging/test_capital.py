@@ -12,16 +12,17 @@ from models.time import Timeline
 from support import IMMORTAL, faults, stocks, write_run
 
 MINIMAL = {"model": "minimal", "volatility": 0.15, "activity": 0.05, "net_return": 0.03}
+RULE = Capital(initial=3, critical=1, refinancing_ratio=2)
 
 
 def brownian(per_year, paths, seed=1):
     timeline = Timeline(10 * per_year, per_year)
     cost = np.random.default_rng(seed).normal(0, 0.8 / math.sqrt(per_year), (timeline.steps, 1, paths)).cumsum(axis=0)
-    return CapitalPaths.of(Capital(initial=3, critical=1, refinancing_ratio=2), cost, timeline), timeline
+    return CapitalPaths.of(RULE, cost, timeline), timeline
 
 
 def figures(paths, timeline):
-    return capital_results((paths,), (paths,), timeline).isel(strategy=0)
+    return capital_results(RULE, [[paths]], [[paths]], timeline).isel(strategy=0)
 
 
 @pytest.mark.parametrize(
@@ -49,8 +50,45 @@ def test_ruin_quantiles_and_their_errors_for_brownian_capital():
 
 def test_capital_that_just_touches_a_level_has_reached_it():
     cost = np.array([2.0, 3, 0])[:, None, None]
-    paths = CapitalPaths.of(Capital(initial=3, critical=1, refinancing_ratio=2), cost, Timeline(3, 1))
+    paths = CapitalPaths.of(RULE, cost, Timeline(3, 1))
     assert (paths.refinancings.item(), paths.top_ups.item(), paths.lowest[-1].item()) == (2, 2, 0)
+
+
+def test_each_refinancing_has_its_own_ratio_and_the_last_repeats():
+    rule, cost = Capital(initial=3, critical=1, refinancing_ratio=[2, 4]), np.array([2.5, 3, 4, 8])[:, None, None]
+    paths = CapitalPaths.of(rule, cost, Timeline(4, 1))
+    assert paths.refinanced.ravel().tolist() == [3, 0.5, 1.5, 0.5, 0]
+    assert (paths.top_ups.item(), paths.reached.ravel()[:4].tolist()) == (1.5 + 3.5 + 4, [1, 1, 1, 0])
+
+
+def test_the_chance_of_each_refinancing_is_that_of_a_brownian_motion_passing_a_level():
+    found = figures(*brownian(12, 20_000))
+    overshoot = 0.5826 * 0.8 / math.sqrt(12)  # each top-up makes this good too
+    number = np.arange(1, 5)
+    exact = 2 * norm.cdf(-(1 + number * (1 + overshoot)) / (0.8 * math.sqrt(10)))
+    chance, error = found["refinancing_probability"][:4], found["refinancing_probability_error"][:4]
+    assert (abs(chance - exact) < 4 * error).all()
+    assert found["refinancing_probability"].sum() == approx(found["refinancings"].item())
+    assert (found["capital_refinanced"] >= found["capital"]).all()
+
+
+def test_a_line_with_its_own_capital_fares_as_it_would_alone(run):
+    own = {"policy_id": "a", "guarantee": 115, "count": 20, "term": 4, "line": "own"}
+    rule = {"initial": 40, "critical": 20, "refinancing_ratio": 2}
+    hedging = {"strategies": ["static", "dynamic"], "programmes": {"p": {"futures": ["equity"]}}}
+    sections = {"hedging": hedging, "simulation": {"paths": 256, "steps_per_year": 4}}
+    together = run([own, {"cap": 120, "term": 4}], capital={"initial": 1, "lines": {"own": rule}}, **sections)
+    alone = run([own], capital=rule, **sections)
+    for name in ("ruin_probability", "capital_needed", "refinancings", "refinancing_price"):
+        assert together[f"line_{name}"].sel(capital_line="own").values == approx(alone[name].values)
+    assert "refinancings" not in together
+
+
+def test_a_book_of_one_line_gives_that_line_all_its_trading_costs(run):
+    hedging = {"transaction_cost": 0.05, "programmes": {"p": {"futures": ["equity"], "band": 0.1}}, "lives": "expected"}
+    capital = {"initial": 1, "lines": {"endowment": {"initial": 1}}}
+    results = run([{"guarantee": 115, "term": 2}], hedging=hedging, capital=capital)
+    assert results["line_capital_needed"][:, 0].values == approx(results["capital_needed"].values)
 
 
 def test_capital_in_the_stock_market_matches_a_plain_walk(run, read):
@@ -118,6 +156,7 @@ def test_variance_per_contract_from_lives_falls_with_their_number(run):
     [
         ({"initial": 1}, None, "add [hedging]"),
         ({"initial": -1}, {}, "initial"),
+        ({"initial": 1, "lines": {"endowmnt": {"initial": 1}}}, {}, "did you mean 'endowment'"),
         ({"initial": 1, "critical": 1}, {}, "both critical and refinancing_ratio"),
         ({"initial": 1, "critical": [1, 0], "refinancing_ratio": 2}, {}, "critical"),
         ({"initial": 1, "critical": 1, "refinancing_ratio": 1}, {}, "refinancing_ratio"),

@@ -14,7 +14,7 @@ from models.methods.plain import PlainContracts
 from models.montecarlo.randomness import Draws
 from models.projection.schedule import Schedule
 from models.time import Timeline
-from support import IMMORTAL, reference, stocks
+from support import IMMORTAL, faults, reference, stocks, write_run
 
 ALL = ["none", "units", "static", "dynamic"]
 
@@ -169,6 +169,21 @@ def test_a_policy_with_no_guarantee_and_no_fee_pays_nothing_to_trade(run, lives)
     }
     results = run([{"count": 7}], lapse={"rate": 0.1}, hedging=hedging, simulation=simulation(256))
     assert results["trading_cost"].values == approx(0, abs=1e-4)  # on accounts of 700
+
+
+@pytest.mark.parametrize("lives", ["random", "expected"])
+def test_the_static_hedge_scaled_by_survivors_holds_todays_delta_for_each_life_left(run, lives):
+    policies = [{"product": "pure_endowment", "age": 90, "term": 2, "guarantee": 110, "count": 40}]
+    hedging = {"strategies": ["none", "units", "static_survivors"], "lives": lives}
+    results = run(policies, hedging=hedging, simulation=simulation(256))
+    none, units, scaled = results["cost"][:, 0].values
+    # The units are 100 for each life in force, so the gains of the two are in proportion.
+    assert none - scaled == approx((none - units) * results["hedge_in_fund"].item() / 4000, abs=1e-3)
+
+
+def test_the_static_hedge_scaled_by_survivors_needs_plain_contracts(tmp_path):
+    path = write_run(tmp_path, [{"premium": 5}], hedging={"strategies": ["static_survivors"]})
+    assert "covers only plain contracts" in faults(path)
 
 
 def test_risk_measures_and_their_errors_on_a_normal_sample():

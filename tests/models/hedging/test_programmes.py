@@ -97,7 +97,7 @@ def test_futures_follow_a_carbon_funds_moving_weights(read):
     by_asset = [np.diff(paths.price(name), axis=0) / paths.price(name)[:-1] for name in names]
     on_todays_weights = np.tensordot(assumptions.market.weights[0], by_asset, 1)
     # What is left comes from weights that move within a step.
-    assert (returns - overlay.gains_by_step).std() < 0.3 * (returns - on_todays_weights).std()
+    assert (returns - overlay.gains_by_step[0]).std() < 0.3 * (returns - on_todays_weights).std()
 
 
 def test_instruments_are_solved_together():
@@ -152,7 +152,7 @@ def test_a_new_instrument_that_rolls_pays_to_close_and_to_reopen(read, monkeypat
     book, price = BookExposures(paths, Covariance.estimated(run.assumptions), factors, 1, 1), paths.price("equity")
     book.add(0, BlockExposures({0: np.arange(1, 5)[:, None] * price[:-1]}, {}, np.full((4, 8), 1e9)))
     (overlay,) = follow_programmes(run.settings.hedging, book)
-    assert overlay.costs_by_date == approx(0.01 * np.array([1, 0, 1 + 3, 0, 3])[:, None] * price)
+    assert overlay.costs_by_date[0] == approx(0.01 * np.array([1, 0, 1 + 3, 0, 3])[:, None] * price)
 
 
 @pytest.mark.slow

@@ -27,10 +27,10 @@ def test_an_unhedged_guarantee_matches_a_plain_calculation_year_by_year(run, rea
 
     change = np.array([reserve(1), reserve(2), np.zeros(1000)]) - reserve(0)
     results = run(policies, **sections)
-    assert results["running_claims"].values == approx(claims, abs=1e-9)
-    assert results["running_fees"].values == approx(fees, abs=1e-9)
+    assert results["running_claims"][0].values == approx(claims, abs=1e-9)
+    assert results["running_fees"][0].values == approx(fees, abs=1e-9)
     assert results["running_hedge_gains"].values == approx(0, abs=1e-9)
-    assert results["running_reserve_change"].values == approx(change, abs=0.05)  # lines between the grid's nodes
+    assert results["running_reserve_change"][0].values == approx(change, abs=0.05)  # lines between the grid's nodes
 
     summary, deficiency = summarise(results)["risk"]["units"], np.sort(np.maximum(claims - fees, 0).max(axis=0))
     assert summary["one_year"] == approx(np.quantile(change[0] - fees[0], 0.995), abs=0.03)
@@ -50,7 +50,7 @@ def test_the_parts_add_up_to_the_cost_and_claims_average_the_guarantees_value(ru
     end = results.isel(year=-1)
     assert end["running_cost"].values == approx(without["cost"].sum("line").values, abs=1e-6)
     assert end["running_trading_costs"].mean("path").values == approx(without["trading_cost"].values)
-    claims = end["running_claims"].values
+    claims = end["running_claims"][0].values
     assert claims.mean() == approx(results["total_guarantee_cost"].item(), abs=4 * claims.std() / np.sqrt(1000))
 
 

@@ -52,6 +52,15 @@ def test_variances_are_those_of_the_papers_table_e1(read, term, plain, condition
         assert np.hstack([part.tallies["value"].by_path for part in parts]).var() == approx(expected, rel=0.05)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("term", "conditioned"), [(5, 2.55e-8), (10, 5.75e-7), (20, 1.39e-5), (30, 5.78e-5)])
+def test_the_term_insurances_conditioned_variances_are_those_of_table_e1(read, term, conditioned):
+    sections = the_paper(a=TABLE_E1_MAKEHAM_A) | {"simulation": {"steps_per_year": 12}}  # deaths wait for a step's end
+    run = read([PAPERS_POLICY | {"product": "term", "term": term}], **sections)
+    values = conditional.value(Schedule(run.book, run.assumptions), range(8192)).tallies["value"].by_path
+    assert values.var() == approx(conditioned, rel=0.05)
+
+
 def test_a_run_reports_what_conditioning_saves(run):
     results = run([PAPERS_POLICY], **the_paper(a=TABLE_E1_MAKEHAM_A))
     ratio, error = results["variance_reduction"].item(), results["variance_reduction_error"].item()
