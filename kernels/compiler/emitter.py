@@ -2,7 +2,8 @@
 
 from llvmlite import ir
 
-from kernels.compiler.expressions import BY_PATH, CONSTANT, STATE, Expression, in_order
+from kernels.compiler.expressions import BY_PATH, CONSTANT, STATE, Expression, expression
+from kernels.compiler.fission import Loops
 from kernels.compiler.program import Outputs, Program
 from kernels.compiler.vectors import INT32, INT64, WIDTH, Vectors
 from kernels.packs import LANES
@@ -14,24 +15,24 @@ _WORDS = ir.VectorType(INT32, WIDTH)
 
 
 def emitted(program: Program, bits: int) -> str:
-    """Return the IR of one step on one tile of paths. It has a shorter loop for ordinary steps, if there is one."""
+    """Return the IR of one step on one tile of paths. Ordinary steps get shorter loops of their own."""
     function = ir.Function(ir.Module(), ir.FunctionType(INT64, [INT64] * 8), NAME)
     function.attributes.add("nounwind")
     builder = ir.IRBuilder(function.append_basic_block())
     vectors, ordinary = Vectors(builder, bits), ir.IntType(1)(1)
-    general = _Loop(program, vectors, program.outputs)
+    general = _Step(program, vectors, program.outputs)
     if program.usual_values:
         for value, constant in program.usual_values.items():
             usual = vectors.constant(constant.data).constant[0]
             ordinary = builder.and_(ordinary, builder.fcmp_ordered("==", general.uniform(value), usual))
         with builder.if_then(ordinary, likely=True):
-            _Loop(program, vectors, program.usual_outputs).emit()
+            _Step(program, vectors, program.usual_outputs).emit()
     general.emit()
     return str(function.module)
 
 
-class _Loop:
-    """Emits one loop over the lanes of a tile, which ends by returning whether any of them met the fault."""
+class _Step:
+    """Emits the loops over the lanes of a tile, and then returns whether any lane met the fault."""
 
     def __init__(self, program: Program, vectors: Vectors, outputs: Outputs) -> None:
         self._program, self._vectors, self._outputs, self._builder = program, vectors, outputs, vectors.builder
@@ -41,7 +42,9 @@ class _Loop:
             for address in (uniforms, market, state, sums, records)
         )
         self._uniform_places = {value: place for place, value in enumerate(program.uniforms)}
-        self._numbers: dict[Expression, ir.Value] = {}
+        self._loops = Loops.of(outputs, program.path_states, self._uniform_places)
+        self._handed_over: dict[Expression, ir.Value] = {}  # the scratch space of values that a later loop needs
+        self._numbers: dict[Expression, ir.Value] = {}  # in the present loop
         self._masks: dict[Expression, ir.Value] = {}
 
     def uniform(self, value: Expression) -> ir.Value:
@@ -50,48 +53,94 @@ class _Loop:
         return self._builder.load(self._builder.gep(self._uniforms, [offset]))
 
     def emit(self) -> None:
-        """Emit the loop, at the builder's position."""
-        builder, vectors, outputs = self._builder, self._vectors, self._outputs
-        ordered = in_order(outputs.flat(), self._uniform_places.__contains__)
-        for value in ordered:
+        """Emit all the loops, at the builder's position."""
+        builder, loops, found = self._builder, self._loops, _MASK(None)
+        needs = [self._needs(loop) for loop in range(len(loops.operations))]
+        with builder.goto_entry_block():
+            builder.position_at_start(builder.block)
+            for value in dict.fromkeys(value for some in needs for value in some if value in loops.loop_of):
+                self._handed_over[value] = space = builder.alloca(self._vectors.number, LANES)
+                space.align = 64
+        for loop, needed in enumerate(needs):
+            found = builder.or_(found, self._emit_loop(loop, needed))
+        builder.ret(builder.zext(builder.bitcast(found, ir.IntType(WIDTH)), INT64))
+
+    def _is_in(self, loop: int, output: Expression) -> bool:
+        """Return whether this loop is the one that uses an output. The first loop takes the leaves."""
+        return self._loops.loop_of.get(output, 0) == loop
+
+    def _sums_in(self, loop: int) -> dict[int, tuple[Expression, Expression]]:
+        """Return the loop's sums by place, each parted from any uniform factor, which multiplies the total once."""
+        found = {}
+        for place, value in enumerate(self._outputs.sums):
+            scaled = (
+                value.op == "multiply" and value in self._loops.loop_of and value.operands[1] in self._uniform_places
+            )
+            varying, factor = value.operands if scaled else (value, expression(1))
+            if not value.equals(0) and self._is_in(loop, varying):
+                found[place] = varying, factor
+        return found
+
+    def _stores_in(self, loop: int) -> list[tuple[ir.Value, int, Expression]]:
+        """Return the array, the field and the value of each state and record that the loop writes."""
+        states = zip(self._program.path_states, self._outputs.states, self._loops.state_stores, strict=True)
+        changed = [
+            (self._state, field, value)
+            for field, (name, value, when) in enumerate(states)
+            if when == loop and (value.op, value.data) != (STATE, name)
+        ]
+        records = enumerate(self._outputs.records)
+        return changed + [(self._records, field, value) for field, value in records if self._is_in(loop, value)]
+
+    def _needs(self, loop: int) -> list[Expression]:
+        """Return what a loop reads and does not compute."""
+        used = [operand for value in self._loops.operations[loop] for operand in value.operands]
+        used += [value for *_, value in self._stores_in(loop)]
+        used += [part for parts in self._sums_in(loop).values() for part in parts]
+        used += [self._outputs.fault] * self._is_in(loop, self._outputs.fault)
+        return [value for value in dict.fromkeys(used) if self._loops.loop_of.get(value) != loop]
+
+    def _emit_loop(self, loop: int, needed: list[Expression]) -> ir.Value:
+        """Emit one loop, and return the mask of lanes in which it found the fault."""
+        builder, vectors, fault, sums = self._builder, self._vectors, self._outputs.fault, self._sums_in(loop)
+        self._numbers, self._masks = {}, {}
+        for value in needed:
             if value in self._uniform_places:
                 self._numbers[value] = vectors.repeated(self.uniform(value))
-                if value.is_condition:
-                    self._mask(value)
-        summed = {place: value for place, value in enumerate(outputs.sums) if not value.equals(0)}
-        addresses = [self._address(self._sums, INT64(place * WIDTH)) for place in summed]
-        starts = [INT64(0), _MASK(None), *(builder.load(address, align=1) for address in addresses)]
+        summed = list(dict.fromkeys(varying for varying, _ in sums.values()))
+        starts = [INT64(0), _MASK(None), *[vectors.constant(0)] * len(summed)]
         used = vectors.repeated(builder.trunc(self._used, INT32))
 
         entry, body = builder.block, builder.append_basic_block()
         builder.branch(body)
         builder.position_at_end(body)
-        lane, faults, *sums = carried = [builder.phi(start.type) for start in starts]
+        lane, faults, *so_far = carried = [builder.phi(start.type) for start in starts]
         lanes = builder.add(vectors.repeated(builder.trunc(lane, INT32)), _WORDS(list(range(WIDTH))))
-        for value in ordered:
-            if value not in self._numbers:
+        for value in (*needed, *self._loops.operations[loop]):
+            if value in self._handed_over and self._loops.loop_of[value] != loop:
+                self._numbers[value] = builder.load(self._address(self._handed_over[value], lane), align=1)
+            elif value not in self._numbers:
                 self._compute(value, lane, lanes)
-        self._store(lane)
+        handed = [(space, 0, value) for value, space in self._handed_over.items() if self._is_in(loop, value)]
+        for array, field, value in (*self._stores_in(loop), *handed):
+            builder.store(self._number(value), self._field(array, field, lane), align=1)
         active = builder.icmp_signed("<", lanes, used)
-        ends = [builder.add(lane, INT64(WIDTH)), builder.or_(faults, builder.and_(active, self._mask(outputs.fault)))]
-        for so_far, value in zip(sums, summed.values(), strict=True):
-            ends.append(vectors.where(active, vectors.add(so_far, self._number(value)), so_far))
+        faulty = builder.and_(active, self._mask(fault)) if self._is_in(loop, fault) else _MASK(None)
+        ends = [builder.add(lane, INT64(WIDTH)), builder.or_(faults, faulty)]
+        for total, value in zip(so_far, summed, strict=True):
+            ends.append(vectors.where(active, vectors.add(total, self._number(value)), total))
         for phi, start, end in zip(carried, starts, ends, strict=True):
             phi.add_incoming(start, entry)
             phi.add_incoming(end, body)
 
         builder.cbranch(builder.icmp_signed("<", ends[0], self._used), body, after := builder.append_basic_block())
         builder.position_at_end(after)
-        for address, end in zip(addresses, ends[2:], strict=True):
-            builder.store(end, address, align=1)
-        builder.ret(builder.zext(builder.bitcast(ends[1], ir.IntType(WIDTH)), INT64))
-
-    def _store(self, lane: ir.Value) -> None:
-        for field, (name, value) in enumerate(zip(self._program.path_states, self._outputs.states, strict=True)):
-            if not (value.op == STATE and value.data == name):
-                self._builder.store(self._number(value), self._field(self._state, field, lane), align=1)
-        for field, value in enumerate(self._outputs.records):
-            self._builder.store(self._number(value), self._field(self._records, field, lane), align=1)
+        totals = dict(zip(summed, ends[2:], strict=True))
+        for place, (varying, factor) in sums.items():
+            address = self._address(self._sums, INT64(place * WIDTH))
+            scaled = vectors.multiply(totals[varying], self._numbers[factor])
+            builder.store(vectors.add(builder.load(address, align=1), scaled), address, align=1)
+        return ends[1]
 
     def _compute(self, value: Expression, lane: ir.Value, lanes: ir.Value) -> None:
         """Emit one operation, whose operands have been emitted."""

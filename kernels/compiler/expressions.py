@@ -99,6 +99,8 @@ class Expression:
     @property
     def is_condition(self) -> bool:
         """Return whether the value is surely 0 or 1."""
+        if self.op == "where":
+            return all(side.op != "where" and side.is_condition for side in self.operands[1:])
         return self.op in (*CONDITIONS, EVENT) or self.equals(0) or self.equals(1)
 
     def equals(self, number: float) -> bool:
@@ -144,11 +146,13 @@ def apply(op: str, *arguments: Operand) -> Expression:
     bounds = intervals.of_operation(op, *(operand.bounds for operand in operands))
     if op == "subtract" and bounds.low < 0 and at_most(operands[1], operands[0]):
         bounds = bounds._replace(low=0.0)
+    elif op == "subtract" and bounds.high > 0 and at_most(*operands):
+        bounds = bounds._replace(high=0.0)
     return node(op, operands, None, bounds)
 
 
 def _condition(value: Expression) -> Expression:
-    return value if value.is_condition else apply("less", 0, value) if value.bounds.within(0, math.inf) else value != 0
+    return value if value.is_condition else abs(value) > 0
 
 
 def _simplified(op: str, *operands: Expression) -> Expression | None:

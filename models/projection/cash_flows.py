@@ -1,5 +1,6 @@
 """A step's cash flows with expected numbers of lives, which follow from its events."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -20,6 +21,14 @@ class Lives(NamedTuple):
     def times(self, amount: Operand) -> Expression:
         """Return so much for each life."""
         return self.by_path * amount * self.uniform
+
+
+def paid(payments: Iterable[tuple[Lives, Operand]]) -> Expression:
+    """Return the total of some amounts for each life. Those whose lives share their path's factor are added first."""
+    by_factor: dict[Expression, Expression] = {}
+    for lives, amount in payments:
+        by_factor[lives.by_path] = by_factor.get(lives.by_path, ZERO) + lives.uniform * amount
+    return total(factor * amounts for factor, amounts in by_factor.items())
 
 
 class Cohort(NamedTuple):
@@ -84,8 +93,8 @@ class CashFlows:
 
     def claims(self, at_end: bool | None = None) -> Expression:
         """Return what guarantees pay beyond the account: in the whole step, or at its start or its end."""
-        return total(
-            (leaving if event.action.verb in EXITS else reached).times(event.guaranteed)
+        return paid(
+            (leaving if event.action.verb in EXITS else reached, event.guaranteed)
             for event, reached, leaving in self.cohorts
             if at_end in (None, event.at_end)
         )
