@@ -11,11 +11,10 @@ from kernels.compiler.expressions import clip, maximum, minimum, where
 from models.contracts.graph import ProductContract
 from models.contracts.language import Contract, Now, Policy, Value
 from models.contracts.tracing import traced
-from models.policies.terms import Amount, Range, Rate, Share, Table
+from models.policies.terms import Amount, Limit, Range, Rate, Share, Table
 from models.time import ROUNDING
 
 Guarantee = Annotated[float, Range(0.0, otherwise="guarantee")]
-Limit = Annotated[float, Range(0, math.inf)]
 ON_SCALE = -1.0  # the surrender charge of a row that takes its product's scale
 _DUST = 3e-5  # of the withdrawals, and more than single precision can leave of a guarantee that they have used up
 

@@ -52,6 +52,10 @@ Share = Annotated[float, Range(0, 1, is_rate=True)]
 """A term from 0 to 1, such as a fee."""
 Rate = Annotated[float, Range(-1, 1, (False, False), is_rate=True)]
 """A term between -1 and 1, such as a rate of growth."""
+Limit = Annotated[float, Range(0, math.inf)]
+"""A term that cannot be negative, and may be infinite."""
+Period = Annotated[float, Range(0, 1000, (False, True))]
+"""A term that is a number of years above 0."""
 
 
 @dataclass(frozen=True)

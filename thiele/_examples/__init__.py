@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from models.errors import InputError, suggest
+from storage.readers.config.contracts import LIBRARY, shipped_contracts
 
 _HERE = Path(__file__).parent
 _ABOUT = "about.toml"
@@ -25,7 +26,10 @@ def copy(name: str, folder: Path) -> list[str]:
     if name not in catalogue():
         raise InputError(f"there is no example {name!r}; {suggest(name, catalogue())}")
     about = catalogue()[name]
-    files = {folder / file.name: file.read_bytes() for file in (_HERE / name).iterdir() if file.name != _ABOUT}
+    sources = [file for file in (_HERE / name).iterdir() if file.is_file() and file.name != _ABOUT]
+    if about.get("library"):
+        sources += [LIBRARY / f"{kind}.py" for kind in shipped_contracts()]
+    files = {folder / file.name: file.read_bytes() for file in sources}
     for file, maker in about.get("generated", {}).items():
         files[folder / file] = pkgutil.resolve_name(f"{__name__}.{maker}")().encode()
     try:

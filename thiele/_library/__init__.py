@@ -1,0 +1,1 @@
+"""The contracts that come with Thiele. A file's name is its `kind`, and `thiele example contracts` copies them out."""
