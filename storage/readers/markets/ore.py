@@ -14,7 +14,7 @@ from models.markets.quotes import QuoteChoices
 from storage.readers.files import File
 from storage.readers.tables.table import Column, Table
 
-_START = re.compile(rb"(?m)^\W*\d{4}-?\d\d-?\d\d\W+[A-Z_]+/[A-Z_]+/")
+_START = re.compile(rb"\b[A-Z_]{2,30}/(RATE|PRICE|RATE_NVOL|RATE_LNVOL)/")
 _DATE = re.compile(r"\d{4}-?\d\d-?\d\d")
 _STRIKES_FOR_PARITY = 10
 

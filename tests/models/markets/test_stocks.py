@@ -6,6 +6,7 @@ from pytest import approx
 from scipy.integrate import quad
 from scipy.stats import norm
 
+import thiele
 from kernels.running import compounded
 from models.bases.short_rates import CoxIngersollRoss, HullWhite
 from models.markets.funds import FundSettings
@@ -13,7 +14,7 @@ from models.markets.stocks import Stocks
 from models.montecarlo.estimates import Tally
 from models.montecarlo.randomness import Draws
 from models.time import Timeline
-from support import faults, stocks, write_run
+from support import SHARED, faults, needs_shared, stocks, write_run
 from support.heston import TYPICAL, two_assets
 
 HULL_WHITE = {"flat": 0.03, "hull_white": {"speed": 0.04, "volatility": 0.009}}
@@ -53,6 +54,24 @@ def test_correlated_rates_keep_blacks_formula_exact_at_yearly_steps(speed, corre
     expected = black_variance(0.15, correlation, rates, 10)
     assert fund.prices(timeline, rates)["value"].variance[-1] == approx(expected, rel=1e-7)
     assert at_the_money(expected) == simulated_put(fund, rates, timeline)
+
+
+@needs_shared
+@pytest.mark.slow
+@pytest.mark.parametrize(("correlation", "fair_fee"), [(-0.5, 46), (0, 82), (0.5, 111)])
+def test_a_lifetime_withdrawals_fair_fee_follows_the_correlation(tmp_path, correlation, fair_fee):
+    rows = [f"{name},income,65,9999,100,100,{(fair_fee + gap) / 1e4}" for name, gap in (("low", -2), ("high", 2))]
+    header = "policy_id,product,age,term,fund_value,benefit_base,rider_fee"
+    (tmp_path / "policies.csv").write_text("\n".join([header, *rows]))
+    changes = {
+        "policies": str(tmp_path / "policies.csv"),
+        "simulation.paths": 65_536,
+        "rates.hull_white": {"speed": 1.0, "volatility": 0.2},
+        "market.assets.0.rate_correlation": correlation,
+    }
+    results = thiele.run(thiele.read_run(SHARED / "cases/lifetime-income/run.toml", changes), workers=1)
+    at_low_fee, at_high_fee = results["value"].values
+    assert at_low_fee > 100 > at_high_fee
 
 
 def test_assets_keep_their_own_correlations_beside_those_with_the_rate():
