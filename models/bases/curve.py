@@ -1,4 +1,4 @@
-"""The risk-free curve."""
+"""The risk-free curve, and the `[rates]` section that describes it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ LAST_MATURITY = 150  # as in EIOPA's curves
 
 
 class Rates(Section):
-    """`[rates]`."""
+    """`[rates]`: today's curve, from a flat rate, a file or the CIR model, and any model of random rates."""
 
     flat: Rate | None = None
     curve: AnyFile | None = None
@@ -43,9 +43,11 @@ class Rates(Section):
 
     @property
     def model(self) -> RandomRates | None:
+        """The model of random rates, or None if rates follow today's curve."""
         return self.hull_white or self.cir
 
     def curve_without_a_file(self, steps_per_year: int) -> "Curve":
+        """Return the flat curve, or that of the CIR model, before any shift."""
         if self.cir is None:
             return Curve.flat(self.flat or 0.0)
         maturities = Timeline(MOST_YEARS * steps_per_year, steps_per_year).dates[1:]  # exact at every step
@@ -54,7 +56,7 @@ class Rates(Section):
 
 @dataclass(frozen=True)
 class Curve:
-    """Annual effective spot rates. `basic` is what the regulation stresses; `adjustment` is added to it."""
+    """A curve of annual effective spot rates. The regulation stresses `basic`, and `adjustment` is added to it."""
 
     maturities: Floats
     basic: Floats
@@ -71,10 +73,12 @@ class Curve:
 
     @classmethod
     def flat(cls, rate: float) -> Self:
+        """Return the curve that has one spot rate at every maturity."""
         return cls(np.ones(1), np.full(1, rate))
 
     @property
     def spots(self) -> Floats:
+        """The spot rates that discount, with any volatility adjustment."""
         return self.basic + self.adjustment
 
     def shifted(self, shift: Floats | float) -> "Curve":
@@ -84,19 +88,21 @@ class Curve:
         return Curve(self.maturities, self.basic + shift, self.adjustment, liquid)
 
     def stressed(self, shift: Callable[[Floats, Floats], Floats]) -> "Curve":
-        """Add `shift(maturities, basic spots)`, at every whole year too, since a stress differs from year to year."""
+        """Return the curve with `shift(maturities, basic spots)` added, at every whole year too."""
         maturities = np.union1d(self.maturities, np.arange(1.0, LAST_MATURITY + 1))
         spots, basic = self._spots_at(maturities), self.without_adjustment()._spots_at(maturities)
         return Curve(maturities, basic + shift(maturities, basic), spots - basic)
 
     def _spots_at(self, maturities: Floats) -> Floats:
+        """Return the annual effective spot rates at any maturities."""
         return self.discount(maturities) ** (-1 / maturities) - 1
 
     def without_adjustment(self) -> "Curve":
+        """Return the basic curve, which has no volatility adjustment."""
         return replace(self, adjustment=0.0)
 
     def discount(self, times: Floats) -> Floats:
-        """Log-linear between maturities and from 1 today, at the last forward rate beyond."""
+        """Return discount factors, log-linear between maturities and at the last forward rate beyond them."""
         known = np.append(0.0, self.maturities)
         logs = np.append(0.0, -self.maturities * np.log1p(self.spots))
         last_forward = (logs[-2] - logs[-1]) / (known[-1] - known[-2])

@@ -1,4 +1,4 @@
-"""Chances of death, from Makeham's law or from tables."""
+"""Mortality bases: the chance of death in each step, from Makeham's law or from life tables."""
 
 import math
 from dataclasses import dataclass, replace
@@ -44,7 +44,7 @@ class Makeham(Section):
 
     @property
     def end_age(self) -> float:
-        """The law has no last age, so take the one at which a year is survived with a chance of e^-40."""
+        """The age at which a year is survived with a chance of e^-40, since the law has no last age."""
         return math.log(40 / self.b) / math.log(self.c) if self.b > 0 and self.c > 1 else math.inf
 
     def hazard(self, age: Floats, duration: Floats, issue_age: Floats, timeline: Timeline) -> Floats:
@@ -107,7 +107,7 @@ class AgeYearRates(AgeRates):
 
 @dataclass(frozen=True)
 class Table:
-    """Yearly death rates, with a constant force through each year of age."""
+    """A life table of yearly death rates q(x), with a constant force of mortality through each year of age."""
 
     ultimate: AgeRates
     select: AgeRates | None = None  # [issue age, policy year]; NaN where the table has no entry
@@ -173,7 +173,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Mortality:
-    """One law for everybody, or one for each of `SEXES`, and what is done to its annualised rates."""
+    """A law for everybody or for each of `SEXES`, with the multiplier and stresses on its annualised rates."""
 
     laws: tuple[Law, ...]
     multiplier: float = 1.0
@@ -182,12 +182,15 @@ class Mortality:
 
     @property
     def by_sex(self) -> bool:
+        """Whether each sex has its own law."""
         return len(self.laws) > 1
 
     def first_age(self, sex: Integers) -> Floats:
+        """Return the youngest age that the law for each row's sex covers."""
         return by_year([law.first_age for law in self.laws], sex)
 
     def end_age(self, sex: Integers) -> Floats:
+        """Return the age beyond which nobody of each row's sex lives."""
         return by_year([law.end_age for law in self.laws], sex)
 
     def outside_select_rates(self, book: Book) -> Flags:
@@ -225,6 +228,7 @@ class Mortality:
         return np.where(past_the_end, 1.0, -np.expm1(-hazard))
 
     def _adjusted(self, hazard: Floats, timeline: Timeline) -> Floats:
+        """Return the integrated force after the multiplier and the stresses, which act on yearly rates."""
         yearly = np.minimum(-np.expm1(-hazard * timeline.steps_per_year) * self.multiplier, 1.0)
         yearly = np.minimum(yearly * self.stress + self.first_year_addition * (timeline.midpoints < 1), 1.0)
         with np.errstate(divide="ignore"):
@@ -233,7 +237,7 @@ class Mortality:
 
 
 class TableFiles(Section):
-    """One file for everybody, or one for each sex."""
+    """The keys that name one file for everybody, or one for each sex."""
 
     table: AnyFile | None = None
     male: AnyFile | None = None
@@ -241,6 +245,7 @@ class TableFiles(Section):
 
     @property
     def files(self) -> dict[str, AnyFile]:
+        """The files that are given, under "table" or under "male" and "female"."""
         return {key: file for key in ("table", "male", "female") if (file := getattr(self, key))}
 
     @model_validator(mode="after")
@@ -251,7 +256,7 @@ class TableFiles(Section):
 
 
 class Improvement(TableFiles):
-    """`[mortality.improvement]`."""
+    """`[mortality.improvement]`: a scale of yearly improvements, and the year that the life table is for."""
 
     base_year: Annotated[float, Field(ge=1800, le=2200)]
 
@@ -262,7 +267,7 @@ class Improvement(TableFiles):
 
 
 class MortalitySettings(TableFiles):
-    """`[mortality]`."""
+    """`[mortality]`: Makeham's law or life tables, with any multiplier and improvement scale."""
 
     makeham: Makeham | None = None
     year: int | None = None  # picks from a file of many calendar years

@@ -1,4 +1,4 @@
-"""Input files: their bytes, read once, and their text."""
+"""Read input files once each, and remember what was parsed from them."""
 
 import gzip
 import hashlib
@@ -23,6 +23,7 @@ LARGEST_UNPACKED = 4 * 2**30
 
 @contextmanager
 def _reading(path: Path, name: str) -> Iterator[None]:
+    """Turn a failure to open or read `path` into an `InputError` that uses the user's name for it."""
     try:
         yield
     except FileNotFoundError:
@@ -47,18 +48,22 @@ class File:
 
     @classmethod
     def read(cls, path: Path, name: str = "") -> "File":
+        """Read the file at `path`. Messages call it `name`, or else by its path."""
         name = name or str(path)
         with _reading(path, name):
             return cls(name, path.read_bytes())
 
     @cached_property
     def checksum(self) -> str:
+        """The SHA-256 hash of the bytes, which identifies the file in a run's results."""
         return hashlib.sha256(self.content).hexdigest()
 
     def fault(self, message: str) -> InputError:
+        """Return an error whose message starts with the file's name."""
         return InputError(f"{self.name}: {message}")
 
     def unpacked(self) -> "File":
+        """Return the file decompressed if it is gzipped, and otherwise as it is."""
         if not self.content.startswith(b"\x1f\x8b"):
             return self
         try:
@@ -79,48 +84,52 @@ class File:
 
 
 @dataclass(frozen=True)
-class _Reading:
+class _ParseResult:
+    """The result of parsing some files, with the faults and warnings found and the files that were read."""
+
     outcome: Any  # what was parsed, or the `InputError` that stopped it
     findings: Findings
     inputs: "Inputs"
 
 
 @dataclass(frozen=True)
-class _Memory:
+class _Cache:
+    """The files and parsed results that all variants of one run file share."""
+
     files: dict[str, File] = field(default_factory=dict)
     located: dict[str, str] = field(default_factory=dict)
-    readings: dict[str, dict[str, _Reading]] = field(default_factory=dict)  # of each kind, the latest last
+    readings: dict[str, dict[str, _ParseResult]] = field(default_factory=dict)  # of each kind, the latest last
 
 
 class Inputs:
-    """The files that one settings file names, relative to its own folder."""
+    """Reads the files that one settings file names, relative to its folder, and records which were used."""
 
-    def __init__(self, folder: Path, memory: _Memory | None = None, *, kept: bool = False) -> None:
+    def __init__(self, folder: Path, cache: _Cache | None = None, *, kept: bool = False) -> None:
         """`kept` inputs are those of a finished run. They hold all that was derived, so nothing is derived again."""
-        self.folder, self._memory, self._kept = folder, memory or _Memory(), kept
+        self.folder, self._cache, self._kept = folder, cache or _Cache(), kept
         self.files: dict[str, File] = {}
         self._located: dict[str, str] = {}
 
     def afresh(self) -> "Inputs":
-        """For a changed copy of the settings. It has named no file yet, but reads none that these have read."""
-        self._memory.files.update(self.files)
-        return Inputs(self.folder, self._memory, kept=self._kept)
+        """Return a reader for a changed copy of the settings, which shares this one's cache but has used no file."""
+        self._cache.files.update(self.files)
+        return Inputs(self.folder, self._cache, kept=self._kept)
 
     def read(self, given: AnyFile) -> File:
         """Return the file, unpacked if it is gzipped, and record that the run uses it."""
         name = File.named(given).name
         if name not in self.files:
-            self.files[name] = self._memory.files.get(name) or File.read(self.folder / name, name)
-            self._memory.files[name] = self.files[name]
+            self.files[name] = self._cache.files.get(name) or File.read(self.folder / name, name)
+            self._cache.files[name] = self.files[name]
         return File.named(given, self.files[name].unpacked().content)
 
     def derived(self, name: str, derive: Callable[[], bytes]) -> bytes:
         """Return an input that is no file of the user's, such as a contract's graph, and record it like one."""
-        if not (file := self.files.get(name) or self._memory.files.get(name)):
+        if not (file := self.files.get(name) or self._cache.files.get(name)):
             if self._kept:
                 raise InputError(f"{name}: is missing from the run's kept inputs; run it again")
             file = File(name, derive())
-        self.files[name] = self._memory.files[name] = file
+        self.files[name] = self._cache.files[name] = file
         return file.content
 
     def locate(self, given: AnyFile) -> Path:
@@ -128,7 +137,7 @@ class Inputs:
         name = File.named(given).name
         with _reading(path := self.folder / name, name), path.open("rb") as file:
             checksum = self._located[name] = hashlib.file_digest(file, "sha256").hexdigest()
-        if self._memory.located.setdefault(name, checksum) != checksum:
+        if self._cache.located.setdefault(name, checksum) != checksum:
             raise InputError(f"{name}: changed while it was being read; run the same command again")
         return path
 
@@ -140,11 +149,11 @@ class Inputs:
         findings: Findings | None = None,
         keep: int = 256,
     ) -> Parsed:
-        """What `parse` gives and finds, which must depend on nothing but `settings` and the files that it asks for.
+        """Return what `parse` gives, from the cache if `settings` are among the last `keep` of this `kind`.
 
-        It is not called if the same settings are among the last `keep` of this `kind`.
+        `parse` must depend only on `settings` and on the files that it reads. Its faults and warnings are repeated.
         """
-        readings, key = self._memory.readings.setdefault(kind, {}), repr(settings)
+        readings, key = self._cache.readings.setdefault(kind, {}), repr(settings)
         reading = readings[key] = readings.pop(key) if key in readings else self.afresh()._record(parse)
         if len(readings) > keep:
             del readings[next(iter(readings))]
@@ -160,13 +169,15 @@ class Inputs:
         parsed: Parsed = reading.outcome
         return parsed
 
-    def _record(self, parse: Callable[["Inputs", Findings], object]) -> _Reading:
+    def _record(self, parse: Callable[["Inputs", Findings], object]) -> _ParseResult:
+        """Call `parse`, and return its result or its error together with its findings."""
         findings = Findings()
         try:
-            return _Reading(parse(self, findings), findings, self)
+            return _ParseResult(parse(self, findings), findings, self)
         except InputError as error:
-            return _Reading(error, findings, self)
+            return _ParseResult(error, findings, self)
 
     @property
     def checksums(self) -> dict[str, str]:
+        """The checksum of every file that has been used, by name."""
         return {name: file.checksum for name, file in self.files.items()} | self._located

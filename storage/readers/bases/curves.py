@@ -28,6 +28,7 @@ def curve_of(
 
 
 def _read_curve(rates: Rates, today: datetime.date | None, inputs: Inputs, findings: Findings) -> Curve:
+    """Return the unshifted curve, extrapolated if `[rates.extrapolation]` asks for that."""
     if rates.curve is None:
         return Curve.flat(rates.flat or 0.0)
     file = inputs.read(rates.curve)

@@ -165,6 +165,7 @@ def _by_attained_age(source: str, ultimate: AgeRates, select: AgeRates, findings
 
 
 def _warn_of_odd_rates(source: str, ultimate: AgeRates, findings: Findings) -> None:
+    """Warn if the table ends young, if its rates fall in old age, or if adults have a rate of 0."""
     rates, last_age = ultimate.rates, int(ultimate.ages[-1])
     if last_age < 100 and rates[-1] < 1:
         findings.warn(f"{source}: ends at age {last_age}, so everybody is taken to die on turning {last_age + 1}")

@@ -56,6 +56,7 @@ def read_saved_sheet(file: File, country: str, findings: Findings) -> DatedCurve
 
 
 def _known_country(file: File, country: str, known: list[str]) -> str:
+    """Return the country, or raise `InputError` with the nearest that the file has."""
     if simplified(country) not in map(simplified, known):
         raise file.fault(f"has no curve for the country {country!r}; {suggest(country, known)}")
     return country

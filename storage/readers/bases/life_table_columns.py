@@ -111,5 +111,6 @@ def duration_columns(columns: list[Column]) -> list[tuple[int, Column]]:
 
 
 def _numbered(columns: list[Column]) -> list[tuple[int, Column]]:
+    """Return the columns whose header is a whole number, such as 2030 or "Duration 2+", each with its number."""
     matches = ((_NUMBERED.fullmatch(simplified(column.header)), column) for column in columns)
     return [(int(match[1]), column) for match, column in matches if match]

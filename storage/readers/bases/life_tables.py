@@ -193,6 +193,7 @@ def _values(table: Table, columns: list[Column]) -> list[Floats]:
 
 
 def _whole_numbers(table: Table, column: Column, what: str, lowest: int, highest: int) -> Integers:
+    """Return a column of ages, years or durations, which may be written as 110+ or "65 years"."""
     bare = replace(column, cells=pc.replace_substring_regex(column.text, _AROUND_A_NUMBER, ""))
     (numbers,), faults = read_numbers(table, bare), RowByRow()
     odd = (numbers % 1 != 0) | (numbers < lowest) | (numbers > highest)

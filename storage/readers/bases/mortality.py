@@ -114,6 +114,7 @@ def _without_empty_ends(published: PublishedRates) -> AgeRates:
 
 
 def _warn_of_other_sex(published: PublishedRates, sex: str, section: str, findings: Findings) -> None:
+    """Warn if a table is given for one sex, but names the other."""
     if sex != "table" and published.sex not in (sex, None):
         findings.warn(f"{published.source}: is given as {section}.{sex}, but its title says {published.sex}")
 

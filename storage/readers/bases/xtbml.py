@@ -2,10 +2,10 @@
 
 import re
 from dataclasses import dataclass, replace
+from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, ParseError
 
 import numpy as np
-from defusedxml import DefusedXmlException, ElementTree
 
 from kernels.arrays import Floats, Integers
 from models.bases.mortality import AgeRates
@@ -52,9 +52,12 @@ class Document:
 
     def __init__(self, file: File) -> None:
         self._file = file
+        text = file.utf8().decode().lstrip()
+        if "<!ENTITY" in text:  # entities can expand without limit, and XTbML has none
+            raise file.fault("is XML that declares entities, which XTbML does not; download the table again")
         try:
-            root = ElementTree.fromstring(file.utf8().decode().lstrip())
-        except (ParseError, DefusedXmlException) as error:
+            root = ElementTree.fromstring(text)
+        except ParseError as error:
             raise file.fault(f"is not valid XML ({error}); download the table again") from None
         for element in root.iter():
             element.tag = element.tag.rpartition("}")[2]
@@ -148,6 +151,7 @@ class Document:
         return labels[:, 0], labels[:, 1], np.array(list(cells.values()))
 
     def _number(self, text: str, place: str) -> float:
+        """Return a cell's value, or raise `InputError` unless it is a finite number."""
         try:
             if np.isfinite(number := float(text)):
                 return number
@@ -156,6 +160,7 @@ class Document:
         raise self._file.fault(f"{place}: {text!r} is not a number")
 
     def _label(self, element: Element) -> int:
+        """Return the whole age, duration or year that labels an element."""
         text = element.get("t", "").strip()
         if not re.fullmatch(r"[0-9]{1,9}", text):
             raise self._file.fault(f"the label {text[:20]!r} is not a whole age, duration or year")

@@ -1,4 +1,4 @@
-"""A table of carbon intensities, with a row for each stock, or for each stock and year."""
+"""Read a table of carbon intensities, which has a row for each stock, or for each stock and year."""
 
 from dataclasses import dataclass
 
@@ -15,12 +15,14 @@ _INTENSITY = ("carbon", "intensity", "carbon_intensity", "tco2e_per_musd")
 
 @dataclass(frozen=True)
 class Intensity:
+    """One stock's carbon intensity, and where in its file it was found."""
+
     value: float
     origin: str  # its row, and the year and note there
 
 
 def read_intensities(file: File, stocks: tuple[str, ...]) -> dict[str, Intensity]:
-    """The latest of each of the `stocks` that has one. Names match in any case, and in no looser way."""
+    """Return the latest intensity of each of the `stocks` that has one. Names match in any case."""
     table, findings = read_table(file.unpacked(), (*_NAME, *_INTENSITY)), RowByRow()
     name, intensity = table.require(*_NAME), table.require(*_INTENSITY)
     year, note = table.find("year"), table.find("note")

@@ -1,4 +1,4 @@
-"""A long table of scenarios: a row for each scenario and time, in any order."""
+"""Read a long table of scenarios, which has a row for each scenario and time, in any order."""
 
 import itertools
 from collections import Counter
@@ -21,10 +21,10 @@ _RECORDS_AT_ONCE = 200_000
 
 
 def read_long(path: Path, given: AnyFile, assets: Sequence[str] | None) -> ScenarioSet:
-    """Of the `assets`, or else of every column that the table has besides its own three."""
+    """Return the deflator and the indices of the `assets`, or of every asset in the table if that is None."""
     name = str(given)
     tables = read_blocks(path, given, (SCENARIO, TIME, DEFLATOR))
-    contents = _Contents(name, next(tables), assets)
+    contents = _LongTable(name, next(tables), assets)
     for table in tables:
         contents.add(table)
     times = contents.common_times()
@@ -32,7 +32,7 @@ def read_long(path: Path, given: AnyFile, assets: Sequence[str] | None) -> Scena
 
 
 def _level_columns(table: Table, assets: Sequence[str] | None) -> dict[str, Column]:
-    """The deflator, if there is one, and each asset's index."""
+    """Return the columns of the deflator, if there is one, and of each asset's index."""
     own = {DEFLATOR: deflator} if (deflator := table.find(DEFLATOR)) else {}
     if assets is None:
         assets = _other_headers(table)
@@ -46,11 +46,13 @@ def _level_columns(table: Table, assets: Sequence[str] | None) -> dict[str, Colu
 
 
 def _other_headers(table: Table) -> list[str]:
+    """Return the headers other than scenario, time and deflator."""
     own = table.require(SCENARIO), table.require(TIME), table.find(DEFLATOR)
     return [column.header for column in table.columns if not any(column is known for known in own)]
 
 
 def _times_and_levels(table: Table, columns: dict[str, Column]) -> list[Floats]:
+    """Return a block's times and then each column's levels, or raise `InputError` with its faults."""
     scenario, time, faults = table.require(SCENARIO), table.require(TIME), RowByRow()
     times, *levels = read_numbers(table, time, *columns.values())
     table.report(faults, scenario.empty, scenario.header, lambda _: "is empty; give every row its scenario")
@@ -65,8 +67,8 @@ def _times_and_levels(table: Table, columns: dict[str, Column]) -> list[Floats]:
     return [times.round(6), *levels]
 
 
-class _Contents:
-    """What the blocks of a table have been found to hold."""
+class _LongTable:
+    """Gathers the blocks of a long table on disk, and then sorts them by scenario and time."""
 
     def __init__(self, name: str, first: Table, assets: Sequence[str] | None) -> None:
         columns = _level_columns(first, assets)
@@ -85,6 +87,7 @@ class _Contents:
         self.add(first)
 
     def add(self, table: Table) -> None:
+        """Check one block, and append its rows to those on disk."""
         columns = _level_columns(table, self._assets)
         if self._columns != list(columns):
             raise table.fault(f"its columns change at row {table.rows[0]}; give every row the same")
@@ -96,6 +99,7 @@ class _Contents:
         self._records.append(np.column_stack([table.rows, numbers[places], times, *levels]))
 
     def common_times(self) -> Floats:
+        """Return the times, or raise `InputError` unless all scenarios have the same ones, from 0."""
         if len(self._rows) < 2:
             raise InputError(f"{self._name}: holds only one scenario; a mean and its error need many")
         ((usual, _),) = Counter(self._rows.values()).most_common(1)
@@ -118,7 +122,7 @@ class _Contents:
         return self._times
 
     def in_order(self, times: Floats) -> dict[str, DiskArray]:
-        """Each column as [scenario, time]."""
+        """Return each column as [scenario, time], or raise `InputError` if a scenario has a time twice."""
         shape = len(self.numbers), len(times)
         columns = {column: DiskArray.zeros(self._name, *shape) for column in self._columns}
         source = DiskArray.zeros(self._name, *shape)  # the row that filled each place

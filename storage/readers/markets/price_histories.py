@@ -1,4 +1,4 @@
-"""Histories of prices: Kenneth French's factor files, Robert Shiller's series, or any table with a column of dates."""
+"""Read a history of prices: Kenneth French's factors, Robert Shiller's series, or any table with a column of dates."""
 
 import re
 from dataclasses import dataclass, replace
@@ -29,7 +29,7 @@ _AVERAGES = "understate variance by about a third, and so volatility by about a 
 
 @dataclass(frozen=True)
 class _Series:
-    """`history` is still in money. `savings` is the file's own savings account, if it has one."""
+    """A history that is still in money, with the file's own savings account if it has one."""
 
     history: PriceHistory
     savings: Floats | None = None
@@ -37,6 +37,7 @@ class _Series:
 
 
 def read_history(file: File, choices: HistoryChoices) -> PriceHistory:
+    """Return the chosen series of a file, in units of the savings account."""
     table = read_table(_without_annual_block(file.unpacked()), (*_DATE, *_FRENCH, *yfinance.HEADERS, *choices.columns))
     table, columns = yfinance.with_one_header(table, choices.columns)
     choices = choices.changed(columns=columns)
@@ -45,11 +46,12 @@ def read_history(file: File, choices: HistoryChoices) -> PriceHistory:
     if published and (choices.columns or choices.returns):
         raise table.fault("is French's or Shiller's file, whose layout is known; leave out --column and --returns")
     series = published[0](table, dates) if published else _plain(table, dates, others, choices)
-    history = _over_savings(series, choices.savings_rate)
+    history = _in_savings_units(series, choices.savings_rate)
     return replace(history, warnings=(*history.warnings, *table.warnings), is_published=bool(published))
 
 
-def _over_savings(series: _Series, rate: float | None) -> PriceHistory:
+def _in_savings_units(series: _Series, rate: float | None) -> PriceHistory:
+    """Return the history divided by a savings account: at the constant `rate`, or else the file's own."""
     history, savings, savings_are = series.history, series.savings, series.savings_are
     if rate is not None:
         if not -0.1 < rate < 0.5:
@@ -67,14 +69,14 @@ def _over_savings(series: _Series, rate: float | None) -> PriceHistory:
 
 
 def _without_annual_block(file: File) -> File:
-    """French's files end with the same returns by year, and a copyright line."""
+    """Return one of French's files without the yearly returns and the copyright line at its end."""
     if b"Mkt-RF" not in file.content[:2000]:
         return file
     return replace(file, content=re.split(rb'[\r\n][ "]*(?:Annual Factors|Copyright)', file.content)[0])
 
 
 def _in_date_order(table: Table, pattern: str | None) -> tuple[Table, Dates, list[str]]:
-    """With the dates, and the other headers. A month or a year stands for its last day."""
+    """Return the table sorted by date, its dates and its other headers. A month or year means its last day."""
     column, findings = table.find(*_DATE) or table.columns[0], RowByRow()
     others = [other.header for other in table.columns if other is not column]
     column = replace(column, header=column.header or "1")
@@ -97,11 +99,12 @@ def _in_date_order(table: Table, pattern: str | None) -> tuple[Table, Dates, lis
 
 
 def _period_end(dates: Dates, unit: str) -> Dates:
+    """Return the last day of each date's month ("M") or year ("Y")."""
     return np.asarray((dates.astype(f"datetime64[{unit}]") + 1).astype("datetime64[D]") - 1)
 
 
 def _require_every_row(table: Table, dates: Dates) -> None:
-    """Returns cannot be chained across a missing one."""
+    """Raise `InputError` if a period is missing, since returns cannot be compounded across it."""
     if len(dates) > 1 and (missing := np.flatnonzero(holes(dates))).size:
         row = missing[0]
         raise table.fault(
@@ -111,7 +114,7 @@ def _require_every_row(table: Table, dates: Dates) -> None:
 
 
 def _with_opening_date(table: Table, dates: Dates) -> Dates:
-    """The first return is taken to cover a period as long as the next few."""
+    """Return the dates with one before them, at which the first return is taken to start."""
     _require_every_row(table, dates)
     if (dates[:3] == _period_end(dates[:3], "M")).all():
         first, second = dates[:2].astype("datetime64[M]")
@@ -120,15 +123,17 @@ def _with_opening_date(table: Table, dates: Dates) -> Dates:
 
 
 def _compounded(returns: Floats) -> Floats:
+    """Return the index, from 1, that these simple returns give."""
     return np.cumprod(np.insert(1 + returns, 0, 1, axis=0), axis=0, dtype=np.float64)
 
 
 def _accrued(history: PriceHistory, rates: Floats) -> Floats:
-    """A savings account, from the yearly rate at the start of each period."""
+    """Return a savings account that earns the yearly rate at the start of each period."""
     return _compounded((1 + rates) ** np.diff(history.years) - 1)
 
 
 def _french(table: Table, dates: Dates) -> _Series:
+    """Read the market's total return and the return on bills from French's factors, which are in percent."""
     columns, findings = [table.require(header) for header in _FRENCH], RowByRow()
     excess, bills = (percent / 100 for percent in read_numbers(table, *columns))
     for column, values in zip(columns, (excess, bills), strict=True):
@@ -141,7 +146,7 @@ def _french(table: Table, dates: Dates) -> _Series:
 
 
 def _shiller(table: Table, dates: Dates) -> _Series:
-    """0 stands for a missing figure. The latest months have a price and nothing else."""
+    """Read a total-return index from Shiller's prices and dividends, in which 0 stands for a missing figure."""
     columns, findings = [table.require(header) for header in _SHILLER], RowByRow()
     figures = np.array(read_numbers(table, *columns))
     known = len(dates) - int(np.argmax(figures.min(axis=0)[::-1] > 0))
@@ -164,6 +169,7 @@ def _shiller(table: Table, dates: Dates) -> _Series:
 
 
 def _plain(table: Table, dates: Dates, others: list[str], choices: HistoryChoices) -> _Series:
+    """Read the chosen columns of an ordinary table of prices or returns, with any column for savings."""
     columns = _chosen(table, others, choices)
     returns = choices.returns or all(simplified(column.header) in ("return", "returns") for column in columns)
     account, rate = table.find(SAVINGS), table.find(_RATE)
@@ -192,6 +198,7 @@ def _plain(table: Table, dates: Dates, others: list[str], choices: HistoryChoice
 
 
 def _chosen(table: Table, others: list[str], choices: HistoryChoices) -> list[Column]:
+    """Return the columns that `--column` names, or else every column of prices."""
     headers = choices.columns or [header for header in others if simplified(header) not in (SAVINGS, _RATE)]
     if not headers or "" in headers:
         raise table.fault("needs a column of dates, and a headed column for each series")
@@ -204,6 +211,7 @@ def _chosen(table: Table, others: list[str], choices: HistoryChoices) -> list[Co
 
 
 def _levels(table: Table, columns: list[Column], returns: bool) -> Floats:
+    """Return the columns as [date, series], compounded if they hold returns, with NaN for a missing price."""
     findings = RowByRow()
     reader = NumberReader(table, columns, findings)
     figures = [reader.read(column, used=~column.matches(_NO_PRICE)) for column in columns]

@@ -1,4 +1,4 @@
-"""Arrays that may be larger than memory."""
+"""Hold arrays that may be larger than memory in temporary files."""
 
 import mmap
 import tempfile
@@ -29,13 +29,14 @@ class DiskArray:
 
     @classmethod
     def zeros(cls, source: str, rows: int, width: int) -> "DiskArray":
-        """Written out, because a full disk is then an error now, and not a crash when the map is filled."""
+        """Return an array of zeros. They are written out now, so that a full disk is an error and not a crash."""
         array = cls(source, width)
         for done in range(0, rows * width, _ZEROS_AT_ONCE):
             array.append(np.zeros(min(rows * width - done, _ZEROS_AT_ONCE)))
         return array
 
     def append(self, cells: Floats) -> None:
+        """Write more cells at the end of the file."""
         unwritten = memoryview(cells.tobytes())
         with self._writing():
             while unwritten:
@@ -52,14 +53,16 @@ class DiskArray:
         self._mapped()[index] = cells
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Another process cannot open the file, so it gets the numbers."""
+        """Pickle the numbers themselves, because another process cannot open the file."""
         return np.asarray, (self[:],)
 
     def _mapped(self) -> Floats:
+        """Return the whole file, mapped into memory as [row, column]."""
         return np.frombuffer(mmap.mmap(self._file.fileno(), 0)).reshape(-1, self.width)
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
+        """Turn a failure to write into a `RunError` that says how to find space."""
         try:
             yield
         except OSError as error:

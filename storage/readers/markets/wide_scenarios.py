@@ -1,4 +1,4 @@
-"""One asset's scenarios as generators write them: no header, a row a scenario and a column a month, from today."""
+"""Read scenarios as generators write them: a file for each asset, a row for each scenario and a column a month."""
 
 import io
 import json
@@ -22,7 +22,7 @@ _LAYOUT = "a wide file has no header or labels: a row a scenario, and in it the 
 
 
 def read_wide(files: Mapping[str, tuple[Path, AnyFile]]) -> ScenarioSet:
-    """From each asset's path and the name that it was given by."""
+    """Return the scenarios in each asset's file, which is given by its path and as the run file names it."""
     columns = {asset: _read(*file) for asset, file in files.items()}
     shapes = {str(files[asset][1]): (len(cells), cells.width) for asset, cells in columns.items()}
     (scenarios, dates), *others = set(shapes.values())
@@ -33,6 +33,7 @@ def read_wide(files: Mapping[str, tuple[Path, AnyFile]]) -> ScenarioSet:
 
 
 def _read(path: Path, given: AnyFile) -> DiskArray:
+    """Return one asset's index as [scenario, month], or raise `InputError` unless its rows are alike."""
     name = str(given)
     rows = _rows(path, given)
     if not (top := next(rows, None)):
@@ -80,6 +81,7 @@ def _lines(path: Path, given: AnyFile) -> Iterator[str]:
 
 
 def _levels(line: str, place: str) -> Floats:
+    """Return the index levels on one line, or raise `InputError` if one is not a positive number."""
     separator = next((mark for mark in ";\t," if mark in line), None)
     cells = line.replace('"', "").split(separator)
     levels = np.array([_number(cell.replace(",", ".")) for cell in cells])
@@ -89,6 +91,7 @@ def _levels(line: str, place: str) -> Floats:
 
 
 def _number(cell: str) -> float:
+    """Return the number in a cell, or NaN if it holds none."""
     try:
         return float(cell)
     except ValueError:

@@ -25,7 +25,7 @@ BLOCK_BYTES = 2**24
 
 @contextmanager
 def opened(path: Path, name: str) -> Iterator[BufferedIOBase]:
-    """Unpacked, if it is gzip."""
+    """Open a file as a stream of bytes, decompressing it if it is gzipped."""
     try:
         with path.open("rb") as file:
             yield gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
@@ -34,7 +34,7 @@ def opened(path: Path, name: str) -> Iterator[BufferedIOBase]:
 
 
 def read_blocks(path: Path, given: AnyFile, expected: Sequence[str]) -> Iterator[Table]:
-    """Each block has the file's headers, and its rows keep their numbers."""
+    """Yield a table in blocks of rows. Each has the file's headers, and its rows keep their numbers."""
     name = File.named(given).name
     with opened(path, name) as file:
         start = File.named(given, file.read(BLOCK_BYTES))
@@ -47,10 +47,12 @@ def read_blocks(path: Path, given: AnyFile, expected: Sequence[str]) -> Iterator
 
 
 def _splits_into_lines(start: File) -> bool:
+    """Return whether the file is text that can be cut at any line feed, which UTF-16 cannot."""
     return not workbooks.is_workbook(start) and b"\n" in start.content and b"\0" not in start.content[:100]
 
 
 def _text_blocks(file: BufferedIOBase, start: File, expected: Sequence[str]) -> Iterator[Table]:
+    """Yield the table in `start`, and then each later block of lines under the same header."""
     yield (first := read_table(start, expected))
     above = int(first.rows[0]) - 1
     heading = b"".join(line + b"\n" for line in start.content.split(b"\n", above)[:above])
@@ -62,6 +64,7 @@ def _text_blocks(file: BufferedIOBase, start: File, expected: Sequence[str]) -> 
 
 
 def _renumbered(block: File, expected: Sequence[str], skipped: int) -> Table:
+    """Read a block, adding the `skipped` lines to the row numbers in its table and in its faults."""
     try:
         table = read_table(block, expected)
     except InputError as error:
@@ -71,6 +74,7 @@ def _renumbered(block: File, expected: Sequence[str], skipped: int) -> Table:
 
 
 def _parquet_blocks(file: BufferedIOBase, name: str) -> Iterator[Table]:
+    """Yield a Parquet file in batches of rows."""
     import pyarrow.parquet
 
     try:

@@ -1,4 +1,4 @@
-"""Tables in text files: CSV in its dialects, columns aligned with spaces, and Prophet model point files."""
+"""Read tables in text files: CSV in its dialects, columns aligned with spaces, and Prophet model point files."""
 
 import csv
 import io
@@ -20,6 +20,7 @@ _PROPHET_HEADER = r"!\d*"
 
 
 def read(file: File, expected: Sequence[str]) -> Table:
+    """Return the table in a text file, finding its separator and its header row by the `expected` headers."""
     content = file.utf8()
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -45,19 +46,20 @@ def read(file: File, expected: Sequence[str]) -> Table:
 
 
 def _count(content: bytes, character: str) -> int:
-    """As `bytes.count`, several times faster."""
+    """Count a character as `bytes.count` does, but several times faster."""
     codes, block = np.frombuffer(content, np.uint8), 2**18
     return sum(int(np.count_nonzero(codes[at : at + block] == ord(character))) for at in range(0, len(codes), block))
 
 
 def _split(line: str, separator: str) -> list[str]:
+    """Return the cells of one line. A separator of " " stands for any run of spaces."""
     if separator == " ":
         return line.split()
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
 
 
 def _find_header(lines: list[str], expected: Sequence[str]) -> tuple[str, int]:
-    """The separator and line that give most of the expected headers; failing those, the first of the fullest lines."""
+    """Return the separator and line with most of the expected headers, or else the first of the fullest lines."""
     declared = re.match(r'"?sep=([^"\n])', lines[0], re.IGNORECASE)
 
     def score(candidate: tuple[str, int]) -> tuple[int, bool, int, int]:
@@ -72,7 +74,7 @@ def _find_header(lines: list[str], expected: Sequence[str]) -> tuple[str, int]:
 
 
 def _read_regular(body: bytes, separator: str, start: int, lines: int) -> tuple[tuple[Column, ...], np.ndarray] | None:
-    """The fast way, for a file with one full row on each of the `lines` below its header."""
+    """Return the columns and row numbers by the fast parser, or None unless each line is one full row."""
     header = io.BytesIO(body).readline()
     padded_quotes = b'"' in body and f'{separator} "'.encode() in body
     if separator == " " or not separator.isascii() or header.count(b'"') % 2 or padded_quotes:
@@ -95,7 +97,7 @@ def _read_regular(body: bytes, separator: str, start: int, lines: int) -> tuple[
 
 
 def _records(body: bytes, separator: str, start: int) -> Iterator[tuple[int, list[str]]]:
-    """Each record, with the number of its first line."""
+    """Yield the cells of each record, after the number of its first line."""
     text = io.StringIO(body.decode())
     if separator == " ":
         yield from enumerate((line.split() for line in text), start + 1)
@@ -135,7 +137,7 @@ def _read_irregular(file: File, records: Iterator[tuple[int, list[str]]]) -> Tab
 
 
 def _read_prophet(file: File, content: bytes) -> Table:
-    """A `!` line holds the headers and `*` lines the rows. Keywords may stand above them, and a footer below."""
+    """Read a Prophet model point file, whose header starts with `!` and whose rows start with `*`."""
     promised, footer, unread = None, None, ""
     table: list[tuple[int, list[str]]] = []
     for line, (first, *cells) in (record for record in _records(content, ",", 0) if record[1]):

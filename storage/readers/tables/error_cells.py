@@ -1,4 +1,4 @@
-"""Cells of an .xlsx workbook that hold no value. The workbook library reads them as empty, which means a default."""
+"""Find the errors and uncalculated formulas in an .xlsx workbook, which its library would read as empty cells."""
 
 import io
 import re
@@ -21,7 +21,7 @@ _TYPE = re.compile(rb"""\st=["'](\w+)["']""")
 
 
 def shown_as_text(file: File) -> File | None:
-    """A copy in which errors, and formulas that were never calculated, are text. None if the file is not .xlsx."""
+    """Return a copy in which errors and uncalculated formulas are text, or None if the file is not .xlsx."""
     if not file.content.startswith(b"PK"):
         return None
     copy = io.BytesIO()
@@ -32,10 +32,10 @@ def shown_as_text(file: File) -> File | None:
             if sum(part.file_size for part in source.infolist()) > LARGEST_UNPACKED:
                 raise file.fault("unpacks to more than 4 GiB; save it as CSV or Parquet")
             # A program that cannot calculate stores 0 for every formula, and asks Excel to do so on opening.
-            zero_is_a_stand_in = bool(re.search(rb'fullCalcOnLoad="(1|true)"', source.read("xl/workbook.xml")))
+            zero_is_uncalculated = bool(re.search(rb'fullCalcOnLoad="(1|true)"', source.read("xl/workbook.xml")))
             for name in dict.fromkeys(source.namelist()):
                 part = source.read(name)
-                target.writestr(name, _marked(part, zero_is_a_stand_in) if "worksheets/" in name else part)
+                target.writestr(name, _marked(part, zero_is_uncalculated) if "worksheets/" in name else part)
     except InputError:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, IndexError) as error:
@@ -43,11 +43,13 @@ def shown_as_text(file: File) -> File | None:
     return replace(file, content=copy.getvalue())
 
 
-def _marked(sheet: bytes, zero_is_a_stand_in: bool) -> bytes:
+def _marked(sheet: bytes, zero_is_uncalculated: bool) -> bytes:
+    """Return a sheet's XML with each error, and each formula that has no stored value, turned into a text cell."""
+
     def mark(cell: re.Match[bytes]) -> bytes:
         prefix, attributes, value = cell["prefix"], cell["attributes"] or b"", _VALUE.search(cell["body"])
         is_text = _TYPE.findall(attributes) == [b"str"]
-        if is_text or (value and not (zero_is_a_stand_in and value[1] == b"0")):
+        if is_text or (value and not (zero_is_uncalculated and value[1] == b"0")):
             return cell[0]
         opening = b'<%bc%b t="str">' % (prefix, _TYPE.sub(b"", attributes))
         return opening + b"<%bv>%b</%bv></%bc>" % (prefix, NOT_CALCULATED.encode(), prefix, prefix)
@@ -58,6 +60,7 @@ def _marked(sheet: bytes, zero_is_a_stand_in: bool) -> bytes:
 
 
 def advice(cell: str) -> str:
+    """Return the end of the message about a cell that holds an error."""
     if cell == NOT_CALCULATED:
         return "stands for a formula with no stored value; open the workbook in Excel, recalculate and save it"
     return "is a spreadsheet's error; correct the formula behind it"

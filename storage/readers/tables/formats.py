@@ -1,4 +1,4 @@
-"""The one way in for every table, whatever its format."""
+"""Read a table in any format, which is known by the file's content and not by its name."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -42,6 +42,7 @@ def is_xml(file: File) -> bool:
 
 
 def _read_parquet(file: File) -> Table:
+    """Return the table in a Parquet file, with its rows numbered from 1."""
     import pyarrow.parquet
 
     try:
@@ -57,6 +58,7 @@ def _read_parquet(file: File) -> Table:
 
 
 def parquet_column(header: str, chunks: pa.ChunkedArray) -> Column:
+    """Return a Parquet column as cells, with its numbers if it is numeric. NaN counts as an empty cell."""
     cells, numbers = chunks.combine_chunks(), None
     if cells.type == pa.float32() or pa.types.is_decimal(cells.type):
         cells = cells.cast(pa.string())  # by way of its digits, 0.015 stays 0.015
@@ -74,6 +76,7 @@ def parquet_column(header: str, chunks: pa.ChunkedArray) -> Column:
 
 
 def _without_blanks(table: Table) -> Table:
+    """Return the table without its empty rows, and without the empty columns that have no header."""
     blank = np.ones(len(table), dtype=bool)
     for column in table.columns:
         blank &= column.empty

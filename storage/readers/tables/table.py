@@ -1,4 +1,4 @@
-"""A table of cells that remembers where each came from."""
+"""Tables and columns of cells, which remember the place of each cell in its file for messages."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -22,7 +22,7 @@ _FIGURE = r"^[-+−]?[.,]?\d[\d\s.,:/'’-]*([eE][-+]?\d+)?[%+]?$"
 
 @lru_cache(maxsize=4096)
 def simplified(word: str) -> str:
-    """Headers and words match in any case, with spaces or hyphens for underscores."""
+    """Return a word in lower case with underscores for spaces and hyphens, so that its spellings match."""
     return re.sub(r"[\s_-]+", "_", word.strip().casefold())
 
 
@@ -32,14 +32,14 @@ def is_figure(cell: str) -> bool:
 
 
 def look_up(words: Iterable[str], known: Mapping[str, int]) -> Integers:
-    """Each word's entry, as it is spelt or else simplified, or `UNKNOWN`."""
+    """Return each word's code in `known`, as it is spelt or else simplified, or `UNKNOWN`."""
     loosely = {simplified(word): code for word, code in known.items()}
     return np.array([known.get(word, loosely.get(simplified(word), UNKNOWN)) for word in words])
 
 
 @dataclass(frozen=True)
 class Column:
-    """Cells as text. Where the file stored true numbers, `numbers` holds them, and NaN for other cells."""
+    """A column's cells as text. Where the file stored true numbers, `numbers` holds them, and NaN for other cells."""
 
     header: str
     cells: pa.Array
@@ -55,7 +55,7 @@ class Column:
 
     @cached_property
     def text(self) -> pa.Array:
-        """Trimmed, and never null."""
+        """The cells as trimmed strings, with "" for an empty one."""
         text = self.cells.cast(pa.string()).fill_null("")
         characters = np.frombuffer(text.buffers()[2] or b"", np.int8)  # signed, so that all but ASCII is negative
         if characters.min(initial=127) > ord(" "):
@@ -64,6 +64,7 @@ class Column:
 
     @cached_property
     def empty(self) -> Flags:
+        """Whether each cell is empty."""
         if pa.types.is_primitive(self.cells.type):
             return as_flags(self.cells.is_null())
         return np.asarray(pc.binary_length(self.text).to_numpy() == 0)
@@ -74,28 +75,32 @@ class Column:
         return bool(self.matches(r"^[^\pL]*\d").any())
 
     def cell(self, row: int) -> str:
+        """Return the text of one cell, by its index from 0."""
         return str(self.text[row].as_py())
 
     def matches(self, pattern: str) -> Flags:
+        """Return whether the regular expression is found in each cell."""
         return as_flags(pc.match_substring_regex(self.text, pattern))
 
     def words(self) -> tuple[list[str], Integers]:
-        """The distinct cells in order of first appearance, and each row's place among them."""
+        """Return the distinct cells in order of first appearance, and each row's index among them."""
         encoded = self.text.dictionary_encode()
         return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64)
 
     def take(self, rows: Flags | Integers) -> "Column":
+        """Return the column at the chosen rows only."""
         cells = self.cells.filter(rows) if rows.dtype == bool else self.cells.take(rows)
         return replace(self, cells=cells, numbers=None if self.numbers is None else self.numbers[rows])
 
 
 def as_flags(mask: pa.Array) -> Flags:
+    """Convert an Arrow array of booleans to NumPy."""
     return np.asarray(mask.to_numpy(zero_copy_only=False), dtype=bool)
 
 
 @dataclass(frozen=True)
 class Table:
-    """`rows` are numbered as a spreadsheet or an editor would show them."""
+    """The columns of one table. Its `rows` are numbered as a spreadsheet or an editor would show them."""
 
     name: str
     columns: tuple[Column, ...]
@@ -112,6 +117,7 @@ class Table:
 
     @property
     def headers(self) -> list[str]:
+        """The header of each column."""
         return [column.header for column in self.columns]
 
     def find(self, *names: str) -> Column | None:
@@ -159,11 +165,13 @@ class Table:
         return found
 
     def require(self, *names: str) -> Column:
+        """Return the column that `find` gives, or raise `InputError` with the headers that the table has."""
         if column := self.find(*names):
             return column
         raise self.fault(f"no column is headed {' or '.join(map(repr, names))}; {suggest(names[0], self.headers)}")
 
     def take(self, rows: Flags | Integers) -> "Table":
+        """Return the table at the chosen rows only."""
         if rows.dtype == bool and rows.all():
             return self
         columns = tuple(column.take(rows) for column in self.columns)
@@ -184,9 +192,11 @@ class Table:
         return any(is_figure(column.cell(row)) for column in self.columns)
 
     def fault(self, message: str) -> InputError:
+        """Return an error whose message starts with the table's name."""
         return InputError(f"{self.name}: {message}")
 
     def place(self, row: int, header: str) -> str:
+        """Return a cell's file, row and column as a message gives them."""
         if self.renamed.get(header, header) != header:
             header = f"{self.renamed[header]} (read as {header})"
         return f"{self.name}, row {self.rows[row]}, column {header}"
@@ -211,6 +221,6 @@ class Table:
 
 
 def header_score(cells: Iterable[str], expected: Sequence[str]) -> tuple[int, int]:
-    """How much a row looks like the header: the expected names that it has, then the cells that it fills."""
+    """Return how many of the expected headers a row holds, and how many of its cells are filled."""
     filled = [simplified(cell) for cell in cells if cell.strip()]
     return len(set(filled) & set(map(simplified, expected))), len(filled)

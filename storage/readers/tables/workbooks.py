@@ -1,4 +1,4 @@
-"""Tables in Excel and OpenDocument workbooks."""
+"""Read tables in Excel and OpenDocument workbooks."""
 
 import datetime
 import io
@@ -19,10 +19,13 @@ _RIVAL = 2 / 3  # of the best sheet's expected headers; a sheet with more could 
 
 
 def is_workbook(file: File) -> bool:
+    """Return whether the file starts as a ZIP archive or an old Office document does."""
     return file.content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
 class Workbook:
+    """An open workbook, which raises `InputError` if it turns out to be damaged."""
+
     def __init__(self, file: File) -> None:
         self._file = file
         with self._reading():
@@ -41,12 +44,13 @@ class Workbook:
         raise self._file.fault(f"has no sheet {picked!r}; {suggest(str(picked), self.sheets)}")
 
     def rows(self, sheet: str) -> Rows:
-        """From cell A1, so that places in the list are places in the sheet."""
+        """Return a sheet's rows from cell A1, so that places in the list are places in the sheet."""
         with self._reading():
             return self._book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
+        """Turn any failure of the workbook library into an `InputError`."""
         try:
             yield
         except BaseException as error:
@@ -57,6 +61,7 @@ class Workbook:
 
 
 def read(file: File, expected: Sequence[str]) -> Table:
+    """Return the table on the picked sheet, or else on the one sheet that has the `expected` headers."""
     with_errors = error_cells.shown_as_text(file)
     workbook = Workbook(with_errors or file)
     found = []
@@ -94,6 +99,7 @@ def read(file: File, expected: Sequence[str]) -> Table:
 
 
 def _refuse_gaps(table: Table) -> None:
+    """Raise `InputError` for an empty cell, in a format where an error reads as one."""
     in_use = ~np.logical_and.reduce([column.empty for column in table.columns])
     for column in table.columns:
         if column.header and (gaps := np.flatnonzero(column.empty & in_use)).size:
@@ -104,12 +110,13 @@ def _refuse_gaps(table: Table) -> None:
 
 
 def _column(header: str, cells: list[object]) -> Column:
+    """Return a sheet's cells as a column that keeps their true numbers."""
     numbers = np.array([cell if type(cell) in (int, float) else np.nan for cell in cells], dtype=float)
     return Column(header.strip(), pa.array(map(as_text, cells), pa.string(), size=len(cells)), numbers)
 
 
 def as_text(cell: object) -> str:
-    """As the sheet shows it: the id 7 is not 7.0."""
+    """Return a cell as the sheet shows it, so that the id 7 is not 7.0."""
     match cell:
         case float() if cell.is_integer():
             return str(int(cell))

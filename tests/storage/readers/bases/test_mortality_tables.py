@@ -246,6 +246,7 @@ REFUSED = {
     "which are death rates, and no improvement scale": {"content": xtbml(ULTIMATE), "scale": xtbml(LOW)},
     "which are death rates, not improvements": {"content": xtbml(ULTIMATE), "scale": by_age("age,qx", LOW.get, LOW)},
     "has no rate for age 60 in 2025": {"content": xtbml(ULTIMATE), "scale": "age,2024,2026\n60,0.01,0.01\n"},
+    "declares entities": {"content": '<!DOCTYPE a [<!ENTITY b "c">]>' + xtbml(ULTIMATE)},
     "lx can neither rise": {"content": "x,lx\n60,100\n61,101\n"},
     "1: by age (Employee); 2: by age (Retiree); pick one": {"content": SEVERAL},
     "sheet 3 picks 0 tables": {"content": SEVERAL, "reference": {"sheet": 3}},

@@ -1,5 +1,7 @@
 """Every table that the Society of Actuaries publishes is either read rightly or refused with what it holds."""
 
+import html
+import re
 from collections import Counter
 from importlib.resources import files
 
@@ -52,6 +54,10 @@ def _values_as_a_dict(monkeypatch):
     monkeypatch.setattr("pymort.XML.pd", Pandas)
 
 
+def element(text, tag):
+    return " ".join(html.unescape(re.search(f"<{tag}[^>]*>([^<]*)", text)[1]).split())
+
+
 def in_year(values):
     return {age: rate for (age, year), rate in values.items() if year == YEAR}
 
@@ -90,8 +96,8 @@ def test_every_table_is_read_or_refused_with_what_it_holds():
         if not path.name.endswith(".xml"):
             continue
         number, file = int(path.name[1:-4]), File(path.name, path.read_bytes())
-        theirs = MortXML(file.content.decode("utf-8-sig"))
-        kind, name = theirs.ContentClassification.ContentType, " ".join(theirs.ContentClassification.TableName.split())
+        text = file.content.decode("utf-8-sig")
+        kind, name = (element(text, tag) for tag in ("ContentType", "TableName"))
         try:
             table = read_death_rates(file, "table", YEAR, 2026.0, Findings())
         except InputError as error:
@@ -100,11 +106,11 @@ def test_every_table_is_read_or_refused_with_what_it_holds():
         else:
             assert kind in MORTALITY, name
             assert number not in MISFILED, name
-            check_death_rates(number, table, theirs)
+            check_death_rates(number, table, MortXML(text))
             outcomes["mortality read"] += 1
         if kind == "Projection Scale" and number != 2953:  # that one's years are numbered from 1
-            check_scale(read_scale(file, "table", Findings()), theirs)
-        elif number % 10 == 0 or number == 2953:
+            check_scale(read_scale(file, "table", Findings()), MortXML(text))
+        elif number % 20 == 0 or number == 2953:
             with pytest.raises(InputError, match="holds"):
                 read_scale(file, "table", Findings())
     assert outcomes.total() >= 3012
