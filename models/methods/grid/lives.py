@@ -30,6 +30,9 @@ class Lives(Protocol):
     def funded(self, step: int, fund: Floats) -> Floats:
         """Return the part of the step's benefits that the accounts fund, by path. Call this before `step_back`."""
 
+    def pay_manager(self, fees: Floats, step: int, fund: Floats, paid: Floats) -> None:
+        """Add to `paid[path]` the `fees[row]`, in fund units, of each life that starts the step. Call this last."""
+
     def reader(self, tables: Floats, nodes: int, step: int, rows: range) -> Reader:
         """Return a reader for the lives of `rows` that start `step`, and `tables[layer, :nodes, row]`."""
 
@@ -52,6 +55,15 @@ class Tile:
         self.benefits = Benefits(*(_by_step(amount * scale) for amount in amounts))
         self.chances = Chances(*map(_by_step, (c.paid_death, c.paid_maturity, c.lapsing, c.staying)))
         self.opening_units, self.expense = _by_step(c.opening_units * scale), _by_step(c.expense * scale)
+        self.manager_fee = _by_step(c.manager_fee * scale) if c.schedule.fund.manager_fee else None
+
+    @cached_property
+    def outgo(self) -> tuple[Benefits, Chances]:
+        """Return all outgo at the steps' ends. The manager's fee is linear in the fund, so it joins the surrenders."""
+        if self.manager_fee is None:
+            return self.benefits, self.chances
+        linear = self.chances.surrender * self.benefits.surrender_units + self.manager_fee
+        return self.benefits._replace(surrender_units=linear), self.chances._replace(surrender=np.ones_like(linear))
 
     @cached_property
     def without_guarantees(self) -> Benefits:
@@ -81,6 +93,10 @@ class ExpectedLives:
         paid = np.zeros(len(fund))
         self._pay(self._tile.without_guarantees, step, fund, paid)
         return paid
+
+    def pay_manager(self, fees: Floats, step: int, fund: Floats, paid: Floats) -> None:
+        """Add the expected fees of the fund's manager to `paid[path]`."""
+        paid += (self._lives[step] @ fees) * fund
 
     def _pay(self, benefits: Benefits, step: int, fund: Floats, paid: Floats) -> None:
         """Add the step's expected `benefits` to `paid[path]`."""
@@ -129,6 +145,11 @@ class RandomLives:
         paid = np.zeros(len(fund))
         self._pay(self._tile.without_guarantees, step, fund, paid, restored=self._discarded)
         return paid
+
+    def pay_manager(self, fees: Floats, step: int, fund: Floats, paid: Floats) -> None:
+        """Add the fees of the fund's manager to `paid[path]`, once the step's decrements have been undone."""
+        terms = fees, self._no_floor, self._no_cap
+        ledger.pay_survivors(self._lives, terms, 0, self._tile.in_force[step], fund, paid)
 
     @cached_property
     def _discarded(self) -> Counts:

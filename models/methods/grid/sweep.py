@@ -71,7 +71,7 @@ def values_by_step(tile: Tile, lattice: Lattice) -> Iterator[tuple[int, Floats]]
         nodes, next_nodes, rows = lattice.nodes[step], lattice.nodes[step + 1], tile.in_force[step]
         later = np.tensordot(lattice.layers.mixing[step], values[:, : len(next_nodes)], 1) if lattice.layers else values
         for layer, transitions in enumerate(lattice.transitions):
-            add_benefits(later[layer], next_nodes, tile.benefits, tile.chances, step, rows, before_end)
+            add_benefits(later[layer], next_nodes, *tile.outgo, step, rows, before_end)
             roll_back(
                 before_end[: len(next_nodes)], nodes, *transitions[step], tile.expense[step, :rows], values[layer]
             )
@@ -100,6 +100,8 @@ class _BackwardPass:
         frozen = self._todays_delta_everywhere(tile, positions) if self.held.surviving_delta.size else None
         for step, values in values_by_step(tile, self.lattice):
             self._pay(lives, step)
+            if tile.manager_fee is not None:
+                lives.pay_manager(tile.manager_fee[step], step, self.levels[step + 1], ledger.benefits[step])
             rows, trading = tile.in_force[step], step % self.period == 0
             if ledger.reserves is not None or ledger.accounts or not trading:
                 reserve, units, expense = self._read(lives, values, step, range(rows))

@@ -54,6 +54,18 @@ def test_the_parts_add_up_to_the_cost_and_claims_average_the_guarantees_value(ru
     assert claims.mean() == approx(results["total_guarantee_cost"].item(), abs=4 * claims.std() / np.sqrt(1000))
 
 
+@pytest.mark.parametrize("lives", ["random", "expected"])
+def test_a_managers_fee_is_paid_away_and_so_is_neither_income_nor_risk(run, lives):
+    """With no guarantee and no charge, all of an account goes to the policyholder or the manager."""
+    policies = [{"age": 85, "term": 3, "count": 9.5}, {"age": 70, "term": 1.5, "count": 40}]
+    funds = {"managed": {"weights": {"equity": 1}, "manager_fee": 0.05}}
+    hedging = {"strategies": ["units", "dynamic"], "lives": lives}
+    results = run(policies, funds=funds, lapse={"rate": 0.2}, hedging=hedging, risk={}, simulation=SIMULATION)
+    for name in ("running_claims", "running_fees"):
+        assert results[name].values == approx(0, abs=1e-8)
+    assert results["running_cost"].values == approx(0, abs=5e-3)  # single precision, on accounts of 4,950
+
+
 def test_the_running_cost_is_what_working_capital_has_lost_in_the_minimal_market(run):
     market = {"model": "minimal", "volatility": 0.18, "activity": 0.05}
     sections = {"market": market, "hedging": {"lives": "expected"}, "capital": {"initial": 5}, "risk": {}}
