@@ -116,7 +116,7 @@ class ValidationTests:
         audits = [next(found) for _ in self._audits]
         rows = np.concatenate([job.block.rows for job in self._audits])
         by_row = dict(zip(rows, (row for _, some in audits for row in some), strict=True))
-        years = len(prices.year_ends(self._timeline))
+        years = len(self._timeline.year_ends)
         in_force = run_off.whole_book(years, found, self._others, [by_row[row] for row in self._others.rows])
 
         parts = (

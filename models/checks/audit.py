@@ -11,7 +11,6 @@ from kernels.compiler import runner
 from kernels.compiler.expressions import Expression, maximum, total, where
 from kernels.compiler.program import Program
 from kernels.running import compounded
-from models.checks.prices import year_ends
 from models.markets.paths import PRICING
 from models.projection import symbols
 from models.projection.cash_flows import EXITS, CashFlows
@@ -129,7 +128,7 @@ def _grown(step: Step, fund_growth: Expression) -> Expression:
 
 def run_off(schedule: Schedule, lives: Floats, accounts: Floats, fees: Floats) -> Floats:
     """Return [RUN_OFF, year, ...], from each step's fees and what is in force at the end of every step but the last."""
-    ends, per_year = year_ends(schedule.timeline), schedule.timeline.steps_per_year
+    ends, per_year = schedule.timeline.year_ends, schedule.timeline.steps_per_year
     by_year = np.zeros((len(RUN_OFF), len(ends), *fees.shape[1:]))
     for place, in_force in enumerate((lives, accounts)):
         at_ends = in_force[per_year - 1 :: per_year]

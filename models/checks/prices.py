@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kernels.arrays import Floats, Integers
+from kernels.arrays import Floats
 from kernels.running import compounded
 from models.assumptions import Assumptions
 from models.markets.paths import PRICING
@@ -16,18 +16,12 @@ _TOLERANCE = 1e-3  # scenario files round their prices, and interpolate the curv
 _LARGEST_LOG_VARIANCE = 30
 
 
-def year_ends(timeline: Timeline) -> Integers:
-    """As places among the timeline's dates. The last year ends with the timeline."""
-    per_year = timeline.steps_per_year
-    return np.minimum(np.arange(per_year, timeline.steps + per_year, per_year), timeline.steps)
-
-
 def deflated_prices(assumptions: Assumptions, fund: int, timeline: Timeline, paths: range) -> Floats:
     """The fund's, and the deflator over the curve's discount factor, on the valuation's paths: [2, year, path]."""
     market = assumptions.paths(PRICING, [fund], timeline, paths)
     growth, weight = market.first.growth, market.first.weights["value"]
     factors = growth, market.discount_ratio * np.ones_like(growth)
-    return np.array([compounded(weight * factor)[year_ends(timeline)] for factor in factors])
+    return np.array([compounded(weight * factor)[timeline.year_ends] for factor in factors])
 
 
 def prove(prices: Floats, expected: Floats) -> MartingaleTest:

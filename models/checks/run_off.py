@@ -6,7 +6,6 @@ import numpy as np
 
 from kernels.arrays import Floats
 from models.checks.audit import RUN_OFF, run_off
-from models.checks.prices import year_ends
 from models.checks.sample import Sample
 from models.methods.plain import PlainContracts
 from models.montecarlo.estimates import errors_of_means
@@ -15,7 +14,7 @@ from models.projection.schedule import Schedule
 
 def exact(schedule: Schedule) -> Floats:
     """Plain rows' lives do not depend on the market, and their accounts are so many units, so no paths are needed."""
-    years = len(year_ends(schedule.timeline))
+    years = len(schedule.timeline.year_ends)
     return np.sum([_padded(_exact(some), years) for some in schedule.pieces()], axis=0)
 
 

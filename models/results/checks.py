@@ -21,7 +21,7 @@ def martingale_results(assumptions: Assumptions, timeline: Timeline, by_fund: Ma
     """From `prices.deflated_prices` for each fund that is held. A market has one deflator, so the first's will do."""
     funds, ends, samples = (
         [assumptions.market.funds[n] for n in by_fund],
-        prices.year_ends(timeline),
+        timeline.year_ends,
         [*by_fund.values()],
     )
     means = [fund.expected_prices(timeline) for fund in funds]
