@@ -29,8 +29,6 @@ jobs:
         with:
           python-version: "3.11"
       - run: .ci/run
-      - name: Show the coverage
-        run: uv run coverage report --format markdown >> "$GITHUB_STEP_SUMMARY"
 
   versions:
     strategy:
@@ -42,7 +40,13 @@ jobs:
     steps:
       - uses: actions/checkout@v5
       - uses: astral-sh/setup-uv@v7
-      - run: .ci/versions ${{ matrix.versions }}
+      # Coverage is measured on Python 3.13, where sys.monitoring makes it cheap.
+      - run: .ci/versions ${{ matrix.versions }} ${{ matrix.versions == 'newest' && '--cov' || '' }}
+        env:
+          COVERAGE_CORE: sysmon
+      - name: Show the coverage
+        if: matrix.versions == 'newest'
+        run: .venvs/newest/bin/coverage report --format markdown >> "$GITHUB_STEP_SUMMARY"
 
   platforms:
     strategy:
