@@ -1,5 +1,6 @@
 import math
 import tracemalloc
+from importlib.resources import files
 
 import numpy as np
 import pytest
@@ -59,6 +60,16 @@ def test_the_term_insurances_conditioned_variances_are_those_of_table_e1(read, t
     run = read([PAPERS_POLICY | {"product": "term", "term": term}], **sections)
     values = conditional.value(Schedule(run.book, run.assumptions), range(8192)).tallies["value"].by_path
     assert values.var() == approx(conditioned, rel=0.05)
+
+
+@pytest.mark.slow
+def test_the_endowment_that_pays_a_fraction_on_death_is_a_pure_endowment_and_part_of_a_term_insurance(run):
+    source = files("thiele") / "_examples/green-fund/partial_endowment.py"
+    sections = the_paper()
+    sections["products"]["endowment"] |= {"kind": f"{source}:PartialEndowment", "death_share": 0.4}
+    results = run([PAPERS_POLICY | {"product": name} for name in ("pure_endowment", "term", "endowment")], **sections)
+    pure, term, partial = results["value"].values
+    assert partial == approx(pure + 0.4 * term, abs=4 * results["value_error"].sum().item())
 
 
 def test_a_run_reports_what_conditioning_saves(run):
