@@ -1,6 +1,6 @@
 """Checks that a run's strategies fit its market and its book, and that it has paths enough for its tails."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import cast
 
@@ -16,7 +16,6 @@ from models.markets.funds import FundSettings
 from models.markets.minimal import BENCHMARK, Benchmark
 from models.markets.model import MarketModel
 from models.markets.stocks import Stocks
-from models.policies.book import Texts
 
 _FEWEST_IN_TAIL = 10
 
@@ -37,12 +36,14 @@ def with_numeraire(market: Market, model: MarketModel, rates: RandomRates | None
     return replace(market, numeraire=cast(Hedgeable, benchmark))
 
 
-def check_strategies(hedging: Hedging, market: Market, methods: Texts, name: str, findings: Findings) -> None:
-    """Record a fault for each fixed strategy that cannot be followed. `methods` names each row's hedging method."""
+def check_strategies(
+    hedging: Hedging, market: Market, off_grid: Callable[[], int], name: str, findings: Findings
+) -> None:
+    """Record a fault for each fixed strategy that cannot be followed. `off_grid` counts rows hedged otherwise."""
     if RISK_NEUTRAL in hedging.strategies and not isinstance(market.funds[0], Benchmark):
         advice = "elsewhere dynamic hedges at the run's own prices; remove it"
         findings.add(f'{name}: hedging.strategies: {RISK_NEUTRAL} is for model = "minimal", and {advice}')
-    if STATIC_SURVIVORS in hedging.strategies and (others := int((methods != "grid").sum())):
+    if STATIC_SURVIVORS in hedging.strategies and (others := off_grid()):
         findings.add(
             f"{name}: hedging.strategies: {STATIC_SURVIVORS} covers only plain contracts that are hedged on the grid,"
             f" and {others:,} of the rows are not; remove it, or use static"

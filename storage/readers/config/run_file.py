@@ -168,8 +168,12 @@ def _settings(document: toml.Document, name: str, findings: Findings) -> Setting
 def _check_hedging(hedging: Hedging, book: Book, assumptions: Assumptions, name: str, findings: Findings) -> None:
     if (methods.choose(methods.HEDGING, book, assumptions) == methods.NONE).any():
         findings.add(f"{name}: hedging: this market values contracts, but cannot hedge them; remove [hedging]")
-    chosen = methods.choose(methods.for_hedging(hedging), book, assumptions)
-    check_strategies(hedging, assumptions.market, methods.names(methods.HEDGING, chosen), name, findings)
+
+    def off_grid() -> int:
+        chosen = methods.choose(methods.for_hedging(hedging), book, assumptions)
+        return int((methods.names(methods.HEDGING, chosen) != "grid").sum())
+
+    check_strategies(hedging, assumptions.market, off_grid, name, findings)
     check_programmes(hedging, assumptions.market, name, findings)
 
 
