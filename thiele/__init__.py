@@ -9,9 +9,41 @@ from typing import TYPE_CHECKING
 from thiele._shadowing import refuse_shadowed_packages
 
 if TYPE_CHECKING:
-    from thiele._api import InputError, Run, RunError, open_results, read_run, run
+    from thiele._api import (
+        InputError,
+        Run,
+        RunError,
+        backtest,
+        calibrate,
+        compare,
+        costs,
+        design,
+        explain,
+        fund,
+        open_results,
+        read_run,
+        run,
+        scenarios,
+        sweep,
+    )
 
-__all__ = ["InputError", "Run", "RunError", "open_results", "read_run", "run"]
+__all__ = [
+    "InputError",
+    "Run",
+    "RunError",
+    "backtest",
+    "calibrate",
+    "compare",
+    "costs",
+    "design",
+    "explain",
+    "fund",
+    "open_results",
+    "read_run",
+    "run",
+    "scenarios",
+    "sweep",
+]
 
 refuse_shadowed_packages()
 

@@ -44,9 +44,9 @@ class _IdentityPickler(pickle.Pickler):
         return id(obj) if isinstance(obj, ScenarioSet) else None
 
 
-def computation(old_folder: Path, new_folder: Path, out: Path) -> DistributedJob:
+def computation(old_folder: Path, new_folder: Path, out: Path | None) -> DistributedJob:
     """Return the job that revalues the book at each step from the old run to the new."""
-    if out.resolve() in (old_folder.resolve(), new_folder.resolve()):
+    if out and out.resolve() in (old_folder.resolve(), new_folder.resolve()):
         raise InputError(f"{out}: holds one of the runs to compare; choose another folder for --out")
     old_totals, old_inputs = _open_run(old_folder)
     new_totals, new_inputs = _open_run(new_folder)

@@ -22,26 +22,30 @@ from storage.reports import market_block
 from storage.reports.backtest import report
 
 
-def calibrated(path: Path, model: str, choices: HistoryChoices, carbon: Path | None) -> tuple[list[str], list[str]]:
+def calibrated(
+    given: Path | File, model: str, choices: HistoryChoices, carbon: Path | File | None
+) -> tuple[list[str], list[str]]:
     """Fit a model to the history in a file, and return the lines of its `[market]` block and any warnings."""
     if carbon and model != "stocks":
         raise InputError("--carbon: only stocks have carbon intensities; leave it out, or give --model stocks")
     since, until = (np.datetime64(date) if date else None for date in (choices.since, choices.until))
-    history = read_history(File.read(path), choices).between(since, until).without_gaps()
-    lines, warnings = _stocks_block(history, carbon) if model == "stocks" else _minimal_block(history)
+    history = read_history(File.of(given), choices).between(since, until).without_gaps()
+    lines, warnings = (
+        _stocks_block(history, File.of(carbon) if carbon else None) if model == "stocks" else _minimal_block(history)
+    )
     warnings = [*history.warnings, *warnings]
     return [*market_block.preamble(history, warnings), *lines], warnings
 
 
-def _stocks_block(history: PriceHistory, carbon: Path | None) -> tuple[list[str], list[str]]:
+def _stocks_block(history: PriceHistory, carbon: File | None) -> tuple[list[str], list[str]]:
     """Return the lines for fitted stocks, and a warning about any that the carbon file lacks."""
-    intensities = read_intensities(File.read(carbon), history.names) if carbon else None
+    intensities = read_intensities(carbon, history.names) if carbon else None
     lines = list(market_block.stocks(history.names, fit_stocks(history), intensities))
     _require_usable(Stocks, lines, history)
     unknown = [name for name in history.names if intensities is not None and name not in intensities]
     warning = (
-        f"{carbon} has no intensity for {', '.join(unknown)}, and none was guessed. A fund cannot penalise their carbon"
-        " until you add it; --column chooses the stocks to fit."
+        f"{carbon and carbon.name} has no intensity for {', '.join(unknown)}, and none was guessed. A fund cannot"
+        " penalise their carbon until you add it; --column chooses the stocks to fit."
     )
     return lines, [warning] if unknown else []
 
@@ -65,15 +69,16 @@ def _require_usable(section: type[Stocks | Minimal], lines: list[str], history: 
         ) from None
 
 
-def backtest_calculation(path: Path, settings: BacktestSettings) -> LocalJob:
+def backtest_calculation(given: Path | File, settings: BacktestSettings) -> LocalJob:
     """Return the job that publishes a backtest of the history in a file.
 
     The backtest is computed at once, because a history that cannot be fitted is wrong input and must leave no folder.
     """
-    file = File.read(path)
+    file = File.of(given)
+    name, paths = Path(file.name).name, [given] if isinstance(given, Path) else []
     since = np.datetime64(settings.since) if settings.since else None
     history = read_history(file, settings).between(since, None).without_gaps()
     test = backtest(history, settings.until, settings.term)
     _require_usable(Minimal, list(market_block.minimal(test.fit)), history)
     results = backtest_results(test)
-    return LocalJob(provenance(path.name, settings, {path.name: file.checksum}), lambda: results, report, [path])
+    return LocalJob(provenance(name, settings, {name: file.checksum}), lambda: results, report, paths)

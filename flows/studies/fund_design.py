@@ -13,16 +13,17 @@ from models.settings import Settings
 from models.studies.fund import RISK_MULTIPLES, FundStudy
 from storage.readers.bases.curves import curve_of
 from storage.readers.config import toml
-from storage.readers.files import File, Inputs
+from storage.readers.config.source import Source
 from storage.readers.markets.reader import MarketReader
 from storage.reports.fund import report
 
 
-def calculation(path: Path, overrides: Mapping[str, Any], years: int) -> LocalJob:
+def calculation(given: Path | Source, overrides: Mapping[str, Any], years: int) -> LocalJob:
     """Read and check the run file's market and funds, and return the job that studies them over so many years."""
-    study = _study(toml.overridden(toml.parse(File.read(path)), overrides), path, years)
+    source = Source.of(given, overrides)
+    path, inputs = source.path, source.inputs.afresh()
+    study = _study(source.document, path, years)
     findings = Findings()
-    inputs = Inputs(path.parent)
     with findings.collecting():
         curve = curve_of(study.rates, study.simulation, study.valuation_date, inputs, findings)
     with findings.collecting(f"{path}: "):

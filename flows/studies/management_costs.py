@@ -10,16 +10,16 @@ from models.errors import InputError
 from models.results.costs import cost_study_results
 from models.studies.costs import CostStudy
 from storage.readers.config import toml
-from storage.readers.files import File
+from storage.readers.config.source import Source
 from storage.reports.costs import report
 
 
-def calculation(path: Path, overrides: Mapping[str, Any]) -> LocalJob:
+def calculation(given: Path | Source, overrides: Mapping[str, Any]) -> LocalJob:
     """Read and solve the study in a file, and return the job that publishes its results."""
-    document = toml.overridden(toml.parse(File.read(path)), overrides)
-    study = toml.validated(CostStudy, document, str(path))
+    source = Source.of(given, overrides, "costs")
+    study = toml.validated(CostStudy, source.document, str(source.path))
     try:  # now, because a market that does not clear is wrong input and must leave no folder
         results = cost_study_results(study)
     except InputError as error:
-        raise InputError(f"{path}: equilibrium: {error}") from None
-    return LocalJob(provenance(path.name, study, {}), lambda: results, report)
+        raise InputError(f"{source.path}: equilibrium: {error}") from None
+    return LocalJob(provenance(source.path.name, study, {}), lambda: results, report)

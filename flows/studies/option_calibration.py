@@ -16,7 +16,7 @@ from models.schema import Name, Section
 from models.studies.option_calibration import fit_heston, fit_hull_white
 from storage.readers.bases.curves import curve_of
 from storage.readers.config import toml
-from storage.readers.files import Inputs
+from storage.readers.files import File, Inputs
 from storage.readers.markets.quotes import read_options, read_swaptions
 from storage.reports.option_fit import report
 
@@ -27,13 +27,14 @@ class _FitSettings(Section):
     model: str
     quotes: QuoteChoices
     country: Name | None = None
+    hull_white: HullWhite | None = None
 
 
-def heston_calibration(path: Path, choices: QuoteChoices, rates: Path | None) -> LocalJob:
-    """Fit Heston's model, under the Hull-White rates of the TOML file `rates` if one is given."""
+def heston_calibration(given: Path | File, choices: QuoteChoices, rates: Path | HullWhite | None) -> LocalJob:
+    """Fit Heston's model, under any Hull-White `rates` that are given, or that a TOML file holds."""
     inputs, findings = Inputs(Path()), Findings()
-    quotes = read_options(inputs.read(str(path)), choices, findings)
-    hull_white = _hull_white_in(rates, inputs) if rates else None
+    quotes = read_options(file := inputs.read(inputs.hold(File.of(given))), choices, findings)
+    hull_white = _hull_white_in(rates, inputs) if isinstance(rates, Path) else rates
     fit = fit_heston(quotes, hull_white)
     notes = [
         f"Fitted to {quotes.source}{_ranges(choices)}, by least squares in Black volatilities.",
@@ -42,15 +43,18 @@ def heston_calibration(path: Path, choices: QuoteChoices, rates: Path | None) ->
         else "Rates are taken as certain. For a run with hull_white, fit with --rates, or long options will be dear.",
     ]
     results = fit_results(quotes, fit, [*findings.warnings, *fit.warnings]).assign_attrs(notes=notes)
-    return _finished(path, _FitSettings(model="heston", quotes=choices), inputs, results)
+    return _finished(file, _FitSettings(model="heston", quotes=choices, hull_white=hull_white), inputs, results)
 
 
-def hull_white_calibration(path: Path, choices: QuoteChoices, curve_file: Path, country: str | None) -> LocalJob:
+def hull_white_calibration(
+    given: Path | File, choices: QuoteChoices, spot_rates: Path | File, country: str | None
+) -> LocalJob:
     """Fit Hull-White's model on the curve of a table of spot rates, or of a country in an EIOPA workbook."""
     inputs, findings = Inputs(Path()), Findings()
-    quotes = read_swaptions(inputs.read(str(path)), choices, findings)
+    curve_file = inputs.hold(File.of(spot_rates))
+    quotes = read_swaptions(file := inputs.read(inputs.hold(File.of(given))), choices, findings)
     try:
-        curve = curve_of(Rates(curve=str(curve_file), country=country or None), Simulation(), None, inputs, findings)
+        curve = curve_of(Rates(curve=curve_file, country=country or None), Simulation(), None, inputs, findings)
     except InputError as error:
         raise InputError(*(fault.replace("rates.country", "--country") for fault in error.faults)) from None
     findings.stop_if_faulty()
@@ -61,12 +65,12 @@ def hull_white_calibration(path: Path, choices: QuoteChoices, curve_file: Path, 
     ]
     warnings = [*findings.warnings, *quotes.arbitrage_warnings(curve), *fit.warnings]
     results = fit_results(quotes, fit, warnings).assign_attrs(notes=notes)
-    return _finished(path, _FitSettings(model="hull-white", quotes=choices, country=country or None), inputs, results)
+    return _finished(file, _FitSettings(model="hull-white", quotes=choices, country=country or None), inputs, results)
 
 
-def _finished(path: Path, settings: _FitSettings, inputs: Inputs, results: xr.Dataset) -> LocalJob:
+def _finished(file: File, settings: _FitSettings, inputs: Inputs, results: xr.Dataset) -> LocalJob:
     """Return a job that is computed already, since quotes that cannot be fitted must leave no folder."""
-    return LocalJob(provenance(path.name, settings, inputs.checksums), lambda: results, report)
+    return LocalJob(provenance(Path(file.name).name, settings, inputs.checksums), lambda: results, report)
 
 
 def _hull_white_in(path: Path, inputs: Inputs) -> HullWhite:

@@ -4,6 +4,9 @@ import gzip
 import hashlib
 import io
 import json
+import shutil
+import tempfile
+import weakref
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -53,6 +56,11 @@ class File:
         with _reading(path, name):
             return cls(name, path.read_bytes())
 
+    @classmethod
+    def of(cls, given: "Path | File") -> "File":
+        """Return a file that is in memory as it is, and read any other."""
+        return given if isinstance(given, File) else cls.read(given)
+
     @cached_property
     def checksum(self) -> str:
         """The SHA-256 hash of the bytes, which identifies the file in a run's results."""
@@ -100,6 +108,16 @@ class _Cache:
     located: dict[str, str] = field(default_factory=dict)
     readings: dict[str, dict[str, _ParseResult]] = field(default_factory=dict)  # of each kind, the latest last
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Cache, (self.files, self.located)  # what was parsed can be parsed again
+
+    @cached_property
+    def scratch(self) -> Path:
+        """A temporary folder, which lasts as long as this cache."""
+        folder = tempfile.mkdtemp(prefix="thiele-inputs-")
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        return Path(folder)
+
 
 class Inputs:
     """Reads the files that one settings file names, relative to its folder, and records which were used."""
@@ -123,6 +141,10 @@ class Inputs:
             self._cache.files[name] = self.files[name]
         return File.named(given, self.files[name].unpacked().content)
 
+    def hold(self, file: File) -> str:
+        """Make a file that is in memory readable like any other, and return its name."""
+        return self._cache.files.setdefault(file.name, file).name
+
     def derived(self, name: str, derive: Callable[[], bytes]) -> bytes:
         """Return an input that is no file of the user's, such as a contract's graph, and record it like one."""
         if not (file := self.files.get(name) or self._cache.files.get(name)):
@@ -135,6 +157,11 @@ class Inputs:
     def locate(self, given: AnyFile) -> Path:
         """Return the path of a file that may be too large to hold in memory, and record only its checksum."""
         name = File.named(given).name
+        if held := self.files.get(name) or self._cache.files.get(name):
+            self.files[name] = held
+            with _reading(path := self._cache.scratch / held.checksum, name):
+                path.write_bytes(held.content)
+            return path
         with _reading(path := self.folder / name, name), path.open("rb") as file:
             checksum = self._located[name] = hashlib.file_digest(file, "sha256").hexdigest()
         if self._cache.located.setdefault(name, checksum) != checksum:

@@ -11,6 +11,15 @@ from storage.reports.document import Document, Number
 
 def write(document: Document, path: Path) -> None:
     """Write the document to `path` as HTML, with its style and charts embedded and all text escaped."""
+    path.write_text(_rendered("page.html", document), encoding="utf-8")
+
+
+def summary(document: Document) -> str:
+    """Return the document's verdicts, warnings and main tables as a fragment of HTML, for a notebook."""
+    return _rendered("summary.html", document)
+
+
+def _rendered(template: str, document: Document) -> str:
     templates = Environment(
         loader=PackageLoader(__name__.rpartition(".")[0]),
         autoescape=True,
@@ -20,4 +29,4 @@ def write(document: Document, path: Path) -> None:
     )
     templates.filters["svg"] = lambda picture: Markup(charts.svg(picture))  # Matplotlib escapes the text inside
     templates.tests["a_number"] = lambda cell: isinstance(cell, Number)
-    path.write_text(templates.get_template("page.html").render(document=document), encoding="utf-8")
+    return templates.get_template(template).render(document=document)

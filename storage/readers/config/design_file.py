@@ -8,16 +8,16 @@ from models.errors import Findings
 from models.studies.self_hedging.study import Design, DesignSettings
 from storage.readers.bases.curves import curve_of
 from storage.readers.config import toml
-from storage.readers.files import File, Inputs
+from storage.readers.config.source import Source
 
 
-def read_design(path: Path, overrides: Mapping[str, Any]) -> Design:
-    settings = toml.validated(DesignSettings, toml.overridden(toml.parse(File.read(path)), overrides), str(path))
-    findings, inputs = Findings(), Inputs(path.parent)
+def read_design(given: Path | Source, overrides: Mapping[str, Any]) -> Design:
+    source = Source.of(given, overrides, "design")
+    settings = toml.validated(DesignSettings, source.document, str(source.path))
+    findings, inputs = Findings(), source.inputs.afresh()
     world = settings.world(curve_of(settings.rates, settings.simulation, None, inputs, findings))
     for name, contract in settings.contracts.items():
-        with findings.collecting(f"{path}: contracts.{name}: "):
+        with findings.collecting(f"{source.path}: contracts.{name}: "):
             contract.check(world)
     findings.stop_if_faulty()
-    name = path.resolve().parent.name if path.stem == "design" else path.stem
-    return Design(name, settings, world, inputs.checksums, tuple(findings.warnings))
+    return Design(source.name, settings, world, inputs.checksums, tuple(findings.warnings))

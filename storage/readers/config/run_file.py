@@ -28,9 +28,10 @@ from models.time import Timeline
 from storage.readers.bases.curves import curve_of
 from storage.readers.config import toml
 from storage.readers.config.bases import check_ages, for_contracts, mortality_of, product_bases
-from storage.readers.config.contracts import check_columns, read_products, with_classes_named
+from storage.readers.config.contracts import check_columns, read_products
 from storage.readers.config.sensitivities import with_sensitivities
-from storage.readers.files import File, Inputs
+from storage.readers.config.source import Source
+from storage.readers.files import Inputs
 from storage.readers.markets.reader import MarketReader
 from storage.readers.markets.repricing import named_quotes
 from storage.readers.markets.scenarios import with_scenarios
@@ -52,22 +53,25 @@ _FEWEST_SURVIVORS = 100
 class RunFile:
     """Gives the run under any number of overrides, and parses a file again only if they change how it is read."""
 
-    def __init__(self, path: Path) -> None:
-        self._path, self._document, self._inputs = path, toml.parse(File.read(path)), Inputs(path.parent)
+    def __init__(self, given: Path | Source) -> None:
+        self._source = Source.of(given)
 
     def run(self, overrides: Mapping[str, Any]) -> Run:
-        path, document, inputs = self._path, toml.overridden(self._document, overrides), self._inputs.afresh()
-        base = run_of(document, path, inputs)
+        """Return the run with these dotted keys set, or raise `InputError` with every fault found."""
+        source = self._source.changed(overrides)
+        path, document, inputs = source.path, source.document, source.inputs.afresh()
+        base = replace(run_of(document, path, inputs), name=source.name)
         return with_sensitivities(base, document, str(path), inputs, lambda changed: run_of(changed, path, inputs))
 
 
-def read_run(path: Path, overrides: Mapping[str, Any] | None = None) -> Run:
-    return RunFile(path).run(overrides or {})
+def read_run(given: Path | Source, overrides: Mapping[str, Any] | None = None) -> Run:
+    """Read and check a run file, or the same settings from memory, after setting the dotted keys of `overrides`."""
+    return RunFile(given).run(overrides or {})
 
 
 def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
     findings = Findings()
-    settings = _settings(with_classes_named(document, inputs), str(path), findings)
+    settings = _settings(document, str(path), findings)
 
     mortality = curve = market = policies = products = bases = None
     with findings.collecting():
@@ -124,11 +128,10 @@ def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
     findings.stop_if_faulty()
     book = _with_opening_shares(policies.book, assumptions)
     _warn_of_few_survivors(book, assumptions, findings)
-    name = path.resolve().parent.name if path.stem == "run" else path.stem
     warnings = tuple(findings.warnings)
-    run = Run(name, settings, assumptions, book, policies.lines, policies.excluded, inputs.checksums, warnings)
+    run = Run(path.stem, settings, assumptions, book, policies.lines, policies.excluded, inputs.checksums, warnings)
     return replace(
-        run, quotes=quotes, folder=path.parent.absolute(), files={f.name: f.content for f in inputs.files.values()}
+        run, quotes=quotes, folder=inputs.folder.absolute(), files={f.name: f.content for f in inputs.files.values()}
     )
 
 

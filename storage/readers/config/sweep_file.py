@@ -15,6 +15,7 @@ from models.run import Run
 from models.schema import Name, Section
 from storage.readers.config import toml
 from storage.readers.config.run_file import RunFile
+from storage.readers.config.source import Source
 from storage.readers.files import File
 
 MOST_POINTS = 1_000_000
@@ -30,6 +31,7 @@ class SweepFile:
     path: Path
     settings: SweepSettings  # whose grid is flat: dotted key → values
     overrides: Mapping[str, Any]  # of the run file, at every point
+    source: Source | None = None  # stands in for the run file
 
     @property
     def name(self) -> str:
@@ -50,7 +52,7 @@ class SweepFile:
     def runs(self, check: Callable[[Run], None]) -> Iterator[Run]:
         """Each point's, with the last key changing fastest. At the end, raises each fault with its first point."""
         grid, faults = self.settings.grid, dict[str, str]()
-        file = RunFile(self.run_path)
+        file = RunFile(self.source or self.run_path)
         for values in itertools.product(*grid.values()):
             point = dict(zip(grid, values, strict=True))
             try:
@@ -68,7 +70,12 @@ class SweepFile:
 
 def read_sweep(path: Path, overrides: Mapping[str, Any]) -> SweepFile:
     """`overrides` change the run file, apart from `run` and `grid.KEY`, which change the sweep file."""
-    document, findings = toml.parse(File.read(path)), Findings()
+    return sweep_of(toml.parse(File.read(path)), path, overrides)
+
+
+def sweep_of(document: toml.Document, path: Path, overrides: Mapping[str, Any]) -> SweepFile:
+    """Check the keys of a sweep file, and return the sweep."""
+    findings = Findings()
     settings = toml.validated(SweepSettings, document | {k: v for k, v in overrides.items() if k == "run"}, str(path))
     grid: dict[str, Any] = {}
     for key, values in _flat(settings.grid):
