@@ -44,6 +44,7 @@ class Assumptions:
     products: tuple[ProductBasis, ...]
     market: Market
     rates: RandomRates | None = None
+    faults_as_nan: bool = False  # a row that gives a verb an invalid argument is worth NaN, and stops nothing
 
     def paths(
         self, measure: Measure[FundPaths], funds: Iterable[int], timeline: Timeline, paths: range

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         read_run,
         run,
         scenarios,
+        solve,
         sweep,
     )
 
@@ -42,6 +43,7 @@ __all__ = [
     "read_run",
     "run",
     "scenarios",
+    "solve",
     "sweep",
 ]
 

@@ -48,7 +48,7 @@ def conclusion(explanation: Explanation) -> list[str]:
 
 def write_csv(explanation: Explanation, file: BinaryIO) -> None:
     """Write every column as CSV, to full precision. A cap that does not apply is an empty cell."""
-    texts = [_as_text(explanation.policy_id), _as_text(explanation.line), explanation.path or "central"]
+    texts = [as_text(explanation.policy_id), as_text(explanation.line), explanation.path or "central"]
     steps = zip(*(column.tolist() for column in explanation.columns.values()), strict=True)
     writer = csv.writer(text := io.StringIO())
     writer.writerow(["policy_id", "line", "path", *explanation.columns])
@@ -56,7 +56,7 @@ def write_csv(explanation: Explanation, file: BinaryIO) -> None:
     file.write(text.getvalue().encode("utf-8-sig"))
 
 
-def _as_text(users_text: str) -> str:
+def as_text(users_text: str) -> str:
     """A spreadsheet would run a cell that starts like a formula, unless an apostrophe stands before it."""
     return f"'{users_text}" if users_text.startswith(_FORMULA_STARTS) else users_text
 

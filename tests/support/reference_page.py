@@ -8,7 +8,18 @@ from pathlib import Path
 import thiele
 
 PAGE = Path(__file__).parents[2] / "docs" / "python-reference.md"
-_FIRST = ("read_run", "run", "Run.changed", "open_results", "sweep", "explain", "compare", "scenarios", "calibrate")
+_FIRST = (
+    "read_run",
+    "run",
+    "Run.changed",
+    "open_results",
+    "sweep",
+    "explain",
+    "solve",
+    "compare",
+    "scenarios",
+    "calibrate",
+)
 _INTRODUCTION = """# Python reference
 
 This page is made from the docstrings, and a test runs its examples in order. [Python](python.md) says what the

@@ -3,7 +3,7 @@
 from models.errors import InputError, RunError
 from models.run import Run
 from thiele._api.calibration import backtest, calibrate
-from thiele._api.policies import explain
+from thiele._api.policies import explain, solve
 from thiele._api.runs import compare, open_results, read_run, run, scenarios, sweep
 from thiele._api.studies import costs, design, fund
 
@@ -22,5 +22,6 @@ __all__ = [
     "read_run",
     "run",
     "scenarios",
+    "solve",
     "sweep",
 ]

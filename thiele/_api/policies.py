@@ -1,9 +1,18 @@
 """The public functions that look at policies one by one."""
 
+from typing import TYPE_CHECKING
+
 import pandas as pd
 
 from models.errors import InputError
-from thiele._api.arguments import RunLike, python_errors, run_of
+from models.run import Run
+from storage.readers.config.unknown_term import with_first_guess
+from thiele._api import notebook
+from thiele._api.arguments import RunLike, python_errors, run_of, source_of
+from thiele._api.execution import options_of
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 @python_errors()
@@ -28,3 +37,36 @@ def explain(run: RunLike, policy_id: str | int, path: int | None = None) -> pd.D
     facts = "policy_id", "line", "product", "method", "path", "value", "guarantee_cost"
     steps.attrs = {name: getattr(explained, name) for name in facts}
     return steps
+
+
+@python_errors()
+def solve(
+    run: RunLike,
+    term: str,
+    charge: str | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: "Client | None" = None,
+) -> pd.DataFrame:
+    """Find each policy's value of a term, such as a fee, at which the policy's value equals its accounts.
+
+    With `charge`, make the cost of its guarantees equal the charge of that name instead. The table is by policy id, and
+    has the term, its standard `error` and a `status`. A row with no solution has NaN, and its status says why.
+    The search starts from the policies' own values of the term, which a mapping or a run file may leave out.
+    The other arguments are as for `run`.
+
+    >>> fair = thiele.solve(settings, "fee")
+    >>> fair["fee"].round(4).to_dict()
+    {'A17': 0.0066, 'B4': 0.0163}
+    """
+    checked = run if isinstance(run, Run) else run_of(with_first_guess(source_of(run), term))
+
+    from flows.studies import fair_terms
+
+    with notebook.progress() as watcher:
+        found = fair_terms.solve(checked, term, charge, options_of(workers, scheduler, client), watcher)
+    solutions = pd.DataFrame({"value": found.value, "error": found.error, "status": found.status})
+    solutions.index = pd.Index(found.policy_id.tolist(), name="policy_id")
+    solutions.attrs["valuations"] = found.valuations
+    return solutions.rename(columns={"value": term})

@@ -75,6 +75,10 @@ class _Projector:
         else:
             rows = runner.prepared(self.program, RowInputs(some), some.steps)
             found = runner.projected(self.program, rows, self._tiles(np.float64), sums_by_row=some.by_year)
-        for row in np.flatnonzero(found.faulty | ~np.isfinite(found.finals[0].sum(axis=1)))[:8]:
+        faulty = found.faulty | ~np.isfinite(found.finals[0].sum(axis=1))
+        if some.assumptions.faults_as_nan:
+            found.finals[:, faulty] = np.nan
+            return found
+        for row in np.flatnonzero(faulty)[:8]:
             raise_first_fault(some.rows(slice(row, row + 1)), self._market)
         return found
