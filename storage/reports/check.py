@@ -6,7 +6,7 @@ import xarray as xr
 
 from storage.reports.document import Cell, Table
 from storage.reports.formats import count, fixed
-from storage.reports.sections import assumptions
+from storage.reports.sections import assumptions, products
 from storage.reports.stored import labels
 
 
@@ -24,6 +24,7 @@ def control_tables(book: xr.Dataset) -> list[Table]:
         rows.append(["In the file", count(book["rows"] + book["excluded"]), "", ""])
     return [
         Table("Control totals", ["Line", "Rows", "Lives", "Accounts × count"], rows, totals=bold),
+        *products.tables(book),
         assumptions.table(book),
     ]
 

@@ -13,10 +13,12 @@ from xlsxwriter import Workbook
 
 from storage.reports.document import Document, Table
 from storage.reports.sheet import QUIET, TITLE, Sheet
+from storage.reports.stored import labels
 
 WORKBOOK = "results.xlsx"
 POLICY_VALUES = "policy_values.parquet"
 MOST_POLICIES = 50_000  # Excel's own limit is a million rows, but those would take longer to write than to value
+_BY_CHARGE = ("policy", "charge")
 _ROW_GROUP = 100_000
 _CREATED = datetime.datetime(2000, 1, 1)  # so that equal results give equal bytes
 
@@ -26,7 +28,8 @@ def write(document: Document, results: xr.Dataset, folder: Path) -> None:
     columns = _policy_columns(results)
     in_parquet = results.sizes.get("policy", 0) > MOST_POLICIES
     notes = [f"Each policy's values are in {POLICY_VALUES}, beside this workbook."] if in_parquet else []
-    if any("policy" in variable.dims and variable.ndim > 1 for variable in results.data_vars.values()):
+    wider = (variable.dims for variable in results.data_vars.values() if variable.ndim > 1)
+    if any("policy" in dims and dims != _BY_CHARGE for dims in wider):
         notes.append("Policies' figures that have further dimensions are in results.zarr.")
 
     content = io.BytesIO()
@@ -51,6 +54,11 @@ def _policy_columns(results: xr.Dataset) -> dict[str, NDArray[Any]]:
         return {}
     own = {str(name): variable for name, variable in results.data_vars.items() if variable.dims == ("policy",)}
     named = {"policy_id": results["policy"]} | {name.removeprefix("policy_"): own[name] for name in own}
+    if "charges" in results and results["charges"].dims == _BY_CHARGE:
+        for charge in labels(results, "charge"):
+            if (taken := results["charges"].sel(charge=charge)).values.any():
+                named[f"charge:{charge}"] = taken
+                named[f"charge_error:{charge}"] = results["charges_error"].sel(charge=charge)
     return {name: variable.values for name, variable in named.items()}
 
 

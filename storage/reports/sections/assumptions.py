@@ -21,7 +21,7 @@ def _rows(results: xr.Dataset) -> Iterator[tuple[str, str]]:
     yield "Interest", interest(run["rates"], results)
     yield "Lapses", _lapses(run["lapse"])
     yield "Expenses", _expenses(run["expenses"])
-    sayings = {"lapse": _lapses, "expenses": _expenses}
+    sayings = {"mortality": _mortality, "lapse": _lapses, "expenses": _expenses}
     for name, product in run["products"].items():
         if own := [f"{key}: {say(product[key])}" for key, say in sayings.items() if key in product]:
             yield f"Product {name}", "; ".join(own)

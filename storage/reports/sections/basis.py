@@ -11,7 +11,7 @@ import xarray as xr
 from kernels.moments import BATCHES
 from storage.reports.document import Cell, Points, Section, Table
 from storage.reports.formats import Money, counted, listed, percent
-from storage.reports.sections import assumptions
+from storage.reports.sections import assumptions, products
 from storage.reports.stored import labels, settings_of, versions
 
 _MOST_ASSETS = 12
@@ -24,7 +24,8 @@ _HEDGING_METHODS = {
 
 def section(results: xr.Dataset, money: Money) -> Section:
     methods = Points("Methods", list(_methods(results)))
-    return Section("Basis", [assumptions.table(results), _market(results), methods, inputs(results)])
+    tables = assumptions.table(results), *products.tables(results), _market(results)
+    return Section("Basis", [*tables, methods, inputs(results)])
 
 
 def _market(results: xr.Dataset) -> Table:
@@ -59,14 +60,22 @@ def _methods(results: xr.Dataset) -> Iterator[str]:
     used = Counter(results["valuation_method"].values)
     yield "Valued: " + listed([f"{counted(rows, 'row')} by {method}" for method, rows in used.items()]) + "."
     yield "A figure after ± is a Monte Carlo standard error. It measures sampling alone, not the assumptions."
-    if set(used) != {"closed form"}:
+    if "certainty equivalent" in used:
+        yield (
+            "Where every payment is linear in the account, one projection at the curve's forward rates (the certainty"
+            " equivalent) gives the exact value, with no sampling error."
+        )
+    if set(used) - {"closed form", "certainty equivalent"}:
         yield (
             f"A simulated value's error comes from the spread between {BATCHES} independent batches of paths. Unless"
             " they come from a file, each batch's paths are spread evenly, as scrambled Sobol points."
         )
     if "simulation" in used:
         yield "Large books are simulated in single precision, in the rows where that is far below the sampling error."
-    yield "Values use expected numbers of lives. Expenses and premiums fall at a step's start, and benefits at its end."
+    yield (
+        "Values use expected numbers of lives. Expenses and premiums fall at a step's start, and benefits at its end,"
+        " unless a product's own contract says otherwise."
+    )
     if "hedging_method" in results:
         for method, rows in Counter(results["hedging_method"].values).items():
             yield f"Hedged, {counted(rows, 'row')}: {_HEDGING_METHODS[method]} Payments along each path are exact."

@@ -46,6 +46,7 @@ def section(results: xr.Dataset, money: Money) -> Section:
         [
             Text(lead),
             _lines_table(results, money),
+            *([_charges_table(results, money)] if results["total_charges"].values.any() else []),
             *([_conditioning_note(results)] if "variance_reduction" in results else []),
             payments,
             *run_off.parts(results, money),
@@ -90,6 +91,20 @@ def _lines_table(results: xr.Dataset, money: Money) -> Table:
     rows.append(row("Book", model_points, lives, accounts, *totals))
     headers = ["Line", "Model points", "Lives", "Accounts", "Best estimate", "Guarantees", "% of accounts"]
     return Table(f"Best estimate by line, in {money.unit}", headers, rows, totals=[-1], in_terminal=True)
+
+
+def _charges_table(results: xr.Dataset, money: Money) -> Table:
+    """Return a table of the present value of each named charge that takes anything."""
+    accounts = float(results["fund_value"])
+    charges = {name: figure(results, "total_charges", charge=name) for name in labels(results, "charge")}
+    rows: list[list[Cell]] = [
+        [name, money(*estimate), share(estimate[0], accounts)] for name, estimate in charges.items() if estimate[0]
+    ]
+    note = (
+        "The insurer takes these from the accounts, and the best estimate is net of them. The funds' own fees, and"
+        " what is kept on a surrender, are not among them."
+    )
+    return Table(f"Named charges, in {money.unit}", ["Charge", "Present value", "% of accounts"], rows, note)
 
 
 def _draw_payments(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
