@@ -91,11 +91,14 @@ class Program:
         by_path, found = self.by_path(given.flat()), dict[Expression, Expression]()
         if any(value.op in ("floor", "remainder", "equal") for value in by_path):
             return given  # a reciprocal's rounding could move a whole number
+        # Nor may it move a ratio of equal amounts off a threshold of 1.
+        sides = [side for value in by_path if value.op in ("less", "less_equal", "lookup") for side in value.operands]
+        compared = set(in_order(sides, lambda value: value.op not in ("add", "subtract")))
         for value in in_order(given.flat()):
             operands = [found[operand] for operand in value.operands]
             if value not in by_path:
                 found[value] = value
-            elif value.op == "divide" and value.operands[1] not in by_path:
+            elif value.op == "divide" and value.operands[1] not in by_path and value not in compared:
                 found[value] = operands[0] * (1 / operands[1])
             else:
                 found[value] = rebuilt(value, operands)

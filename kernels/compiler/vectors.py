@@ -74,7 +74,9 @@ class Vectors:
 
     def remainder(self, left: ir.Value, right: ir.Value) -> ir.Value:
         """Return Python's `%`, which has the sign of the divisor."""
-        return self.subtract(left, self.multiply(right, self.floor(self.divide(left, right))))
+        rest = self.subtract(left, self.multiply(right, self.floor(self.divide(left, right))))
+        rounded_up = self.compare(self.multiply(rest, right), "<", 0)  # the quotient, to a whole number
+        return self.where(rounded_up, self.add(rest, right), rest)
 
     def exp(self, value: ir.Value) -> ir.Value:
         """Return e^x as 2^n × e^r, where r is small enough for Taylor's series."""
