@@ -19,7 +19,7 @@ from models.projection.schedule import Schedule
 from models.projection.specification import Specification
 from models.projection.step import ACCOUNT, Step, step_of
 
-_CLASS_EDGES = np.array([-1, 0, np.nextafter(0, 1), 1, np.nextafter(1, 2), np.inf])  # as in `Bounds.widened`
+_CLASS_EDGES = np.sort([-1, 0, 1, *np.nextafter([-1.0, 0.0, 1.0], np.inf), np.inf])  # as in `Bounds.widened`
 _MOST_PATTERNS = 500  # that are examined; rows of any others are simulated
 
 
@@ -41,7 +41,8 @@ def linear_rows(book: Book, assumptions: Assumptions, among: Flags) -> Flags:
         verdicts = np.zeros(len(examples), dtype=bool)
         for number in wanted:
             row = Schedule(book.take(examples[number : number + 1]), assumptions)
-            single_fund = replace(Specification.of(row), basket=0, manager_fees=True, random_discount=False)
+            # A manager's fee is a share of the grown account, and so is linear if that is.
+            single_fund = replace(Specification.of(row), basket=0, manager_fees=False, random_discount=False)
             verdicts[number] = _is_linear(single_fund, fixed_amounts=equal_fees or not row.spread)
         linear = verdicts[pattern]
     return linear & among
@@ -105,6 +106,8 @@ def _form(value: Expression, forms: dict[Expression, _Linear], by_path: set[Expr
     if value.op == "multiply" and any(operand is step.market.growth for operand in operands):
         invested = next(operand for operand in operands if operand is not step.market.growth)
         return _Linear(value, forms[invested].homogeneous) if invested in forms else None
+    if value.op == "draw":
+        return None
     if not all(operand in forms for operand in varying) or (value.op == "where" and value.operands[0] in by_path):
         return None
     first = forms[varying[0]]

@@ -56,8 +56,8 @@ class PlainPolicy:
     def projected(self, contract):
         """Return the present values on each path."""
         contract.start(self)
-        for self._step in range(math.floor(self._row["term"] * self._per_year + 0.5)):
-            self._now = moment(self._row, self._step, self._per_year)
+        for step in range(math.floor(self._row["term"] * self._per_year + 0.5)):
+            self._step, self._now = step, moment(self._row, step, self._per_year)
             self._now.unit_price = self._price
             self.expense(self._expense * self._now.length)
             with np.errstate(all="ignore"):
