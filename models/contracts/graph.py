@@ -16,7 +16,7 @@ from models.policies.terms import TableEntries, Term
 
 Argument = TypeVar("Argument")
 OPERATIONS = (*ARITHMETIC, *FUNCTIONS, *CONDITIONS, "where")
-MOST_NODES, MOST_STATES, MOST_CHARGES = 5000, 100, 30
+MOST_NODES, MOST_ACTIONS, MOST_STATES, MOST_CHARGES = 5000, 500, 100, 30
 
 
 class Verb(NamedTuple):

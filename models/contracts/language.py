@@ -4,7 +4,7 @@ import inspect
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from kernels.compiler.expressions import STATE, Expression, Operand, expression, node
-from models.contracts.graph import VERBS, Action
+from models.contracts.graph import MOST_ACTIONS, VERBS, Action
 from models.errors import suggest
 
 Value = Expression
@@ -23,7 +23,6 @@ class Contract:
 
     def step(self, policy: "Policy", now: "Now") -> None:
         """Say what happens in one step, with the verbs of `policy`, in order."""
-        raise MistakeError("the contract has no step; add `def step(self, policy, now):`")
 
     def __setattr__(self, name: str, value: object) -> None:
         raise MistakeError(f"self.{name} cannot be assigned; use a local variable, or keep state as policy.{name}")
@@ -57,6 +56,8 @@ class Recording:
             raise MistakeError(f"policy.{verb} may be called only once in a step; merge the calls with where(...)")
         if rule.after_growth and not self.has("grow"):
             raise MistakeError(f"policy.{verb} happens at the step's end; call policy.grow() before it")
+        if len(self.actions) == MOST_ACTIONS:
+            raise MistakeError(f"the step calls too many verbs, and the limit is {MOST_ACTIONS}; shorten its loops")
         frame = inspect.currentframe()
         while frame and frame.f_code.co_filename == __file__:
             frame = frame.f_back

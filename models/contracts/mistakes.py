@@ -12,16 +12,24 @@ from kernels.compiler.expressions import SymbolicError
 from models.contracts.language import Contract, MistakeError
 from models.contracts.tracing import LineError
 from models.errors import InputError, suggest
+from models.policies import terms
 
-_OUR_FOLDERS = Path(__file__).parent, Path(expressions.__file__).parent
+_OUR_FOLDERS = Path(__file__).parent, Path(expressions.__file__).parent, Path(terms.__file__).parent
 _UNKNOWN = "a value that is not known until the policy is projected"
+_FUNCTIONS = "use exp, log, sqrt, floor, minimum, maximum, clip or where from thiele.contracts"
 _TRUTH_CURES = {
+    r"\b(np|numpy)\.": _FUNCTIONS,
+    r"\bin [(\[{]": "compare with each value, and join them with |, as in (a == 1) | (a == 2)",
     r"\b(max|min|sorted)\(": "write maximum(a, b) or minimum(a, b), from thiele.contracts",
     r"\b(and|or|not)\b": "write &, | and ~, with brackets round each comparison, and where(condition, a, b) for `if`",
     r"\b(if|while|assert)\b": "write where(condition, a, b), which works out both sides",
     r"[<>=]": "put brackets round each comparison, as in (a < b) & (b < c)",
 }
-_FUNCTIONS = "use exp, log, sqrt, floor, minimum, maximum, clip or where from thiele.contracts"
+_TYPE_CURES = {
+    "'Expression' object is not callable": "that is a value, not a function; leave out the brackets",
+    "but found method|'method'": "that is a function, not a value; add its brackets, as in now.annuity()",
+    "but found Table|'Table'": "a table is not a number; call it with a key, as in self.table(now.policy_year)",
+}
 
 
 @contextmanager
@@ -33,7 +41,9 @@ def explained(file: str, name_of: Callable[[str], str]) -> Iterator[None]:
         path, line = _place(error)
         text = linecache.getline(path, line).strip()
         place = f"{name_of(path)}, line {line}" if path and line else file
-        raise InputError(f"{place}: {_cure(error, text)}" + (f". The line is: {text}" if text else "")) from None
+        raise InputError(
+            f"{place}: {_cure(error, text.partition('#')[0])}" + (f". The line is: {text}" if text else "")
+        ) from None
 
 
 def _place(error: BaseException) -> tuple[str, int]:
@@ -50,7 +60,9 @@ def _place(error: BaseException) -> tuple[str, int]:
 def _is_library(path: str) -> bool:
     folders = Path(path).parents
     python = Path(traceback.__file__).parent
-    return path.startswith("<frozen") or any(f in (*_OUR_FOLDERS, python) or f.name == "site-packages" for f in folders)
+    return path.startswith(("<frozen", "<string>")) or any(
+        f in (*_OUR_FOLDERS, python) or f.name == "site-packages" for f in folders
+    )
 
 
 def _cure(error: BaseException, line: str) -> str:
@@ -59,14 +71,17 @@ def _cure(error: BaseException, line: str) -> str:
     if isinstance(error, SymbolicError) and str(error) == "truth":
         cure = next((cure for pattern, cure in _TRUTH_CURES.items() if re.search(pattern, line)), _FUNCTIONS)
         return f"Python cannot branch on {_UNKNOWN}; {cure}"
+    for pattern, cure in _TYPE_CURES.items():
+        if isinstance(error, TypeError) and re.search(pattern, str(error)):
+            return cure
+    if isinstance(error, SymbolicError) and re.search(r"[\w\])]\[", line):
+        return f"a list cannot be indexed by {_UNKNOWN}; declare a Table, and call it with the key"
     if isinstance(error, SymbolicError) or "ufuncs" in str(error) or "Expression" in str(error):
         loops = "; a loop needs a fixed length" if "range(" in line else ""
         return f"Python's and NumPy's functions cannot take {_UNKNOWN}; {_FUNCTIONS}{loops}"
     if isinstance(error, AttributeError) and isinstance(error.obj, Contract):
         advice = suggest(error.name or "", vars(error.obj))
         return f"{type(error.obj).__name__} has no term {error.name!r}; declare it with an annotation; {advice}"
-    if isinstance(error, TypeError) and "Table" in str(error) and "term" not in str(error):
-        return "a table is not a number; call it with a key, as in self.table(now.policy_year)"
     if isinstance(error, SyntaxError):
         return f"is not valid Python: {error.msg}"
     return f"{type(error).__name__}: {error}"

@@ -3,6 +3,7 @@
 import inspect
 import math
 import numbers
+import re
 import typing
 from collections.abc import Callable, Iterator
 from typing import Annotated, Any, ClassVar
@@ -22,18 +23,19 @@ _VARYING_BY_PATH = ("account", "taken", "state", "unit_price", "index", "rate", 
 class LineError(MistakeError):
     """A mistake that shows only once the step has returned, and so carries its own place."""
 
-    def __init__(self, message: str, function: Callable[..., Any] | type, word: str = "") -> None:
-        """The place is the first line of `function` that holds `word`."""
+    def __init__(self, message: str, function: Callable[..., Any] | type, pattern: str = "") -> None:
+        """The place is the first line of `function` that matches `pattern`."""
         super().__init__(message)
         try:
             self.file, (lines, first) = inspect.getfile(function), inspect.getsourcelines(function)
         except (OSError, TypeError):
             self.file, lines, first = "", [], 0
-        self.line = first + next((number for number, line in enumerate(lines) if word in line), 0)
+        self.line = first + next((number for number, line in enumerate(lines) if re.search(pattern, line)), 0)
 
 
 def traced(kind: type[Contract], name_of: Callable[[str], str]) -> ContractGraph:
     """Return a contract's graph. `name_of` turns a source file's path into the name that messages give it."""
+    _check_methods(kind)
     terms = tuple(_terms(kind))
     contract, recording = kind(), Recording((*RESERVED, "show"))
     for term in terms:
@@ -70,6 +72,17 @@ def traced(kind: type[Contract], name_of: Callable[[str], str]) -> ContractGraph
     return ContractGraph.loaded(graph.saved)  # so that it is just what a worker or a later comparison reads
 
 
+def _check_methods(kind: type[Contract]) -> None:
+    """Raise `LineError` if the contract has no step, or if `start` or `step` takes the wrong arguments."""
+    if kind.step is Contract.step:
+        raise LineError("the contract has no step; add `def step(self, policy, now):`", kind)
+    for name, arguments in (("start", ("self", "policy")), ("step", ("self", "policy", "now"))):
+        try:
+            inspect.signature(getattr(kind, name)).bind(*arguments)
+        except TypeError:
+            raise LineError(f"write `def {name}({', '.join(arguments)}):`", getattr(kind, name)) from None
+
+
 def _table(name: str) -> Table:
     table = Table()
     table.name = name
@@ -94,9 +107,13 @@ def _terms(kind: type[Contract]) -> Iterator[Term]:
             if base not in _KINDS:
                 raise ValueError("must be annotated as float, bool or Table; leave a constant without an annotation")
             allowed = next((extra for extra in extras if isinstance(extra, Range)), ANY_NUMBER)
-            yield Term(name, _KINDS[base], _default(getattr(kind, name, None), base), allowed)  # type: ignore[arg-type]
+            default = _default(getattr(kind, name, None), base)
+            # Below its range, a default may stand for a blank cell. Above, it is surely a percentage.
+            if isinstance(default, float) and allowed.is_rate and default > allowed.highest:
+                raise ValueError(f"has a default out of range: {allowed.complaint(default)}")
+            yield Term(name, _KINDS[base], default, allowed)  # type: ignore[arg-type]
         except ValueError as error:
-            raise LineError(f"{name} {error}", owner, f"{name}:") from None
+            raise LineError(f"{name} {error}", owner, rf"^\s*{name}\s*:") from None
 
 
 def _default(given: Any, kind: type) -> float | TableEntries | None:
@@ -120,7 +137,6 @@ def _check_whole(kind: type[Contract], recording: Recording, terms: int) -> None
         ("terms", terms, MOST_TERMS),
         ("states", len(recording.state), MOST_STATES),
         ("named charges", len(charges), MOST_CHARGES),
-        ("calls of verbs", len(recording.actions), MOST_NODES // 10),
     ):
         if count > limit:
             raise LineError(f"the contract has {count:,} {what}, and the limit is {limit}; use fewer", kind)
@@ -131,4 +147,6 @@ def _check_tenors(kind: type[Contract], ordered: list[Expression]) -> None:
         kinds = {value.data[0] if value.op == STATE else value.op for value in in_order(rate.operands)}
         if kinds.intersection(_VARYING_BY_PATH):
             cure = "work them out from terms and the date, or choose between two rates with where(...)"
-            raise LineError(f"the years of now.rate cannot depend on state or the market; {cure}", kind.step, ".rate(")
+            raise LineError(
+                f"the years of now.rate cannot depend on state or the market; {cure}", kind.step, r"\.rate\("
+            )

@@ -71,7 +71,7 @@ def explain(run: Run, policy_id: str, path: int | None = None) -> Explanation:
         ("present values", "present_value"): flows.sum(axis=0),
     }
     # A contract's own name gives way to any of ours that it clashes with.
-    ours = {"step", *(name for group, name in grouped if group != "state")}
+    ours = {"policy_id", "line", "path", "step", *(name for group, name in grouped if group != "state")}
     names = {(group, name): f"policy.{name}" if group == "state" and name in ours else name for group, name in grouped}
     return Explanation(
         policy_id,

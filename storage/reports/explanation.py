@@ -51,7 +51,7 @@ def write_csv(explanation: Explanation, file: BinaryIO) -> None:
     texts = [as_text(explanation.policy_id), as_text(explanation.line), explanation.path or "central"]
     steps = zip(*(column.tolist() for column in explanation.columns.values()), strict=True)
     writer = csv.writer(text := io.StringIO())
-    writer.writerow(["policy_id", "line", "path", *explanation.columns])
+    writer.writerow(["policy_id", "line", "path", *map(as_text, explanation.columns)])
     writer.writerows([*texts, *("" if math.isinf(cell) else cell for cell in step)] for step in steps)
     file.write(text.getvalue().encode("utf-8-sig"))
 
@@ -65,7 +65,9 @@ def _table(title: str, explanation: Explanation, names: Sequence[str]) -> Table:
     total = "present_value" in names
     columns = {name: explanation.columns[name] for name in ("step", *names) if name not in _SUBTOTALS}
     shown = {name: column for name, column in columns.items() if (np.isfinite(column) & (column != 0)).any()}
-    cells = [[fixed(cell, _DECIMALS.get(name, 2)) for cell in column] for name, column in shown.items()]
+    own = explanation.groups["state"]  # a contract's own figure may be a rate, which two decimals would hide
+    decimals = {name: 6 for name in own if name in shown and not (np.abs(shown[name]) >= 10).any()} | _DECIMALS
+    cells = [[fixed(cell, decimals.get(name, 2)) for cell in column] for name, column in shown.items()]
     rows: list[Sequence[Cell]] = list(zip(*cells, strict=True))
     if total:
         rows.append(["Total", *(fixed(column.sum(), 2) for name, column in shown.items() if name != "step")])

@@ -21,7 +21,9 @@ from storage.readers.tables.numbers import NumberReader
 from storage.readers.tables.table import UNKNOWN, Column, Table, as_flags, look_up, simplified
 
 _DATE_FOR = {years: (date, sign) for date, (years, sign) in DATES.items()}
-_ANSWERS = dict.fromkeys(("true", "yes", "y", "t", "1"), 1) | dict.fromkeys(("false", "no", "n", "f", "0"), 0)
+_ANSWERS = dict.fromkeys(("true", "yes", "y", "t", "1", "1.0"), 1) | dict.fromkeys(
+    ("false", "no", "n", "f", "0", "0.0"), 0
+)
 _NOTHING = r"(?i)^(0+([.,]0*)?\s*%?|false|no|n|f)$"  # as extracts fill a column that does not apply
 _AGREEMENT = 1.0  # years, between an age or a term and the date beside it
 
