@@ -1,4 +1,4 @@
-"""Follow some rows along one tile of real-world paths: their lives, their payments and their fitted hedges.
+"""Follow some rows along one tile of real-world paths, and add up what their compiled step records.
 
 The rows take turns over a few steps at a time, so that a row's state stays in the first cache, and the paths and totals
 of those steps in the second.
@@ -6,185 +6,81 @@ of those steps in the second.
 
 from typing import NamedTuple
 
-from kernels.arrays import Floats, Integers, Keys, Singles
-from kernels.basis import STRIKES, Surroundings, describe
-from kernels.contract import ACCOUNT, Contracts, at_maturity, balances, open_row, ratchet
+from kernels.arrays import Flags, Floats, Integers, Keys, Reals
 from kernels.jit import inlined, kernel
-from kernels.lapses import LapseRules
-from kernels.least_squares import combine
-from kernels.packs import LANES, WIDTH, Pack, add_to, double, fetch, load, store
-from kernels.path_decrements import ALIVE, DYING, LAPSING, draw_leavers, expect_leavers, first_thresholds
-from kernels.projection import trace_step
-from kernels.regression import FUND, RATE, VALUE
+from kernels.packs import LANES, WIDTH, add_to, address_of, double, load, store
+from kernels.path_decrements import ALIVE, DYING, LAPSING, draw_step, open_lives
+from kernels.stepping import Rows, advance, open_row
 
-# `totals` is [step, these, lane], in money but for the bonds' gains. The first two are as at the last trading date.
-TOTALS, HELD = 6, 3
-ACCOUNTS, HEDGES, BOND_GAINS, EXPENSES, BENEFITS, RESERVES = range(TOTALS)
-_BONDS = BOND_GAINS  # what is held of them
 ROWS_AT_ONCE, _STEPS_AT_ONCE = 16, 16
+# With random lives, the step's first state is the lives in force, and it records more after its totals: the chances of
+# dying and of lapsing, whether the others stay, and for each of the first totals what a death and a lapse add to it.
+STAYS, FIRST_EXTRA = 2, 3
 
 
-class Fits(NamedTuple):
-    shape: Singles  # [row, step, strike, column]
-    coefficients: Singles  # [row, step, part, feature]; the fund's part gives the amount to hold of what is traded
-
-
-class Crew(NamedTuple):
-    """Each row's lives, and how they are followed."""
+class Lives(NamedTuple):
+    """The rows' whole numbers of lives, and how they leave."""
 
     whole: Integers
-    scale: Floats  # what each life counts for
-    keys: Keys  # none if lives leave in their expected numbers
-    period: int  # steps between trades
-    reserves: bool
-    per_value: float  # how much of the value a position holds; the step's opening flows are paid before it is taken
+    keys: Keys  # none if they leave in their expected numbers
+    drawn: Floats  # [step, (deaths, lapses), lane] for a single row, if they were drawn beforehand
 
 
-class Tile(NamedTuple):
-    """One tile of paths, as [step, lane]."""
+class Workspace(NamedTuple):
+    """Scratch space, for `ROWS_AT_ONCE` rows."""
 
-    first_path: int
-    growth: Floats
-    leavers: Floats  # [step, (deaths, lapses), lane] for a single row, if they were drawn beforehand
-    around: Surroundings
-    bonds: Floats  # to hold, for each unit of exposure to the short rate; no steps if rates are fixed
-    bond_gain: Floats  # of one bond over the step
+    states: Reals  # [row, state, lane]
+    lives: Floats  # [row, field, lane]
+    records: Reals  # [record, lane]
+    decrements: Floats  # [(deaths, lapses), lane]
 
 
-class Own(NamedTuple):
-    """What a row carries from step to step, as [field, lane]."""
+class Totals(NamedTuple):
+    """What `follow` adds to."""
 
-    balances: Floats
-    lives: Floats
-    held: Floats
-
-
-class Scratch(NamedTuple):
-    rows: Own  # with a first axis for the rows being followed
-    leavers: Floats  # [(deaths, lapses), lane]
-    lapse: Floats  # [lane], as are the next three
-    death_benefit: Floats
-    size: Singles
-    fitted: Singles
-    features: Singles
+    by_step: Floats  # [step, total, lane]
+    today: Floats  # [row, total]: the first step's, on the first lane
+    faulty: Flags  # [row]
 
 
 @kernel
 def follow(
-    terms: tuple[Contracts, LapseRules],
-    rows: tuple[int, int],
-    fits: Fits,
-    crew: Crew,
-    tile: Tile,
-    scratch: Scratch,
-    totals: Floats,
-    today: Floats,
+    rows: Rows, some: tuple[int, int], lives: Lives, inputs: Reals, first_path: int, work: Workspace, out: Totals
 ) -> None:
-    """Add the `rows`, the first of which is the longest, to the `totals`; and note each one's hedge `today`."""
-    contracts, lapses = terms
-    for start in range(0, contracts.steps[rows[0]], _STEPS_AT_ONCE):
-        for place, row in enumerate(range(rows[0], rows[1])):
-            own = Own(scratch.rows.balances[place], scratch.rows.lives[place], scratch.rows.held[place])
+    """Add a range of rows, the first of which is the longest, to the totals. `inputs` are [step, input, lane]."""
+    count, records = out.by_step.shape[1], work.records
+    for start in range(0, rows.steps[some[0]], _STEPS_AT_ONCE):
+        for place, row in enumerate(range(some[0], some[1])):
+            state = work.states[place]
             if start == 0:
-                open_row(contracts, row, own.balances)
-                own.lives[ALIVE] = crew.whole[row]
-                if len(crew.keys):
-                    first_thresholds(crew.whole[row], crew.keys[row], tile.first_path, own.lives)
-            for step in range(start, min(start + _STEPS_AT_ONCE, contracts.steps[row])):
-                _fetch_fit(fits, row, step + 1)
-                _hold(contracts, row, step, fits, crew, tile, own, scratch, totals[step])
-                if step == 0:
-                    today[row] = own.held[HEDGES, 0]
-                growth, in_place = tile.growth[step], (own.balances, own.balances)
-                trace_step(contracts, lapses, row, step, growth, in_place, scratch.death_benefit, scratch.lapse)
-                dying, leavers = contracts.death_chance[row, step], scratch.leavers
-                if len(tile.leavers):
-                    leavers = tile.leavers[step]
-                elif len(crew.keys):
-                    draw_leavers(dying, scratch.lapse, crew.keys[row], tile.first_path, own.lives, leavers)
-                else:
-                    expect_leavers(dying, scratch.lapse, own.lives, leavers)
-                _pay(contracts, row, step, crew.scale[row], own, leavers, scratch.death_benefit, totals[step])
-                ratchet(contracts, row, step, own.balances)
+                open_row(rows, row, state)
+                if len(lives.keys):
+                    open_lives(lives.whole[row], lives.keys[row], first_path, work.lives[place])
+            for step in range(start, min(start + _STEPS_AT_ONCE, rows.steps[row])):
+                places = address_of(inputs, (step, 0, 0)), address_of(state, (0, 0)), 0, address_of(records, (0, 0))
+                out.faulty[row] |= advance(rows, row, step, places, first_path, LANES)
+                for field in range(count):
+                    for lane in range(0, LANES, WIDTH):
+                        add_to(out.by_step, (step, field, lane), double(load(records, (field, lane))))
+                    if step == 0:
+                        out.today[row, field] = records[field, 0]
+                if len(lives.drawn):
+                    _pay_decrements(lives.drawn[step], records[count:], work.lives[place], state, out.by_step[step])
+                elif len(lives.keys):
+                    draw_step(records[count:], lives.keys[row], first_path, work.lives[place], work.decrements)
+                    _pay_decrements(work.decrements, records[count:], work.lives[place], state, out.by_step[step])
 
 
 @inlined
-def _fetch_fit(fits: Fits, row: int, step: int) -> None:
-    for strike in (0, STRIKES):
-        fetch(fits.shape, (row, step, strike, 0))
-    for first in range(0, fits.coefficients.shape[3], WIDTH):
-        fetch(fits.coefficients, (row, step, FUND, first))
-
-
-@inlined
-def _hold(
-    contracts: Contracts,
-    row: int,
-    step: int,
-    fits: Fits,
-    crew: Crew,
-    tile: Tile,
-    own: Own,
-    scratch: Scratch,
-    total: Floats,
-) -> None:
-    """Add the row's reserves and positions to the step's `total`, trading first if it is the date to."""
-    coefficients, scale, trading = fits.coefficients[row, step], crew.scale[row], step % crew.period == 0
-    if trading or crew.reserves:
-        describe(own.balances, fits.shape[row, step], tile.around, step, 0, scratch.size, scratch.features)
-    if crew.reserves:
-        combine(scratch.features, coefficients[VALUE], scratch.fitted)
-        for lane in range(0, LANES, WIDTH):
-            add_to(total, (RESERVES, lane), scale * load(own.lives, (ALIVE, lane)) * _in_money(scratch, lane))
-
-    if trading:
-        combine(scratch.features, coefficients[FUND], scratch.fitted)
-        invested, kept = contracts.premium[row, step] * contracts.share_invested[row], crew.period > 1 or step == 0
-        paid = crew.per_value * (contracts.expense[row, step] - contracts.premium[row, step])
-        for lane in range(0, LANES, WIDTH):
-            alive = scale * load(own.lives, (ALIVE, lane))
-            accounts = alive * (load(own.balances, (ACCOUNT, lane)) + invested)
-            hedge = alive * (_in_money(scratch, lane) - paid)
-            add_to(total, (ACCOUNTS, lane), accounts)
-            add_to(total, (HEDGES, lane), hedge)
-            if kept:
-                store(own.held, (ACCOUNTS, lane), accounts)
-                store(own.held, (HEDGES, lane), hedge)
-    else:
-        for lane in range(0, LANES, WIDTH):
-            add_to(total, (ACCOUNTS, lane), load(own.held, (ACCOUNTS, lane)))
-            add_to(total, (HEDGES, lane), load(own.held, (HEDGES, lane)))
-
-    if len(tile.bonds):
-        if trading:
-            combine(scratch.features, coefficients[RATE], scratch.fitted)
-            for lane in range(0, LANES, WIDTH):
-                exposure = scale * load(own.lives, (ALIVE, lane)) * _in_money(scratch, lane)
-                store(own.held, (_BONDS, lane), exposure * load(tile.bonds, (step, lane)))
-        for lane in range(0, LANES, WIDTH):
-            add_to(total, (BOND_GAINS, lane), load(own.held, (_BONDS, lane)) * load(tile.bond_gain, (step, lane)))
-
-
-@inlined
-def _in_money(scratch: Scratch, lane: int) -> Pack:
-    return double(load(scratch.size, lane) * load(scratch.fitted, lane))
-
-
-@inlined
-def _pay(
-    contracts: Contracts, row: int, step: int, scale: float, own: Own, leavers: Floats, on_death: Floats, total: Floats
-) -> None:
-    """Pay the step's flows, and let the leavers go."""
-    at_start = scale * (contracts.expense[row, step] - contracts.premium[row, step])
-    withdrawal, share = scale * contracts.withdrawal[row, step], scale * contracts.surrender_share[row, step]
+def _pay_decrements(decrements: Floats, records: Reals, lives: Floats, state: Reals, totals: Floats) -> None:
+    """Pay those who leave what they get beyond a survivor, and take them from the lives in force."""
     for lane in range(0, LANES, WIDTH):
-        alive = load(own.lives, (ALIVE, lane))
-        deaths, lapses = load(leavers, (DYING, lane)), load(leavers, (LAPSING, lane))
-        paid = deaths * scale * load(on_death, lane) + lapses * share * load(own.balances, (ACCOUNT, lane))
-        add_to(total, (EXPENSES, lane), at_start * alive)
-        add_to(total, (BENEFITS, lane), paid + (alive - deaths) * withdrawal)
-        store(own.lives, (ALIVE, lane), alive - deaths - lapses)
-    if step == contracts.steps[row] - 1:
-        for lane in range(0, LANES, WIDTH):
-            benefit, _ = at_maturity(contracts, row, balances(own.balances, lane))
-            add_to(total, (BENEFITS, lane), scale * load(own.lives, (ALIVE, lane)) * benefit)
+        deaths, lapses = load(decrements, (DYING, lane)), load(decrements, (LAPSING, lane))
+        for field in range((len(records) - FIRST_EXTRA) // 2):
+            on_death = double(load(records, (FIRST_EXTRA + 2 * field, lane)))
+            on_lapse = double(load(records, (FIRST_EXTRA + 2 * field + 1, lane)))
+            add_to(totals, (field, lane), deaths * on_death + lapses * on_lapse)
+        left = (load(lives, (ALIVE, lane)) - deaths - lapses) * double(load(records, (STAYS, lane)))
+        store(lives, (ALIVE, lane), left)
+    for lane in range(LANES):
+        state[0, lane] = lives[ALIVE, lane]

@@ -118,12 +118,6 @@ class Call:
     def address(self) -> ir.Value:
         return self._builder.ptrtoint(self._address(), _INT64)
 
-    def fetch(self) -> ir.Value:
-        address = self._builder.bitcast(self._address(), cgutils.voidptr_t)
-        to_read, into_all_caches, as_data = _INT32(0), _INT32(3), _INT32(1)
-        self._intrinsic("llvm.prefetch.p0", ir.VoidType(), [address, to_read, into_all_caches, as_data])
-        return self._context.get_dummy_value()
-
     def _vector(self, pack: PackType) -> ir.VectorType:
         return self._context.get_value_type(pack)
 

@@ -46,12 +46,6 @@ def store(array: Reals, index: Index, pack: Pack | float) -> None:
     raise NotImplementedError
 
 
-@instruction(lambda array, index: loaded(array, index) and types.none, Call.fetch, on_array=True)
-def fetch(array: Reals, index: Index) -> None:
-    """Start to bring a pack into the cache. The index may lie beyond the array."""
-    raise NotImplementedError
-
-
 @instruction(lambda array, index: loaded(array, index) and types.int64, Call.address, on_array=True)
 def address_of(array: Reals, index: Index) -> int:
     """Return the address of an element, to be given to a compiled step."""

@@ -1,44 +1,44 @@
-"""One step's deaths and lapses on a tile of paths, where the chance of lapsing depends on the path."""
+"""Draw one step's deaths and lapses on a tile of paths, where their chances may depend on the path.
+
+A life leaves when the path's chance of having stayed so far falls to the life's uniform number. A row's numbers are
+drawn largest first, so a step in which nobody leaves costs no draw.
+"""
 
 import numpy as np
 
-from kernels.arrays import Floats
+from kernels.arrays import Floats, Reals
 from kernels.decrements import counter_uniform
 from kernels.jit import inlined
-from kernels.packs import LANES, WIDTH, first_at_least, load, store
+from kernels.packs import LANES, WIDTH, double, first_at_least, load, store
 
 LIVES_FIELDS = 3
 ALIVE, _STAYING, _THRESHOLD = range(LIVES_FIELDS)  # `lives` is [these, lane]
-DYING, LAPSING = range(2)  # and `leavers` is [these, lane]
+DYING, LAPSING = range(2)  # and `chances` and `decrements` are [these, lane]
 
 
 @inlined
-def expect_leavers(dying: float, lapse: Floats, lives: Floats, leavers: Floats) -> None:
-    for lane in range(0, LANES, WIDTH):
-        alive = load(lives, (ALIVE, lane))
-        store(leavers, (DYING, lane), alive * dying)
-        store(leavers, (LAPSING, lane), alive * (1 - dying) * load(lapse, lane))
-
-
-@inlined
-def first_thresholds(count: int, key: np.uint64, first_path: int, lives: Floats) -> None:
+def open_lives(count: int, key: np.uint64, first_path: int, lives: Floats) -> None:
+    """Start each path with `count` lives, and draw the number of the first to leave."""
     for lane in range(LANES):
-        lives[_STAYING, lane] = 1.0
+        lives[ALIVE, lane], lives[_STAYING, lane] = count, 1.0
         lives[_THRESHOLD, lane] = _next_threshold(1.0, count, key, first_path + lane)
 
 
 @inlined
-def draw_leavers(dying: float, lapse: Floats, key: np.uint64, first_path: int, lives: Floats, leavers: Floats) -> None:
-    """A life leaves when the path's chance of staying falls to its uniform number. Those are drawn largest first."""
+def draw_step(chances: Reals, key: np.uint64, first_path: int, lives: Floats, decrements: Floats) -> None:
+    """Fill `decrements` with the numbers who leave, from the chances for a life that starts the step."""
     for first in range(0, LANES, WIDTH):
-        store(leavers, (DYING, first), 0)
-        store(leavers, (LAPSING, first), 0)
-        staying = load(lives, (_STAYING, first)) * (1 - dying) * (1 - load(lapse, first))
+        store(decrements, (DYING, first), 0)
+        store(decrements, (LAPSING, first), 0)
+        leaving = double(load(chances, (DYING, first))) + double(load(chances, (LAPSING, first)))
+        staying = load(lives, (_STAYING, first)) * (1 - leaving)
         lane = first + first_at_least(load(lives, (_THRESHOLD, first)), staying)
         while lane < first + WIDTH:
             threshold = lives[_THRESHOLD, lane]
-            leavers[DYING if threshold >= lives[_STAYING, lane] * (1 - dying) else LAPSING, lane] += 1
-            left = int(lives[ALIVE, lane] - leavers[DYING, lane] - leavers[LAPSING, lane])
+            dies = threshold >= lives[_STAYING, lane] * (1 - np.float64(chances[DYING, lane]))
+            if lives[ALIVE, lane]:  # or else all have matured early
+                decrements[DYING if dies else LAPSING, lane] += 1
+            left = int(lives[ALIVE, lane] - decrements[DYING, lane] - decrements[LAPSING, lane])
             lives[_THRESHOLD, lane] = _next_threshold(threshold, left, key, first_path + lane)
             lane = first + first_at_least(load(lives, (_THRESHOLD, first)), staying)
         store(lives, (_STAYING, first), staying)
@@ -46,7 +46,8 @@ def draw_leavers(dying: float, lapse: Floats, key: np.uint64, first_path: int, l
 
 @inlined
 def _next_threshold(below: float, left: int, key: np.uint64, path: int) -> float:
-    if left == 0:
+    """Return the largest of `left` uniform numbers that are all `below` a level, or -1 if there are none."""
+    if left <= 0:
         return -1.0
     uniform = 1 - counter_uniform(key, left - 1, path)
     return below * (uniform if left == 1 else uniform ** (1 / left))

@@ -1,223 +1,185 @@
-"""Fit one contract's value and hedge as functions of its state, backwards from its term.
+"""Fit one row's value and hedge as functions of its state: the hedged Monte Carlo of Potters, Bouchaud and Sestovic.
 
-At each step, what the step pays plus the later value is regressed on three things at once: features of the state, which
-give the value; and the same features times the fund's and the short rate's surprises, which give the positions that
-leave least variance (the hedged Monte Carlo of Potters, Bouchaud and Sestovic). The hedge takes out nearly all the
-noise, so few paths are needed.
+Over each interval of a few steps, its cash flows plus the fitted value at its end are regressed on two kinds of column
+at once: basis functions at its start, which give the value; and the gains from holding each basis function of each
+instrument throughout it, which give the hedge. The hedge takes out nearly all the noise, so few paths are needed, and
+the gains of a whole interval are as well determined with daily steps as with monthly ones.
 
-A fit only corrects the coefficients of the one after it, and the three parts are nearly orthogonal. So each part has
-equations of its own, and they are solved in turn.
+No column depends on a coefficient. So one pass forward gathers every interval's normal equations, and they are then
+solved backwards with no path at hand.
 """
 
 from typing import NamedTuple
 
 from kernels.arrays import Floats, Integers, Singles
-from kernels.basis import Surroundings, describe, feature
-from kernels.contract import ACCOUNT, Contracts, at_maturity, balances, keep, open_row
 from kernels.jit import inlined, kernel
-from kernels.lapses import LapseRules
-from kernels.least_squares import add_moments, add_products, combine, factorise, gathered, solve
-from kernels.packs import LANES, WIDTH, add_to, fetch, load, store
-from kernels.projection import DEATH_BENEFIT, LAPSE, trace
+from kernels.least_squares import add_products, factorise, gather, solve
+from kernels.packs import LANES, WIDTH, add_to, address_of, load, store
+from kernels.stepping import Rows, advance, open_row
 
-VALUE, FUND, RATE = range(3)  # the parts: a value, and its derivatives in the log fund and in the short rate
-LEG = 4  # steps
-SAMPLE_FIELDS = 5
-_CARRIED, _SIZE, _FITTED, _RESIDUAL, _MOVE = range(SAMPLE_FIELDS)  # the last three are over the size
+WEIGHT, FIRST_VALUE = range(2)  # the records of the program for values: a path's weight, and then each basis function
+CASH_FLOW, DISCOUNT, FIRST_GAIN = range(3)  # and of the program for gains; the discount allows for decrements too
+_LEAST_RIDGE = 1e-8  # of an instrument's largest column, so that one which is only rounding gets no weight
+_TILES_A_SUM = 4  # in single precision
+
+
+class Layout(NamedTuple):
+    """The columns are `values`, `gains`, padding up to `regressors`, the values at the end, and the cash flows."""
+
+    values: int
+    gains: int
+    regressors: int
+
+
+class Penalty(NamedTuple):
+    """Regularisation, for where the paths say little. Each is a share of the mean square of a family's columns."""
+
+    family: Integers  # [regressor]: the first regressor of its family
+    instrument: Integers  # [regressor]: the first regressor of its instrument, or of the value
+    ridge: Floats  # [regressor]: holds a coefficient to a share of the next interval's
+    retention: float  # that share; below 1, so that rounding cannot build up in what the paths do not determine
+    smoothing: Floats  # [regressor]: holds it to that of the regressor before it
 
 
 class Training(NamedTuple):
-    """A whole number of tiles of paths. A basket sets its own growth and surprises."""
+    """The training paths, which follow the pricing measure within each interval."""
 
-    start: Singles  # [path]: multiplies today's account
-    growth: Singles  # [step, path]
-    discount: Singles  # [step, path], or [step, LANES] if all tiles are alike
-    credence: Singles  # [step, path]: each path's weight in the fit; no steps if all are 1
-    regressors: Singles  # [step, part, path]: 1, and then each surprise over its usual size
-    usual: Floats  # [step, part]
-    steadying: float  # the ridge that holds coefficients to the later step's, where the paths say little
-
-
-class Pace(NamedTuple):
-    passes: Integers  # [step]: how often each part is corrected; never, at a step that is not fitted
-    memory: float  # the share of the hedged residual that outlasts a fit; the rest gives way to the fit
+    inputs: Singles  # [tile, step, input, lane]
+    # [tile, lane]: between intervals, the first state is multiplied by this for each step that has passed. That takes
+    # the paths where the real world's go, and biases nothing, since each interval is a regression of its own.
+    drift: Singles
 
 
 class Workspace(NamedTuple):
-    """All given as zeros."""
+    """Scratch space, all given as zeros."""
 
-    milestones: Singles  # [leg, BALANCES, path]
-    trace: Singles  # [date of one leg, TRACE_FIELDS, path]
-    features: Singles  # [tile, pack, feature × WIDTH]
-    samples: Singles  # [tile, SAMPLE_FIELDS, lane]
-    products: Singles  # [part, feature, feature × WIDTH]
-    factors: Floats  # [part, feature, feature]
-    moments: Singles  # [1, feature × WIDTH]
-    solution: Floats  # [feature]
-    direction: Singles  # [feature]
+    states: Singles  # [tile, state, lane]
+    records: Singles  # [record, lane]
+    weights: Singles  # [lane]
+    columns: Singles  # [column, lane]
+    sums: Singles  # [column, regressor, WIDTH]
+    products: Floats  # [interval, column, regressor]
+    scales: Floats  # [3, regressor]
 
 
 @kernel
 def fit(
-    terms: tuple[Contracts, LapseRules],
+    programs: tuple[Rows, Rows],
     row: int,
-    shape: Singles,
-    around: Surroundings,
     training: Training,
-    pace: Pace,
+    edges: Integers,
+    layout: Layout,
+    penalty: Penalty,
     work: Workspace,
-    out: Singles,
+    out: Floats,
 ) -> None:
-    """Fill `out[step, part, feature]`, given as zeros.
+    """Fill `out[interval, regressor]` with the coefficients for the intervals between these `edges`, in steps.
 
-    A value or a derivative, in money per life, is the contract's size times its features times their coefficients.
-    The way forward is traced again a leg at a time, which is quicker than fetching all of it from memory.
+    The `programs` are those for values and for gains. `out` has a last interval more, of zeros.
     """
-    (contracts, lapses), steps = terms, terms[0].steps[row]
-    open_row(contracts, row, work.trace[0])
-    for path in range(0, len(training.start), WIDTH):
-        store(work.trace, (0, ACCOUNT, path), load(work.trace, (0, ACCOUNT, path)) * load(training.start, path))
-    legs = -(-steps // LEG)
-    for leg in range(legs - 1):
-        _copy(work.trace[0], work.milestones[leg])
-        trace(contracts, row, lapses, training.growth, (leg * LEG, leg * LEG + LEG), work.trace)
-        _copy(work.trace[LEG], work.trace[0])
-    for leg in range(legs - 1, -1, -1):
-        first, last = leg * LEG, min(leg * LEG + LEG, steps)
-        if last < steps:
-            _copy(work.milestones[leg], work.trace[0])
-        trace(contracts, row, lapses, training.growth, (first, last), work.trace)
-        for step in range(last - 1, first - 1, -1):
-            _fit_step(contracts, row, step, shape[step], around, training, pace, work, out[step])
-            for part in range(out.shape[1]):
-                for number in range(out.shape[2]):
-                    out[max(step - 1, 0), part, number] = out[step, part, number]
+    inputs = training.inputs
+    for tile in range(len(inputs)):
+        open_row(programs[1], row, work.states[tile])
+    for interval in range(len(edges) - 1):
+        for tile in range(len(inputs)):
+            _fill_columns(programs, row, inputs, tile, edges[interval], edges[interval + 1], layout, work)
+            add_products(work.columns, work.sums)
+            for _ in range(edges[interval], edges[interval + 1]):
+                for lane in range(0, LANES, WIDTH):
+                    store(
+                        work.states,
+                        (tile, 0, lane),
+                        load(work.states, (tile, 0, lane)) * load(training.drift, (tile, lane)),
+                    )
+            if tile % _TILES_A_SUM == _TILES_A_SUM - 1 or tile == len(inputs) - 1:
+                gather(work.sums, work.products[interval], tile >= _TILES_A_SUM)
+    for interval in range(len(edges) - 2, -1, -1):
+        _solve_interval(work.products[interval], layout, penalty, work.scales, out[interval + 1], out[interval])
 
 
 @inlined
-def _copy(state: Singles, out: Singles) -> None:
-    for path in range(0, state.shape[1], WIDTH):
-        keep(out, path, balances(state, path))
+def _record(program: Rows, row: int, step: int, inputs: Singles, tile: int, work: Workspace) -> None:
+    places = (
+        address_of(inputs, (tile, step, 0, 0)),
+        address_of(work.states, (tile, 0, 0)),
+        0,
+        address_of(work.records, (0, 0)),
+    )
+    advance(program, row, step, places, tile * LANES, LANES)
 
 
 @inlined
-def _fit_step(
-    contracts: Contracts,
+def _weighted(work: Workspace, first_record: int, first_column: int, count: int, adding: bool) -> None:
+    """Put some records, times the paths' weights, in some columns; or add them to those."""
+    for place in range(count):
+        for lane in range(0, LANES, WIDTH):
+            weighted = load(work.records, (first_record + place, lane)) * load(work.weights, lane)
+            if adding:
+                add_to(work.columns, (first_column + place, lane), weighted)
+            else:
+                store(work.columns, (first_column + place, lane), weighted)
+
+
+@inlined
+def _fill_columns(
+    programs: tuple[Rows, Rows],
     row: int,
-    step: int,
-    shape: Singles,
-    around: Surroundings,
-    training: Training,
-    pace: Pace,
+    inputs: Singles,
+    tile: int,
+    first: int,
+    end: int,
+    layout: Layout,
     work: Workspace,
-    coefficients: Singles,
 ) -> None:
-    """`coefficients` come as those of the next step, and stay so unless this is a step to fit them at."""
-    passes, parts = pace.passes[step], len(coefficients)
-    for tile in range(len(work.samples)):
-        features, samples, first = work.features[tile if passes else 0], work.samples[tile], tile * LANES
-        for lane in range(0, LANES, WIDTH):
-            fetch(training.regressors, (step, FUND, first + lane))
-        _roll_back(contracts, row, step, work.trace[step % LEG :], first, training.discount[step], samples)
-        describe(work.trace[step % LEG], shape, around, step, first, samples[_SIZE], features)
-        _take_out_gains(coefficients, features, training.regressors[step], first, training.usual[step], samples)
-        if not passes:
-            continue
-        if len(training.credence):
-            _weigh(training.credence[step, first:], samples[_SIZE], features)
-        _start_from(coefficients[VALUE], features, samples)
-        add_moments(features, training.regressors[step, VALUE], samples[_RESIDUAL], work.moments)
-        for part in range(parts):
-            regressor = training.regressors[step, part, first:]
-            add_products(features, regressor[:0] if part == VALUE else regressor, work.products[part])
-    if passes:
-        for part in range(parts):
-            factorise(work.products[part], len(training.start) * training.steadying, work.factors[part])
-        for turn in range(passes * parts):
-            _correct(coefficients, turn % parts, turn + 1 < passes * parts, step, training, work)
-        _carry(training.credence, pace.memory, step, work.samples)
-
-
-@inlined
-def _take_out_gains(
-    coefficients: Singles, features: Singles, regressors: Singles, first: int, usual: Floats, samples: Singles
-) -> None:
-    """Of the hedge, from what is carried. Their mean is 0 however good the hedge is."""
-    for part in range(FUND, len(coefficients)):
-        combine(features, coefficients[part], samples[_MOVE])
-        scale = -usual[part]
-        for lane in range(0, LANES, WIDTH):
-            held = load(samples, (_MOVE, lane)) * load(samples, (_SIZE, lane))
-            add_to(samples, (_CARRIED, lane), held * load(regressors, (part, first + lane)) * scale)
-
-
-@inlined
-def _roll_back(
-    contracts: Contracts, row: int, step: int, traced: Singles, first: int, discount: Singles, samples: Singles
-) -> None:
-    """From the value carried to the step's end, to a sample of the value at its start. `traced` begins at the step."""
-    if step == contracts.steps[row] - 1:
-        for lane in range(0, LANES, WIDTH):
-            store(samples, (_CARRIED, lane), at_maturity(contracts, row, balances(traced[1], first + lane))[0])
-    dying, withdrawal = contracts.death_chance[row, step], contracts.withdrawal[row, step]
-    at_start, share = contracts.expense[row, step] - contracts.premium[row, step], contracts.surrender_share[row, step]
-    discount = discount[first % len(discount) :]
+    """Follow one tile of paths through an interval."""
+    values, gains = programs
+    _record(values, row, first, inputs, tile, work)
     for lane in range(0, LANES, WIDTH):
-        later, surrender = load(samples, (_CARRIED, lane)), share * load(traced, (1, ACCOUNT, first + lane))
-        surviving = withdrawal + later + load(traced, (0, LAPSE, first + lane)) * (surrender - later)
-        at_end = dying * load(traced, (0, DEATH_BENEFIT, first + lane)) + (1 - dying) * surviving
-        store(samples, (_CARRIED, lane), at_start + load(discount, lane) * at_end)
-
-
-@inlined
-def _weigh(credence: Singles, size: Singles, features: Singles) -> None:
-    for pack in range(len(features)):
-        weight = load(credence, pack * WIDTH)
-        store(size, pack * WIDTH, load(size, pack * WIDTH) / weight)
-        for number in range(features.shape[1] // WIDTH):
-            store(features, (pack, number * WIDTH), feature(features, pack, number) * weight)
-
-
-@inlined
-def _start_from(coefficients: Singles, features: Singles, samples: Singles) -> None:
-    combine(features, coefficients, samples[_FITTED])
-    for lane in range(0, LANES, WIDTH):
-        sample = load(samples, (_CARRIED, lane)) / load(samples, (_SIZE, lane))
-        store(samples, (_RESIDUAL, lane), sample - load(samples, (_FITTED, lane)))
-
-
-@inlined
-def _correct(coefficients: Singles, part: int, more: bool, step: int, training: Training, work: Workspace) -> None:
-    """From this part's `moments`. If there is `more` to do, leave the next part's in their place."""
-    for number in range(len(work.solution)):
-        work.solution[number] = gathered(work.moments, 0, number)
-    solve(work.factors[part], work.solution)
-    for number in range(len(work.solution)):
-        work.direction[number] = work.solution[number]
-        coefficients[part, number] += work.direction[number] / training.usual[step, part]
-    for tile in range(len(work.samples)):
-        features, samples, regressors = work.features[tile], work.samples[tile], training.regressors[step]
-        regressor = regressors[VALUE] if part == VALUE else regressors[part, tile * LANES :]  # any ones will do
-        combine(features, work.direction, samples[_MOVE])
+        store(work.weights, lane, load(work.records, (WEIGHT, lane)))
+    _weighted(work, FIRST_VALUE, 0, layout.values, False)
+    for step in range(first, end):
+        _record(gains, row, step, inputs, tile, work)
+        _weighted(work, FIRST_GAIN, layout.values, layout.gains, step > first)
+        _weighted(work, CASH_FLOW, layout.regressors + layout.values, 1, step > first)
         for lane in range(0, LANES, WIDTH):
-            move = load(samples, (_MOVE, lane))
-            store(samples, (_RESIDUAL, lane), load(samples, (_RESIDUAL, lane)) - move * load(regressor, lane))
-            if part == VALUE:
-                add_to(samples, (_FITTED, lane), move)
-        if more:
-            following = regressors[(part + 1) % len(coefficients), tile * LANES :]
-            add_moments(features, following, samples[_RESIDUAL], work.moments)
+            store(work.weights, lane, load(work.weights, lane) * load(work.records, (DISCOUNT, lane)))
+    if end < values.steps[row]:  # or else they meet coefficients of 0
+        _record(values, row, end, inputs, tile, work)
+        _weighted(work, FIRST_VALUE, layout.regressors, layout.values, False)
 
 
 @inlined
-def _carry(credence: Singles, memory: float, step: int, samples: Singles) -> None:
-    """A path gives way to the fit only as far as the fit has heeded it."""
-    for tile in range(len(samples)):
-        for lane in range(0, LANES, WIDTH):
-            residual = load(samples, (tile, _RESIDUAL, lane))
-            given_up = (1 - memory) * residual
-            if len(credence):
-                heeded = load(credence, (step, tile * LANES + lane))
-                given_up *= heeded * heeded
-            value = load(samples, (tile, _FITTED, lane)) + residual - given_up
-            store(samples, (tile, _CARRIED, lane), load(samples, (tile, _SIZE, lane)) * value)
+def _solve_interval(
+    products: Floats, layout: Layout, penalty: Penalty, scales: Floats, later: Floats, out: Floats
+) -> None:
+    """Solve for the change from the `later` coefficients, so that a regressor which is left out keeps its own."""
+    size, targets = len(out), products[layout.regressors :]
+    for i in range(size):
+        scales[0, i], scales[1, i], scales[2, i] = 0.0, 0.0, 0.0
+    for i in range(size):
+        scales[0, penalty.family[i]] += products[i, i]
+        scales[1, penalty.family[i]] += 1
+        scales[2, penalty.instrument[i]] = max(scales[2, penalty.instrument[i]], products[i, i])
+        out[i] = targets[layout.values, i]
+        for j in range(layout.values):
+            out[i] += targets[j, i] * later[j]
+    for i in range(size):
+        scale = scales[0, penalty.family[i]] / scales[1, penalty.family[i]]
+        smoothing = penalty.smoothing[i] * scale
+        if smoothing > 0:
+            products[i - 1, i - 1] += smoothing
+            products[i, i - 1] -= smoothing
+            products[i, i] += smoothing
+    for i in range(size):
+        out[i] -= products[i, i] * later[i]
+        for j in range(i):
+            out[i] -= products[i, j] * later[j]
+            out[j] -= products[i, j] * later[i]
+        ridge = penalty.ridge[i] * scales[0, penalty.family[i]] / scales[1, penalty.family[i]]
+        ridge += _LEAST_RIDGE * scales[2, penalty.instrument[i]]
+        products[i, i] += ridge
+        out[i] -= ridge * (1 - penalty.retention) * later[i]
+    factorise(products, size)
+    solve(products, out)
+    for i in range(size):
+        out[i] += later[i]

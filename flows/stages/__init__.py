@@ -2,6 +2,7 @@
 
 from flows.stages import (
     checks,
+    hedge_quality,
     hedging,
     management_costs,
     repricing,
@@ -19,6 +20,7 @@ STAGES = (
     reserves.STAGE,
     sensitivities.STAGE,
     hedging.STAGE,
+    hedge_quality.STAGE,
     risk.STAGE,
     management_costs.STAGE,
     solvency.STAGE,

@@ -146,7 +146,7 @@ def apply(op: str, *arguments: Operand) -> Expression:
     bounds = intervals.of_operation(op, *(operand.bounds for operand in operands))
     if op == "subtract" and bounds.low < 0 and at_most(operands[1], operands[0]):
         bounds = bounds._replace(low=0.0)
-    elif op == "subtract" and bounds.high > 0 and at_most(*operands):
+    elif op == "subtract" and bounds.high > 0 and at_most(operands[0], operands[1]):
         bounds = bounds._replace(high=0.0)
     return node(op, operands, None, bounds)
 

@@ -57,6 +57,7 @@ class Program:
     sums: tuple[Expression, ...] = ()  # each is added up over the paths, in each step
     records: tuple[Expression, ...] = ()  # each is kept for every path and step
     fault: Expression = field(default_factory=lambda: expression(0))  # a condition that must never hold
+    shared_inputs: tuple[str, ...] = ()  # further inputs by path, so that two programs can read the same tiles
 
     @cached_property
     def live_states(self) -> list[str]:
@@ -132,7 +133,9 @@ class Program:
     @cached_property
     def path_inputs(self) -> list[str]:
         """Return the names of the inputs that vary by path."""
-        return sorted({value.data for value in in_order(self.outputs.flat()) if value.op == BY_PATH})
+        return sorted(
+            {value.data for value in in_order(self.outputs.flat()) if value.op == BY_PATH}.union(self.shared_inputs)
+        )
 
     def _boundary(self, outputs: Outputs) -> list[Expression]:
         by_path = self.by_path(outputs.flat())

@@ -101,6 +101,7 @@ class Fund(ABC):
     scale_free: ClassVar[bool] = True  # its returns do not depend on its level
     mixes: ClassVar[bool] = True  # an account can hold it beside others
     stochastic_volatility: ClassVar[bool] = False  # a risk that trading the fund cannot hedge
+    affine_states: ClassVar[tuple[str, ...]] = ()  # its states whose next mean is linear in their own level
 
     def moved(self, factor: float) -> Self:
         """Return this fund after its price is multiplied by `factor` at time 0."""

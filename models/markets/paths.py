@@ -1,7 +1,7 @@
 """A market's funds, deflator and state variables, simulated together under one measure."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Generic, Self, TypeVar
 
@@ -87,6 +87,31 @@ class MarketPaths(Generic[FundPaths]):
         """Return the funds' state variables and the short rate's, by name."""
         states = {name: state for fund in self.funds.values() for name, state in fund.states.items()}
         return states | ({SHORT_RATE: self.rates.state} if self.rates else {})
+
+    def until(self, steps: int, funds: Iterable[int]) -> Self:
+        """Return the first steps of these paths, for some of their funds."""
+        cut = len(self.curve_discount) - 1 - steps
+        some = replace(
+            self, funds={fund: self.funds[fund] for fund in funds}, curve_discount=self.curve_discount[: steps + 1]
+        )
+        return some._mapped(lambda array: array[: len(array) - cut])
+
+    def on(self, paths: slice) -> Self:
+        """Return some of these paths."""
+        some = replace(self, paths=self.paths[paths])
+        return some._mapped(lambda array: array if array.shape[-1] == 1 else array[:, paths])
+
+    def _mapped(self, function: Callable[[Floats], Floats]) -> Self:
+        """Return these paths with a function applied to each array of [date, path] or [step, path]."""
+
+        def mapped(part: Any) -> Any:
+            if isinstance(part, dict):
+                return {name: mapped(item) for name, item in part.items()}
+            if isinstance(part, tuple):
+                return type(part)(*map(mapped, part))
+            return None if part is None else function(part)
+
+        return replace(self, funds=mapped(self.funds), rates=mapped(self.rates))
 
     def growth_in_money(self, fund: int) -> Floats:
         """Return a fund's growth factor over each step, before its fees."""

@@ -178,12 +178,18 @@ class PathInputs:
         fund = list(self._schedule.funds)[place]
         return self._market.growth_in_money(fund) * math.prod(self._schedule.left_after_fund_fees(fund))
 
+    def _start(self, fund: int) -> Floats | float:
+        """Return a fund's price today on each path. Training paths start from a range of prices."""
+        return getattr(self._market.funds[fund], "start", 1.0)
+
     def _levels_of(self, quantity: str, label: str) -> Floats:
         if quantity == "price":
-            return compounded(self._net_growth(int(label)))
+            return self._start(list(self._schedule.funds)[int(label)]) * compounded(self._net_growth(int(label)))
         if quantity == "index":
             market = self._schedule.assumptions.market
             index = market.index_of(label)
-            return market.funds[index].opening_price * compounded(self._market.growth_in_money(index))
+            return (
+                market.funds[index].opening_price * self._start(index) * compounded(self._market.growth_in_money(index))
+            )
         assert self._market.rates
         return self._market.rates.state

@@ -30,6 +30,7 @@ from models.time import MOST_YEARS
 
 TINY = 1e-30  # stands for 0 in a denominator, in either precision
 POSITIVE = Bounds(TINY, LARGE)
+LOGARITHM = Bounds(-60, 60)
 BASKET_PRICE = "basket price"  # the name of that state
 _YEARS = Bounds(0, MOST_YEARS + 1)
 _MOMENTS = {

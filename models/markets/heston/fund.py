@@ -34,6 +34,7 @@ class HestonFund(Hedgeable):
     variance_loadings: Floats  # the variance's own Brownian motion, as a unit vector on the factors
 
     stochastic_volatility: ClassVar[bool] = True
+    affine_states: ClassVar[tuple[str, ...]] = (VARIANCE,)
 
     @property
     def own_model(self) -> Heston:

@@ -1,79 +1,104 @@
-"""Where a contract's value bends, for the regression to put its features there."""
+"""The functions of a policy's state that its value and its hedge are fitted on, and the instruments that hedge it."""
 
-import numpy as np
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from kernels.arrays import Floats, Integers
-from kernels.basis import FIXED, OFFSET, ON_DEATH, ON_MATURITY, PREMIUMS, SHAPE, SPREAD, STRIKES
-from kernels.contract import Contracts
+from kernels.compiler.bounds import FINITE, Bounds
+from kernels.compiler.expressions import Expression, clip, sqrt, total
+from models.methods.regression.market_state import MarketFeatures
+from models.projection import symbols
+from models.projection.step import Step
 
-_NARROWEST = 1e-3
-_NARROWER, _WIDER = 0.6, 2.5  # than the first strike's spread, so that the third's features add to its
-_WITHIN_REACH = 50  # a cap, over all that the account is given
-_LATE = 0.15  # the share of today's lives who outlast a horizon that comes before the term
-_HIGHEST_CAP = 1e24  # within single precision
+FUND = "fund"  # the instrument that is the policy's fund, or its basket
+BASKET_VARIANCE = "basket's variance"
 
 
-def shape(contracts: Contracts, row: int, discount: Floats, variances: Floats) -> Floats:
-    """Strikes as seen from each step's start, as [step, strike, column]; and last, the rest of the size.
+class Family(NamedTuple):
+    """Basis functions of like size, in money."""
 
-    `discount` is the curve's at each date, and `variances` are the fund's usual ones for each step. The strikes are the
-    account that would just pay for the guarantee at the horizon; the larger guarantee a little ahead, where it ratchets
-    or drives lapses; and the cap, or else the account that would just pay for the withdrawals. A cap with no guarantee
-    has all three. The rest is all fixed amounts to come, and the premium that the step invests.
+    functions: list[Expression]
+    ordered: bool = False  # they are neighbours along an axis, so their coefficients should be smooth
+    free: bool = False  # they carry the bulk, such as the account itself, so their coefficients are not shrunk
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Families of functions, for the value and for the amount to hold of each instrument."""
+
+    size: Expression  # of the contract; a path's residual is measured against it
+    value: list[Family]
+    fund: list[Family]  # none if nothing depends on the fund
+    others: list[Family]  # for the exposure to each state of the market
+    indices: dict[str, list[Family]] = field(default_factory=dict)  # by asset
+
+
+class Instrument(NamedTuple):
+    """A source of risk that the fit finds an exposure to. All are solved together, so they may be correlated."""
+
+    name: str
+    shock: Expression  # its gain over the step, with mean 0, for each unit of exposure
+    families: list[Family]
+
+
+def functions_of(families: list[Family]) -> list[Expression]:
+    """Return all the functions of some families, in order."""
+    return [function for family in families for function in family.functions]
+
+
+def standardised(name: str, value: Expression) -> Expression:
+    """Return a value less its usual level on the training paths, over its usual spread there."""
+    return (value - symbols.by_step(f"centre:{name}", FINITE)) / symbols.by_step(f"spread:{name}", symbols.POSITIVE)
+
+
+class Basket:
+    """The shares of an account in each of its funds. A single fund has a share of 1.
+
+    The value depends on the shares mainly through the basket's variance. So two instruments give each fund a position
+    of its own, however many there are: the basket's return, and the move in its variance as the shares drift.
     """
-    steps = contracts.steps[row]
-    now, variance = np.arange(steps), np.append(0, variances[:steps].cumsum())
-    # What the account must hold today for each unit of money that it is to hold at a later date.
-    needed = discount[: steps + 1] / np.maximum(contracts.left_after_fee[row] ** np.arange(steps + 1), 1e-12)
 
-    def to_come(amounts: Floats, worth: Floats) -> Floats:
-        return (amounts[:steps] * worth)[::-1].cumsum()[::-1]
+    def __init__(self, step: Step) -> None:
+        holdings, self.spread = step.market.holdings(at_end=False), bool(step.specification.basket)
+        self.shares = [held / step.market.unit_price(False) for held in holdings] if self.spread else [total([1])]
+        self._with_basket = [
+            total(
+                symbols.by_row(f"covariance:{min(i, j)},{max(i, j)}", FINITE) * share
+                for j, share in enumerate(self.shares)
+            )
+            for i in range(len(holdings))
+        ]
+        self.variance = total(
+            share * covariance for share, covariance in zip(self.shares, self._with_basket, strict=True)
+        )
 
-    withdrawn = to_come(contracts.withdrawal[row], np.ones(steps))
-    withdrawals = to_come(contracts.withdrawal[row], needed[1:]) / needed[:-1]
-    premiums = to_come(contracts.premium[row], needed[:-1]) / needed[:-1]
-    later_premiums = (premiums - contracts.premium[row, :steps]) * contracts.share_invested[row]
-    expenses = to_come(contracts.expense[row], discount[:steps]) / discount[:steps]
-    horizon = _horizon(contracts, row)
-    ratchets = np.append(np.flatnonzero(contracts.ratchet[row, :steps]), steps - 1) + 1
-    soon = ratchets[np.searchsorted(ratchets, now + 1)] if len(ratchets) > 1 else now + (horizon - now + 2) // 3
+    @property
+    def variance_slopes(self) -> list[Expression]:
+        """Return half the derivative of the variance in the log of each fund's price."""
+        return [share * (own - self.variance) for share, own in zip(self.shares, self._with_basket, strict=True)]
 
-    out = np.zeros((steps, *SHAPE))
-    far, near, other = out[:, 0], out[:, 1], out[:, 2]
-    to_horizon = needed[horizon] / needed[:-1]
-    matures = contracts.pays_at_maturity[row] and contracts.maturity_guarantee[row] > 0
-    far[:, ON_MATURITY if matures else ON_DEATH] = contracts.guarantee_growth[row] ** (horizon - now) * to_horizon
-    far[:, OFFSET], far[:, FIXED], far[:, PREMIUMS] = withdrawn * to_horizon, withdrawals, later_premiums
-    far[:, SPREAD] = np.sqrt(variance[horizon] - variance[:-1])
-
-    near[:, ON_DEATH] = near[:, ON_MATURITY] = (
-        contracts.guarantee_growth[row] ** (soon - now) * needed[soon] / needed[:-1]
-    )
-    near[:, SPREAD] = np.sqrt(variance[soon] - variance[:-1])
-
-    other[:] = far
-    cap, floors = contracts.cap[row, :steps], contracts.death_guarantee[row] + contracts.maturity_guarantee[row]
-    if not floors and not withdrawn[0] and cap[-1] < _WITHIN_REACH * (contracts.account[row] + premiums[0]):
-        far[:, OFFSET], near[:, OFFSET] = -cap[horizon - 1] * to_horizon, -cap[soon - 1] * needed[soon] / needed[:-1]
-        other[:, OFFSET], other[:, SPREAD] = far[:, OFFSET], _WIDER * far[:, SPREAD]
-    elif np.isfinite(cap[-1]):
-        other[:, [ON_DEATH, ON_MATURITY]] = 0
-        other[:, OFFSET] = -np.minimum(cap[horizon - 1], _HIGHEST_CAP) * to_horizon
-    elif withdrawn[0]:
-        other[:, [ON_DEATH, ON_MATURITY]], other[:, SPREAD] = 0, _NARROWER * far[:, SPREAD]
-    else:
-        other[:, SPREAD] *= _WIDER
-    out[:, :, SPREAD] = np.maximum(out[:, :, SPREAD], _NARROWEST)
-    out[:, STRIKES, FIXED] = premiums + expenses + 1e-9 * max(contracts.account[row], 1e-3)
-    out[:, :, PREMIUMS] /= out[:, STRIKES:, FIXED]  # as a share of all fixed amounts
-    out[:, STRIKES, PREMIUMS] = contracts.premium[row, :steps] * contracts.share_invested[row]
-    return out
+    @property
+    def coordinates(self) -> dict[str, Expression]:
+        """Return the basket's volatility by name, if there are several funds."""
+        return {BASKET_VARIANCE: sqrt(abs(self.variance))} if self.spread else {}
 
 
-def _horizon(contracts: Contracts, row: int) -> Integers:
-    """Seen from each step: the term, or the date by which most death benefits are paid if that comes first."""
-    steps = contracts.steps[row]
-    if not contracts.pays_on_death[row]:
-        return np.full(steps, steps)
-    hazard = np.append(0, -np.log1p(-np.minimum(contracts.death_chance[row, :steps], 0.999)).cumsum())
-    return np.minimum(np.searchsorted(hazard, hazard[:-1] - np.log(_LATE)), steps)
+def state_variables(step: Step, market: MarketFeatures) -> list[Expression]:
+    """Return the market's states and a basket's volatility, each within ±1."""
+    own = [clip(standardised(name, value) / 4, -1, 1) for name, value in Basket(step).coordinates.items()]
+    return [*(symbols.by_path(f"state:{name}", Bounds(-1, 1)) for name in market.states), *own]
+
+
+def instruments(step: Step, basis: Basis, market: MarketFeatures) -> list[Instrument]:
+    """Return the fund, a basket's variance, each index that the contract reads, and the market's hedged states."""
+    basket, found = Basket(step), []
+    shocks = [symbols.by_path(f"shock:{place}", FINITE) for place in range(len(basket.shares))]
+    if basis.fund:
+        found.append(Instrument(FUND, total(map(Expression.__mul__, basket.shares, shocks)), basis.fund))
+        if basket.spread:
+            shock = total(map(Expression.__mul__, basket.variance_slopes, shocks))
+            found.append(Instrument(BASKET_VARIANCE, shock, basis.others))
+    for asset, families in basis.indices.items():
+        found.append(Instrument(f"index:{asset}", symbols.by_path(f"index shock:{asset}", FINITE), families))
+    for name in market.hedged_states:
+        found.append(Instrument(name, symbols.by_path(f"state shock:{name}", FINITE), basis.others))
+    return found

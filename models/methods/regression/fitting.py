@@ -1,133 +1,209 @@
-"""Fit each row of a block on training paths, which are apart from those that it is measured on."""
+"""Fit each row of one contract on training paths, which are apart from those that its hedge is measured on."""
 
+import itertools
 import math
-from functools import lru_cache
-from typing import cast
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
-from kernels.arrays import Floats, Integers, Singles, aligned_zeros
-from kernels.basis import OWN, PACKS, PER_STATE, SHAPE
-from kernels.contract import BALANCES, Contracts
-from kernels.hedge_paths import Fits
-from kernels.lapses import LapseRules
+from kernels import regression
+from kernels.arrays import Flags, Floats, aligned_zeros
+from kernels.compiler import runner
+from kernels.compiler.interpreter import uniform_states, uniform_values
+from kernels.compiler.program import Program
+from kernels.least_squares import BLOCK
 from kernels.packs import LANES, WIDTH
-from kernels.projection import TRACE_FIELDS
-from kernels.regression import FUND, LEG, RATE, SAMPLE_FIELDS, VALUE, Pace, Training, Workspace, fit
-from kernels.running import compounded
-from models.markets.base import Hedgeable
-from models.markets.paths import TRAINING
-from models.methods.regression.basis import shape
-from models.methods.regression.baskets import Baskets, growth_of
-from models.methods.regression.market_state import Background
+from models.markets.base import RealPaths, TrainingPaths
+from models.markets.paths import MarketPaths, Measure
+from models.methods.regression.basis import functions_of
+from models.methods.regression.intervals import by_step, interval_edges
+from models.methods.regression.market_state import MarketFeatures, MarketState
+from models.methods.regression.strikes import strike_inputs
+from models.methods.regression.training import Design, design_of
+from models.montecarlo.randomness import Draws
+from models.projection.inputs import PathInputs, RowInputs
 from models.projection.schedule import Schedule
+from models.projection.specification import Specification
 
-_MEMORY_YEARS = 0.35  # longer leaves more noise in the fit, and shorter more of the features' own shape
-_FITS_A_YEAR = 4
-_NEAR_TERM = 16  # a gap is at most one part in so many of the steps to come
-_FIRST_PASSES, _RATCHET_PASSES = 6, 2  # there the later coefficients are far out
-_STEADYING, _STEADYING_IF_WILD = 4e-5, 1e-4
+_RIDGE, _SMOOTHING = 3e-6, 1e-5  # as in `regression.Penalty`
+_RETENTION = 0.95
+_MOMENT_PATHS = 1024
+_START_SPREAD = 0.1  # of the log prices today
+_DRIFT_RANGE = 0.25, 1.5  # as multiples of the fund's risk premium
+_MODELLED = Measure[RealPaths](
+    "risk premium", lambda fund, timeline, draws: fund.modelled().real_paths(timeline, draws)
+)
 
 
-class Fitter:
-    def __init__(self, schedule: Schedule, contracts: Contracts, lapses: LapseRules, paths: int) -> None:
-        self._schedule, self._contracts, self._lapses = schedule, contracts, lapses
-        timeline, model, tiles = schedule.timeline, schedule.assumptions.rates, -(-paths // LANES)
-        market = schedule.assumptions.paths(TRAINING, schedule.funds, timeline, range(paths := tiles * LANES))
-        funds = list(market.funds.values())
-        first, start = funds[0], np.exp(np.mean([np.log(fund.start) for fund in funds], axis=0))
-        levels = first.start * compounded(first.growth)
-        self.background = background = Background(schedule, market, levels)
-        self._baskets = Baskets(schedule, [fund.growth for fund in funds]) if schedule.spread else None
+@dataclass(frozen=True)
+class Fit:
+    """All that the hedge of some rows needs of their training."""
 
-        discount = background.discount * first.weight
-        usual = np.ones((timeline.steps, 3 if model else 2))
-        self._training = Training(
-            start=_singles(start),
-            growth=_singles(first.growth / background.discount),
-            discount=_singles(discount if discount.shape[1] > 1 else discount.repeat(LANES, axis=1)),
-            credence=_singles(np.empty((0, paths)) if first.sample_weight is None else first.sample_weight),
-            regressors=_singles(np.broadcast_to(1.0, (*usual.shape, paths))),
-            usual=usual,
-            steadying=_STEADYING if first.sample_weight is None else _STEADYING_IF_WILD,
-        )
-        self._set_surprise(FUND, first.growth - 1)
-        if model and (rates := background.rates):
-            self._set_surprise(RATE, rates.state[1:] - model.next_state(rates.state[:-1], timeline.step_length)[0])
+    market: MarketFeatures
+    state_ranges: dict[str, Floats]
+    inputs: dict[str, Any]  # of the basis and then its coefficients, which broadcast to [row, step]
 
-    def _set_surprise(self, part: int, surprise: Floats) -> None:
-        """From [step, path]. Its usual size comes from the mean absolute value, which a few wild paths leave alone."""
-        size = np.abs(surprise)
-        mean = size.sum(axis=1) / np.maximum((size > 1e-12).sum(axis=1), 1)
-        self._training.usual[:, part] = usual = np.maximum(mean * math.sqrt(math.pi / 2), 1e-6)
-        self._training.regressors[:, part] = surprise / usual[:, None]
 
-    def fit_all(self) -> Fits:
-        contracts, usual = self._contracts, self._training.usual
-        surroundings = lru_cache(maxsize=1)(self.background.surroundings)
-        features = OWN + PER_STATE * surroundings(len(usual)).states.shape[1]
-        work, by_step = self._workspace(features), contracts.premium.shape
-        fits = Fits(
-            np.zeros((*by_step, *SHAPE), np.float32), np.zeros((*by_step, usual.shape[1], features), np.float32)
-        )
-        for row, steps in enumerate(contracts.steps):
-            if self._baskets:
-                self._take_basket(self._baskets, row)
-            fits.shape[row, :steps] = shape(contracts, row, self._schedule.discount, usual[:, FUND] ** 2)
-            around = surroundings(self.background.term_seen(steps))
-            pace, out = self._pace(row), fits.coefficients[row]
-            fit((contracts, self._lapses), row, fits.shape[row], around, self._training, pace, work, out)
-            _interpolate(out, pace.passes)
-        per_value, per_exposure = cast(Hedgeable, self._schedule.fund).position(np.ones(1))
-        value, exposure = fits.coefficients[:, :, VALUE], fits.coefficients[:, :, FUND]
-        exposure[:] = per_value * value + per_exposure * exposure
-        return fits
+def fitted(schedule: Schedule, paths: int, measure: Measure[TrainingPaths]) -> Fit:
+    """Fit rows that have one contract, on at least so many paths."""
+    return _Fitter(schedule, range(-(-paths // LANES) * LANES), measure).fit()
 
-    def _pace(self, row: int) -> Pace:
-        """Coefficients change slowly, so most steps need no fit; but not near the term, nor across a ratchet.
 
-        A term insurance's value runs off to nothing, and so changes quickly throughout.
+class _Fitter:
+    """Holds the training paths of some rows, and the inputs of their basis as those are worked out."""
+
+    def __init__(self, schedule: Schedule, paths: range, measure: Measure[TrainingPaths]) -> None:
+        market = schedule.assumptions.paths(measure, schedule.funds_needed, schedule.timeline, paths)
+        self._schedule, self._state = schedule, MarketState(schedule, market)
+        self._design = design_of(Specification.of(schedule), self._state.features)
+        self._drift = np.ones((1, len(paths)))
+        if schedule.fund.scale_free:
+            market, self._drift = _towards_the_real_world(schedule, market, drifts=not self._design.follows_a_price)
+        self._market, shocks = market, self._state.shocks()
+        weights = {"weight": market.first.weight * market.discount_ratio, "sample weight": market.first.sample_weight}
+        self._by_path: dict[str, Any] = shocks | weights | {"drift": self._drift}
+        self._path_inputs = PathInputs(schedule, market, self._by_path)
+        self._shocks = [shocks[f"shock:{place}"] for place in range(len(schedule.funds))]
+        self._inputs: dict[str, Any] = {
+            "first": np.eye(1, schedule.timeline.steps),
+            "opening share": schedule.book.opening_share[:, None],
+        }
+
+    def fit(self) -> Fit:
+        """Place the basis functions, and then fit their coefficients."""
+        schedule, design, inputs, events = self._schedule, self._design, self._inputs, self._events()
+        correlations, deviations = self._fund_statistics()
+        covariance = correlations * np.outer(*[deviations.mean(axis=1)] * 2) * schedule.timeline.steps_per_year
+        inputs |= {
+            f"covariance:{i},{j}": covariance[i, j] for i, j in zip(*np.triu_indices_from(covariance), strict=True)
+        }
+        if design.coordinates:
+            inputs |= self._standardisation()
+        if design.has_strikes:
+            shares = schedule.units / np.maximum(schedule.units.sum(axis=1, keepdims=True), 1e-300)
+            variances = np.einsum(
+                "ri,is,ij,js,rj->rs", shares, deviations, correlations, deviations, shares, optimize=True
+            )
+            inputs |= strike_inputs(schedule, design.step, variances, events)
+        inputs |= {f"coefficient:{place}": some for place, some in enumerate(self._coefficients(events))}
+        return Fit(self._state.features, self._state.ranges, inputs)
+
+    def _row_inputs(self) -> RowInputs:
+        return RowInputs(self._schedule, self._market.purpose, self._inputs)
+
+    def _events(self) -> Flags:
+        """Return the steps in which something out of the ordinary happens to the state, as [row, step]."""
+        schedule, states, inputs = self._schedule, self._design.step.states, self._row_inputs()
+        program = Program(states, records=tuple(state.next for state in states.values()))
+        events = np.zeros((len(schedule.book), schedule.timeline.steps), dtype=bool)
+        usual = program.usual_values
+        watched = [value for value in program.uniforms if value in usual or value.is_condition]
+        found = uniform_values(watched, inputs, uniform_states(program, inputs, *events.shape))
+        for value, values in zip(watched, found, strict=True):
+            if value in usual:
+                events |= values != usual[value].data
+            else:  # a condition that holds, or fails, for one step alone
+                padded = np.pad(np.broadcast_to(values, events.shape), [(0, 0), (1, 1)], "reflect")
+                events |= (padded[:, :-2] != padded[:, 1:-1]) & (padded[:, 1:-1] != padded[:, 2:])
+        return events
+
+    def _fund_statistics(self) -> tuple[Floats, Floats]:
+        """Return the funds' correlations, and their standard deviations as [fund, step].
+
+        Those come from mean absolute returns, which a few extreme paths leave alone.
         """
-        contracts, timeline = self._contracts, self._schedule.timeline
-        steady = contracts.pays_at_maturity[row] and not len(self._training.credence)
-        stride = max(timeline.steps_per_year // _FITS_A_YEAR, 1) if steady else 1
-        ratchets = contracts.ratchet[row, : contracts.steps[row]]
-        to_come = np.arange(len(ratchets))[::-1]
-        passes = ((to_come % np.clip(to_come // _NEAR_TERM, 1, stride) == 0) | np.roll(ratchets, 1)).astype(np.int64)
-        passes[0], passes[ratchets], passes[-1] = 1, _RATCHET_PASSES, _FIRST_PASSES
-        return Pace(passes, math.exp(-stride * timeline.step_length / _MEMORY_YEARS))
+        shocks = np.array([shock[:, :_MOMENT_PATHS] for shock in self._shocks])
+        sizes = np.abs(shocks)
+        deviations = sizes.sum(axis=2) / np.maximum((sizes > 1e-12).sum(axis=2), 1) * math.sqrt(math.pi / 2)
+        smoothed = uniform_filter1d(deviations, self._schedule.timeline.steps_per_year | 1, axis=1)
+        return np.atleast_2d(np.corrcoef(shocks.reshape(len(shocks), -1))) if len(shocks) > 1 else np.ones(
+            (1, 1)
+        ), np.maximum(smoothed, 1e-6)
 
-    def _workspace(self, features: int) -> Workspace:
-        (steps, parts), paths = self._training.usual.shape, len(self._training.start)
-        tiles = paths // LANES
-        return Workspace(
-            milestones=aligned_zeros(steps // LEG, BALANCES, paths, dtype=np.float32),
-            trace=aligned_zeros(LEG + 1, TRACE_FIELDS, paths, dtype=np.float32),
-            features=aligned_zeros(tiles, PACKS, features * WIDTH, dtype=np.float32),
-            samples=aligned_zeros(tiles, SAMPLE_FIELDS, LANES, dtype=np.float32),
-            products=aligned_zeros(parts, features, features * WIDTH, dtype=np.float32),
-            factors=np.zeros((parts, features, features)),
-            moments=aligned_zeros(1, features * WIDTH, dtype=np.float32),
-            solution=np.zeros(features),
-            direction=np.zeros(features, np.float32),
+    def _standardisation(self) -> dict[str, Floats]:
+        """Return each coordinate's mean and standard deviation over the year around each step, as [row, step]."""
+        schedule, program = self._schedule, self._design.moments
+        tiles = runner.Tiles.of(program, self._path_inputs, schedule.timeline.steps, range(_MOMENT_PATHS))
+        rows = runner.prepared(program, self._row_inputs(), schedule.steps)
+        sums = runner.projected(program, rows, tiles, sums_by_row=True).sums
+        # A little of the whole term's sums stands in where all accounts are empty.
+        sums = uniform_filter1d(sums, schedule.timeline.steps_per_year | 1, axis=2) + 1e-3 * sums.mean(
+            axis=2, keepdims=True
         )
+        means = (sums[:, 1:] / np.maximum(sums[:, :1], 1e-300)).swapaxes(0, 1)
+        found: dict[str, Floats] = {}
+        for name, mean, square in zip(self._design.coordinates, means[::2], means[1::2], strict=True):
+            spread = np.sqrt(np.maximum(square - mean**2, 0)) + 1e-3 * np.abs(mean) + 1e-6
+            found |= {f"centre:{name}": mean, f"spread:{name}": spread}
+        return found
 
-    def _take_basket(self, baskets: Baskets, row: int) -> None:
-        """A basket is fitted as if it were one fund."""
-        levels = baskets.levels(row)
-        self._training.growth[:] = np.hstack(list(growth_of(levels))) / self.background.discount
-        self._set_surprise(FUND, np.hstack(list(levels[:, 1:] / baskets.expected_next(row) - 1)))
+    def _coefficients(self, events: Flags) -> Floats:
+        """Return the coefficients, as [regressor, row, step]."""
+        schedule, (for_values, for_gains) = self._schedule, self._design.programs
+        layout, penalty = _layout(self._design)
+        inputs, longest = self._row_inputs(), max(schedule.timeline.steps_per_year // self._design.intervals_a_year, 1)
+        values, gains = (runner.prepared(one, inputs, schedule.steps, np.float32) for one in (for_values, for_gains))
+        edges = [interval_edges(events[row, :steps], longest) for row, steps in enumerate(schedule.steps)]
+        work = _workspace(layout, len(for_gains.path_states), len(self._market.paths), max(map(len, edges)))
+        drift = self._drift.reshape(-1, LANES).astype(np.float32)
+        found = np.zeros((len(penalty.family), *events.shape))
+        for term, rows in itertools.groupby(
+            range(len(edges)), lambda row: self._state.term_seen(int(schedule.steps[row]))
+        ):
+            self._by_path |= self._state.inputs(term)
+            tiles = runner.Tiles.of(for_gains, self._path_inputs, term, self._market.paths, np.float32)
+            for row in rows:
+                steps, solved = schedule.steps[row], np.zeros((len(edges[row]), len(found)))
+                work.columns[:] = 0
+                training = regression.Training(tiles.inputs, drift)
+                regression.fit((values, gains), row, training, edges[row], layout, penalty, work, solved)
+                found[:, row, :steps] = by_step(solved[:-1], layout.values, edges[row], events[row, :steps])
+        return found
 
 
-def _interpolate(coefficients: Singles, passes: Integers) -> None:
-    fitted, others = np.flatnonzero(passes), np.flatnonzero(passes == 0)
-    after = np.searchsorted(fitted, others)
-    before, after = fitted[after - 1], fitted[after]
-    share = ((others - before) / (after - before))[:, None, None]
-    coefficients[others] = (1 - share) * coefficients[before] + share * coefficients[after]
+def _towards_the_real_world(
+    schedule: Schedule, market: MarketPaths[TrainingPaths], *, drifts: bool
+) -> tuple[MarketPaths[TrainingPaths], Floats]:
+    """Return the paths starting near today's prices, and the factor a step that gives accounts a real-world drift."""
+    assumptions = schedule.assumptions
+    draws = Draws(assumptions.simulation.seed, f"{market.purpose} spread", market.paths)
+    starts = np.exp(_START_SPREAD * draws.normals("start", len(market.funds)))
+    funds = {
+        place: fund._replace(start=start) for (place, fund), start in zip(market.funds.items(), starts, strict=True)
+    }
+    real = assumptions.paths(_MODELLED, schedule.funds, schedule.timeline, range(LANES))
+    premiums = [np.log(fund.growth.mean()) for fund in real.funds.values()]
+    premium = np.average(premiums, weights=schedule.units.sum(axis=0) + 1e-300) * drifts
+    low, high = _DRIFT_RANGE
+    return replace(market, funds=funds), np.exp(premium * (low + (high - low) * draws.uniforms("drift", 1)))
 
 
-def _singles(numbers: Floats) -> Singles:
-    rounded = aligned_zeros(*numbers.shape, dtype=np.float32)
-    rounded[:] = numbers
-    return rounded
+def _layout(design: Design) -> tuple[regression.Layout, regression.Penalty]:
+    """Return the arrangement of the columns, and their regularisation."""
+    parts = [design.basis.value, *(each.families for each in design.instruments)]
+    families = [family for part in parts for family in part]
+    sizes, totals = [len(family.functions) for family in families], [len(functions_of(part)) for part in parts]
+    penalty = regression.Penalty(
+        family=np.repeat(np.cumsum(sizes) - sizes, sizes),
+        instrument=np.repeat(np.cumsum(totals) - totals, totals),
+        ridge=np.repeat([0.0 if family.free else _RIDGE for family in families], sizes),
+        retention=_RETENTION,
+        smoothing=np.concatenate([_SMOOTHING * one.ordered * (np.arange(len(one.functions)) > 0) for one in families]),
+    )
+    return regression.Layout(totals[0], sum(totals[1:]), sum(totals) + -sum(totals) % BLOCK), penalty
+
+
+def _workspace(layout: regression.Layout, states: int, paths: int, intervals: int) -> regression.Workspace:
+    columns = layout.regressors + (layout.values // BLOCK + 1) * BLOCK
+    records = max(regression.FIRST_VALUE + layout.values, regression.FIRST_GAIN + layout.gains)
+    return regression.Workspace(
+        states=aligned_zeros(paths // LANES, states, LANES, dtype=np.float32),
+        records=aligned_zeros(records, LANES, dtype=np.float32),
+        weights=aligned_zeros(LANES, dtype=np.float32),
+        columns=aligned_zeros(columns, LANES, dtype=np.float32),
+        sums=aligned_zeros(columns, layout.regressors, WIDTH, dtype=np.float32),
+        products=np.zeros((intervals, columns, layout.regressors)),
+        scales=np.zeros((3, layout.regressors)),
+    )

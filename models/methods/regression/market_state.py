@@ -1,62 +1,93 @@
-"""What some paths hold besides the funds' growth: discounting, bonds, and the market's own states."""
+"""What a regression sees of some paths besides the contract's own state: bonds, state variables and shocks."""
 
-from typing import Any, Self, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from kernels.arrays import Floats, aligned_zeros
-from kernels.basis import Surroundings
-from kernels.packs import LANES
+from kernels.arrays import Floats
+from kernels.running import compounded
 from models.markets.base import Hedgeable
-from models.markets.paths import MarketPaths
-from models.methods.regression.baskets import growth_of
+from models.markets.paths import SHORT_RATE, MarketPaths
 from models.projection.schedule import Schedule
 
+_ELASTICITY = "bond's elasticity"
 
-class Background:
-    """Arrays are [date, path], or [date, 1] where all paths are alike."""
 
-    def __init__(self, schedule: Schedule, market: MarketPaths[Any], levels: Floats, like: Self | None = None) -> None:
-        """`levels` are the first fund's. States are scaled to ±1 by their range here, or where this is `like`."""
-        self._model, self._timeline = schedule.assumptions.rates, schedule.timeline
-        self._fund, self._levels = cast(Hedgeable, schedule.fund), levels
-        self.rates, self.deflator = market.rates, market.deflator
-        moving = list(market.states.values())
-        self._ranges: list[tuple[Floats, Floats]] = like._ranges if like else [(s.min(1), s.max(1)) for s in moving]
-        self._states = [_scaled(state, *within) for state, within in zip(moving, self._ranges, strict=True)]
-        self._by_term = self._model is not None or self._fund.bond(self._timeline, 1, levels[:, :1]) is not None
+class MarketFeatures(NamedTuple):
+    """What a market has that a value depends on."""
 
-    @property
-    def discount(self) -> Floats:
-        """Over each step."""
-        return growth_of(self.deflator)
+    states: tuple[str, ...]  # each is an input, scaled to ±1
+    hedged_states: tuple[str, ...]  # those that the fit also finds the exposure to
+    bonds: bool  # a bond's price varies by path
+    sample_weights: bool
+
+
+def hedged_states(schedule: Schedule, market: MarketPaths[Any]) -> tuple[str, ...]:
+    """Return the states whose shocks are known to have mean 0, so that the fit can find the exposure to them."""
+    affine = {SHORT_RATE, *(name for fund in schedule.funds.values() for name in fund.affine_states)}
+    return tuple(name for name in market.states if name in affine)
+
+
+class MarketState:
+    """Gives the inputs by path that depend on the market alone, or on it and on a row's term."""
+
+    def __init__(self, schedule: Schedule, market: MarketPaths[Any], ranges: dict[str, Floats] | None = None) -> None:
+        """States are scaled by their `ranges` on the training paths, or by their own if these are those."""
+        self._schedule, self._market, self._fund = schedule, market, cast(Hedgeable, schedule.fund)
+        self.ranges = ranges or {name: np.array([s.min(axis=1), s.max(axis=1)]) for name, s in market.states.items()}
+        own_bond = self._fund.bond(schedule.timeline, 1, np.ones((1, 1))) is not None
+        self._levels = getattr(market.first, "start", 1) * compounded(market.first.growth) if own_bond else None
+        self.features = MarketFeatures(
+            states=(*market.states, *[_ELASTICITY] * own_bond),
+            hedged_states=hedged_states(schedule, market),
+            bonds=own_bond or market.rates is not None,
+            sample_weights=getattr(market.first, "sample_weight", None) is not None,
+        )
+        self._states = {f"state:{name}": _scaled(state, *self.ranges[name]) for name, state in market.states.items()}
 
     def term_seen(self, steps: int) -> int:
-        """Rows that share this have the same surroundings."""
-        return steps if self._by_term else self._timeline.steps
+        """Return the term by which a row's inputs are made. Rows that have the same can share them."""
+        return steps if self.features.bonds else self._schedule.timeline.steps
 
-    def rate_bond(self, steps: int, paths: slice) -> Floats:
-        """What random rates make of the bond due after so many steps, over the curve's forward price."""
-        dates = self._timeline.dates[: steps + 1, None]
-        if self._model is None or self.rates is None:
-            return np.ones_like(dates)
-        return self._model.bond(dates, float(dates[-1, 0]), self.rates.state[: steps + 1, paths])
+    def inputs(self, steps: int) -> dict[str, Floats]:
+        """Return the states, and the price of the bond due after `steps` over the curve's forward price."""
+        bond, states = self.rate_bond(steps)[:-1], self._states
+        if self._levels is not None and (own := self._fund.bond(self._schedule.timeline, steps, self._levels[:steps])):
+            bond, states = bond * own.price, states | {f"state:{_ELASTICITY}": 2 * own.elasticity - 1}
+        return states | {"bond": bond}
 
-    def surroundings(self, steps: int, paths: slice = slice(None)) -> Surroundings:
-        """For rows of so many steps. The paths are padded to whole tiles."""
-        levels, bond = self._levels[:steps, paths], self.rate_bond(steps, paths)[:steps]
-        states = [state[:steps, paths] for state in self._states]
-        if (own := self._fund.bond(self._timeline, steps, levels)) is not None:
-            bond, states = bond * own.price, [*states, 2 * own.elasticity - 1]
-        count = levels.shape[1]
-        around = Surroundings(
-            aligned_zeros(steps, count + -count % LANES, dtype=np.float32),
-            aligned_zeros(steps, len(states), count + -count % LANES, dtype=np.float32),
+    def rate_bond(self, steps: int) -> Floats:
+        """Return what random rates make of the bond due after `steps`, over the curve's forward price, by date."""
+        dates, model, rates = (
+            self._schedule.timeline.dates[: steps + 1, None],
+            self._schedule.assumptions.rates,
+            self._market.rates,
         )
-        around.bond[:, :count] = bond
-        for number, state in enumerate(states):
-            around.states[:, number, :count] = state
-        return around
+        return (
+            model.bond(dates, float(dates[-1, 0]), rates.state[: steps + 1]) if model and rates else np.ones_like(dates)
+        )
+
+    def shocks(self) -> dict[str, Floats]:
+        """Return each fund's and each hedged state's move over a step, less its mean at the step's start."""
+        schedule, market = self._schedule, self._market
+        shocks = {f"shock:{place}": market.funds[fund].growth - 1 for place, fund in enumerate(schedule.funds)}
+        for asset in schedule.contract.graph.indices:
+            shocks[f"index shock:{asset}"] = market.funds[schedule.assumptions.market.index_of(asset)].growth - 1
+        for name in self.features.hedged_states:
+            state = market.states[name]
+            if name == SHORT_RATE and (model := schedule.assumptions.rates):
+                shocks[f"state shock:{name}"] = (
+                    state[1:] - model.next_state(state[:-1], schedule.timeline.step_length)[0]
+                )
+            else:
+                shocks[f"state shock:{name}"] = _innovations(state)
+        return shocks
+
+
+def _innovations(state: Floats) -> Floats:
+    """Return the residuals of a straight line from each date's level to the next, which is the same at all dates."""
+    before, after = state[:-1] - state[:-1].mean(), state[1:] - state[1:].mean()
+    return after - before * (np.vdot(before, after) / max(np.vdot(before, before), 1e-300))
 
 
 def _scaled(state: Floats, low: Floats, high: Floats) -> Floats:

@@ -17,7 +17,7 @@ from storage.reports.stored import figure, labels, settings_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_TESTS = ("martingale", "leakage")
+_TESTS = {"martingale": "martingale", "leakage": "leakage", "hedge": "hedge_test"}  # and the prefix of each's results
 _MOST_PANELS = 4
 _MOST_SERIES = 12
 _NAMES = {"value": "Best-estimate liability", "guarantee_cost": "Cost of guarantees"}
@@ -25,8 +25,9 @@ _NAMES = {"value": "Best-estimate liability", "guarantee_cost": "Cost of guarant
 
 def section(results: xr.Dataset, money: Money) -> Section:
     """Return the section on the validation tests, with a verdict on whether they passed."""
-    failed = [name for name in _TESTS if not results[f"{name}_passed"]]
-    verdict = Verdict(True, "The martingale and leakage tests passed.")
+    outcomes = _outcomes(results)
+    failed = [name for name, passed in outcomes.items() if not passed]
+    verdict = Verdict(True, f"The {listed(list(outcomes))} tests passed.")
     if failed:
         verdict = Verdict(False, f"The {listed(failed)} {'tests' if failed[1:] else 'test'} failed.")
     parts = [
@@ -38,6 +39,11 @@ def section(results: xr.Dataset, money: Money) -> Section:
     return Section("Validation tests", [_overview_table(results), *parts], verdict=verdict)
 
 
+def _outcomes(results: xr.Dataset) -> dict[str, bool]:
+    """Return whether each test that was run has passed."""
+    return {name: bool(results[key]) for name, prefix in _TESTS.items() if (key := f"{prefix}_passed") in results}
+
+
 def _overview_table(results: xr.Dataset) -> Table:
     """Return a table of what each test asks, what it was run on, and its outcome."""
     prices = f"{counted(results.sizes['year'], 'date')}, {counted(results['martingale_paths'], 'path')}"
@@ -46,7 +52,10 @@ def _overview_table(results: xr.Dataset) -> Table:
         "martingale": ("Do the paths neither make nor lose money?", prices),
         "leakage": ("Is all money either paid out or kept?", f"{rows}, {counted(results['leakage_paths'], 'path')}"),
     }
-    cells = [[name.capitalize(), *asked[name], _outcome(bool(results[f"{name}_passed"]))] for name in _TESTS]
+    if "hedge_test_passed" in results:
+        tested = f"{counted(results['hedge_test_rows'], 'model point')}, {counted(results['hedge_test_paths'], 'path')}"
+        asked["hedge"] = "Does the hedge lower the risk, whichever paths it is fitted on?", tested
+    cells = [[name.capitalize(), *asked[name], _outcome(passed)] for name, passed in _outcomes(results).items()]
     return Table("What was tested", ["Test", "Asks", "Tested on", "Outcome"], cells, in_terminal=True)
 
 

@@ -1,0 +1,119 @@
+"""The programs that a fit runs along its training paths."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+from kernels.compiler.bounds import FINITE, FRACTION
+from kernels.compiler.expressions import EVENT, Expression, expression, maximum, node, substituted, total, where
+from kernels.compiler.program import Program, State
+from models.methods.regression.basis import Basis, Basket, Instrument, functions_of, instruments
+from models.methods.regression.dimensions import dimensions, price_of
+from models.methods.regression.market_state import MarketFeatures
+from models.methods.regression.spline_basis import MONEYNESS, SplineBasis
+from models.methods.regression.standard_basis import standard_basis
+from models.projection import symbols
+from models.projection.cash_flows import CashFlows, Lives
+from models.projection.specification import Specification
+from models.projection.step import ACCOUNT, Step, step_of
+
+_EMPTY = -19.0  # a log moneyness below this is that of an empty account
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The design of the regression for one step in one market: its basis, its instruments and its programs."""
+
+    step: Step
+    market: MarketFeatures
+    basis: Basis
+    coordinates: dict[str, Expression]  # that the basis standardises
+    has_strikes: bool = False  # it is the standard contract's own basis
+    follows_a_price: bool = False  # and not the account
+
+    @property
+    def intervals_a_year(self) -> int:
+        """Return the least number of intervals in a year, which is higher where the value changes faster in time."""
+        if self.market.sample_weights:
+            return 12
+        pays = any(event.action.verb == "mature" and not event.amount.equals(0) for event in self.step.events)
+        return 2 if pays and not self.has_strikes else 4
+
+    @cached_property
+    def instruments(self) -> list[Instrument]:
+        """Return the instruments, in the order of their coefficients."""
+        return instruments(self.step, self.basis, self.market)
+
+    @cached_property
+    def moments(self) -> Program:
+        """Return the program that sums 1, and each coordinate and its square, over the paths with an account."""
+        counts = self.coordinates[MONEYNESS] > _EMPTY if MONEYNESS in self.coordinates else expression(1)
+        powers = (where(counts, value**power, 0) for value in self.coordinates.values() for power in (1, 2))
+        states, sums = self._from_a_range_of_prices([counts, *powers])
+        states[ACCOUNT] = states[ACCOUNT]._replace(next=states[ACCOUNT].next * symbols.by_path("drift"))
+        return Program(states, sums=tuple(sums))
+
+    @cached_property
+    def programs(self) -> tuple[Program, Program]:
+        """Return the programs for values and for gains, as `kernels.regression` takes them. They share their tiles."""
+        one, market = expression(1), self.market
+        by_path = symbols.by_path("weight") if market.bonds or market.sample_weights else one
+        flows = CashFlows.of(
+            self.step, Lives(one, one), Lives(1 / symbols.by_step("forward growth", symbols.POSITIVE), by_path)
+        )
+        cash = total(amount for at_end in (False, True) for amount in flows.outgo(at_end).values())
+        gained = (function * each.shock for each in self.instruments for function in functions_of(each.families))
+        states, gains = self._from_a_range_of_prices([cash, flows.closing.times(1), *gained])
+        weight = (symbols.by_path("sample weight") if market.sample_weights else one) / self.basis.size
+        _, values = self._from_a_range_of_prices([weight, *functions_of(self.basis.value)])
+        both = Program(states, (ACCOUNT,), records=(*gains, *values))
+        carried, inputs = tuple(both.path_states), tuple(both.path_inputs)
+        still = states | {name: State(states[name].opening, self.step.opening(name)) for name in carried}
+        return (
+            Program(still, carried, records=tuple(values), shared_inputs=inputs),
+            Program(states, carried, records=tuple(gains), shared_inputs=inputs),
+        )
+
+    def _from_a_range_of_prices(self, outputs: Iterable[Expression]) -> tuple[dict[str, State], list[Expression]]:
+        """Return the states and the outputs, with the first step's account moved by each path's starting price."""
+        step, first = self.step, node(EVENT, (), "first", FRACTION)
+        price, account = total(step.market.holdings(at_end=False)), step.opening(ACCOUNT)
+        jump = maximum(
+            1 + symbols.by_row("opening share", FINITE) * (price / symbols.by_row("unit price", symbols.POSITIVE) - 1),
+            0,
+        )
+        moved = {account: where(first, account * jump, account)}
+        for latest, asset in dimensions(step).latest_prices.items():
+            moved[latest] = where(first, price_of(step, asset) if asset else price, latest)
+        if step.specification.basket:
+            opening = step.market.unit_price(at_end=False)
+            moved[opening] = where(first, maximum(price, symbols.TINY), opening)
+        found = substituted([*(state.next for state in step.states.values()), *outputs], moved)
+        states = {
+            name: state._replace(next=value) for (name, state), value in zip(step.states.items(), found, strict=False)
+        }
+        return states, found[len(states) :]
+
+
+@lru_cache(maxsize=128)
+def design_of(specification: Specification, market: MarketFeatures) -> Design:
+    """Return the design for a step."""
+    step = step_of(specification)
+    coordinates = Basket(step).coordinates
+    if _suits_the_standard_basis(specification):
+        return Design(step, market, standard_basis(step, market), coordinates, has_strikes=True)
+    splines = SplineBasis(step)
+    return Design(
+        step, market, splines.basis(market), splines.coordinates | coordinates, follows_a_price=splines.follows_a_price
+    )
+
+
+def _suits_the_standard_basis(specification: Specification) -> bool:
+    """Return whether to use that basis, which is three times as quick to fit as splines.
+
+    It is rough where withdrawals empty the account. That shows unless a ratchet and monthly trades leave more risk.
+    """
+    if not specification.contract.standard_kind:
+        return False
+    highest = {name: bounds.high for name, bounds in specification.term_bounds}
+    return not highest["withdrawal"] or (highest["ratchet"] > 0 and specification.steps_per_year <= 12)
