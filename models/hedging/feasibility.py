@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import cast
 
+import numpy as np
+
 from models.assumptions import Assumptions
 from models.bases.short_rates import RandomRates
 from models.errors import Findings, InputError, suggest
@@ -16,6 +18,7 @@ from models.markets.funds import FundSettings
 from models.markets.minimal import BENCHMARK, Benchmark
 from models.markets.model import MarketModel
 from models.markets.stocks import Stocks
+from models.time import ROUNDING, Timeline
 
 _FEWEST_IN_TAIL = 10
 
@@ -59,13 +62,33 @@ def check_lines(capital: Capital, lines: Sequence[str], name: str, findings: Fin
 def check_programmes(hedging: Hedging, market: Market, name: str, findings: Findings) -> None:
     """Record a fault for each programme of the run file `name` that cannot be run in this market."""
     if hedging.programmes and not (market.risk_neutral and all(isinstance(one, Hedgeable) for one in market.funds)):
-        findings.add(f'{name}: hedging.programmes: futures and swaps trade only in model = "stocks"; remove them')
+        findings.add(f'{name}: hedging.programmes: futures, swaps and puts trade only in model = "stocks"; remove them')
         return
     assets = [asset.name for asset in market.assets]
     for title, programme in hedging.programmes.items():
         key = f"{name}: hedging.programmes.{title}.futures"
         unknown = [asset for asset in programme.futures if asset not in assets]
         findings.add(*(f"{key}: there is no asset {asset!r}; {suggest(asset, assets)}" for asset in unknown))
+
+
+def check_puts(hedging: Hedging, assumptions: Assumptions, name: str, findings: Findings) -> None:
+    """Record a fault for each put that cannot be priced or held, and warn if puts' prices are approximate."""
+    market, rates, per_year = assumptions.market, assumptions.rates, assumptions.simulation.steps_per_year
+    assets, period = [asset.name for asset in market.assets], hedging.steps_between_trades(per_year) / per_year
+    for title, programme in hedging.programmes.items():
+        for number, put in enumerate(programme.puts):
+            key = f"{name}: hedging.programmes.{title}.puts.{number}"
+            if put.asset not in assets:
+                findings.add(f"{key}: there is no asset {put.asset!r}; {suggest(put.asset, assets)}")
+            elif rates and rates.black_variance(np.ones(1)) is None:
+                findings.add(f"{key}: puts have no formula under CIR rates; use rates.hull_white, or remove them")
+            elif put.term < period - ROUNDING:
+                findings.add(f"{key}: would expire between trading dates; give a term of at least {period:.10g}")
+            elif any(one.name == put.asset and not one.prices(Timeline(1, 1), rates) for one in market.indices):
+                findings.warn(
+                    "Puts have no exact formula under Heston with correlated rates. Programmes trade them at prices"
+                    " that allow for the correlation in Black's variance alone, which is close at terms of a few years."
+                )
 
 
 def warn_of_weak_figures(hedging: Hedging, risk: Risk | None, assumptions: Assumptions, findings: Findings) -> None:

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, field_validator,
 
 from models.errors import suggest
 from models.hedging.instruments import Future, Instrument, Swap
+from models.hedging.puts import Put
 from models.hedging.strategies import STRATEGIES
 from models.markets.base import Fund
 from models.markets.funds import Weight
@@ -42,6 +43,15 @@ class CostsByKind(Section):
 
     futures: Share | None = None
     swaps: Share | None = None
+    puts: Share | None = None
+
+
+class PutTerms(Section):
+    """One of a programme's `puts`."""
+
+    asset: Name
+    term: Annotated[float, Field(gt=0, le=50)]  # years
+    moneyness: Annotated[float, Field(ge=0.1), not_a_percentage(3)]  # the strike over the forward price
 
 
 class Programme(Section):
@@ -49,6 +59,7 @@ class Programme(Section):
 
     futures: Distinct[Name] = []  # assets
     swaps: Distinct[Annotated[float, Field(ge=1, le=100)]] = []  # tenors, in years
+    puts: Distinct[PutTerms] = []
     ratio: Annotated[float, Field(ge=0), not_a_percentage(2)] = 1.0
     band: Share = 0.0  # of the accounts in force
     transaction_cost: Share | CostsByKind = CostsByKind()
@@ -62,7 +73,8 @@ class Programme(Section):
     @property
     def instruments(self) -> list[Instrument]:
         """Return all that the programme trades."""
-        return [*map(Future, self.futures), *map(Swap, self.swaps)]
+        puts = [Put(put.asset, put.term, put.moneyness) for put in self.puts]
+        return [*map(Future, self.futures), *map(Swap, self.swaps), *puts]
 
     def cost_of(self, instrument: Instrument, default: float) -> float:
         """Return the share of a trade's notional that is paid to trade this instrument."""

@@ -174,6 +174,16 @@ class LatticeFund(Hedgeable):
         """Return the fund's levels at each date, and the pricing weights between them."""
 
 
+class HasOptions(Protocol):
+    """A fund whose options can be priced at any date along its paths, so that a programme can trade them."""
+
+    def time_value(self, strike: Floats, term: float, states: States, rates: RandomRates | None) -> Floats:
+        """Return the prices of the options that are out of the money, given each path's `states` on that date.
+
+        Prices, and the present values that are the strikes, are over the fund's price. Rates must be Gaussian.
+        """
+
+
 class BenchmarkFigure(NamedTuple):
     """A figure by asset that describes a market's growth-optimal portfolio."""
 

@@ -9,8 +9,8 @@ import numpy as np
 from kernels.arrays import Floats, Integers
 from kernels.running import summed
 from models.bases.short_rates import RandomRates
-from models.markets.base import LatticeFund, Prices, RealPaths, TrainingPaths, ValuationPaths
-from models.markets.black import Black
+from models.markets.base import LatticeFund, Prices, RealPaths, States, TrainingPaths, ValuationPaths
+from models.markets.black import Black, time_value
 from models.markets.factors import Factors
 from models.markets.lattice import BAND_REACH, GRID_REACH, SPACING, Lattice, Transition, band_width, tilted
 from models.montecarlo.randomness import Draws
@@ -41,6 +41,14 @@ class LognormalFund(LatticeFund):
         if from_rates is None:
             return None
         return {"value": Black(self.implied_loadings @ self.implied_loadings * timeline.dates[1:] + from_rates)}
+
+    def time_value(self, strike: Floats, term: float, states: States, rates: RandomRates | None) -> Floats:
+        """Return Black's prices of the options that are out of the money, as `HasOptions` asks."""
+        from_rates = rates.black_variance(np.array(term), self.factors.on_rate(self.implied_loadings)) if rates else 0.0
+        assert from_rates is not None
+        return time_value(
+            strike, np.sqrt(np.maximum(self.implied_loadings @ self.implied_loadings * term + from_rates, 0))
+        )
 
     def valuation_paths(self, timeline: Timeline, draws: Draws) -> ValuationPaths:
         """Simulate the fund under the pricing measure."""

@@ -7,12 +7,14 @@ from typing import ClassVar, Self
 import numpy as np
 
 from kernels.arrays import Floats
-from models.bases.short_rates import RandomRates
+from models.bases.short_rates import HullWhite, RandomRates
+from models.markets import black
 from models.markets.base import Hedgeable, Prices, RealPaths, States, TrainingPaths, ValuationPaths
 from models.markets.factors import Factors
 from models.markets.heston.fourier import FourierPrices
 from models.markets.heston.process import Heston
 from models.markets.heston.scheme import VarianceStep, step_shares
+from models.markets.heston.surface import gap_to_black
 from models.markets.lognormal import paths_in_savings_units, rate_variance, training_loadings, training_paths
 from models.montecarlo.randomness import Draws
 from models.time import Timeline
@@ -54,6 +56,24 @@ class HestonFund(Hedgeable):
         if from_rates is None or (correlated and from_rates.any()):
             return None
         return {"value": FourierPrices(self.own_model, timeline.dates[1:], from_rates)}
+
+    def time_value(self, strike: Floats, term: float, states: States, rates: RandomRates | None) -> Floats:
+        """Return the prices of the options that are out of the money, as `HasOptions` asks.
+
+        No formula holds under correlated rates. Their covariance with the fund then enters only Black's part.
+        """
+        model, years = self.own_model, np.array(term)
+        if not model.mean:
+            model = model.changed(mean=1e-20)  # a riskless asset
+        variance = states[VARIANCE] * (model.mean / self.heston.mean)
+        own = model.expected_variance(term, variance)
+        independent = covariance = np.zeros(())
+        if isinstance(rates, HullWhite):
+            independent = rates.deflator_variance(years)
+            loading = self.factors.on_rate(self.implied_loadings) * np.sqrt(own / term / model.mean)
+            covariance = loading * rates.covariance_with_integral(years)
+        deviation = np.sqrt(np.maximum(own + independent + 2 * covariance, 0))
+        return black.time_value(strike, deviation) + gap_to_black(model, term, float(independent), strike, variance)
 
     def valuation_paths(self, timeline: Timeline, draws: Draws) -> ValuationPaths:
         """Simulate the fund and the variance under the pricing measure."""

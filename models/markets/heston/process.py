@@ -40,9 +40,11 @@ class Heston(Section):
         """Return the model in which today's volatility and the long-run one are both higher by `step`."""
         return self.changed(start=(math.sqrt(self.start) + step) ** 2, mean=(math.sqrt(self.mean) + step) ** 2)
 
-    def expected_variance(self, term: float) -> float:
-        """Return the mean of the variance's integral up to `term`."""
-        return term * (self.mean + (self.start - self.mean) * float(exprel(-self.speed * term)))
+    def expected_variance(self, term: float, start: Floats | None = None) -> Floats:
+        """Return the mean of the variance's integral up to `term`, from its own start or from these."""
+        return term * (
+            self.mean + ((self.start if start is None else start) - self.mean) * exprel(-self.speed * np.array(term))
+        )
 
     def log_characteristic(self, u: Floats, term: float) -> Complexes:
         """Return log E[S^(1/2 + iu)] for the price S at `term`, which is a martingale that starts at 1.

@@ -14,6 +14,7 @@ from models.errors import Findings, InputError
 from models.hedging.feasibility import (
     check_lines,
     check_programmes,
+    check_puts,
     check_strategies,
     warn_of_weak_figures,
     with_numeraire,
@@ -178,6 +179,7 @@ def _check_hedging(hedging: Hedging, book: Book, assumptions: Assumptions, name:
 
     check_strategies(hedging, assumptions.market, off_grid, name, findings)
     check_programmes(hedging, assumptions.market, name, findings)
+    check_puts(hedging, assumptions, name, findings)
 
 
 def _warn_of_few_survivors(book: Book, assumptions: Assumptions, findings: Findings) -> None:

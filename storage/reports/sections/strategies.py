@@ -67,6 +67,8 @@ def _programme_in_words(programme: dict[str, Any]) -> str:
         held.append(f"futures on {listed(futures)}")
     if swaps := programme["swaps"]:
         held.append(f"swaps of {listed([f'{tenor:g}' for tenor in swaps])} years")
+    for put in programme.get("puts", []):
+        held.append(f"{put['term']:g}-year puts on {put['asset']} at {100 * put['moneyness']:g}% of the forward price")
     words = [" plus ".join(held)]
     if programme["ratio"] != 1:
         words.append(f"at {100 * programme['ratio']:g}% of the minimum-variance amounts")
