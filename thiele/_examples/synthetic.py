@@ -18,7 +18,7 @@ _ASSETS = {  # yearly mean and volatility of the log return over savings
 
 
 def savings_book(rows: int = 3000) -> str:
-    """Return a policy file of plain contracts in four products, in which no two rows are alike."""
+    """Return a policy file of plain contracts in four products, and then a few model points with riders."""
     random = generator("savings book")
     product = random.choice(["pension", "savings", "capped", "protection"], rows, p=[0.3, 0.4, 0.2, 0.1])
     age = random.triangular(28, 52, 72, rows)
@@ -41,28 +41,51 @@ def savings_book(rows: int = 3000) -> str:
         "cap": np.where(product == "capped", (1.6 * np.maximum(account, guarantee)).round(2), np.nan),
         "fee": random.choice([0.009, 0.011, 0.013, 0.015], rows),
     }
-    return _csv(book)
+    return _csv(pd.concat([pd.DataFrame(book).assign(count=1), pd.DataFrame(_riders())]))
 
 
-def variable_annuities(rows: int = 24) -> str:
-    """Return a policy file of model points in three products: a ratchet, a GMWB and regular premiums."""
-    random = generator("variable annuities")
+def _riders(rows: int = 12) -> dict[str, Any]:
+    """Return the columns of some model points in three products: a ratchet, a GMWB and regular premiums."""
+    random = generator("riders")
     product = np.resize(["step_up", "income", "regular_savings"], rows)
     term = random.integers(20, 60, rows) / 4
     deposit = random.lognormal(11.3, 0.4, rows).round(-2)
     saving = product == "regular_savings"
     account = deposit * random.uniform(0.85, 1.2, rows) * np.where(saving, 0.1, 1)
+    return {
+        "policy_id": [f"RID{number:02d}" for number in range(1, rows + 1)],
+        "product": product,
+        "sex": random.choice(["M", "F"], rows),
+        "age": random.uniform(48, 68, rows).round(1),
+        "duration": random.uniform(0, 3, rows).round(2),
+        "term": term,
+        "fund": "balanced",
+        "count": random.integers(15, 45, rows),
+        "fund_value": account.round(2),
+        "guarantee": np.where(saving, np.nan, deposit),
+        "premium": np.where(saving, (0.9 * deposit / term).round(2), np.nan),
+        "withdrawal": np.where(product == "income", (0.06 * deposit).round(2), np.nan),
+    }
+
+
+def variable_annuities() -> str:
+    """Return a policy file with a model point for each of Gan and Valdez's 19 product types."""
+    random = generator("variable annuities")
+    product = [benefit + base for benefit in ("DB", "AB", "IB", "MB", "WB") for base in ("RP", "RU", "SU")]
+    product += ["DBAB", "DBIB", "DBMB", "DBWB"]
+    rows = len(product)
+    duration = random.integers(4, 24, rows) / 4
+    deposit = random.lognormal(11.3, 0.4, rows).round(-2)
     book = {
         "policy_id": [f"SYN{number:03d}" for number in range(1, rows + 1)],
         "product": product,
         "sex": random.choice(["M", "F"], rows),
-        "age": random.uniform(48, 68, rows).round(1),
-        "term": term,
+        "age": random.uniform(48, 64, rows).round(1),
+        "duration": duration,
+        "term": random.integers(12, 16, rows) - duration,
         "count": random.integers(40, 160, rows),
-        "fund_value": account.round(2),
-        "guarantee": deposit,
-        "premium": np.where(saving, (0.9 * deposit / term).round(2), np.nan),
-        "withdrawal": np.where(product == "income", (0.06 * deposit).round(2), np.nan),
+        "fund_value": (deposit * random.uniform(0.85, 1.2, rows)).round(2),
+        "benefit_base": deposit,
     }
     return _csv(book)
 
@@ -109,6 +132,6 @@ def quarterly_returns(quarters: int = 160) -> str:
     return _csv(table, "%.4f")
 
 
-def _csv(columns: Mapping[str, Any], float_format: str | None = None) -> str:
+def _csv(columns: Mapping[str, Any] | pd.DataFrame, float_format: str | None = None) -> str:
     """Return the columns as CSV text with Unix line endings."""
     return pd.DataFrame(columns).to_csv(index=False, float_format=float_format, lineterminator="\n")
