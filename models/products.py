@@ -28,6 +28,7 @@ def _consistent(columns: dict[str, str | dict[str, str]]) -> dict[str, str | dic
 
 
 Columns = Annotated[dict[str, Name | dict[str, Name]], AfterValidator(_consistent)]
+Codes = dict[Name, dict[str, str | bool | int | float]]  # by column, and then theirs = ours
 
 
 class Product(Section):

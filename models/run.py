@@ -36,6 +36,7 @@ class Run:
     folder: Path = Path()  # that the files' names are relative to
     files: dict[str, bytes] = field(default_factory=dict)  # as read, but for any that is too large to hold
     sensitivities: Sensitivities | None = None
+    ignored_columns: tuple[str, ...] = ()  # of the policy file
     quotes: NamedQuotes | None = None
     origin: Origin | None = field(default=None, compare=False)
 

@@ -15,7 +15,7 @@ from models.hedging.capital import Capital
 from models.hedging.settings import Hedging, Risk
 from models.markets import MarketSettings
 from models.markets.funds import FundSettings
-from models.products import Columns, Product
+from models.products import Codes, Columns, Product
 from models.schema import AnyFile, Name, Section, fault
 from models.solvency.management_costs import ManagementCosts
 from models.solvency.settings import Solvency
@@ -32,7 +32,9 @@ class Settings(Section):
     valuation_date: datetime.date
     policies: AnyFile
     date_format: Name | None = None
+    currency: Name | None = None
     columns: Columns | None = None
+    codes: Codes | None = None
     products: dict[str, Product] = {}
 
     simulation: Simulation = Simulation()

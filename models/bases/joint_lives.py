@@ -21,10 +21,12 @@ def years_left(mortality: Mortality, book: Book, rows: Flags | slice) -> Floats:
 
 def death_chances(mortality: Mortality, book: Book, timeline: Timeline) -> Floats:
     """Return the chance of the death that ends a policy, in each step that it starts, as [row, step]."""
-    chances = mortality.death_chances(book.sex, book.age, book.duration, timeline)
+    chances = mortality.death_chances(book.sex, book.age, book.duration, timeline, book.issue_age)
     if len(rows := np.flatnonzero(book.joint)):
         first = chances[rows]
-        second = mortality.death_chances(book.second_sex[rows], book.second_age[rows], book.duration[rows], timeline)
+        second = mortality.death_chances(
+            book.second_sex[rows], book.second_age[rows], book.duration[rows], timeline, book.second_issue_age[rows]
+        )
         either = first + second - first * second
         chances[rows] = np.where(book.joint[rows, None] == _FIRST, either, _last_death(first, second))
     return chances

@@ -1,6 +1,7 @@
 """Mortality bases: the chance of death in each step, from Makeham's law or from life tables."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Annotated, Literal, Protocol, Self
 
@@ -194,21 +195,35 @@ class Mortality:
         return by_year([law.end_age for law in self.laws], sex)
 
     def outside_select_rates(self, book: Book) -> Flags:
-        """The rows that are too young for a table's ultimate rates, in a year that its select rates lack too."""
+        """Return which rows are too young for a table's ultimate rates, in a year that its select rates lack too."""
         outside = np.zeros(len(book), dtype=bool)
-        for sex, law in enumerate(self.laws):
-            if not (isinstance(law, Table) and law.select):
-                continue
-            years = np.minimum(law.ultimate.first_age - book.age, book.term)
-            rows = (years > ROUNDING) & (book.duration >= 0) & ((book.sex == sex) | (not self.by_sex))
-            age, duration = book.age[rows], book.duration[rows]
-            first, end = whole_years(duration), whole_years(duration + years[rows] - 2 * ROUNDING) + 1
-            issue_ages, period = law.select.rates.shape
-            issued = law.whole_issue_age(age - duration) - law.select.first_age
-            held = ~np.isnan(law.select.rates[issued.clip(0, issue_ages - 1)])
+        for table, select, own in self._select_tables(book):
+            years = np.minimum(table.ultimate.first_age - book.age, book.term)
+            rows = own & (years > ROUNDING)
+            first = whole_years(book.duration[rows])
+            end = whole_years(book.duration[rows] + years[rows] - 2 * ROUNDING) + 1
+            issue_ages, period = select.rates.shape
+            issued = table.whole_issue_age(book.issue_age[rows]) - select.first_age
+            held = ~np.isnan(select.rates[issued.clip(0, issue_ages - 1)])
             needed = (first[:, None] <= np.arange(period)) & (np.arange(period) < end[:, None])
             outside[rows] = (issued < 0) | (issued >= issue_ages) | (end > period) | (needed & ~held).any(axis=1)
         return outside
+
+    def without_select_row(self, book: Book) -> tuple[Flags, Flags]:
+        """Return which rows, within the select period, have an issue age that their table skips, and one beyond it."""
+        skipped, beyond = np.zeros((2, len(book)), dtype=bool)
+        for table, select, own in self._select_tables(book):
+            rows = own & (book.duration < select.rates.shape[1] - ROUNDING)
+            issued = table.whole_issue_age(book.issue_age[rows])
+            beyond[rows] = ~np.isin(issued, select.ages)
+            skipped[rows] = np.isin(issued, select.ages[np.isnan(select.rates).all(axis=1)])
+        return skipped, beyond
+
+    def _select_tables(self, book: Book) -> Iterator[tuple[Table, AgeRates, Flags]]:
+        """Yield each table that has select rates, with those rates and the rows that use it."""
+        for sex, law in enumerate(self.laws):
+            if isinstance(law, Table) and law.select:
+                yield law, law.select, ~np.isnan(book.issue_age) & ((book.sex == sex) | (not self.by_sex))
 
     def death_chances(
         self, sex: Integers, age: Floats, duration: Floats, timeline: Timeline, issue_age: Floats | None = None

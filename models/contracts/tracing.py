@@ -15,7 +15,7 @@ from models.policies.columns import COMMON_COLUMNS
 from models.policies.terms import ANY_NUMBER, MOST_TERMS, Range, Table, TableEntries, Term
 
 PRODUCT_KEYS = ("kind", "exclude", "columns", "lapse", "expenses", "mortality", "mass_lapse")
-RESERVED = (*COMMON_COLUMNS, *PRODUCT_KEYS, *(verb for verb in VERBS if verb not in ("show", "happens")), "currency")
+RESERVED = (*COMMON_COLUMNS, *PRODUCT_KEYS, *(verb for verb in VERBS if verb not in ("show", "happens")))
 _KINDS = {float: "float", int: "float", bool: "bool", Table: "table"}
 _VARYING_BY_PATH = ("account", "taken", "state", "unit_price", "index", "rate", "annuity", "happens")
 

@@ -28,6 +28,8 @@ class Book:
     age: Floats
     second_age: Floats  # NaN for one life
     duration: Floats
+    issue_age_correction: Floats  # the age at issue by the calendar, less age - duration; 0 without dates
+    second_issue_age_correction: Floats
     term: Floats
     count: Floats
     fund_value: Floats
@@ -42,6 +44,16 @@ class Book:
     def columns(self) -> dict[str, Any]:
         """Return every column but the contracts' terms."""
         return {column.name: getattr(self, column.name) for column in fields(self) if column.name != "terms"}
+
+    @property
+    def issue_age(self) -> Floats:
+        """Return the first life's exact age when the policy was issued."""
+        return self.age - self.duration + self.issue_age_correction
+
+    @property
+    def second_issue_age(self) -> Floats:
+        """Return the second life's exact age when the policy was issued."""
+        return self.second_age - self.duration + self.second_issue_age_correction
 
     def take(self, rows: Integers | Flags | slice) -> Self:
         """Return a book of some of these rows."""

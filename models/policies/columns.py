@@ -24,5 +24,5 @@ DATES = {
     "issue_date": ("duration", -1),
     "maturity_date": ("term", +1),
 }
-WORDS = ("policy_id", "product", "sex", "second_sex", "joint", "fund", "line")
+WORDS = ("policy_id", "product", "sex", "second_sex", "joint", "fund", "line", "currency")
 COMMON_COLUMNS = (*WORDS, *NUMBERS, *DATES)

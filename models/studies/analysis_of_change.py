@@ -24,7 +24,9 @@ STEPS = ("opening", "model", "exits", "in_force", "new_business", "rates", "mark
 # Every key of a run file that a value depends on. A product's own lapses and expenses are assumptions.
 STEP_OF_KEY = {
     "simulation": "model",
-    **dict.fromkeys(("valuation_date", "policies", "date_format", "columns", "products"), "in_force"),
+    **dict.fromkeys(
+        ("valuation_date", "policies", "date_format", "currency", "columns", "codes", "products"), "in_force"
+    ),
     "rates": "rates",
     **dict.fromkeys(("market", "funds"), "market"),
     **dict.fromkeys(("mortality", "lapse", "expenses"), "assumptions"),

@@ -3,7 +3,7 @@
 import datetime
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self, SupportsFloat
 
 import xarray as xr
@@ -90,6 +90,12 @@ class Money:
         scale = next((scale for scale in _UNITS if size >= max(10 * scale, 1e6)), 1.0)
         digits = math.floor(math.log10(size / scale)) + 1 if size else 6
         return cls(scale, _UNITS.get(scale, cls.unit), min(max(5 - digits, 0), 4))
+
+    def in_currency(self, currency: str | None) -> Self:
+        """Return this format with the currency, if the run names one, in its unit."""
+        if currency is None:
+            return self
+        return replace(self, unit=currency if self.scale == 1 else f"{self.unit} of {currency}")
 
     def __call__(self, value: SupportsFloat, error: SupportsFloat = 0) -> Number:
         """Format an amount and its standard error in this unit."""

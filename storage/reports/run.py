@@ -19,6 +19,7 @@ from storage.reports.sections import (
     solvency,
     value,
 )
+from storage.reports.stored import settings_of
 
 # These are in the order of the report. Each returns None if its stage did not run.
 _SECTIONS = (
@@ -41,6 +42,7 @@ _SECTIONS = (
 def report(results: xr.Dataset) -> Document:
     """Return the report of a run's results, with a section for each stage that ran."""
     money = Money.suited_to(max(float(results["fund_value"]), abs(float(results["total_value"]))))
+    money = money.in_currency(settings_of(results).get("currency"))
     size = [
         counted(results["rows"], "model point"),
         counted(results["lives"], "life", "lives"),

@@ -79,7 +79,9 @@ def check_ages(policies: Policies, common: Mortality, products: tuple[ProductBas
         years_left[rows] = joint_lives.years_left(mortality, book, rows)
     _check_lives("age", book, policies, bases)
     if book.joint.any():
-        _check_lives("second_age", replace(book, age=book.second_age, sex=book.second_sex), policies, bases)
+        correction = book.second_issue_age_correction
+        second = replace(book, age=book.second_age, sex=book.second_sex, issue_age_correction=correction)
+        _check_lives("second_age", second, policies, bases)
     policies.cells.report(
         "term",
         np.minimum(book.term, years_left) > MOST_YEARS,
@@ -88,10 +90,14 @@ def check_ages(policies: Policies, common: Mortality, products: tuple[ProductBas
 
 
 def _check_lives(column: str, book: Book, policies: Policies, bases: list[tuple[Mortality, Flags | slice]]) -> None:
-    (first, end), outside = np.empty((2, len(book))), np.zeros(len(book), dtype=bool)
+    """Check the first life of each row against its basis, reporting under the name `column`."""
+    first, end = np.empty((2, len(book)))
+    outside, skipped, unselected = np.zeros((3, len(book)), dtype=bool)
     for mortality, rows in bases:
         first[rows], end[rows] = mortality.first_age(book.sex[rows]), mortality.end_age(book.sex[rows])
-        outside[rows] = mortality.outside_select_rates(book.take(rows))
+        lives = book.take(rows)
+        outside[rows] = mortality.outside_select_rates(lives)
+        skipped[rows], unselected[rows] = mortality.without_select_row(lives)
     policies.cells.report(
         column,
         book.age < first,
@@ -99,12 +105,25 @@ def _check_lives(column: str, book: Book, policies: Policies, bases: list[tuple[
     )
     policies.cells.report(
         column,
-        outside & (book.age >= first),
+        outside & ~skipped & (book.age >= first),
         lambda row: (
             f"age {book.age[row]:.6g} is below the ultimate rates, and the select rates do not cover this issue age"
             " and duration; extend the table"
         ),
     )
+    policies.cells.report(
+        column,
+        skipped,
+        lambda row: (
+            f"the select table skips the issue age {book.issue_age[row]:.4g}, as one by groups of ages does; give a"
+            " table with every issue age, or pick the ultimate rates alone with sheet"
+        ),
+    )
+    if (found := np.flatnonzero(unselected)).size:
+        policies.cells.findings.warn(
+            f"{policies.cells.table.place(found[0], column)}: the issue age {book.issue_age[found[0]]:.4g} is outside"
+            f" the select table, so the ultimate rates are used from the start ({found.size:,} such rows)"
+        )
     if beyond := int((book.age >= end).sum()):
         message = f"{beyond:,} rows are older than the mortality basis allows, and are taken to die in the first step"
         policies.cells.findings.warn(f"{policies.cells.table.name}: {message}")

@@ -39,7 +39,7 @@ from storage.readers.markets.scenarios import with_scenarios
 from storage.readers.policies.book import Policies, read_policies
 
 # Without these, the policy file would be misread, and its faults would mislead.
-_NEEDED_FOR_POLICIES = {"date_format", "columns", "products", "funds"}
+_NEEDED_FOR_POLICIES = {"date_format", "currency", "columns", "codes", "products", "funds"}
 # Listed this way round so that a new key has the policy file parsed again, until it is known not to matter.
 _NOTHING_TO_POLICIES: dict[str, Any] = {
     **dict.fromkeys(("simulation", "rates", "lapse", "expenses", "market", "funds"), True),
@@ -131,6 +131,7 @@ def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
     _warn_of_few_survivors(book, assumptions, findings)
     warnings = tuple(findings.warnings)
     run = Run(path.stem, settings, assumptions, book, policies.lines, policies.excluded, inputs.checksums, warnings)
+    run = replace(run, ignored_columns=policies.ignored_columns)
     return replace(
         run, quotes=quotes, folder=inputs.folder.absolute(), files={f.name: f.content for f in inputs.files.values()}
     )

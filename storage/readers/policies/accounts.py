@@ -1,4 +1,4 @@
-"""Each row's account: in one fund, or spread over several by `[columns.fund_value]`."""
+"""Read each row's account, which is in one fund or is spread over several by `[columns.fund_value]`."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,13 +15,15 @@ _FEWEST_SUMMED = 4  # different amounts; fewer could add up to another by chance
 
 
 class Accounts(NamedTuple):
+    """Each row's account, its fund or `SPREAD`, and the shares of a spread account as [row, fund]."""
+
     fund_value: Floats
     fund: Integers
     mix: Floats
 
 
 def read_accounts(cells: PolicyCells, funds: Sequence[str]) -> Accounts:
-    """With no `funds` the market is faulty, and has said so."""
+    """Return the rows' accounts. `funds` is empty if the market is faulty, which is reported elsewhere."""
     rows = len(cells.table)
     amounts, first = np.zeros((rows, len(funds) if cells.parts else 0)), np.zeros(rows, dtype=np.int64)
     in_parts, written = np.zeros((2, rows), dtype=bool)
@@ -46,6 +48,7 @@ def read_accounts(cells: PolicyCells, funds: Sequence[str]) -> Accounts:
 
 
 def _one_fund(cells: PolicyCells, funds: Sequence[str], rows: Flags) -> Integers:
+    """Return the index of the fund that each of the `rows` names, or 0 if there is only one."""
     if not funds:
         return np.zeros(len(rows), dtype=np.int64)
     fund, empty = cells.word("fund", {name: code for code, name in enumerate(funds)})
@@ -57,7 +60,7 @@ def _one_fund(cells: PolicyCells, funds: Sequence[str], rows: Flags) -> Integers
 
 
 def _check_totals(cells: PolicyCells, accounts: Floats) -> None:
-    """A row of totals may look like a policy in every other way."""
+    """Record a fault if the first or last account is the sum of all others, as in a row of totals."""
     half, ends = accounts.sum() / 2, [0, -1]
     total = np.zeros(len(accounts), dtype=bool)
     total[ends] = np.abs(accounts[ends] - half) <= 1e-6 * half

@@ -1,4 +1,4 @@
-"""The policy file, as a `Book`."""
+"""Read the policy file into a `Book`."""
 
 import re
 from collections.abc import Sequence
@@ -15,8 +15,11 @@ from models.settings import Settings
 from storage.readers.files import File
 from storage.readers.policies.accounts import read_accounts
 from storage.readers.policies.cells import PolicyCells
+from storage.readers.policies.codes import decoded
+from storage.readers.policies.consistency import check_caps, check_currency, check_durations, check_ratchets
 from storage.readers.policies.identifiers import TOTAL, read_ids
-from storage.readers.policies.mapping import expected_headers, read_mappings
+from storage.readers.policies.issue_ages import issue_age_correction
+from storage.readers.policies.mapping import expected_headers, read_mappings, unused_headers
 from storage.readers.tables.faults import RowByRow
 from storage.readers.tables.formats import read_table
 from storage.readers.tables.table import UNKNOWN, Column, Table, look_up
@@ -26,17 +29,19 @@ _SEXES = {"M": 0, "F": 1, "male": 0, "female": 1}
 
 @dataclass(frozen=True)
 class Policies:
-    """Faulty cells are NaN in the book, so that checks against other files can still be made."""
+    """The book and what was left out of it. Faulty cells are NaN, so that other checks can still be made."""
 
     book: Book
     lines: tuple[str, ...]
     excluded: dict[str, int]
+    ignored_columns: tuple[str, ...]
     cells: PolicyCells
 
 
 def read_policies(
     file: File, settings: Settings, terms: list[ProductTerms], funds: Sequence[str], findings: Findings
 ) -> Policies:
+    """Read the policy file for products with these `terms`, and record its faults in order of row."""
     table, own = read_table(file, expected_headers(settings, column_names(terms))), RowByRow()
     for warning in table.warnings:
         findings.warn(warning)
@@ -51,7 +56,10 @@ def read_policies(
 def _read(
     table: Table, settings: Settings, terms: list[ProductTerms], funds: Sequence[str], findings: Findings
 ) -> Policies:
+    """Return the policies in a table, without the rows of unknown or excluded products."""
     common, mappings = read_mappings(table, settings, column_names(terms), findings)
+    ignored = tuple(header or "(no header)" for header in unused_headers(table, mappings))
+    table = decoded(table, [common, *mappings], settings.codes or {}, column_names(terms), findings)
     (id_header,), (product_header,) = common["policy_id"].headers, common["product"].headers
     product = _products(table, table.require(product_header), table.require(id_header), settings, findings)
     products = settings.all_products
@@ -68,8 +76,16 @@ def _read(
     numbers = {name: cells.number(name) for name in NUMBERS if name != "fund_value"}
     numbers["fund_value"], fund, mix = read_accounts(cells, funds)
     own_terms = {name: cells.term(name) for name in column_names(terms) if name not in COMMON_COLUMNS}
-    _check_durations(cells, numbers, settings)
-    _check_caps(cells, own_terms, np.array([one.contract.standard_kind is not None for one in terms])[product])
+    kinds = [one.contract.standard_kind for one in terms]
+    check_durations(cells, numbers, settings)
+    check_caps(cells, own_terms, kinds)
+    check_ratchets(cells, own_terms, kinds)
+    check_currency(cells, settings.currency)
+    issued, today = cells.days("issue_date"), settings.valuation_date.toordinal()
+    first_correction, second_correction = (
+        issue_age_correction(numbers[age], numbers["duration"], cells.days(born), issued, today)
+        for age, born in (("age", "birth_date"), ("second_age", "second_birth_date"))
+    )
     joint, by_sex = _joint(cells, numbers["second_age"]), _needs_sex(settings, terms)[product]
     lines, line = _lines(cells, list(products))
     book = Book(
@@ -79,16 +95,19 @@ def _read(
         sex=_sexes(cells, "sex", by_sex),
         second_sex=_sexes(cells, "second_sex", by_sex & (joint > 0)),
         joint=joint,
+        issue_age_correction=first_correction,
+        second_issue_age_correction=second_correction,
         opening_share=np.ones(len(ids)),
         terms=own_terms,
         fund=fund,
         mix=mix,
         **numbers,
     )
-    return Policies(book, lines, {name: rows for name, rows in excluded.items() if rows}, cells)
+    return Policies(book, lines, {name: rows for name, rows in excluded.items() if rows}, ignored, cells)
 
 
 def _products(table: Table, column: Column, ids: Column, settings: Settings, findings: Findings) -> Integers:
+    """Return each row's index in `settings.all_products`, or `UNKNOWN` with a fault."""
     names = list(settings.all_products)
     words, which = column.words()
     product = look_up(words, {name: code for code, name in enumerate(names)})[which]
@@ -99,36 +118,15 @@ def _products(table: Table, column: Column, ids: Column, settings: Settings, fin
             return "this looks like a row of totals or a note, not a policy; remove it"
         if not word:
             return "is empty; fill it in"
-        return f"there is no product {word!r}; describe it under [products]; {suggest(word, names)}"
+        cure = "describe it under [products], or translate it under [codes.product]"
+        return f"there is no product {word!r}; {cure}; {suggest(word, names)}"
 
-    table.report(findings, product == UNKNOWN, column.header, explain)
+    table.report(findings, product == UNKNOWN, column.header, explain, which)
     return product
 
 
-def _check_durations(cells: PolicyCells, numbers: dict[str, Floats], settings: Settings) -> None:
-    age, duration = numbers["age"], numbers["duration"]
-
-    def older_than_its_life(row: int) -> str:
-        ages = f"the policy is {duration[row]:.4g} years old, but the life only {age[row]:.4g}"
-        return f"{ages}; check the dates' centuries"
-
-    cells.report("duration", duration > age + 1, older_than_its_life)  # an age may be rounded down
-    if "%y" in (settings.date_format or ""):
-        cells.findings.warn(
-            "date_format reads the years 00 to 68 as 2000 to 2068; check dates of birth, or write four digits"
-        )
-
-
-def _check_caps(cells: PolicyCells, terms: dict[str, Floats], standard: Flags) -> None:
-    cap, guarantee = terms["cap"], np.maximum(terms["death_guarantee"], terms["maturity_guarantee"])
-    if (rows := np.flatnonzero(standard & ((cap == 0) | (cap < guarantee)))).size:
-        cells.findings.warn(
-            f"{cells.table.place(rows[0], 'cap')}: the cap is 0 or below a guarantee, and so limits it ({rows.size:,}"
-            " such rows); leave the cell empty for no cap"
-        )
-
-
 def _lines(cells: PolicyCells, products: list[str]) -> tuple[tuple[str, ...], Integers]:
+    """Return the lines of business in alphabetical order, and each row's index among them."""
     texts, which = cells.text("line")
     texts[: len(products)] = [default or product for default, product in zip(texts, products, strict=False)]
     lines = sorted({texts[place] for place in np.flatnonzero(np.bincount(which))})
@@ -155,6 +153,7 @@ def _needs_sex(settings: Settings, terms: list[ProductTerms]) -> Flags:
 
 
 def _sexes(cells: PolicyCells, column: str, needed: Flags) -> Integers:
+    """Return each row's index in `SEXES`. A blank cell is a fault where the sex is `needed`, and otherwise male."""
     sex, empty = cells.word(column, _SEXES, ["M", "F"])
     cells.require(column, empty & needed)
     return np.maximum(sex, 0)

@@ -1,4 +1,4 @@
-"""Policy ids: each must be there, whole, and a policy's own."""
+"""Read the policy ids, each of which must be present, unrounded and unique."""
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +16,7 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def read_ids(table: Table, ids: Column, findings: Findings) -> Texts:
+    """Return the ids as text, and record a fault for each that is empty, damaged or repeated."""
     table.report(findings, ids.empty, ids.header, lambda _: "is empty; every row needs an id of its own")
     if not as_flags(pc.ascii_is_decimal(ids.text)).all():
         _check_spelling(table, ids, findings)
@@ -28,6 +29,7 @@ def read_ids(table: Table, ids: Column, findings: Findings) -> Texts:
 
 
 def _check_spelling(table: Table, ids: Column, findings: Findings) -> None:
+    """Record a fault for each id that a spreadsheet has rounded, that is an error, or that says "Total"."""
     if not ids.matches(f"({_ROUNDED})|({error_cells.ERROR_CELL})|({TOTAL})").any():
         return
     table.refuse(findings, ids, ids.matches(_ROUNDED), "has been rounded by a spreadsheet; export the ids as text")
@@ -37,6 +39,7 @@ def _check_spelling(table: Table, ids: Column, findings: Findings) -> None:
 
 
 def _check_repeats(table: Table, ids: Column, findings: Findings) -> None:
+    """Record a fault for each id that an earlier row has too."""
     which = ids.text.dictionary_encode().indices.to_numpy()
     first = np.unique(which, return_index=True)[1][which]
     table.report(
@@ -48,7 +51,7 @@ def _check_repeats(table: Table, ids: Column, findings: Findings) -> None:
 
 
 def _packed(text: pa.Array) -> Texts | None:
-    """Short ASCII ids as bytes of one width, which spares making a Python string of each."""
+    """Return short ASCII ids as bytes of one width, which spares making a string of each, and otherwise None."""
     width = 8 * (pc.max(pc.binary_length(text)).as_py() // 8 + 1)
     if width > _WIDEST_PACKED or not pc.all(pc.string_is_ascii(text)).as_py():
         return None
@@ -56,7 +59,7 @@ def _packed(text: pa.Array) -> Texts | None:
 
 
 def _may_repeat(packed: Texts) -> bool:
-    """Equal ids have equal hashes, and numbers sort much faster than text."""
+    """Return whether two ids have the same hash, which is much faster to find out than whether they are equal."""
     hashes = np.zeros(len(packed), dtype=np.uint64)
     for word in packed.view(np.uint64).reshape(len(packed), -1).T:
         hashes = (hashes ^ (hashes >> 29) ^ word) * _MIXER

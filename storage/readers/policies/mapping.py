@@ -1,4 +1,4 @@
-"""Which of the policy file's columns feeds each of ours, product by product."""
+"""Decide which of the policy file's columns feeds each of ours, product by product."""
 
 import difflib
 import re
@@ -7,22 +7,25 @@ from models.errors import Findings, InputError
 from models.policies.columns import DATES, WORDS
 from models.products import Columns
 from models.settings import Settings
-from storage.readers.tables.formulas import Formula, Header, parse
+from storage.readers.tables.formulas import Formula, parse, words_in
 from storage.readers.tables.table import Table, simplified
 
-Mapping = dict[str, Formula]
+ColumnMapping = dict[str, Formula]
 _SAME_THING = {date: years for date, (years, _) in DATES.items()} | {years: date for date, (years, _) in DATES.items()}
 PART = "fund_value."  # and then a fund's name: that part of a spread account
+VALUATION_DATE = "valuation_date"
+_CURRENCY = ("currency", "currency_code", "ccy")
 _NEARLY = 0.8
 _UNITS = re.compile(r"\(.*\)|\[.*\]|[%€$£]|(^annual|^yearly)_|_(rate|pct|percent|amount|eur|usd|gbp|years|pa)$")
 
 
-def says(name: str) -> str:
-    """A date says the same as its years, and an account's part the same as the account."""
+def quantity_of(name: str) -> str:
+    """Return the column that a name gives: `age` for `birth_date`, and `fund_value` for a part of the account."""
     return DATES[name][0] if name in DATES else name.partition(".")[0]
 
 
 def _flat(columns: Columns) -> dict[str, str]:
+    """Return `[columns]` with each part of a spread account as a name of its own."""
     flat: dict[str, str] = {}
     for name, source in columns.items():
         flat |= {PART + fund: part for fund, part in source.items()} if isinstance(source, dict) else {name: source}
@@ -30,43 +33,54 @@ def _flat(columns: Columns) -> dict[str, str]:
 
 
 def expected_headers(settings: Settings, known: list[str]) -> list[str]:
-    """The words by which the header row is known."""
+    """Return the words by which the header row can be recognised."""
     if settings.columns is None:
         return known
-    sources = _flat(settings.columns).values()
-    words = [*sources, *(word for source in sources for word in re.split(r"[-+*/()]", source))]
-    return [word for word in words if re.search(r"[^\d\s.]", word)]
+    return [word for source in _flat(settings.columns).values() for word in words_in(source)]
 
 
 def read_mappings(
     table: Table, settings: Settings, known: list[str], findings: Findings
-) -> tuple[Mapping, list[Mapping]]:
-    """The mapping for all rows, and that of each of `settings.all_products`."""
+) -> tuple[ColumnMapping, list[ColumnMapping]]:
+    """Return the mapping for all rows, and that of each of `settings.all_products`."""
     own = Findings()
+    dates = [
+        VALUATION_DATE,
+        *DATES,
+        *(str(source) for name, source in (settings.columns or {}).items() if name in DATES),
+    ]
     if settings.columns is None:
         headers = {name: column.header for name in known if (column := table.find(name))}
-        common = {name: Formula(header, (Header(header),)) for name, header in headers.items()}
+        common = {name: Formula.of_header(header) for name, header in headers.items()}
     else:
-        common = _parse_all(settings.columns, table, "columns", own)
+        common = _parse_all(settings.columns, table, "columns", known, dates, own)
+    if "currency" not in common and (currency := table.find(*_CURRENCY)):  # never left unread, listed or not
+        common["currency"] = Formula.of_header(currency.header)
     by_product = []
     for name, product in settings.all_products.items():
-        overrides = _parse_all(product.columns, table, f"products.{name}.columns", own)
+        overrides = _parse_all(product.columns, table, f"products.{name}.columns", known, dates, own)
         if fixed := {"policy_id", "product"} & set(overrides):
             own.add(f"products.{name}.columns: {fixed.pop()} is the same for all products; move it to [columns]")
-        replaced = set(map(says, overrides))
-        by_product.append({key: formula for key, formula in common.items() if says(key) not in replaced} | overrides)
+        replaced = set(map(quantity_of, overrides))
+        by_product.append(
+            {key: formula for key, formula in common.items() if quantity_of(key) not in replaced} | overrides
+        )
     own.stop_if_faulty()
 
-    used = {simplified(header) for mapping in by_product for formula in mapping.values() for header in formula.headers}
-    _check_unused(
-        [header for header in table.headers if simplified(header) not in used], table, settings, known, findings
-    )
+    _check_unused(unused_headers(table, by_product), table, settings, known, findings)
     if missing := [name for name in ("policy_id", "product") if name not in common]:
         raise InputError(*(no_column(table, name) for name in missing))
     return common, by_product
 
 
+def unused_headers(table: Table, mappings: list[ColumnMapping]) -> list[str]:
+    """Return the headers of the columns that no product reads."""
+    used = {simplified(header) for mapping in mappings for formula in mapping.values() for header in formula.headers}
+    return [header for header in table.headers if simplified(header) not in used]
+
+
 def no_column(table: Table, name: str) -> str:
+    """Return the message for a required column that the table lacks."""
     either = f"{name} or {_SAME_THING[name]}" if name in _SAME_THING else name
     return (
         f"{table.name}: has no {either} column; add one, or name it under [columns]. Its headers:"
@@ -74,27 +88,31 @@ def no_column(table: Table, name: str) -> str:
     )
 
 
-def _parse_all(columns: Columns, table: Table, key: str, findings: Findings) -> Mapping:
+def _parse_all(
+    columns: Columns, table: Table, key: str, known: list[str], dates: list[str], findings: Findings
+) -> ColumnMapping:
+    """Return the formula for each of `columns`, and record a fault under `key` for any that cannot be parsed."""
     mapping = {}
     for name, source in _flat(columns).items():
         with findings.collecting(f"{table.name}, for {key}.{name}: "):
-            mapping[name] = parse(source, table.headers)
+            mapping[name] = parse(source, table.headers, [*known, VALUATION_DATE], dates)
             if name in (*WORDS, *DATES) and not mapping[name].is_one_header:
                 raise InputError(f"{name} is not a number, so it takes one header and no arithmetic")
     return mapping
 
 
 def _bare(header: str) -> str:
-    """`Fee (%)` and `annual_fee` are both `fee`."""
+    """Return a header without its units, so that `Fee (%)` and `annual_fee` are both `fee`."""
     return _UNITS.sub("", simplified(header)).strip("_")
 
 
 def _check_unused(headers: list[str], table: Table, settings: Settings, known: list[str], findings: Findings) -> None:
+    """Warn of unread columns, and record a fault for a header that is nearly one of ours."""
     if settings.columns is not None:
         if ours := [header for header in headers if simplified(header) in set(known) - set(settings.columns)]:
             findings.warn(f"{table.name}: not read, because [columns] does not list them: {', '.join(ours)}")
         return
-    absent, ignored = [name for name in known if name != "joint" and not table.find(name)], []
+    absent, ignored = [name for name in known if name not in ("joint", "currency") and not table.find(name)], []
     for header in headers:
         if near := difflib.get_close_matches(_bare(header), absent, n=1, cutoff=_NEARLY):
             findings.add(

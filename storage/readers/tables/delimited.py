@@ -127,7 +127,8 @@ def _read_irregular(file: File, records: Iterator[tuple[int, list[str]]]) -> Tab
         if len(record) > most or "".join(record[width:]).strip()
     ]
     if faults:
-        raise InputError(f"{faults[0]}. The header: {', '.join(headers[:60])}", *faults[1:])
+        first = f"{faults[0]}{f' ({len(faults):,} such rows)' if faults[1:] else ''}"
+        raise InputError(f"{first}. The header: {', '.join(headers[:60])}", *faults[1:5], count=len(faults))
     kept = [[*record[:width], *[None] * (width - len(record))] for _, record in filled]
     rows = np.array([line for line, _ in filled], dtype=np.int64)
     widths = np.array([min(len(record), width) for _, record in filled], dtype=np.int64)

@@ -14,6 +14,7 @@ from models.errors import FAULTS_SHOWN, Findings, InputError, suggest
 from storage.readers.tables import error_cells
 
 UNKNOWN = -1
+_LISTED_SINGLY = 5  # faults of one kind
 HEADER_WITHIN = 50  # rows
 MOST_ROWS = 20_000_000
 TOO_MANY_ROWS = f"has more than the {MOST_ROWS:,} rows that a table may have; split it"
@@ -142,7 +143,7 @@ class Table:
             faults = (
                 f"{self.name}, row {self.rows[row]}: ends before the column {column.header}; the header has more"
                 f" cells, but this row has {self.widths[row]}; complete or remove it"
-                for row in short[:FAULTS_SHOWN]
+                for row in short[:_LISTED_SINGLY]
             )
             raise InputError(*faults, count=len(short))
         return column
@@ -201,10 +202,25 @@ class Table:
             header = f"{self.renamed[header]} (read as {header})"
         return f"{self.name}, row {self.rows[row]}, column {header}"
 
-    def report(self, findings: Findings, wrong: Flags, header: str, explain: Callable[[int], str]) -> None:
-        """Record a fault for each `wrong` row."""
+    def report(
+        self,
+        findings: Findings,
+        wrong: Flags,
+        header: str,
+        explain: Callable[[int], str],
+        kinds: Integers | None = None,
+    ) -> None:
+        """Record a fault for each `wrong` row. Many are worded once for each of their `kinds`, with a count."""
         rows = np.flatnonzero(wrong)
-        findings.add(*(f"{self.place(row, header)}: {explain(row)}" for row in rows[:FAULTS_SHOWN]), count=len(rows))
+        if len(rows) <= _LISTED_SINGLY:
+            findings.add(*(f"{self.place(row, header)}: {explain(row)}" for row in rows.tolist()))
+            return
+        kind, faults = np.zeros(len(rows)) if kinds is None else kinds[rows], []
+        for first in np.sort(np.unique(kind, return_index=True)[1])[:FAULTS_SHOWN]:
+            alike = rows[kind == kind[first]]
+            others = f" ({len(alike):,} such rows, down to row {self.rows[alike[-1]]})" if len(alike) > 1 else ""
+            faults.append(f"{self.place(alike[0], header)}: {explain(alike[0])}{others}")
+        findings.add(*faults, count=len(rows))
 
     def refuse(self, findings: Findings, column: Column, wrong: Flags, problem: str) -> None:
         """Record a fault for each `wrong` cell, quoting it."""

@@ -17,6 +17,8 @@ def table(results: xr.Dataset) -> Table:
 
 def _rows(results: xr.Dataset) -> Iterator[tuple[str, str]]:
     run = settings_of(results)
+    if "currency" in run:
+        yield "Currency", run["currency"]
     yield "Mortality", _mortality(run["mortality"])
     yield "Interest", interest(run["rates"], results)
     yield "Lapses", _lapses(run["lapse"])

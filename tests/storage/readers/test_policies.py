@@ -186,8 +186,7 @@ def test_what_is_not_read_or_is_unlikely_gets_a_warning(read, tmp_path):
 def test_faults_are_listed_by_row_and_no_column_hides_another(tmp_path):
     message = faults(write_run(tmp_path, [{"age": -1, "fee": 2}] * 50 + [{"sex": "X"}]))
     places = re.findall(r"row (\d+), column (\w+)", message)
-    assert places[:3] == [("2", "age"), ("2", "fee"), ("3", "age")]
-    assert (places[-1], len(places)) == (("52", "sex"), 20)
+    assert places == [("2", "age"), ("2", "fee"), ("52", "sex")]
     assert message.startswith("101 faults")
 
 

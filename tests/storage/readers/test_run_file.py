@@ -50,7 +50,10 @@ def test_faults_in_every_file_are_listed_at_once(tmp_path):
     rows = [{"age": -1}] * 25
     message = faults(write_run(tmp_path, rows, lapse={"rate": 4}, rates={"curve": "absent.csv"}))
     assert message.startswith("27 faults")
-    assert all(words in message for words in ("lapse.rate", "absent.csv", "policies.csv, row 2, column age", "7 more"))
+    assert all(
+        words in message
+        for words in ("lapse.rate", "absent.csv", "policies.csv, row 2, column age", "25 such rows, down to row 26")
+    )
 
 
 def test_overrides_reach_into_lists_and_make_tables(tmp_path):

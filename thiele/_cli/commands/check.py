@@ -16,5 +16,7 @@ def check(file: RunFile, assignments: Assignments = None) -> None:
 
     terminal.warn(checked.warnings)
     sizes = {stage: (len(jobs), sum(job.size for job in jobs)) for stage, jobs in planned(checked).items()}
-    terminal.show([*control_tables(book_results(checked).assign_attrs(attributes(checked))), size_table(sizes)])
+    terminal.show(
+        [*control_tables(checked, book_results(checked).assign_attrs(attributes(checked))), size_table(sizes)]
+    )
     terminal.say("The input is valid.")
