@@ -64,8 +64,8 @@ class Pass:
             for some in (market.funds, market.indices)
         )
         numeraire = market.numeraire and market.numeraire.without_risk_premium()
-        priced = replace(self.assumptions, market=replace(market, funds=funds, indices=indices, numeraire=numeraire))
-        return replace(self, assumptions=priced, risk=False, real_world=self.assumptions)
+        priced = replace(market, funds=funds, indices=indices, numeraire=numeraire, real_world_paths=None)
+        return replace(self, assumptions=replace(self.assumptions, market=priced), risk=False, real_world=self.assumptions)
 
     def at_risk_neutral_prices(self) -> Self:
         """Return the minimal market's pass that hedges dynamically, with the savings account as the numéraire."""

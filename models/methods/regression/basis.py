@@ -29,6 +29,7 @@ class Basis:
     value: list[Family]
     fund: list[Family]  # none if nothing depends on the fund
     others: list[Family]  # for the exposure to each state of the market
+    ridge: float  # as in `kernels.regression.Penalty`
     indices: dict[str, list[Family]] = field(default_factory=dict)  # by asset
 
 

@@ -27,8 +27,7 @@ from models.projection.inputs import PathInputs, RowInputs
 from models.projection.schedule import Schedule
 from models.projection.specification import Specification
 
-_RIDGE, _SMOOTHING = 3e-6, 1e-5  # as in `regression.Penalty`
-_RETENTION = 0.95
+_SMOOTHING, _RETENTION = 1e-5, 0.95  # as in `regression.Penalty`
 _MOMENT_PATHS = 1024
 _START_SPREAD = 0.1  # of the log prices today
 _DRIFT_RANGE = 0.25, 1.5  # as multiples of the fund's risk premium
@@ -60,7 +59,7 @@ class _Fitter:
         self._design = design_of(Specification.of(schedule), self._state.features)
         self._drift = np.ones((1, len(paths)))
         if schedule.fund.scale_free:
-            market, self._drift = _towards_the_real_world(schedule, market, drifts=not self._design.follows_a_price)
+            market, self._drift = _towards_the_real_world(schedule, market, self._design)
         self._market, shocks = market, self._state.shocks()
         weights = {"weight": market.first.weight * market.discount_ratio, "sample weight": market.first.sample_weight}
         self._by_path: dict[str, Any] = shocks | weights | {"drift": self._drift}
@@ -118,9 +117,8 @@ class _Fitter:
         sizes = np.abs(shocks)
         deviations = sizes.sum(axis=2) / np.maximum((sizes > 1e-12).sum(axis=2), 1) * math.sqrt(math.pi / 2)
         smoothed = uniform_filter1d(deviations, self._schedule.timeline.steps_per_year | 1, axis=1)
-        return np.atleast_2d(np.corrcoef(shocks.reshape(len(shocks), -1))) if len(shocks) > 1 else np.ones(
-            (1, 1)
-        ), np.maximum(smoothed, 1e-6)
+        correlations = np.corrcoef(shocks.reshape(len(shocks), -1)) if len(shocks) > 1 else np.ones((1, 1))
+        return np.asarray(correlations), np.maximum(smoothed, 1e-6)
 
     def _standardisation(self) -> dict[str, Floats]:
         """Return each coordinate's mean and standard deviation over the year around each step, as [row, step]."""
@@ -129,9 +127,8 @@ class _Fitter:
         rows = runner.prepared(program, self._row_inputs(), schedule.steps)
         sums = runner.projected(program, rows, tiles, sums_by_row=True).sums
         # A little of the whole term's sums stands in where all accounts are empty.
-        sums = uniform_filter1d(sums, schedule.timeline.steps_per_year | 1, axis=2) + 1e-3 * sums.mean(
-            axis=2, keepdims=True
-        )
+        whole_term = sums.mean(axis=2, keepdims=True)
+        sums = uniform_filter1d(sums, schedule.timeline.steps_per_year | 1, axis=2) + 1e-3 * whole_term
         means = (sums[:, 1:] / np.maximum(sums[:, :1], 1e-300)).swapaxes(0, 1)
         found: dict[str, Floats] = {}
         for name, mean, square in zip(self._design.coordinates, means[::2], means[1::2], strict=True):
@@ -164,18 +161,21 @@ class _Fitter:
 
 
 def _towards_the_real_world(
-    schedule: Schedule, market: MarketPaths[TrainingPaths], *, drifts: bool
+    schedule: Schedule, market: MarketPaths[TrainingPaths], design: Design
 ) -> tuple[MarketPaths[TrainingPaths], Floats]:
     """Return the paths starting near today's prices, and the factor a step that gives accounts a real-world drift."""
     assumptions = schedule.assumptions
     draws = Draws(assumptions.simulation.seed, f"{market.purpose} spread", market.paths)
-    starts = np.exp(_START_SPREAD * draws.normals("start", len(market.funds)))
+    # A contract that steers its share in the fund may never let the account fall where a jump or a drift would.
+    steers = not design.step.growth.action.arguments["share"].uniform
+    starts = np.exp(_START_SPREAD * (not steers) * draws.normals("start", len(market.funds)))
     funds = {
         place: fund._replace(start=start) for (place, fund), start in zip(market.funds.items(), starts, strict=True)
     }
     real = assumptions.paths(_MODELLED, schedule.funds, schedule.timeline, range(LANES))
     premiums = [np.log(fund.growth.mean()) for fund in real.funds.values()]
-    premium = np.average(premiums, weights=schedule.units.sum(axis=0) + 1e-300) * drifts
+    premium = np.average(premiums, weights=schedule.units.sum(axis=0) + 1e-300) * (not design.follows_a_price)
+    premium = max(premium, 0) if steers else premium
     low, high = _DRIFT_RANGE
     return replace(market, funds=funds), np.exp(premium * (low + (high - low) * draws.uniforms("drift", 1)))
 
@@ -188,7 +188,7 @@ def _layout(design: Design) -> tuple[regression.Layout, regression.Penalty]:
     penalty = regression.Penalty(
         family=np.repeat(np.cumsum(sizes) - sizes, sizes),
         instrument=np.repeat(np.cumsum(totals) - totals, totals),
-        ridge=np.repeat([0.0 if family.free else _RIDGE for family in families], sizes),
+        ridge=np.repeat([0.0 if family.free else design.basis.ridge for family in families], sizes),
         retention=_RETENTION,
         smoothing=np.concatenate([_SMOOTHING * one.ordered * (np.arange(len(one.functions)) > 0) for one in families]),
     )

@@ -32,6 +32,7 @@ _ACCOUNTS_SHARE = 0.1  # in the contract's size
 _MOST_OTHER_STATES = 6
 _VAST = 1e25
 _LOWEST_LOG = -20.0
+_RIDGE = 2e-4  # a spline far from the usual paths is reached by few of them
 
 
 class SplineBasis:
@@ -102,7 +103,7 @@ class SplineBasis:
         }
         fund = [*([] if self._invested.equals(0) else families(self._invested)), *on_prices.pop(None, [])]
         exposure = [_family(scale, coarse), Family([account, usual, *(scale * state for state in states)])]
-        return Basis(size, value, fund, exposure, {str(asset): some for asset, some in on_prices.items()})
+        return Basis(size, value, fund, exposure, _RIDGE, {str(asset): some for asset, some in on_prices.items()})
 
 
 def _strikes(step: Step) -> list[Expression]:

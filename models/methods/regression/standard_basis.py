@@ -14,6 +14,7 @@ STRIKES = ("far", "near", "other")
 _ACCOUNTS_SHARE = 0.03
 _FARTHEST = 1e3  # a strike, over the contract's size; beyond it rounding would swamp the ramp
 _TINY = 1e-12
+_RIDGE = 3e-6
 
 
 class _Shapes(NamedTuple):
@@ -40,7 +41,7 @@ def standard_basis(step: Step, market: MarketFeatures) -> Basis:
             state * function for function in (account, far, fixed, ramp, bump, rise, state * far, state * bump)
         ]
     families = [Family([account], free=True), *(Family([function]) for function in functions[1:])]
-    return Basis(size, families, families, families[: len(own)])
+    return Basis(size, families, families, families[: len(own)], _RIDGE)
 
 
 def _input(strike: str, name: str) -> Expression:

@@ -37,7 +37,7 @@ class Design:
         if self.market.sample_weights:
             return 12
         pays = any(event.action.verb == "mature" and not event.amount.equals(0) for event in self.step.events)
-        return 2 if pays and not self.has_strikes else 4
+        return 2 if pays and not self.has_strikes and self.step.specification.steps_per_year <= 12 else 4
 
     @cached_property
     def instruments(self) -> list[Instrument]:
