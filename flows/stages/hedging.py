@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,9 +18,11 @@ from models import methods
 from models.hedging.costs import BlockCosts
 from models.hedging.outcome import Outcome
 from models.hedging.passes import Pass, PlacedBlock, Price
+from models.hedging.representatives import Representatives
 from models.hedging.strategies import RISK_NEUTRAL
 from models.policies.book import Book
 from models.results.capital import capital_results
+from models.results.hedge_quality import representatives_results
 from models.results.hedging import hedging_results, price_charged
 from models.run import Run
 from models.valuation.totals import Valuation
@@ -45,65 +48,106 @@ def _passes(run: Run) -> dict[str, Pass]:
     return passes
 
 
-def _jobs_of(one: Pass, book: Book, values: Floats) -> list[HedgeJob]:
+def _representatives(run: Run, valuation: Valuation | None) -> Representatives:
+    """Return the sample of the rows that regression hedges. With no valuation yet, it is good only for its size."""
+    book, assumptions, hedging = run.book, run.assumptions, run.settings.hedging
+    assert hedging
+    fitted = methods.choose(methods.for_hedging(hedging), book, assumptions) == methods.HEDGING.index(
+        methods.REGRESSION
+    )
+    value, cost = book.count * book.fund_value, np.zeros(len(book))
+    if valuation:
+        value, cost = valuation.figures["value"].mean, valuation.figures["guarantee_cost"].mean
+    most = hedging.rows_to_fit(assumptions.simulation.steps_per_year)
+    return Representatives.of(book, fitted, most, (value, cost), assumptions.simulation.seed)
+
+
+def _jobs_of(one: Pass, book: Book, values: Floats, sample: Representatives) -> list[HedgeJob]:
     """Return a pass's jobs with paths outermost, so that only one block of paths has trades waiting to be netted."""
-    assumptions = one.assumptions
-    blocks = row_blocks(book, assumptions, methods.for_hedging(one.hedging))
-    fitted = any(methods.HEDGING[block.method].trains for block in blocks)  # each task fits its rows afresh
-    steps = max(block.steps[0] for block in blocks) * max(one.arrays_held // _MOST_ARRAYS, 1)
-    return [
-        HedgeJob(book, assumptions, block, paths, one.hedging, one.tracking, assumptions.market.numeraire, values)
-        for paths in path_blocks(assumptions.real_world_paths, steps, few=fitted)
-        for block in blocks
+    assumptions, weighted, nothing = one.assumptions, replace(book, count=book.count * sample.weight), 0 * values
+    parts = (
+        (one.hedging.method, ~sample.represented, book, values),
+        (methods.PAYMENTS.name, sample.represented, book, values),
+        (methods.OVERLAY.name, sample.half > 0, weighted, nothing),
+        (methods.OVERLAY.name, sample.half < 0, weighted, nothing),
+    )
+    jobs = [
+        HedgeJob(own, assumptions, block, range(0), one.hedging, one.tracking, assumptions.market.numeraire, today)
+        for method, rows, own, today in parts
+        for block in row_blocks(book, assumptions, methods.only(method, methods.HEDGING), rows)
     ]
+    jobs.sort(key=lambda job: book.fund[job.block.rows[0]])
+    fitted = any(methods.HEDGING[job.block.method].trains for job in jobs)  # each task fits its rows afresh
+    steps = max(job.block.steps[0] for job in jobs) * max(one.arrays_held // _MOST_ARRAYS, 1)
+    blocks = path_blocks(assumptions.real_world_paths, steps, few=fitted)
+    return [replace(job, paths=paths) for paths in blocks for job in jobs]
 
 
 def _planned_jobs(run: Run) -> list[HedgeJob]:
     """Return the jobs of all passes, for their sizes. The rows' values are not known yet."""
-    return [job for one in _passes(run).values() for job in _jobs_of(one, run.book, np.zeros(len(run.book)))]
+    values, sample = np.zeros(len(run.book)), _representatives(run, None)
+    return [job for one in _passes(run).values() for job in _jobs_of(one, run.book, values, sample)]
 
 
 def _compute(context: Context) -> list[xr.Dataset]:
     """Make each pass, keep the main one's outcome for the risk stage, and return the results."""
     run, valuation = context.run, context[Valuation]
-    hedging, capital = run.settings.hedging, run.settings.capital
+    hedging, capital, sample = run.settings.hedging, run.settings.capital, _representatives(run, valuation)
     assert hedging
-    outcomes, openings = {}, {}
+    outcomes, openings, noises = {}, {}, {}
     for name, one in _passes(run).items():
-        outcomes[name], openings[name] = _make_pass(context.session, name, one, valuation)
+        outcomes[name], openings[name], noises[name] = _make_pass(context.session, name, one, valuation, sample)
         if one.in_savings:
             beside, place = name.removesuffix(_AT_RISK_NEUTRAL_PRICES), hedging.strategies.index(RISK_NEUTRAL)
             outcomes[beside] = outcomes[beside].with_strategy(place, outcomes[name])
     main, priced = outcomes[_MAIN], outcomes.get(_PRICED)
     context.keep(main)
     results = [hedging_results(hedging, valuation, main, openings[_MAIN], outcomes.get(_EXPECTED_LIVES))]
+    if sample.represented.any():
+        results.append(representatives_results(sample, noises[_MAIN], main.cost.sum(axis=0)))
     if capital:
         results.append(capital_results(capital, main.capital, priced.capital if priced else [], valuation.timeline))
     return results
 
 
-def _make_pass(session: Session, activity: str, one: Pass, valuation: Valuation) -> tuple[Outcome, Floats]:
-    """Run a pass's jobs. Return its outcome on all paths, and today's dynamic position in each fund."""
+def _make_pass(
+    session: Session, activity: str, one: Pass, valuation: Valuation, sample: Representatives
+) -> tuple[Outcome, Floats, Floats]:
+    """Run a pass's jobs, and return what `_add_up` does, for all paths."""
     charged = price_charged(RISK_NEUTRAL if one.in_savings else "dynamic", valuation)
     by_line = valuation.by_line(charged.mean)
     price = Price(by_line, [charged.line_error(line) for line in range(len(by_line))], charged.total_error)
-    jobs = _jobs_of(one, valuation.book, charged.mean)
+    jobs = _jobs_of(one, valuation.book, charged.mean, sample)
     by_paths = [list(same) for _, same in itertools.groupby(jobs, key=lambda job: job.paths)]
-    outcomes, openings = zip(*session.totals(activity, by_paths, partial(_add_up, one, valuation, price)), strict=True)
-    return Outcome.joined(outcomes), openings[0]
+    totals = session.totals(activity, by_paths, partial(_add_up, one, valuation, price, sample))
+    outcomes, openings, noises = zip(*totals, strict=True)
+    return Outcome.joined(outcomes), openings[0], np.concatenate(noises)
 
 
 def _add_up(
-    one: Pass, valuation: Valuation, price: Price, jobs: Sequence[HedgeJob], results: Iterator[BlockCosts]
-) -> tuple[Outcome, Floats]:
-    """Add up the results of the jobs of one block of paths, as they come in."""
-    book, first_rows = valuation.book, [job.block.rows[0] for job in jobs]
-    funds = book.fund[first_rows].tolist()
-    blocks = (
-        PlacedBlock(next(results), line, None if fund == next_fund else fund)
-        for line, fund, next_fund in itertools.zip_longest(book.line[first_rows].tolist(), funds, funds[1:])
-    )
-    return one.add_up(blocks, price, valuation.timeline, jobs[0].paths)
+    one: Pass,
+    valuation: Valuation,
+    price: Price,
+    sample: Representatives,
+    jobs: Sequence[HedgeJob],
+    results: Iterator[BlockCosts],
+) -> tuple[Outcome, Floats, Floats]:
+    """Add up the jobs of one block of paths, as their results come in.
+
+    Return the outcome, today's dynamic position in each fund, and the gap between the gains of the sample's halves.
+    """
+    book, gap = valuation.book, np.zeros(len(jobs[0].paths))
+    first_rows = [job.block.rows[0] for job in jobs]
+
+    def blocks() -> Iterator[PlacedBlock]:
+        for job, row, next_row in itertools.zip_longest(jobs, first_rows, first_rows[1:]):
+            costs, fund = next(results), int(book.fund[row])
+            if methods.HEDGING[job.block.method] is methods.OVERLAY:
+                gap[:] += sample.half[row] * costs.overlay_gains
+            more_to_come = next_row is not None and book.fund[next_row] == fund
+            yield PlacedBlock(costs, int(book.line[row]), None if more_to_come else fund)
+
+    return (*one.add_up(blocks(), price, valuation.timeline, jobs[0].paths), gap)
 
 
 STAGE = Stage("hedge", _compute, lambda run: run.settings.hedging, _planned_jobs, (VALUATION,))

@@ -7,6 +7,7 @@ import numpy as np
 
 from kernels.arrays import Flags, Floats, Integers
 from models.montecarlo.randomness import generator
+from models.montecarlo.survey_sampling import inclusion_chances, systematic_sample
 from models.policies.book import Book
 
 _LONGEST_SAVING = 40  # years; only to weigh a row that has more premiums to come than account
@@ -27,15 +28,8 @@ class Sample:
         premiums = np.maximum(book.terms["premium"], 0) * np.minimum(book.term, _LONGEST_SAVING) / 2
         money = (book.count * (book.fund_value + premiums))[rows]
         weight = book.count[rows] / book.count[rows].sum() + money / (money.sum() or 1)
-        chances = np.zeros(len(rows))
-        for _ in range(size):  # what a certain row has beyond certainty goes to the others
-            open_ = chances < 1
-            chances[open_] = weight[open_] / weight[open_].sum() * (size - np.sum(~open_))
-            if chances.max() <= 1:
-                break
-            chances = np.minimum(chances, 1)
-        points = np.arange(size) + generator(seed, "proofs").random()
-        chosen = np.unique(np.searchsorted(chances.cumsum()[:-1], points))
+        chances = inclusion_chances(weight, size)
+        chosen = systematic_sample(chances, generator(seed, "validation sample").random())
         return cls(rows[chosen], chances[chosen])
 
     def total(self, by_row: Floats) -> tuple[Floats, Floats]:

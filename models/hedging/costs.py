@@ -11,7 +11,7 @@ from models.hedging.ledger import Detail, Ledger
 from models.hedging.numeraire import Benchmarked
 from models.hedging.running_cost import by_year, yearly_flows
 from models.hedging.settings import Hedging
-from models.hedging.strategies import STATIC_SURVIVORS, STRATEGIES, UNDER_A_PROGRAMME
+from models.hedging.strategies import STATIC_SURVIVORS, STRATEGIES, UNDER_A_PROGRAMME, delta_beyond_units
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class BlockCosts:
     """
 
     outgo: Floats  # [strategy, path]: payments less gains
+    overlay_gains: Floats  # [path]: on the dynamic position beyond the policyholders' units
     opening: dict[int, float]  # today's dynamic position, by fund
     trades: dict[int, Floats]  # by fund, [date, charged strategy, path]: the signed value of each trade
     accruals: Floats | None  # [step, strategy, path]: each step's outgo and rise in reserves, from none today
@@ -68,9 +69,11 @@ class BlockCosts:
                 accruals.append(net + np.diff(ledger.reserves[1:] * deflator[1:-1], axis=0, prepend=0, append=0))
             if tracking.by_year and ledger.accounts:
                 yearly_gains.append(by_year(payments - net - ledger.accounts.investment_gains, steps_per_year))
+        overlay_gains = [(delta_beyond_units(ledger.holdings[fund]) * move).sum(axis=0) for fund, move in moves.items()]
         period = hedging.steps_between_trades(steps_per_year)
         return cls(
             outgo=np.array(outgo),
+            overlay_gains=np.sum(overlay_gains, axis=0),
             opening={fund: float(held.first_delta[0, 0]) for fund, held in ledger.holdings.items()},
             trades=_trades(ledger, hedging),
             accruals=np.stack(accruals, axis=1) if accruals else None,

@@ -65,7 +65,9 @@ class Pass:
         )
         numeraire = market.numeraire and market.numeraire.without_risk_premium()
         priced = replace(market, funds=funds, indices=indices, numeraire=numeraire, real_world_paths=None)
-        return replace(self, assumptions=replace(self.assumptions, market=priced), risk=False, real_world=self.assumptions)
+        return replace(
+            self, assumptions=replace(self.assumptions, market=priced), risk=False, real_world=self.assumptions
+        )
 
     def at_risk_neutral_prices(self) -> Self:
         """Return the minimal market's pass that hedges dynamically, with the savings account as the numéraire."""

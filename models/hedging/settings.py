@@ -8,12 +8,14 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, field_validator,
 from models.errors import suggest
 from models.hedging.instruments import Future, Instrument, Swap
 from models.hedging.puts import Put
+from models.hedging.representatives import FEWEST_IN_A_STRATUM
 from models.hedging.strategies import STRATEGIES
 from models.markets.base import Fund
 from models.markets.funds import Weight
 from models.schema import AnyFile, FileReference, Name, Section, Share, fault, not_a_percentage
 
 _Item = TypeVar("_Item")
+_ROWS_FOR_MONTHLY_TRADES = 1024
 
 
 def _each_once(items: list[_Item]) -> list[_Item]:
@@ -96,6 +98,7 @@ class Hedging(Section):
     proxies: dict[str, Name | Annotated[dict[str, Weight], Field(min_length=1)]] = {}  # for assets that those lack
     method: Literal["best", "regression"] = "best"
     training_paths: Annotated[int, Field(ge=1024, le=131_072)] | None = None
+    fitted_rows: Annotated[int, Field(ge=FEWEST_IN_A_STRATUM)] | None = None
 
     @field_validator("strategies")
     @classmethod
@@ -141,6 +144,10 @@ class Hedging(Section):
         """Return the regression's number of training paths, which is larger where a fund's variance moves."""
         moving = any(fund.stochastic_volatility or not fund.scale_free for fund in funds)
         return self.training_paths or (16_384 if moving else 4096)
+
+    def rows_to_fit(self, steps_per_year: int) -> int:
+        """Return how many rows stand for a large book. Frequent trades leave less risk to hide the sample's noise."""
+        return self.fitted_rows or _ROWS_FOR_MONTHLY_TRADES * -(-(self.rebalances_per_year or steps_per_year) // 12)
 
     def steps_between_trades(self, steps_per_year: int) -> int:
         """Return the number of steps from one trading date to the next."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -39,14 +40,21 @@ class Method:
     effort: int = field(default=1, kw_only=True)  # for each row × path × step, against a simulation's
 
 
+AnyMethod = TypeVar("AnyMethod", bound=Method)
+
+
 @dataclass(frozen=True)
 class ValuationMethod(Method):
+    """A valuation method values some rows on some paths, or exactly if it is not `sampled`."""
+
     value: Callable[[Schedule, range], BlockValue]
     sampled: bool
 
 
 @dataclass(frozen=True)
 class HedgingMethod(Method):
+    """A hedging method fills the ledger of some rows along some real-world paths."""
+
     hedge: Callable[[Book, Assumptions, Hedging, range, Detail], Ledger]
     trains: bool = False  # it fits its rows on training paths, afresh in each task
 
@@ -59,26 +67,31 @@ VALUATION = (
     ),
     ValuationMethod("simulation", lambda *_: True, _any_contract, value=simulation.value, sampled=True),
 )
-HEDGING = (
-    HedgingMethod("grid", grid.covers, _plain, hedge=grid.hedge),
-    HedgingMethod("regression", regression.covers, _any_contract, hedge=regression.hedge, trains=True, effort=16),
-)
+REGRESSION = HedgingMethod("regression", regression.covers, _any_contract, regression.hedge, trains=True, effort=16)
+# In a large book, the regression's work is cut in two: every row's payments, and the overlay of a sample of the rows.
+PAYMENTS = replace(REGRESSION, name="payments", hedge=regression.payments, trains=False, effort=3)
+OVERLAY = replace(REGRESSION, name="overlay", hedge=regression.overlay, effort=32)
+HEDGING = (HedgingMethod("grid", grid.covers, _plain, hedge=grid.hedge), REGRESSION, PAYMENTS, OVERLAY)
 NONE = -1
 
 
+def only(name: str, among: Sequence[AnyMethod]) -> tuple[AnyMethod, ...]:
+    """Return the methods, of which all but the one named now cover nothing. The name "best" keeps them all."""
+    return tuple(one if name in ("best", one.name) else replace(one, covers=lambda *_: False) for one in among)
+
+
 def for_hedging(hedging: Hedging) -> tuple[HedgingMethod, ...]:
-    """`HEDGING`, in which a method that the user has passed over covers nothing."""
-    return tuple(m if hedging.method in ("best", m.name) else replace(m, covers=lambda *_: False) for m in HEDGING)
+    """Return the hedging methods, of which those that the user has passed over cover nothing."""
+    return only(hedging.method, HEDGING)
 
 
 def for_valuation(assumptions: Assumptions) -> tuple[ValuationMethod, ...]:
-    """`VALUATION`, in which a method that the user has passed over covers nothing."""
-    wanted = assumptions.simulation.method
-    return tuple(m if wanted in ("best", m.name) else replace(m, covers=lambda *_: False) for m in VALUATION)
+    """Return the valuation methods, of which those that the user has passed over cover nothing."""
+    return only(assumptions.simulation.method, VALUATION)
 
 
 def choose(methods: Sequence[Method], book: Book, assumptions: Assumptions) -> Integers:
-    """Each row's place in `methods`, or `NONE`."""
+    """Return the place in `methods` of the first that can take each row, or `NONE`."""
     chosen = np.full(len(book), NONE)
     for number, method in enumerate(methods):
         able = np.array([method.covers(fund, assumptions.rates) for fund in assumptions.market.funds])
@@ -88,4 +101,5 @@ def choose(methods: Sequence[Method], book: Book, assumptions: Assumptions) -> I
 
 
 def names(methods: Sequence[Method], chosen: Integers) -> Texts:
+    """Return the name of each row's chosen method."""
     return np.array([method.name for method in methods], np.dtypes.StringDType())[chosen]

@@ -1,9 +1,14 @@
-"""The results of the hedge's validation test."""
+"""The results that say how far a hedge can be trusted."""
 
+import numpy as np
 import xarray as xr
 
+from kernels.arrays import Floats
 from models.checks.hedge_quality import HedgeTest
+from models.hedging.representatives import Representatives
 from models.results.labels import MONEY, NUMBER, Results
+
+_MOST_SAMPLING_NOISE = 0.3  # of the least risky strategy's standard deviation, which it then raises by 5%
 
 
 def hedge_test_results(test: HedgeTest, rows: int, paths: int) -> xr.Dataset:
@@ -29,3 +34,22 @@ def _warning(test: HedgeTest) -> str:
         f"THE HEDGE TEST FAILED. In the rows tested, the dynamic hedge leaves a standard deviation of"
         f" {test.hedged:,.6g}, {found}. Hedged costs are unreliable; raise hedging.training_paths, or trade more often."
     )
+
+
+def representatives_results(sample: Representatives, gap: Floats, costs: Floats) -> xr.Dataset:
+    """Return the size of a large book's sample and the noise that it adds, with a warning if that is much of the risk.
+
+    `gap[path]` is between the gains of its two halves, and `costs` are [strategy, path].
+    """
+    results, noise, least = Results(), float(gap.std()), float(costs.std(axis=1).min())
+    for name, value, meaning, units in (
+        ("rows", np.count_nonzero(sample.half), "rows that were fitted to stand for others", NUMBER),
+        ("represented", sample.represented.sum(), "rows whose position beyond the units comes from those", NUMBER),
+        ("noise", noise, "standard deviation that this adds to the dynamic hedge's cost", MONEY),
+    ):
+        results.add(f"hedge_sample_{name}", (), value, meaning, units, f"checks.hedge.sample_{name}")
+    warning = (
+        f"Positions come from a sample of the rows, whose noise of {noise:,.6g} is much of the least standard deviation"
+        f" of cost, {least:,.6g}. Hedged risks are overstated; raise hedging.fitted_rows."
+    )
+    return results.dataset({"warnings": [warning] if noise > _MOST_SAMPLING_NOISE * least else []})

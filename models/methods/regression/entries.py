@@ -1,5 +1,6 @@
 """Enter one tile's totals in the ledger, turning money of the day into savings units and numbers of units."""
 
+from collections import defaultdict
 from typing import cast
 
 import numpy as np
@@ -24,22 +25,21 @@ def enter(
     The `source` is the rows, the tile's paths, and the steps between trades.
     """
     schedule, market, period = source
+    totals = defaultdict(lambda: np.zeros(()), totals)  # a program leaves out what is surely 0
     steps = schedule.timeline.steps
     place, last_trade = (slice(steps), paths), np.arange(steps) // period * period
     opening, closing, at_trade = market.deflator[:-1], market.deflator[1:], market.deflator[last_trade]
     numeraire = market.first.deflator
     ledger.expenses[place] += totals["expenses"] * opening
     ledger.benefits[place] += totals["benefits"] * closing
-    ledger.bond_gains[place] += totals.get("bond gains", 0)
+    ledger.bond_gains[place] += totals["bond gains"]
     if ledger.reserves is not None:
         ledger.reserves[place] += totals["reserves"] * opening
     if accounts := ledger.accounts:
         accounts.in_force[place] += totals["accounts"] * opening
         accounts.claims[place] += totals["claims"] * closing
-        after, before = (
-            totals["after growth"] * closing * numeraire[1:],
-            totals["before growth"] * opening * numeraire[:-1],
-        )
+        after = totals["after growth"] * closing * numeraire[1:]
+        before = totals["before growth"] * opening * numeraire[:-1]
         accounts.investment_gains[place] += after - before
     for name, exposure in ledger.exposures.items():
         exposure[place] += totals[f"exposure:{name}"] * at_trade
@@ -49,8 +49,8 @@ def enter(
         per_value, per_slope = cast(Hedgeable, schedule.assumptions.market.funds[fund]).position(own.fund[last_trade])
         to_units = at_trade * (per_value + per_slope / own.fund[last_trade])
         to_delta = at_trade * numeraire[last_trade] / own.traded[last_trade]
-        held.units[place] += totals.get(f"units:{number}", 0) * to_units
+        held.units[place] += totals[f"units:{number}"] * to_units
         held.delta[place] += totals[f"delta:{number}"] * to_delta
         if today:
             held.first_units[:steps, 0] += today.get(f"units:{number}", 0) * to_units[0, 0]
-            held.first_delta[:steps, 0] += today[f"delta:{number}"] * to_delta[0, 0]
+            held.first_delta[:steps, 0] += today.get(f"delta:{number}", 0) * to_delta[0, 0]

@@ -3,7 +3,7 @@
 import itertools
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from kernels.compiler.bounds import FINITE, FRACTION, NOT_NEGATIVE
 from kernels.compiler.expressions import EVENT, Expression, expression, node, total, where
@@ -17,12 +17,15 @@ from models.projection.cash_flows import CashFlows, per_life
 from models.projection.step import ACCOUNT, ZERO, Step
 
 _LIVES = "lives"
+Part = Literal["whole", "payments", "overlay"]
+"""A ledger is the sum of two parts: the payments with the policyholders' units, which need no fit; and the overlay."""
 
 
 class Following(NamedTuple):
     """How a hedge is followed."""
 
     detail: Detail
+    part: Part
     random_lives: bool
     trades_every_step: bool
     bonds: bool  # the gains on the bonds that would hedge the short rate are wanted
@@ -45,23 +48,30 @@ def hedge_program(design: Design, following: Following) -> HedgeProgram:
     lives, scale = symbols.state(_LIVES, NOT_NEGATIVE), symbols.by_row("scale")
     survivor = _given(step, None) if following.random_lives else expected
     opening_outgo = total(expected.outgo(at_end=False).values())
-    value, exposures = _fitted(design)
-
-    paid = _payments(survivor, detail)
-    per_life_totals = paid | {"expenses": opening_outgo} | ({"reserves": value} if detail.reserves else {})
-    if detail.accounts:
-        per_life_totals |= _accounts(step)
+    paid, own_units = _payments(survivor, detail), {FUND: step.growth.amount}
+    value, exposures = (step.opening(ACCOUNT), own_units) if following.part == "payments" else _fitted(design)
+    if following.part == "overlay":
+        value -= step.opening(ACCOUNT)
+        exposures[FUND] = exposures.get(FUND, ZERO) - own_units[FUND]
+        per_life_totals, positions = {}, _positions(design, following, value, exposures)
+    else:
+        per_life_totals = paid | {"expenses": opening_outgo} | (_accounts(step) if detail.accounts else {})
+        positions = _positions(design, following, value - opening_outgo, exposures)
+        positions |= {f"units:{place}": step.growth.amount * share for place, share in enumerate(Basket(step).shares)}
+    if detail.reserves:
+        per_life_totals["reserves"] = value
     totals = {name: lives * scale * amount for name, amount in per_life_totals.items()}
-    positions = _positions(design, following, value - opening_outgo, exposures)
     states = step.states | {
         _LIVES: State(symbols.by_row("whole lives"), lives if following.random_lives else expected.closing.times(lives))
     }
     for name, amount in positions.items():
+        if amount.equals(0):
+            continue
         totals[name] = held = lives * scale * amount
         if not following.trades_every_step:
             totals[name] = held = where(node(EVENT, (), "trading", FRACTION), held, symbols.state(name))
             states[name] = State(ZERO, held)
-    if following.bonds:
+    if "bonds" in totals:
         totals["bond gains"] = totals.pop("bonds") * symbols.by_path("bond gain", FINITE)
 
     records = list(totals.values())
@@ -134,17 +144,16 @@ def _positions(
     design: Design, following: Following, value: Expression, exposures: dict[str, Expression]
 ) -> dict[str, Expression]:
     """Return the amounts that are set on a trading date, for one life whose contract is worth `value`."""
-    step, basket, found = design.step, Basket(design.step), {}
+    basket, found = Basket(design.step), {}
     in_basket, in_variance = exposures.get(FUND, ZERO), exposures.get(BASKET_VARIANCE, ZERO)
     for place, (share, slope) in enumerate(zip(basket.shares, basket.variance_slopes, strict=True)):
-        found[f"units:{place}"] = step.growth.amount * share
         found[f"delta:{place}"] = (
             following.per_exposure * (in_basket * share + in_variance * slope) + following.per_value * value * share
         )
     for place, asset in enumerate(design.basis.indices, len(basket.shares)):
-        found[f"delta:{place}"] = following.per_exposure * exposures[f"index:{asset}"]
+        found[f"delta:{place}"] = following.per_exposure * exposures.get(f"index:{asset}", ZERO)
     if following.detail.exposures:
-        found |= {f"exposure:{name}": exposures[name] for name in design.market.hedged_states}
+        found |= {f"exposure:{name}": exposures.get(name, ZERO) for name in design.market.hedged_states}
     if following.bonds:
-        found["bonds"] = exposures[SHORT_RATE] * symbols.by_path("bonds per exposure", FINITE)
+        found["bonds"] = exposures.get(SHORT_RATE, ZERO) * symbols.by_path("bonds per exposure", FINITE)
     return found

@@ -23,7 +23,7 @@ from models.markets.paths import REAL_WORLD, TRAINING, MarketPaths, Measure
 from models.methods.grid.decrements import life_keys, whole_lives
 from models.methods.regression.entries import enter
 from models.methods.regression.fitting import Fit, fitted
-from models.methods.regression.hedge_program import Following, chances_program, hedge_program
+from models.methods.regression.hedge_program import Following, Part, chances_program, hedge_program
 from models.methods.regression.market_state import MarketState, hedged_states
 from models.methods.regression.training import design_of
 from models.montecarlo.randomness import generator
@@ -51,14 +51,19 @@ def hedge(
     paths: range,
     detail: Detail,
     training: Measure[TrainingPaths] = TRAINING,
+    part: Part = "whole",
 ) -> Ledger:
     """Return the ledger of rows that share a fund, or are all spread, and are sorted by falling term."""
     schedule = Schedule(book, assumptions)
     market = assumptions.paths(REAL_WORLD, schedule.funds_needed, schedule.timeline, paths)
     ledger = Ledger.empty(market.funds, detail, hedged_states(schedule, market))
     for _, rows in schedule.by_contract():
-        fit = _fit_of(rows, hedging.paths_to_train_on(rows.funds.values()), training)
-        _Walk(rows, fit, hedging, market.until(rows.timeline.steps, rows.funds_needed), detail).add_to(ledger)
+        own = market.until(rows.timeline.steps, rows.funds_needed)
+        if part == "payments":
+            fit = Fit(MarketState(rows, own).features, {}, {})
+        else:
+            fit = _fit_of(rows, hedging.paths_to_train_on(rows.funds.values()), training)
+        _Walk(rows, fit, hedging, own, detail, part).add_to(ledger)
     return ledger
 
 
@@ -78,15 +83,17 @@ class _Walk:
     """Follows rows of one contract along real-world paths, a tile of paths and a few rows at a time."""
 
     def __init__(
-        self, schedule: Schedule, fit: Fit, hedging: Hedging, market: MarketPaths[RealPaths], detail: Detail
+        self, schedule: Schedule, fit: Fit, hedging: Hedging, market: MarketPaths[RealPaths], detail: Detail, part: Part
     ) -> None:
         book, timeline, assumptions = schedule.book, schedule.timeline, schedule.assumptions
         self._schedule, self._market, self._ranges = schedule, market, fit.state_ranges
         self._design = design_of(Specification.of(schedule), fit.market)
-        self._period, random = hedging.steps_between_trades(timeline.steps_per_year), hedging.lives == "random"
-        bonds = bool(assumptions.rates) and any(STRATEGIES[name].holds_bonds for name in hedging.strategies)
+        self._period = hedging.steps_between_trades(timeline.steps_per_year)
+        random = hedging.lives == "random" and part != "overlay"  # a representative's own luck stands for no other's
+        holds_bonds = any(STRATEGIES[name].holds_bonds for name in hedging.strategies)
+        bonds = holds_bonds and bool(assumptions.rates) and part != "payments"
         per_value, per_exposure = (part.item() for part in cast(Hedgeable, schedule.fund).position(np.ones(1)))
-        self._following = Following(detail, random, self._period == 1, bonds, per_value, per_exposure)
+        self._following = Following(detail, part, random, self._period == 1, bonds, per_value, per_exposure)
         self._compiled = hedge_program(self._design, self._following)
 
         self._whole = whole_lives(book.count)
@@ -103,12 +110,8 @@ class _Walk:
 
     def add_to(self, ledger: Ledger) -> None:
         """Add the rows' payments, positions and reserves to the ledger."""
-        schedule, paths, program, names = (
-            self._schedule,
-            self._market.paths,
-            self._compiled.program,
-            self._compiled.totals,
-        )
+        schedule, paths = self._schedule, self._market.paths
+        program, names = self._compiled.program, self._compiled.totals
         dtype, rows = self._rows.uniforms.dtype, len(schedule.book)
         work = hedge_paths.Workspace(
             states=aligned_zeros(hedge_paths.ROWS_AT_ONCE, len(program.path_states), LANES, dtype=dtype),
@@ -133,13 +136,13 @@ class _Walk:
         """Add all rows to the totals of one tile of paths."""
         schedule, state, others = self._schedule, MarketState(self._schedule, market, self._ranges), dict[str, Floats]()
         by_path = PathInputs(schedule, market, others)
-        for term, rows in itertools.groupby(
-            range(len(schedule.book)), lambda row: state.term_seen(int(schedule.steps[row]))
-        ):
-            others |= state.inputs(term) | (self._bond_inputs(market, state, term) if self._following.bonds else {})
-            tile = runner.Tiles.of(
-                self._compiled.program, by_path, term, market.paths, self._rows.uniforms.dtype
-            ).inputs[0]
+        fitted = self._following.part != "payments"
+        terms = [state.term_seen(steps) if fitted else schedule.timeline.steps for steps in schedule.steps.tolist()]
+        for term, rows in itertools.groupby(range(len(terms)), terms.__getitem__):
+            if fitted:
+                others |= state.inputs(term) | (self._bond_inputs(market, state, term) if self._following.bonds else {})
+            program, dtype = self._compiled.program, self._rows.uniforms.dtype
+            tile = runner.Tiles.of(program, by_path, term, market.paths, dtype).inputs[0]
             for some in self._groups(list(rows)):
                 drawn = (
                     self._binomial_draws(some[0], by_path, market.paths)

@@ -56,7 +56,14 @@ def _overview_table(results: xr.Dataset) -> Table:
         tested = f"{counted(results['hedge_test_rows'], 'model point')}, {counted(results['hedge_test_paths'], 'path')}"
         asked["hedge"] = "Does the hedge lower the risk, whichever paths it is fitted on?", tested
     cells = [[name.capitalize(), *asked[name], _outcome(passed)] for name, passed in _outcomes(results).items()]
-    return Table("What was tested", ["Test", "Asks", "Tested on", "Outcome"], cells, in_terminal=True)
+    note = ""
+    if "hedge_sample_rows" in results:
+        note = (
+            f"For {counted(results['hedge_sample_represented'], 'model point')}, hedges beyond the policyholders' units"
+            f" come from a weighted sample of {count(results['hedge_sample_rows'])}. That adds a standard deviation of"
+            f" {count(results['hedge_sample_noise'])} to the dynamic hedge's cost. All payments are followed in full."
+        )
+    return Table("What was tested", ["Test", "Asks", "Tested on", "Outcome"], cells, note, in_terminal=True)
 
 
 def _outcome(passed: bool) -> str:
