@@ -11,7 +11,8 @@ from models.checks.repricing import NamedQuotes
 from models.errors import InputError
 from models.policies.book import Book
 from models.settings import STAGE_SECTIONS, Settings
-from models.valuation.sensitivities import Sensitivities
+from models.valuation.greeks.moves import Moves
+from models.valuation.sensitivities import Variant
 
 
 class Origin(Protocol):
@@ -35,8 +36,9 @@ class Run:
     warnings: tuple[str, ...] = ()
     folder: Path = Path()  # that the files' names are relative to
     files: dict[str, bytes] = field(default_factory=dict)  # as read, but for any that is too large to hold
-    sensitivities: Sensitivities | None = None
     ignored_columns: tuple[str, ...] = ()  # of the policy file
+    sensitivities: dict[str, Variant] = field(default_factory=dict)
+    greeks: Moves | None = None
     quotes: NamedQuotes | None = None
     origin: Origin | None = field(default=None, compare=False)
 

@@ -19,6 +19,7 @@ from models.products import Codes, Columns, Product
 from models.schema import AnyFile, Name, Section, fault
 from models.solvency.management_costs import ManagementCosts
 from models.solvency.settings import Solvency
+from models.valuation.greeks.moves import GreekSettings
 
 _Keys = TypeVar("_Keys")
 _STAGE = "stage"
@@ -51,6 +52,7 @@ class Settings(Section):
     solvency: StageSection[Solvency] = None
     management_costs: StageSection[ManagementCosts] = None
     repricing: StageSection[RepricingSettings] = None
+    greeks: StageSection[GreekSettings] = None
     sensitivities: StageSection[dict[Name, dict[str, Any]]] = None
 
     @model_validator(mode="after")

@@ -2,6 +2,7 @@
 
 from flows.stages import (
     checks,
+    greeks,
     hedge_quality,
     hedging,
     management_costs,
@@ -18,6 +19,7 @@ from models.run import Run
 STAGES = (
     valuation.STAGE,
     reserves.STAGE,
+    greeks.STAGE,
     sensitivities.STAGE,
     hedging.STAGE,
     hedge_quality.STAGE,

@@ -24,6 +24,7 @@ class Rates(Section):
     country: Name | None = None
     volatility_adjustment: bool = False
     shift: Rate = 0.0
+    shift_moves_bonds: bool = False
     extrapolation: Extrapolation | None = None
     hull_white: HullWhite | None = None
     cir: CoxIngersollRoss | None = None

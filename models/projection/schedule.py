@@ -1,5 +1,6 @@
 """All that is known in advance about some rows of one fund, or some spread accounts, step by step."""
 
+import copy
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from models.policies.book import SPREAD, Book
 from models.time import Timeline, by_year, whole_years
 
 _CELLS_AT_ONCE = 100_000  # rows × steps
+_SAME_IN_ANY_MARKET = "bases", "basis_of_row", "death_chance", "survivors", "lapse_rate", "expense", "policy_year"
 _LEAST_LEFT = 1e-12  # of a fund after its fees, so that what they took can be worked out from it
 
 
@@ -67,6 +69,18 @@ class Schedule:
         some = Schedule(self.book.take(rows), self.assumptions, by_year=self.by_year)
         some.funds, some.fund = self.funds, self.fund
         return some
+
+    def under(self, assumptions: Assumptions) -> "Schedule":
+        """Return these rows under assumptions that differ only in their market or their rates, sharing decrements."""
+        moved = copy.copy(self)
+        for name, attribute in vars(Schedule).items():
+            if isinstance(attribute, cached_property):
+                vars(moved).pop(name, None)
+        vars(moved).update({name: getattr(self, name) for name in _SAME_IN_ANY_MARKET})
+        moved.assumptions, moved.account = assumptions, assumptions.accounts(self.book)
+        moved.funds = {number: assumptions.market.funds[number] for number in self.funds}
+        moved.fund = next(iter(moved.funds.values()))
+        return moved
 
     def pieces(self, most_rows: int = 256) -> Iterator["Schedule"]:
         """Yield a few rows at a time, so that arrays of [row, step] stay in the cache."""

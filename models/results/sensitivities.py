@@ -1,4 +1,4 @@
-"""Sensitivities, Greeks, and the positions that the deltas call for."""
+"""This module labels the effect of each sensitivity."""
 
 import json
 from collections.abc import Iterable, Mapping
@@ -7,10 +7,9 @@ import numpy as np
 import xarray as xr
 
 from kernels.arrays import Floats
-from models.montecarlo.estimates import error_of_mean, jackknife_error
-from models.results.labels import Results, from_replicates
-from models.valuation.revaluation import Effect
-from models.valuation.sensitivities import Greeks, Variant
+from models.montecarlo.estimates import error_of_mean
+from models.results.labels import Results
+from models.valuation.sensitivities import Variant
 from models.valuation.totals import Figure, Valuation
 
 
@@ -33,26 +32,6 @@ def sensitivity_results(base: Valuation, variants: Mapping[str, Variant], revalu
     return results.dataset()
 
 
-def greek_results(base: Valuation, greeks: Greeks, effects: Mapping[str, Effect]) -> xr.Dataset:
-    results, delta, market = Results(), greeks.delta(effects), base.assumptions.market
-    meaning = "derivative of the value in the log of the asset's price: a 1% rise adds a hundredth of it"
-    results.estimate("delta", "asset", from_replicates(delta), meaning, summary="greeks.delta.{asset}")
-    meaning = "derivative of the value in all spot rates, with funds' prices fixed: one point adds a hundredth of it"
-    results.estimate("rho", (), from_replicates(greeks.rho(effects)), meaning, summary="greeks.rho")
-    if (vega := greeks.vega(effects)) is not None:
-        meaning = "derivative of the value in all implied volatilities: one point adds a hundredth of it"
-        results.estimate("vega", (), from_replicates(vega), meaning, summary="greeks.vega")
-
-    units = base.book.by_fund(_accounts(base), len(market.funds)) @ market.weights
-    results.add("units_in_asset", "asset", units, "what policyholders' accounts hold of the asset")
-    trade = delta - units[:, None]
-    meaning = "what to buy of the asset, beyond policyholders' units, to offset its delta; a sale is negative"
-    results.estimate("trade", "asset", from_replicates(trade), meaning)
-    paid = -trade[:, 0].sum(), jackknife_error(trade.sum(axis=0))
-    results.estimate("trade_in_savings", (), paid, "what those trades add to savings")
-    return results.dataset()
-
-
 def _accounts(valuation: Valuation) -> Floats:
     return valuation.book.count * valuation.assumptions.accounts(valuation.book)
 
@@ -65,4 +44,5 @@ def _rise(before: Figure, after: Figure) -> tuple[float, float]:
 
 
 def _written(variant: Variant) -> str:
-    return "; ".join(f"{k} = {json.dumps(v, ensure_ascii=False, default=str)}" for k, v in variant.keys.items())
+    keys = "; ".join(f"{k} = {json.dumps(v, ensure_ascii=False, default=str)}" for k, v in variant.keys.items())
+    return f"{keys} ({variant.note})" if variant.note else keys

@@ -101,7 +101,7 @@ class FairTermSolver:
     def solutions(self) -> FairTerms:
         """Return what has been found."""
         search, status = self._search, [SOLVED] * len(self._book)
-        for row in np.flatnonzero(np.isnan(search.root)):
+        for row in np.flatnonzero(np.isnan(search.root)).tolist():
             status[row] = self._why_unsolved(row)
         ids = self._book.policy_id
         return FairTerms(ids, self._term, self._charge, search.root, search.error, status, self._valuations)

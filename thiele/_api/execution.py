@@ -36,7 +36,7 @@ def options_of(
     given = client or scheduler
     if not isinstance(given, Client):
         raise InputError(f"client: expected a distributed.Client; found {type(given).__name__}")
-    if given.status != "running":
+    if given.status != "running" or given.scheduler is None:
         raise InputError("client: is closed; give one that is connected, or leave it out")
     return Options(workers, given.scheduler.address, track, overwrite)
 

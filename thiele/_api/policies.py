@@ -32,7 +32,7 @@ def explain(run: RunLike, policy_id: str | int, path: int | None = None) -> pd.D
 
     if path is not None and not pd.api.types.is_integer(path):
         raise InputError(f"path: expected a whole number from 1; found {path!r}")
-    explained = explanation.explain(run_of(run), str(policy_id), path)
+    explained = explanation.explain(run_of(run), str(policy_id), None if path is None else int(path))
     steps = pd.DataFrame(explained.columns)
     facts = "policy_id", "line", "product", "method", "path", "value", "guarantee_cost"
     steps.attrs = {name: getattr(explained, name) for name in facts}

@@ -26,10 +26,12 @@ from models.projection.today import opening_shares
 from models.run import Run
 from models.settings import STAGE_SECTIONS, Settings
 from models.time import Timeline
+from models.valuation.sensitivities import with_bonds_repriced
 from storage.readers.bases.curves import curve_of
 from storage.readers.config import toml
 from storage.readers.config.bases import check_ages, for_contracts, mortality_of, product_bases
 from storage.readers.config.contracts import check_columns, read_products
+from storage.readers.config.greeks import with_greeks
 from storage.readers.config.sensitivities import with_sensitivities
 from storage.readers.config.source import Source
 from storage.readers.files import Inputs
@@ -61,7 +63,7 @@ class RunFile:
         """Return the run with these dotted keys set, or raise `InputError` with every fault found."""
         source = self._source.changed(overrides)
         path, document, inputs = source.path, source.document, source.inputs.afresh()
-        base = replace(run_of(document, path, inputs), name=source.name)
+        base = with_greeks(replace(run_of(document, path, inputs), name=source.name), inputs)
         return with_sensitivities(base, document, str(path), inputs, lambda changed: run_of(changed, path, inputs))
 
 
@@ -126,6 +128,10 @@ def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
     if settings.repricing:
         with findings.collecting():
             quotes = named_quotes(settings.repricing, assumptions, inputs, findings)
+    if settings.rates.shift_moves_bonds:
+        if not any(asset.duration for asset in market.assets):
+            findings.warn('rates.shift_moves_bonds moves nothing, since no asset has class = "bond" and a duration.')
+        assumptions = replace(assumptions, market=with_bonds_repriced(assumptions.market, curve, settings.rates.shift))
     findings.stop_if_faulty()
     book = _with_opening_shares(policies.book, assumptions)
     _warn_of_few_survivors(book, assumptions, findings)

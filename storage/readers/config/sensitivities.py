@@ -7,10 +7,9 @@ from typing import Any
 from models.errors import Findings, InputError
 from models.run import Run
 from models.settings import STAGE_SECTIONS
-from models.valuation.sensitivities import Sensitivities, Variant, volatility_step
+from models.valuation.sensitivities import Variant
 from storage.readers.config import toml
 from storage.readers.files import Inputs
-from storage.readers.markets.reader import MarketReader
 
 _RANDOM_NUMBERS = {"seed", "paths"}
 
@@ -33,26 +32,29 @@ def with_sensitivities(
             findings.add(*faults, count=error.count)
             continue
         book = base.book if base.book.equals(changed.book) else changed.book  # one copy is enough
-        variants[title] = Variant(keys, book, changed.assumptions)
+        variants[title] = Variant(keys, book, changed.assumptions, _note_on_bonds(base, changed))
         for warning in changed.warnings:
             if warning not in base.warnings:
                 findings.warn(f"sensitivities.{title}: {warning}")
     findings.stop_if_faulty()
 
-    step = volatility_step(base.book, base.assumptions)
-    markets = filter(None, (base.settings.market.more_volatile(sign * step) for sign in (1, -1)))
-    indices = [asset for basis in base.assumptions.products for asset in basis.contract.graph.indices]
-    bumped = tuple(
-        market.build(base.settings.funds, MarketReader(inputs, indices), base.settings.rates.model).tracking(indices)
-        for market in markets
-    )
     return replace(
         base,
-        sensitivities=Sensitivities(variants, step, bumped),
+        sensitivities=variants,
         checksums=inputs.checksums,
         files={file.name: file.content for file in inputs.files.values()},
         warnings=(*base.warnings, *findings.warnings),
     )
+
+
+def _note_on_bonds(base: Run, changed: Run) -> str:
+    """Return what a change of rates does to bond funds, since the solvency stress moves them and a shift need not."""
+    before, after = base.settings.rates, changed.settings.rates
+    if after.shift != before.shift and after.shift_moves_bonds:
+        return "bond funds' prices move with the shift, as in the solvency stress"
+    if after.shift != before.shift:
+        return "bond funds' prices are held fixed, unlike in the solvency stress; rates.shift_moves_bonds moves them"
+    return "bond funds' prices are held fixed" if (after.flat, after.curve) != (before.flat, before.curve) else ""
 
 
 def _keys(table: toml.Document) -> dict[str, Any]:

@@ -66,12 +66,12 @@ class Source:
                 return name_of_class(value, key, self.inputs)
             case Mapping():
                 return {str(name): self.plain(item, f"{key}.{name}") for name, item in value.items()}
-            case np.datetime64() | datetime.datetime() if (moment := pd.Timestamp(value)) is not pd.NaT:
+            case np.datetime64() | datetime.datetime() if pd.notna(moment := pd.Timestamp(value)):
                 return moment.date() if moment == moment.normalize() else moment.to_pydatetime()
             case str() if key == "valuation_date":
                 with suppress(ValueError):
                     return datetime.date.fromisoformat(value)
-            case np.float32():
+            case np.floating() if value.dtype == np.float32:
                 return float(str(value))  # by way of its digits, 0.015 stays 0.015
             case np.generic():
                 return value.item()

@@ -22,7 +22,7 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
     if "delta" not in results:
         return None
     lead = (
-        "Each figure revalues the book on the same random numbers, so its error is that of the difference. A rise in"
+        "Each figure is found on the valuation's own random numbers, so its error is that of the change. A rise in"
         " the liability is a loss to the insurer only where policyholders' accounts do not rise with it."
     )
     changed = _sensitivity_parts(results, money) if "sensitivity" in results.dims else ()

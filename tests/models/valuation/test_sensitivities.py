@@ -35,9 +35,8 @@ def test_a_spread_accounts_deltas_are_what_shocks_to_each_asset_give(read):
     rows = [{"fund": "a", "guarantee": 120}, {"fund": "a", "fund_value": 70, "guarantee": 70, "term": 5}]
     checked = read(rows, market=TWO_ASSETS, sensitivities={name: {"market.shock": {name: 1e-5}} for name in "ab"})
     book = replace(checked.book, fund=np.array([SPREAD, 0]), mix=np.array([[0.5, 0.5], [0, 0]]))
-    variants = {name: replace(variant, book=book) for name, variant in checked.sensitivities.variants.items()}
-    asked = replace(checked.sensitivities, variants=variants)
-    results = thiele.run(replace(checked, book=book, sensitivities=asked), workers=1)
+    variants = {name: replace(variant, book=book) for name, variant in checked.sensitivities.items()}
+    results = thiele.run(replace(checked, book=book, sensitivities=variants), workers=1)
     assert results["delta"].values == approx(results["sensitivity_change"].values / 1e-5, rel=1e-3)
     assert results["units_in_asset"].values == approx([120, 50])
 
