@@ -20,6 +20,13 @@ class Watcher:
     def tell(self, message: str) -> None:
         """Pass a message on to the user."""
 
+    def warn(self, message: str) -> None:
+        """Tell the user of a fault that does not stop the computation."""
+        self.tell(message)
+
+    def confirm(self) -> None:
+        """Allow the results to be published. This is the last call that may raise to stop the computation."""
+
     def show(self, report: Document) -> None:
         """Present the report of a finished computation."""
 

@@ -1,4 +1,4 @@
-"""What a computation has to work with: workers, a record of its stages, and somebody watching."""
+"""A session gives a computation its workers, its checkpoints, a record of its stages and a watcher."""
 
 import hashlib
 import itertools
@@ -6,15 +6,21 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from flows.execution import cluster
+from flows.execution.executors import Executor
 from flows.execution.jobs import Job
 from flows.progress import StageRunner, Watcher, unrecorded
-from models.errors import InputError
+from flows.provenance import as_unicode
+from models.errors import InputError, RunError
 from storage.output.checkpoints import Checkpoints
+from storage.output.published_files import REPORT
+
+if TYPE_CHECKING:
+    from flows.tracking.server import Server
 
 Result = TypeVar("Result")
 Task = TypeVar("Task", bound=Job[Any])
@@ -22,14 +28,14 @@ Task = TypeVar("Task", bound=Job[Any])
 
 @dataclass(frozen=True)
 class Options:
-    """How to compute. None of it changes a figure."""
+    """The choices of how to compute, none of which changes a figure."""
 
     workers: int | None = None  # of a local cluster; not used with a `scheduler`
     scheduler: str | None = None
     track: bool = False
     overwrite: bool = False
     abandon: bool = False  # another run's unfinished work in the folder, though never its results
-    in_flow: bool = False  # the caller is a Prefect flow, and the stages become its tasks
+    assignments: tuple[str, ...] = ()  # as given to --set, for the record in Prefect
 
     def __post_init__(self) -> None:
         if self.workers is not None and self.workers < 1:
@@ -38,14 +44,16 @@ class Options:
 
 @dataclass(frozen=True)
 class Session:
-    cluster: cluster.Workers
+    """What a computation uses to run its jobs and its stages."""
+
+    cluster: Executor
     stage: StageRunner
     watcher: Watcher
     checkpoints: Checkpoints | None = None  # of this very computation
     _begun: Counter[str] = field(default_factory=Counter)
 
     def results(self, activity: str, jobs: Sequence[Job[Result]]) -> Iterator[Result]:
-        """In the order of `jobs`, whichever worker finishes first. What a stopped run finished is not done again."""
+        """Return the results of `jobs` in order, without computing again those that a stopped run finished."""
         name = self._begin(activity, jobs)
         return self._resumed(activity, {f"{name}-{place}": job for place, job in enumerate(jobs)}, len(jobs))
 
@@ -55,7 +63,7 @@ class Session:
         groups: Sequence[Sequence[Task]],
         add_up: Callable[[Sequence[Task], Iterator[Any]], Result],
     ) -> Iterator[Result]:
-        """Each group's results, added up. Totals are kept too, for results that are too large to be worth keeping."""
+        """Yield each group's results added up. A total is checkpointed even if its parts are too large to be."""
         name, checkpoints = self._begin(activity, list(itertools.chain(*groups))), self.checkpoints
         keys = [f"{name}-total-{number}" for number in range(len(groups))]
         kept = {key: checkpoints.get(key) for key in checkpoints.keys() & set(keys)} if checkpoints else {}
@@ -76,13 +84,13 @@ class Session:
             yield total
 
     def _begin(self, activity: str, jobs: Sequence[Job[Any]]) -> str:
-        """The name of its checkpoints."""
+        """Announce an activity, and return the name that its checkpoints start with."""
         self.watcher.begin(activity, sum(job.work for job in jobs))
         self._begun[activity] += 1
         return hashlib.sha256(f"{activity} {self._begun[activity]}".encode()).hexdigest()[:16]
 
     def _resumed(self, activity: str, jobs: Mapping[str, Job[Result]], of: int) -> Iterator[Result]:
-        """`jobs` are by key, and are those of the activity's `of` whose results are still needed."""
+        """Return the results of `jobs`, which are by checkpoint key, and say how many of all `of` were done before."""
         if self.checkpoints is None:
             return self.cluster.results(list(jobs.values()), self.watcher)
         kept = self.checkpoints.keys() & jobs.keys()
@@ -93,6 +101,7 @@ class Session:
     def _kept_or_fresh(
         self, jobs: Mapping[str, Job[Result]], checkpoints: Checkpoints, kept: set[str]
     ) -> Iterator[Result]:
+        """Yield each job's result from its checkpoint, or compute and checkpoint it if that is missing or damaged."""
         fresh = self.cluster.results([job for key, job in jobs.items() if key not in kept], self.watcher)
         for key, job in jobs.items():
             if key in kept and (result := checkpoints.get(key)) is not None:
@@ -110,24 +119,54 @@ def in_session(
     options: Options,
     watcher: Watcher,
     checkpoints: Checkpoints | None = None,
+    stage: StageRunner = unrecorded,
 ) -> Result:
-    """Start what `body` needs, and stop it however that ends. `names` are the Prefect flow's and this run's."""
+    """Start the workers and any Prefect server, call `body`, and stop them however that ends.
+
+    `names` are the Prefect flow's and this run's. `stage` runs the stages, unless the options ask for tracking.
+    """
     watcher.begin("Starting")
     with ExitStack() as stack:
-        if options.track:
-            from flows.tracking.server import server
-
-            address = stack.enter_context(server())
+        server = _started_server(stack, watcher) if options.track else None
         workers = stack.enter_context(cluster.connect(options.workers, options.scheduler, work))
         stack.enter_context(threadpool_limits(1))
+        if server:
+            from flows.tracking.flow_runs import create_flow_run, recording
 
-        def begin(stage: StageRunner, watcher: Watcher) -> Result:
-            return body(Session(workers, stage, watcher, checkpoints))
+            try:
+                flow_run = create_flow_run(server, names, _parameters(options, checkpoints), checkpoints)
+            except RunError as error:
+                _go_on_unrecorded(error, watcher)
+            else:
+                watcher = recorder = stack.enter_context(recording(server, flow_run, watcher, checkpoints))
+                stage = recorder.stage
+        return body(Session(workers, stage, watcher, checkpoints))
 
-        if not (options.track or options.in_flow):
-            return begin(unrecorded, watcher)
-        from flows.tracking import flow as tracking
 
-        if options.track:
-            return tracking.tracked(address(), names, begin, watcher, checkpoints)
-        return begin(tracking.as_task, watcher)
+def _started_server(stack: ExitStack, watcher: Watcher) -> "Server | None":
+    """Return the Prefect server that records this run, or None if there can be none."""
+    from flows.tracking.server import server
+
+    try:
+        return stack.enter_context(server())
+    except RunError as error:
+        _go_on_unrecorded(error, watcher)
+        return None
+
+
+def _go_on_unrecorded(error: RunError, watcher: Watcher) -> None:
+    """Warn that the run cannot be recorded. If PREFECT_API_URL is what is wrong, raise, as no work has begun."""
+    from flows.tracking.server import is_named_in_environment
+
+    if is_named_in_environment():
+        raise RunError(f"{error}. --no-track runs without Prefect") from None
+    watcher.warn(f"{error}. The run goes on without being recorded in Prefect.")
+
+
+def _parameters(options: Options, checkpoints: Checkpoints | None) -> dict[str, Any]:
+    """Return the parameters that tell this run from others in Prefect: its folder, its overrides and its report."""
+    parameters: dict[str, Any] = {"overrides": list(map(as_unicode, options.assignments))}
+    if checkpoints:
+        folder = checkpoints.directory.root.absolute()
+        parameters |= {"folder": as_unicode(str(folder)), "report": as_unicode(str(folder / REPORT))}
+    return parameters

@@ -1,4 +1,4 @@
-"""Settings for a process that is wholly ours: the command, a worker or a server, and never a user's own program."""
+"""Tune a process that is wholly ours: the command, a worker or a server, and never a user's own program."""
 
 import atexit
 import ctypes
@@ -10,20 +10,20 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's 
 
 
 def tune_process() -> None:
-    """Call it first, before the libraries are imported."""
+    """Set the garbage collector and the allocator for speed. Call this before the libraries are imported."""
     _collect_seldom()
     if platform.libc_ver()[0] == "glibc":
         _reuse_freed_memory()
 
 
 def _collect_seldom() -> None:
-    """The libraries' half a million objects live to the end, and each full collection walks them all."""
+    """Make full collections rare, since each walks the libraries' half a million long-lived objects."""
     gc.set_threshold(5000, 10, 1000)
     atexit.register(gc.freeze)  # the interpreter collects several times as it leaves
 
 
 def _reuse_freed_memory() -> None:
-    """By default a block's arrays go back to the system, and the next block pays for each page afresh."""
+    """Make glibc keep freed memory, so that each block does not pay for its pages afresh."""
     mallopt = ctypes.CDLL(None).mallopt
     mallopt(_M_ARENA_MAX, 1)
     mallopt(_M_MMAP_THRESHOLD, 32 * _MEGABYTE)

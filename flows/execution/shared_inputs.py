@@ -1,4 +1,4 @@
-"""Jobs that have large inputs in common, such as a book. A cluster is sent those once."""
+"""Some jobs have large inputs in common, such as a book. A cluster is sent those once."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
@@ -9,6 +9,8 @@ from flows.execution.jobs import Job, Result, execute
 
 
 class Part(Protocol):
+    """A shared input, which can say its size before it is turned into bytes."""
+
     @property
     def size(self) -> int: ...
 
@@ -23,24 +25,25 @@ class Bundle:
     size: int = 0
 
     def add(self, parts: Sequence[Part], room: int) -> tuple[int, ...] | None:
-        """Their places in it, unless they would take it beyond `room` bytes."""
+        """Add parts and return their positions, or return None if they would take the bundle beyond `room` bytes."""
         if (size := self.size + sum(part.size for part in parts if part not in self.places)) > room:
             return None
         self.size = size
         return tuple(self.places.setdefault(part, len(self.places)) for part in parts)
 
     def contents(self) -> list[bytes]:
+        """Return each part's bytes, in order of position."""
         return [part.content() for part in self.places]
 
 
 class SharingJob(Job[Result]):
-    """Jobs with the same bundle should follow one another."""
+    """A job that takes some inputs from a bundle. Jobs with the same bundle should follow one another."""
 
     bundle: Bundle
 
     @abstractmethod
     def remainder(self) -> Callable[[Sequence[bytes]], Job[Result]]:
-        """What is sent for this job alone. On the worker, it makes the job from its bundle's contents."""
+        """Return what is sent for this job alone: a function that makes the job from its bundle's contents."""
 
     def run(self) -> Result:
         return self.remainder()(self.bundle.contents()).run()
@@ -49,4 +52,5 @@ class SharingJob(Job[Result]):
 def execute_with(
     remainder: Callable[[Sequence[bytes]], Job[Result]], clients_code: str, contents: Sequence[bytes]
 ) -> Result:
+    """On a worker, make a job from its bundle's contents and run it."""
     return execute(remainder(contents), clients_code)

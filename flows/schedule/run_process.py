@@ -1,6 +1,8 @@
-"""One run of a schedule: `python -m flows.schedule.run_process SCHEDULE FLOW_RUN WORKERS SCHEDULER`."""
+"""The process of one run of a schedule. Its one argument is a JSON object with the arguments of `carry_out`."""
 
-import os
+import _thread
+import datetime
+import json
 import signal
 import sys
 from pathlib import Path
@@ -8,30 +10,44 @@ from uuid import UUID
 
 from flows.execution.process_tuning import tune_process
 from flows.execution.subprocesses import follow_parent
-from flows.tracking.server import prepare_environment
+from models.errors import InputError, RunError
+
+SKIPPED, FAILED = 3, 4  # exit statuses, from which the schedule records the end of a run that could not do so itself
+SKIPPED_MESSAGE = "Nothing was computed: the folder holds this quarter's results already."
 
 
-def carry_out(schedule: str, flow_run: str, workers: str, scheduler: str) -> None:
-    from prefect import get_client
-    from prefect.flow_engine import run_flow
+def carry_out(
+    schedule: str, date: str, flow_run: str, url: str, local: bool, workers: int | None, scheduler: str | None
+) -> int:
+    """Value one quarter, record it in the flow run that the schedule has claimed, and return the exit status."""
+    from flows.tracking.server import Server, prepare_environment
 
-    from flows.schedule.flow import quarterly_flow
+    prepare_environment()
+    from prefect.states import Completed
+
+    from flows.progress import Watcher
+    from flows.schedule.quarter import value_quarter
     from flows.session import Options
-    from flows.tracking.flow import wait_until_recorded
+    from flows.tracking.recorder import Recorder
     from storage.readers.config.schedule_file import read_schedule
 
-    flow = quarterly_flow(read_schedule(Path(schedule)), Options(int(workers) if workers else None, scheduler or None))
-    with get_client(sync_client=True) as client:
-        due = client.read_flow_run(UUID(flow_run))
+    recorder = Recorder(Server(url, local), UUID(flow_run), Watcher())
     try:
-        run_flow(flow, due, return_type="state")
-    finally:
-        wait_until_recorded(due.id)
+        with recorder.running():
+            recorder.confirm()  # it may have been cancelled while this process started
+            file, day = read_schedule(Path(schedule)), datetime.date.fromisoformat(date)
+            if value_quarter(file, day, Options(workers, scheduler), recorder, recorder.stage):
+                return 0
+            recorder.outcome = Completed(name="Skipped", message=SKIPPED_MESSAGE)
+            return SKIPPED
+    except (InputError, RunError) as error:
+        print(" ".join(str(error).split()), file=sys.stderr)
+        return FAILED
 
 
 if __name__ == "__main__":
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # a service may have been started with it ignored
-    follow_parent(lambda: os.kill(os.getpid(), signal.SIGINT))
+    for stop in (signal.SIGINT, signal.SIGTERM):  # a service may have been started with either ignored
+        signal.signal(stop, signal.default_int_handler)
+    follow_parent(_thread.interrupt_main)
     tune_process()
-    prepare_environment()
-    carry_out(*sys.argv[1:])
+    sys.exit(carry_out(**json.loads(sys.argv[1])))

@@ -9,44 +9,48 @@ from flows.session import Session
 from storage.output.sweep_layout import Array, Layout
 from storage.output.sweep_store import SweepStore
 
-_SHARES = 8  # of work that is quick unless the store is large
+_TASKS = 8  # of work that is quick unless the store is large
 _MOST_SURVEYED = 500  # points in one job
 
 
-def survey(session: Session, grid: SweepStore, points: int) -> tuple[Layout, list[int]]:
-    """The layout of all points, and those that are missing or damaged."""
-    step = min(-(-points // _SHARES), _MOST_SURVEYED)
-    acts = [methodcaller("survey", range(points)[first : first + step]) for first in range(0, points, step)]
+def survey(session: Session, store: SweepStore, points: int) -> tuple[Layout, list[int]]:
+    """Return the layout of all points, and the numbers of those that are missing or damaged."""
+    step = min(-(-points // _TASKS), _MOST_SURVEYED)
+    actions = [methodcaller("survey", range(points)[first : first + step]) for first in range(0, points, step)]
     layout, lost = Layout(), []
-    for more, more_lost in _done(session, "Verifying points", grid, acts):
+    for more, more_lost in _perform(session, "Verifying points", store, actions):
         layout.extend(more)
         lost += more_lost
     return layout, lost
 
 
-def join(session: Session, grid: SweepStore, swept: Mapping[str, Array], layout: Layout) -> None:
-    regions, names = grid.lay_out(swept, layout), list(layout.variables)
-    list(_done(session, "Joining points", grid, [methodcaller("fill", layout, region) for region in regions]))
-    list(_done(session, "Taking checksums", grid, [methodcaller("seal", names[n::_SHARES]) for n in range(_SHARES)]))
+def join(session: Session, store: SweepStore, swept: Mapping[str, Array], layout: Layout) -> None:
+    """Create the store, fill it from the points' files, and give each variable its checksum."""
+    regions, names = store.lay_out(swept, layout), list(layout.variables)
+    list(_perform(session, "Joining points", store, [methodcaller("fill", layout, region) for region in regions]))
+    list(_perform(session, "Taking checksums", store, [methodcaller("seal", names[n::_TASKS]) for n in range(_TASKS)]))
 
 
-def _done(
-    session: Session, activity: str, grid: SweepStore, acts: Sequence[Callable[[SweepStore], Result]]
+def _perform(
+    session: Session, activity: str, store: SweepStore, actions: Sequence[Callable[[SweepStore], Result]]
 ) -> Iterator[Result]:
-    session.watcher.begin(activity, len(acts))
-    errands = [_Errand(grid, act) for act in acts]
-    for act, done in zip(acts, session.cluster.results(errands, session.watcher), strict=True):
-        yield done[0] if done else act(grid)
+    """Yield each action's result on the store: from a worker, or from this process if the worker cannot reach it."""
+    session.watcher.begin(activity, len(actions))
+    tasks = [StoreTask(store, action) for action in actions]
+    for action, done in zip(actions, session.cluster.results(tasks, session.watcher), strict=True):
+        yield done[0] if done else action(store)
 
 
 @dataclass(frozen=True)
-class _Errand(Job[tuple[Result] | None]):
-    grid: SweepStore
-    act: Callable[[SweepStore], Result]
+class StoreTask(Job[tuple[Result] | None]):
+    """An action on a sweep's store. Its result is None if the worker cannot reach the output folder."""
+
+    store: SweepStore
+    action: Callable[[SweepStore], Result]
 
     @property
     def size(self) -> int:
         return 1
 
     def run(self) -> tuple[Result] | None:
-        return self.grid.if_reachable(self.act)
+        return self.store.if_reachable(self.action)

@@ -1,26 +1,26 @@
-"""A small point of a sweep as one job. Its result goes back to the client only if the worker cannot keep it."""
+"""A small point of a sweep is one job. Its result goes back to the client only if the worker cannot keep it."""
 
 import pickle
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from flows.execution.cluster import InlineExecutor
+from flows.execution.executors import InlineExecutor
 from flows.execution.jobs import Job
 from flows.execution.shared_inputs import Bundle, SharingJob
 from flows.progress import Watcher, unrecorded
 from flows.run import results_of
 from flows.session import Session
-from flows.sweep.spool import Shelved, assembled
+from flows.sweep.spool import SpooledRun, unpickle_run
 from storage.output.sweep_layout import Point, as_point
 from storage.output.sweep_store import SweepStore
 
 
 @dataclass(frozen=True)
 class PointJob(Job[Point | None]):
-    """As a worker has it."""
+    """A point as a worker receives it: the pickled run, and the shared inputs that it refers to."""
 
-    grid: SweepStore
+    store: SweepStore
     number: int
     effort: int
     rest: bytes
@@ -32,19 +32,20 @@ class PointJob(Job[Point | None]):
         return self.effort
 
     def run(self) -> Point | None:
-        run = assembled(self.rest, [pickle.loads(self.contents[place]) for place in self.places])
+        """Compute the point and write its file. Return its results only if the folder cannot be reached."""
+        run = unpickle_run(self.rest, [pickle.loads(self.contents[place]) for place in self.places])
         point = as_point(results_of(Session(InlineExecutor(), unrecorded, Watcher()), run))
-        return None if self.grid.if_reachable(lambda grid: grid.keep(self.number, point)) else point
+        return None if self.store.if_reachable(lambda store: store.keep(self.number, point)) else point
 
 
 @dataclass(frozen=True)
-class ShelvedPointJob(SharingJob[Point | None]):
-    """As the client has it."""
+class SpooledPointJob(SharingJob[Point | None]):
+    """A point as the client holds it, with its run still in the spool."""
 
-    grid: SweepStore
+    store: SweepStore
     number: int
     effort: int
-    shelved: Shelved
+    spooled: SpooledRun
     bundle: Bundle
     places: tuple[int, ...]
 
@@ -53,4 +54,4 @@ class ShelvedPointJob(SharingJob[Point | None]):
         return self.effort
 
     def remainder(self) -> Callable[[Sequence[bytes]], PointJob]:
-        return partial(PointJob, self.grid, self.number, self.effort, self.shelved.rest.content(), self.places)
+        return partial(PointJob, self.store, self.number, self.effort, self.spooled.rest.content(), self.places)

@@ -10,8 +10,8 @@ from flows.execution.shared_inputs import Bundle
 from flows.progress import Watcher, unrecorded
 from flows.run import planned, results_of, work_of
 from flows.session import Session
-from flows.sweep.point_jobs import ShelvedPointJob
-from flows.sweep.spool import Shelf, Shelved
+from flows.sweep.point_jobs import SpooledPointJob
+from flows.sweep.spool import Spool, SpooledRun
 from models.run import Run
 from storage.output.sweep_layout import as_point
 from storage.output.sweep_store import SweepStore
@@ -22,51 +22,60 @@ _OVERHEAD = 100_000_000  # the work of gathering and storing a point's results
 _LARGE_AT_ONCE = 3  # so that others' blocks keep the workers busy while one point is between stages
 
 
-class Waiting(NamedTuple):
-    shelved: Shelved
+class PendingPoint(NamedTuple):
+    """A point that has been checked and waits to be computed."""
+
+    spooled: SpooledRun
     small: bool
     work: int  # of a large point, only a lower bound
 
     @classmethod
-    def of(cls, run: Run, shelf: Shelf) -> Self:
-        shelved = shelf.put(run)
+    def of(cls, run: Run, spool: Spool) -> Self:
+        """Put a run in the spool, and judge whether it is small enough to be one job."""
+        spooled = spool.put(run)
         work = work_of(run, enough=_SMALL_WORK) if len(run.book) <= _SMALL_BOOK else _SMALL_WORK
-        small = work < _SMALL_WORK and sum(part.size for part in shelved.parts) <= _SMALL_BYTES
-        return cls(shelved, small, work + _OVERHEAD)
+        small = work < _SMALL_WORK and sum(part.size for part in spooled.parts) <= _SMALL_BYTES
+        return cls(spooled, small, work + _OVERHEAD)
 
 
-def compute(session: Session, grid: SweepStore, points: Mapping[int, Waiting]) -> None:
-    small = list(_bundled(grid, {number: point for number, point in points.items() if point.small}))
-    large = {number: point.shelved for number, point in points.items() if not point.small}
+def compute(session: Session, store: SweepStore, points: Mapping[int, PendingPoint]) -> None:
+    """Compute these points, by number: each small one as one job, and each large one by blocks."""
+    small = list(_bundled(store, {number: point for number, point in points.items() if point.small}))
+    large = {number: point.spooled for number, point in points.items() if not point.small}
     # For the progress bar alone, so one large point stands for all.
     large_work = work_of(next(iter(large.values())).run()) + _OVERHEAD if large else 0
     session.watcher.begin("Sweeping", sum(job.work for job in small) + large_work * len(large))
     if small:
-        for blocks in planned(small[0].shelved.run()).values():
+        for blocks in planned(small[0].spooled.run()).values():
             for block in blocks:
                 session.cluster.prepare(block)
         for job, relayed in zip(small, session.cluster.results(small, session.watcher), strict=True):
             if relayed is not None:
-                grid.keep(job.number, relayed)
-    _spread(session, grid, large, large_work)
+                store.keep(job.number, relayed)
+    _compute_by_blocks(session, store, large, large_work)
 
 
-def _bundled(grid: SweepStore, points: Mapping[int, Waiting]) -> Iterator[ShelvedPointJob]:
+def _bundled(store: SweepStore, points: Mapping[int, PendingPoint]) -> Iterator[SpooledPointJob]:
+    """Yield a job for each small point, with neighbours sharing one bundle of inputs for as long as it has room."""
     bundle = Bundle()
     for number, point in points.items():
-        while (places := bundle.add(point.shelved.parts, _SMALL_BYTES)) is None:
+        while (places := bundle.add(point.spooled.parts, _SMALL_BYTES)) is None:
             bundle = Bundle()
-        yield ShelvedPointJob(grid, number, point.work, point.shelved, bundle, places)
+        yield SpooledPointJob(store, number, point.work, point.spooled, bundle, places)
 
 
-def _spread(session: Session, grid: SweepStore, points: Mapping[int, Shelved], work: int) -> None:
-    turn, ended = threading.Lock(), threading.Event()
+def _compute_by_blocks(session: Session, store: SweepStore, points: Mapping[int, SpooledRun], work: int) -> None:
+    """Compute large points a few at a time, each from a thread that spreads its blocks over the workers."""
+    lock, ended = threading.Lock(), threading.Event()
 
     def by_blocks(number: int) -> None:
         assert session.checkpoints, "a sweep needs a folder"
-        blocks, share = session.checkpoints.within(f"blocks-{number}"), _Share(session.watcher, work, turn, ended)
+        blocks, share = (
+            session.checkpoints.within(f"blocks-{number}"),
+            _PointProgress(session.watcher, work, lock, ended),
+        )
         results = results_of(Session(session.cluster, unrecorded, share, blocks), points[number].run())
-        grid.keep(number, as_point(results))
+        store.keep(number, as_point(results))
         blocks.discard()
         share.advance(work)
 
@@ -80,12 +89,12 @@ def _spread(session: Session, grid: SweepStore, points: Mapping[int, Shelved], w
 
 
 @dataclass
-class _Share(Watcher):
-    """One point's part of the sweep's progress. It stops the point once the sweep has ended."""
+class _PointProgress(Watcher):
+    """A watcher that counts one point towards the sweep's progress, and stops it once the sweep has ended."""
 
     whole: Watcher
     left: int
-    turn: threading.Lock
+    lock: threading.Lock
     ended: threading.Event
 
     def advance(self, work: int) -> None:
@@ -93,9 +102,9 @@ class _Share(Watcher):
             raise CancelledError
         counted = min(work, self.left)
         self.left -= counted
-        with self.turn:
+        with self.lock:
             self.whole.advance(counted)
 
     def tell(self, message: str) -> None:
-        with self.turn:
+        with self.lock:
             self.whole.tell(message)

@@ -1,4 +1,4 @@
-"""A sweep's runs, checked and then set aside, so that neither memory nor later edits of the inputs matter."""
+"""A sweep's checked runs are spooled to a file, so that neither memory nor later edits of the inputs matter."""
 
 import hashlib
 import io
@@ -18,20 +18,22 @@ from models.run import Run
 
 @dataclass(frozen=True, slots=True)
 class _Pickled:
-    shelf: "Shelf"
+    """A pickle's position in the spool."""
+
+    spool: "Spool"
     start: int
     size: int
 
     def content(self) -> bytes:
-        return self.shelf.read(self.start, self.size)
+        return self.spool.read(self.start, self.size)
 
-    def thing(self) -> Any:
+    def value(self) -> Any:
         return pickle.loads(self.content())
 
 
 @dataclass(frozen=True, eq=False)
 class _Scenarios:
-    """They lie in a temporary file already, and may be larger than memory."""
+    """A scenario set, which is not spooled since it lies in a temporary file already."""
 
     scenarios: ScenarioSet
 
@@ -40,31 +42,36 @@ class _Scenarios:
         return len(self.scenarios.columns) * len(self.scenarios.paths) * self.scenarios.times.nbytes
 
     def content(self) -> bytes:
+        """Return the scenarios as a pickle, for a worker that cannot see their file."""
         rows = slice(0, len(self.scenarios.paths))
         in_memory = {name: column[rows] for name, column in self.scenarios.columns.items()}
         return pickle.dumps(replace(self.scenarios, columns=in_memory))
 
-    def thing(self) -> ScenarioSet:
+    def value(self) -> ScenarioSet:
         return self.scenarios
 
 
 @dataclass(frozen=True, slots=True)
-class Shelved:
-    """A run. Its books and scenarios are parts of their own, as most runs share them."""
+class SpooledRun:
+    """A run in the spool. Its books and scenarios are parts of their own, as most runs share them."""
 
     rest: _Pickled
     parts: tuple[_Pickled | _Scenarios, ...]
 
     def run(self) -> Run:
-        return assembled(self.rest.content(), [part.thing() for part in self.parts])
+        """Read the run back."""
+        return unpickle_run(self.rest.content(), [part.value() for part in self.parts])
 
 
-def assembled(rest: bytes, parts: Sequence[object]) -> Run:
-    run: Run = _Assembler(rest, parts).load()
+def unpickle_run(rest: bytes, parts: Sequence[object]) -> Run:
+    """Return a run from its pickle and from the shared parts that the pickle refers to by position."""
+    run: Run = _RunUnpickler(rest, parts).load()
     return run
 
 
-class _Assembler(pickle.Unpickler):
+class _RunUnpickler(pickle.Unpickler):
+    """An unpickler that puts the shared parts back in a run."""
+
     def __init__(self, rest: bytes, parts: Sequence[object]) -> None:
         super().__init__(io.BytesIO(rest))
         self._parts = parts
@@ -73,18 +80,20 @@ class _Assembler(pickle.Unpickler):
         return self._parts[place]
 
 
-class _Divider(cloudpickle.Pickler):  # type: ignore[misc]
+class _RunPickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """A pickler that leaves books and scenarios out, and notes the position of each."""
+
     def __init__(self, rest: IO[bytes], part_of: Callable[[Book | ScenarioSet], _Pickled | _Scenarios]) -> None:
         super().__init__(rest)
         self._part_of = part_of
         self.places: dict[_Pickled | _Scenarios, int] = {}
 
-    def persistent_id(self, thing: object) -> int | None:
-        shared = isinstance(thing, Book | ScenarioSet) and self._part_of(thing)
+    def persistent_id(self, value: object) -> int | None:
+        shared = isinstance(value, Book | ScenarioSet) and self._part_of(value)
         return self.places.setdefault(shared, len(self.places)) if shared else None
 
 
-class Shelf:
+class Spool:
     """A nameless temporary file that only this process writes and reads."""
 
     def __init__(self, file: IO[bytes]) -> None:
@@ -92,23 +101,26 @@ class Shelf:
         self._by_identity: dict[int, _Pickled | _Scenarios] = {}
         self._books: dict[bytes, _Pickled] = {}
 
-    def put(self, run: Run) -> Shelved:
-        """Without the files' bytes, which a sweep does not keep."""
-        divider = _Divider(rest := io.BytesIO(), self._part)
-        divider.dump(replace(run, files={}))
-        return Shelved(self._write(rest.getvalue()), tuple(divider.places))
+    def put(self, run: Run) -> SpooledRun:
+        """Write a run to the spool, without the input files' bytes, which a sweep does not keep."""
+        pickler = _RunPickler(rest := io.BytesIO(), self._part)
+        pickler.dump(replace(run, files={}))
+        return SpooledRun(self._write(rest.getvalue()), tuple(pickler.places))
 
     def read(self, start: int, size: int) -> bytes:
+        """Return a stretch of the file. Any thread may call this."""
         with self._lock:
             self._file.seek(start)
             return self._file.read(size)
 
-    def _part(self, thing: Book | ScenarioSet) -> _Pickled | _Scenarios:
-        if id(thing) not in self._by_identity:
-            self._by_identity[id(thing)] = self._book(thing) if isinstance(thing, Book) else _Scenarios(thing)
-        return self._by_identity[id(thing)]
+    def _part(self, value: Book | ScenarioSet) -> _Pickled | _Scenarios:
+        """Return the shared part that stands for a book or a scenario set."""
+        if id(value) not in self._by_identity:
+            self._by_identity[id(value)] = self._book(value) if isinstance(value, Book) else _Scenarios(value)
+        return self._by_identity[id(value)]
 
     def _book(self, book: Book) -> _Pickled:
+        """Write a book to the spool, unless an equal one is there already."""
         weakref.finalize(book, self._by_identity.pop, id(book))  # another may take its place in memory
         content = pickle.dumps(book.take(slice(None)))  # with nothing that it has cached
         if (digest := hashlib.sha256(content).digest()) not in self._books:

@@ -23,7 +23,7 @@ _UNFINISHED = ".unfinished"  # holds a work folder for the run that has begun
 _WORK_NAME_LENGTH = 12  # of its fingerprint; Windows limits a whole path to 260 characters
 _WORK_NAME = re.compile(r"[0-9a-f]{12}|[0-9a-f]{64}")  # Thiele 0.1 used the whole fingerprint
 _WORK_CONTENT = {"blocks", "new", "old", "results", "uploading", ".DS_Store"}
-_LONGEST_IN_STAGING = 100  # characters of a variable's name and of the temporary name that Zarr gives a chunk
+_LONGEST_IN_STAGING = 90  # characters of a variable's name and of the temporary name that Zarr gives a chunk
 
 
 def open_results(path: Location) -> xr.Dataset:
@@ -113,9 +113,16 @@ class Folder:
         return Checkpoints(self._directory, f"{self._work}/blocks")
 
     def publish(
-        self, results: xr.Dataset | SweepStore, report: Reporter, tell: Callable[[str], None]
+        self,
+        results: xr.Dataset | SweepStore,
+        report: Reporter,
+        tell: Callable[[str], None],
+        confirm: Callable[[], None],
     ) -> tuple[xr.Dataset, Document]:
-        """Write the store and every other file, put them in place, and return the results with their report."""
+        """Write the store and every other file, put them in place, and return the results with their report.
+
+        `confirm` is called once all is written aside, and may raise to leave the folder as it was.
+        """
 
         def write_store(staging: Location) -> tuple[xr.Dataset, Location]:
             if isinstance(results, SweepStore):
@@ -123,12 +130,15 @@ class Folder:
             store.write(results, staging / STORE)
             return results, staging / STORE
 
-        document = self._publish(report, write_store)
+        document = self._publish(report, write_store, confirm)
         self._remove_work(tell)
         return store.open_lazily(self._store) if isinstance(results, SweepStore) else results, document
 
     def _publish(
-        self, report: Reporter, write_store: Callable[[Location], tuple[xr.Dataset, Location | None]]
+        self,
+        report: Reporter,
+        write_store: Callable[[Location], tuple[xr.Dataset, Location | None]],
+        confirm: Callable[[], None] = lambda: None,
     ) -> Document:
         """Write everything aside and then swap it in, so that a failure leaves earlier results and the checkpoints.
 
@@ -146,6 +156,7 @@ class Folder:
                 variables=sorted(map(str, results.variables)),
                 checksums={name: [file_checksum(path)] for name, path in files.items()},
             )
+            confirm()
             self._swap(manifest, ({STORE: new_store} if new_store else {}) | files)
         return document
 

@@ -27,6 +27,7 @@ _ORIGIN = "folder.json"  # where the run file was; present only if some file was
 
 
 def archived(run: Run) -> dict[Hashable, xr.Variable]:
+    """Return the variable that holds the run's input files as a ZIP archive."""
     entries = {_entry(name, run.checksums[name]): content for name, content in run.files.items()}
     if run.checksums.keys() - run.files.keys():
         entries[_ORIGIN] = json.dumps(str(run.folder)).encode()
@@ -40,11 +41,12 @@ def archived(run: Run) -> dict[Hashable, xr.Variable]:
 
 
 def without(results: xr.Dataset) -> xr.Dataset:
+    """Return the results without the archive of input files."""
     return results.drop_vars(ARCHIVE, errors="ignore")
 
 
 def _entry(name: str, checksum: str) -> str:
-    """A name may lead out of the run file's folder, which one in an archive must not."""
+    """Return a file's name in the archive. The user's own name may lead out of a folder, which this must not."""
     return f"{checksum[:12]}/{PureWindowsPath(name).name}"
 
 
@@ -60,6 +62,7 @@ class KeptInputs:
 
     @classmethod
     def of(cls, results: xr.Dataset, place: Path) -> Self:
+        """Unpack the inputs of the run at `place`, and raise `InputError` if the results are not a single run's."""
         if ARCHIVE not in results or "total_value" not in results or results["total_value"].ndim:
             raise InputError(f"{place}: is not the folder of a single run; give one that `thiele run` has written")
         checksums = json.loads(results.attrs["inputs"])
@@ -75,12 +78,13 @@ class KeptInputs:
         return cls(place, settings, checksums, files, origin)
 
     def inputs(self) -> Inputs:
+        """Return a reader that takes each file from the archive, or from its old place if it was too large."""
         inputs = Inputs(self.origin, kept=True)
         inputs.files |= self.files
         return inputs
 
     def valuation(self, **changes: Any) -> Run:
-        """The run again, less its later stages and the files that only they need."""
+        """Return the run again, with `changes`, less its later stages and the files that only they need."""
         document = self.settings.changed(**changes).model_dump(by_alias=True, exclude_none=True)
         needed = {key: value for key, value in document.items() if key in STEP_OF_KEY}
         try:

@@ -1,4 +1,4 @@
-"""The Zarr store: marked as finished last, and refused if it is not whole."""
+"""Results are kept in a Zarr store, which is marked as finished last and refused if it is not whole."""
 
 import hashlib
 import itertools

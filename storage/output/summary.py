@@ -1,4 +1,4 @@
-"""summary.json: the stored variables that name a place in it, as plain numbers."""
+"""The file summary.json holds, as plain numbers, the stored variables that name a place in it."""
 
 import json
 import math

@@ -1,4 +1,4 @@
-"""How the results of a sweep's points fit into one set of arrays."""
+"""The layout says how the results of a sweep's points fit into one set of arrays."""
 
 import math
 from collections.abc import Sequence
@@ -15,6 +15,7 @@ _TEXT = np.dtypes.StringDType()
 
 
 def as_point(results: xr.Dataset) -> Point:
+    """Return a run's results as plain arrays, which can be checkpointed."""
     return {
         str(name): (tuple(map(str, v.dims)), v.values.astype(_TEXT) if v.dtype.kind in "OU" else v.values, v.attrs)
         for name, v in results.variables.items()
@@ -23,6 +24,8 @@ def as_point(results: xr.Dataset) -> Point:
 
 @dataclass(frozen=True)
 class _Variable:
+    """What is known of one variable over the points seen so far."""
+
     dims: tuple[str, ...]
     dtype: np.dtype[Any]
     attributes: dict[str, Any]
@@ -31,7 +34,7 @@ class _Variable:
 
 @dataclass
 class Layout:
-    """Where points differ in their labels, such as years, it has them all, with NaN or "" in the gaps."""
+    """The variables and axes of all points. Where labels differ, it has them all, with NaN or "" in the gaps."""
 
     points: int = 0
     variables: dict[str, _Variable] = field(default_factory=dict)  # but for the axes
@@ -40,6 +43,7 @@ class Layout:
 
     @classmethod
     def of(cls, point: Point) -> Self:
+        """Return the layout of one point."""
         layout = cls(points=1)
         for name, (dims, values, attributes) in point.items():
             layout.sizes |= zip(dims, values.shape, strict=True)
@@ -50,6 +54,7 @@ class Layout:
         return layout
 
     def extend(self, later: "Layout") -> None:
+        """Widen this layout to take in the points of a later one."""
         self.points += later.points
         for name, more in later.variables.items():
             known = self.variables.get(name, replace(more, cells=0))
@@ -62,21 +67,22 @@ class Layout:
             self.sizes[name] = len(self.axes[name][0])
 
     def shape(self, name: str) -> tuple[int, ...]:
-        """At one point."""
+        """Return a variable's shape at one point."""
         return tuple(self.sizes[dimension] for dimension in self.variables[name].dims)
 
     def dtype(self, name: str) -> np.dtype[Any]:
+        """Return a variable's type in the store, where whole numbers become floats if they have gaps."""
         variable = self.variables[name]
         has_gaps = variable.cells < self.points * math.prod(self.shape(name))
         return np.dtype(float) if has_gaps and variable.dtype.kind in "biu" else variable.dtype
 
     @property
     def cells(self) -> int:
-        """At one point."""
+        """Return the number of cells of all variables at one point."""
         return sum(math.prod(self.shape(name)) for name in self.variables)
 
     def stacked(self, points: Sequence[Point]) -> dict[str, Array]:
-        """Each variable, with a first dimension for the points."""
+        """Return each variable over these points, with a first dimension for the points."""
         dtypes = {name: self.dtype(name) for name in self.variables}
         stacks = {
             name: np.full((len(points), *self.shape(name)), {"T": "", "f": np.nan}.get(dtype.kind, 0), dtype)
@@ -91,7 +97,7 @@ class Layout:
         return stacks
 
     def _places(self, point: Point) -> dict[str, Array]:
-        """Where its labels stand among all points', on each axis where they differ."""
+        """Return where a point's labels stand among all points', on each axis where they differ."""
         return {
             name: _index(labels).get_indexer(_index(own[1]))
             for name, (labels, _) in self.axes.items()
@@ -105,6 +111,7 @@ def _index(labels: Array) -> "pd.Index[Any]":
 
 
 def _union(known: Array, more: Array) -> Array:
+    """Return the labels of both: numbers sorted, and texts in order of first appearance."""
     if np.array_equal(known, more):
         return known
     if known.dtype.kind != "T":

@@ -1,11 +1,10 @@
 """A signal that lands where Python drops exceptions still stops the command."""
 
 import signal
-import threading
+import time
 
 import pytest
 
-from flows.tracking.server import prepare_environment
 from thiele._cli.interrupts import stopping_cleanly
 
 
@@ -16,18 +15,10 @@ class SignalledAsItEnds:
 
 def lose_a_signal():
     SignalledAsItEnds()
-    threading.Event().wait(30)
+    for _ in range(600):
+        time.sleep(0.05)
 
 
-def test_outside_a_flow():
+def test_a_signal_in_a_finaliser_is_repeated():
     with pytest.raises(KeyboardInterrupt), stopping_cleanly():
-        lose_a_signal()
-
-
-@pytest.mark.slow
-def test_under_the_handler_that_prefect_installs_for_a_flow():
-    prepare_environment()
-    from prefect.utilities.engine import capture_sigterm
-
-    with pytest.raises(KeyboardInterrupt), stopping_cleanly(), capture_sigterm():
         lose_a_signal()

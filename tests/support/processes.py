@@ -27,7 +27,8 @@ def listening(port):
 
 @contextmanager
 def running(*command, **options):
-    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options)
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen(list(map(str, command)), **quiet | options)
     try:
         yield process
     finally:

@@ -1,4 +1,4 @@
-"""The command line. Commands import what they need when they run, so that `--help` is instant."""
+"""This is the command line. Commands import what they need when they run, so that `--help` is instant."""
 
 import sys
 from collections.abc import Sequence
@@ -12,13 +12,13 @@ from thiele._cli.terminal import complain
 
 
 def program() -> NoReturn:
-    """The `thiele` command, which has its process to itself."""
+    """Run the `thiele` command, which has its process to itself, and exit."""
     tune_process()
     sys.exit(main())
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Exit status 0 is success, 2 is wrong input, and 1 is any other failure."""
+    """Run a command and return its exit status: 0 for success, 2 for wrong input and 1 for any other failure."""
     try:
         with stopping_cleanly():
             app(arguments, prog_name="thiele")

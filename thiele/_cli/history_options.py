@@ -29,7 +29,7 @@ _Since = Annotated[str | None, typer.Option(metavar="DATE", help="Where the fit 
 
 @dataclass(frozen=True)
 class Reading:
-    """How to read the file, and where the fit starts."""
+    """The options that say how to read the file, and where the fit starts."""
 
     since: _Since = None
     savings_rate: _SavingsRate = None
@@ -38,7 +38,7 @@ class Reading:
     date_format: _DateFormat = None
 
     def choices(self, until: str | None) -> dict[str, Any]:
-        """The fields of `HistoryChoices`."""
+        """Return these options as the fields of `HistoryChoices`."""
         return {
             "columns": tuple(self.columns or ()),
             "returns": self.returns,
@@ -50,7 +50,7 @@ class Reading:
 
 
 def _day(option: str, text: str | None, *, last: bool) -> datetime.date | None:
-    """The first or `last` day of 1975, 1975-12 or 1975-12-31."""
+    """Return the first or `last` day of a period written as 1975, 1975-12 or 1975-12-31."""
     if text is None:
         return None
     fault = InputError(f"{option}: {text!r} is not a date; write it as 1975, 1975-12 or 1975-12-31")
@@ -64,6 +64,7 @@ def _day(option: str, text: str | None, *, last: bool) -> datetime.date | None:
 
 
 def finite(option: str, number: float | None) -> float | None:
+    """Return an option's number, and raise `InputError` if it is NaN or infinite."""
     if number is not None and not math.isfinite(number):
         raise InputError(f"{option}: {number} is not a finite number")
     return number

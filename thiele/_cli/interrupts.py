@@ -1,6 +1,6 @@
-"""Ctrl-C and SIGTERM."""
+"""Ctrl-C and SIGTERM stop a command cleanly."""
 
-import os
+import _thread
 import signal
 import sys
 import threading
@@ -12,7 +12,7 @@ INTERRUPTED = 128 + signal.SIGINT  # the status that Typer exits with
 
 @contextmanager
 def stopping_cleanly() -> Iterator[None]:
-    """Either signal raises `KeyboardInterrupt`, so that all that was started is stopped."""
+    """Make either signal raise `KeyboardInterrupt` within the block, so that all that was started is stopped."""
     handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     hook, sys.unraisablehook = sys.unraisablehook, _repeat_a_lost_interrupt
     try:
@@ -23,9 +23,8 @@ def stopping_cleanly() -> Iterator[None]:
 
 
 def _repeat_a_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:
-    """Python drops what is raised in a finaliser or in a garbage collector's callback, and Dask has both."""
-    by_prefect = getattr(lost.exc_value, "signal", None) == signal.SIGTERM  # it has its own handler during a flow
-    if by_prefect or isinstance(lost.exc_value, KeyboardInterrupt):
-        threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGTERM)).start()
+    """Raise an interrupt again if Python dropped it, as it does in a finaliser or a garbage collector's callback."""
+    if isinstance(lost.exc_value, KeyboardInterrupt):
+        threading.Timer(0.1, _thread.interrupt_main, [signal.SIGTERM]).start()  # on Windows, `os.kill` would end us
     else:
         sys.__unraisablehook__(lost)

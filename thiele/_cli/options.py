@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -19,7 +20,7 @@ Assignments = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a dotted key of the file to a TOML value. Repeatable."),
 ]
 _Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results, or s3://BUCKET/FOLDER.")]
-_Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results that the folder holds.")]
+_Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results that Thiele wrote in the folder.")]
 _NoTrack = Annotated[bool, typer.Option("--no-track", help="The same computation without Prefect, for a quick look.")]
 
 
@@ -30,7 +31,8 @@ class Output:
     out: _Out
     overwrite: _Overwrite = False
 
-    def options(self) -> "Options":
+    def options(self, assignments: Sequence[str] = ()) -> "Options":
+        """Return how the computation is to be carried out."""
         from flows.session import Options
 
         return Options(overwrite=self.overwrite)
@@ -38,19 +40,20 @@ class Output:
 
 @dataclass(frozen=True)
 class Execution(Output):
-    """Those of one that also has workers, and is recorded in Prefect."""
+    """The options of a command that also has workers, and is recorded in Prefect."""
 
     workers: Workers = None
     scheduler: Scheduler = None
     no_track: _NoTrack = False
 
-    def options(self) -> "Options":
+    def options(self, assignments: Sequence[str] = ()) -> "Options":
         from flows.session import Options
 
-        return Options(self.workers, self.scheduler, not self.no_track, self.overwrite)
+        return Options(self.workers, self.scheduler, not self.no_track, self.overwrite, assignments=tuple(assignments))
 
 
 def overrides(assignments: list[str] | None) -> dict[str, Any]:
+    """Return the values that `--set` gives, by dotted key."""
     from storage.readers.config.toml import parse_assignment
 
     return dict(map(parse_assignment, assignments or []))

@@ -22,6 +22,7 @@ app = typer.Typer(
 
 
 def _print_version(wanted: bool) -> None:
+    """Print the version and exit, if `--version` was given."""
     if wanted:
         typer.echo(f"thiele {thiele.__version__}")
         raise typer.Exit
@@ -35,7 +36,7 @@ def _options(
 
 
 def _with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """A parameter whose type is a dataclass stands for a group of options: one for each field."""
+    """Return a command in which each parameter whose type is a dataclass has become an option for each field."""
     declared = inspect.signature(command).parameters
     groups: dict[str, Any] = {name: one.annotation for name, one in declared.items() if is_dataclass(one.annotation)}
     members = {name: inspect.signature(group).parameters for name, group in groups.items()}

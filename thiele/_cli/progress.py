@@ -1,4 +1,4 @@
-"""Progress on standard error: a bar in a terminal, and a line now and then in a log."""
+"""Progress goes to standard error: as a bar in a terminal, and as a line now and then in a log."""
 
 import datetime
 import time
@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TimeRemainingColumn
+from rich.text import Text
 
 from flows.progress import Watcher
 from storage.reports.document import Document
@@ -15,7 +16,7 @@ _SECONDS_BETWEEN_LINES = 10
 
 
 class Lines(Watcher):
-    """For a command that runs for months: only what it has to tell, and when."""
+    """A watcher for a command that runs for months, which prints only messages, each with its time."""
 
     def tell(self, message: str) -> None:
         now = datetime.datetime.now().astimezone()
@@ -23,6 +24,8 @@ class Lines(Watcher):
 
 
 class Bar(Watcher):
+    """A watcher that shows the current activity's progress, and keeps the report."""
+
     report: Document | None = None  # once one has been written
 
     def __init__(self, progress: Progress) -> None:
@@ -45,12 +48,16 @@ class Bar(Watcher):
     def tell(self, message: str) -> None:
         self._progress.console.print(printable(message), soft_wrap=True)
 
+    def warn(self, message: str) -> None:
+        self._progress.console.print(Text.assemble(("Warning: ", "yellow"), printable(message)), soft_wrap=True)
+
     def show(self, report: Document) -> None:
         self.report = report
 
 
 @contextmanager
 def progress_bar() -> Iterator[Bar]:
+    """Give a watcher whose bar is on the screen for the length of the block."""
     screen = console(stderr=True)
     columns = SpinnerColumn(), "{task.description}", BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
     bar = Progress(*columns, console=screen, transient=True, disable=not screen.is_terminal, speed_estimate_period=300)

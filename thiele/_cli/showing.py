@@ -1,4 +1,4 @@
-"""A computation as the terminal sees it: its progress, then its tables, its warnings and where its report is."""
+"""Show a computation in the terminal."""
 
 from typing import TYPE_CHECKING
 
@@ -10,7 +10,10 @@ if TYPE_CHECKING:
     from flows.publishing import DistributedJob, LocalJob, SweepJob
 
 
-def carry_out_and_show(computation: "DistributedJob | LocalJob | SweepJob", output: Output) -> None:
+def carry_out_and_show(
+    computation: "DistributedJob | LocalJob | SweepJob", output: Output, assignments: list[str] | None = None
+) -> None:
+    """Carry out a computation with a progress bar, and print its tables, its warnings and where its report is."""
     from flows.publishing import carry_out
     from storage.output.locations import location
     from storage.output.published_files import REPORT
@@ -18,7 +21,7 @@ def carry_out_and_show(computation: "DistributedJob | LocalJob | SweepJob", outp
     early = computation.attributes.get("warnings", [])
     terminal.warn(early)
     with progress_bar() as bar:
-        results = carry_out(computation, output.out, output.options(), bar)
+        results = carry_out(computation, output.out, output.options(assignments or ()), bar)
         report = bar.report or computation.report(results)
     terminal.show(table for table in report.tables if table.in_terminal)
     terminal.warn(warning for warning in report.warnings if warning not in early)

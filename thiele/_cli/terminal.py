@@ -14,11 +14,12 @@ _UNLIMITED = 10_000  # columns; a figure must never be cut short to fit
 
 
 def printable(text: str) -> str:
-    """With control characters spelt out, so that a cell cannot move the cursor or recolour the terminal."""
+    """Return text with control characters spelt out, so that it cannot move the cursor or recolour the terminal."""
     return "".join(c if c.isprintable() or c == "\u00a0" else repr(c)[1:-1] for c in text)
 
 
 def console(*, stderr: bool = False) -> Console:
+    """Return a console that interprets no markup, and escapes what its encoding cannot show."""
     stream = sys.stderr if stderr else sys.stdout
     if reconfigure := getattr(stream, "reconfigure", None):
         reconfigure(errors="backslashreplace")
@@ -26,20 +27,24 @@ def console(*, stderr: bool = False) -> Console:
 
 
 def say(*lines: str) -> None:
+    """Print lines on standard output."""
     for line in lines:
         console().print(printable(line), soft_wrap=True)
 
 
 def warn(warnings: Iterable[str]) -> None:
+    """Print warnings on standard error."""
     for warning in warnings:
         console(stderr=True).print(Text.assemble(("Warning: ", "yellow"), printable(warning)), soft_wrap=True)
 
 
 def complain(*lines: str) -> None:
+    """Print an error on standard error."""
     console(stderr=True).print(Text.assemble(("Error: ", "bold red"), "\n".join(map(printable, lines))), soft_wrap=True)
 
 
 def show(tables: Iterable[Table]) -> None:
+    """Print tables on standard output. One with figures is never narrowed to fit."""
     for table in tables:
         screen = console()
         screen.print(Text(printable(table.title), "bold"))
@@ -50,6 +55,7 @@ def show(tables: Iterable[Table]) -> None:
 
 
 def _drawn(table: Table) -> RichTable:
+    """Return a table as Rich draws it, with figures to the right and totals in bold."""
     drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for column, header in enumerate(table.headers):
         heading = Text(printable(header))

@@ -33,11 +33,13 @@ def copy(name: str, folder: Path) -> list[str]:
     for file, maker in about.get("generated", {}).items():
         files[folder / file] = pkgutil.resolve_name(f"{__name__}.{maker}")().encode()
     try:
-        if changed := [path.name for path, content in files.items() if path.exists() and path.read_bytes() != content]:
+        present = [path for path in files if path.exists() or path.is_symlink()]
+        if changed := [path.name for path in present if not path.is_file() or path.read_bytes() != files[path]]:
             raise InputError(f"{folder}: already has its own {', '.join(changed)}; choose another folder")
         folder.mkdir(parents=True, exist_ok=True)
         for path, content in files.items():
-            path.write_bytes(content)
+            if path not in present:
+                path.write_bytes(content)
     except OSError as error:
         raise InputError(f"{folder}: cannot be written ({error.strerror}); choose another folder") from None
     return [shlex.join(word.replace("DIR", str(folder)) for word in line.split()) for line in about["commands"]]

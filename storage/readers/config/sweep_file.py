@@ -22,12 +22,16 @@ MOST_POINTS = 1_000_000
 
 
 class SweepSettings(Section):
+    """The keys of a sweep file."""
+
     run: Name
     grid: dict[str, Any]
 
 
 @dataclass(frozen=True)
 class SweepFile:
+    """A sweep, whose points are the combinations of its grid's values."""
+
     path: Path
     settings: SweepSettings  # whose grid is flat: dotted key → values
     overrides: Mapping[str, Any]  # of the run file, at every point
@@ -35,6 +39,7 @@ class SweepFile:
 
     @property
     def name(self) -> str:
+        """Return the name of the file, or that of its folder if the file is sweep.toml."""
         return self.path.resolve().parent.name if self.path.stem == "sweep" else self.path.stem
 
     @property
@@ -44,13 +49,14 @@ class SweepFile:
 
     @property
     def labels(self) -> dict[str, np.ndarray[Any, Any]]:
-        return {key: _labels(values) for key, values in self.settings.grid.items()}
+        """Return each swept dimension's labels, by its name: the key without any quotes."""
+        return {key.replace('"', ""): _labels(values) for key, values in self.settings.grid.items()}
 
     def __len__(self) -> int:
         return math.prod(map(len, self.settings.grid.values()))
 
     def runs(self, check: Callable[[Run], None]) -> Iterator[Run]:
-        """Each point's, with the last key changing fastest. At the end, raises each fault with its first point."""
+        """Yield each point's run, last key fastest. At the end, raise each fault with the first point that has it."""
         grid, faults = self.settings.grid, dict[str, str]()
         file = RunFile(self.source or self.run_path)
         for values in itertools.product(*grid.values()):
@@ -69,7 +75,7 @@ class SweepFile:
 
 
 def read_sweep(path: Path, overrides: Mapping[str, Any]) -> SweepFile:
-    """`overrides` change the run file, apart from `run` and `grid.KEY`, which change the sweep file."""
+    """Read and check a sweep file. `overrides` change the run file, except for `run` and `grid.KEY`."""
     return sweep_of(toml.parse(File.read(path)), path, overrides)
 
 
@@ -79,7 +85,7 @@ def sweep_of(document: toml.Document, path: Path, overrides: Mapping[str, Any]) 
     settings = toml.validated(SweepSettings, document | {k: v for k, v in overrides.items() if k == "run"}, str(path))
     grid: dict[str, Any] = {}
     for key, values in _flat(settings.grid):
-        if key in grid:
+        if key.replace('"', "") in (other.replace('"', "") for other in grid):
             findings.add(f"{path}: grid: {key} is given twice; keep one")
         grid[key] = values
     grid |= {key.removeprefix("grid."): values for key, values in overrides.items() if key.startswith("grid.")}
@@ -105,16 +111,18 @@ def sweep_of(document: toml.Document, path: Path, overrides: Mapping[str, Any]) 
 
 
 def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML reads a dotted key without quotes as tables within tables."""
+    """Yield each dotted key with its value, since TOML reads an unquoted a.b as a table within a table."""
     for key, value in table.items():
         yield from _flat(value, f"{prefix}{key}.") if isinstance(value, dict) and value else [(prefix + key, value)]
 
 
 def _labels(values: list[Any]) -> np.ndarray[Any, Any]:
+    """Return a key's values as coordinates: numbers as they are, and anything else as text."""
     if all(type(value) in (int, float) for value in values):
         return np.array(values)
     return np.array(list(map(_text, values)), np.dtypes.StringDType())
 
 
 def _text(value: Any) -> str:
+    """Return a value as text, with lists, tables and flags as JSON."""
     return json.dumps(value, default=str, ensure_ascii=False) if isinstance(value, bool | list | dict) else str(value)

@@ -2,6 +2,7 @@
 
 import copy
 import datetime
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar
@@ -51,16 +52,29 @@ def parse_assignment(assignment: str) -> tuple[str, Any]:
 
 
 def overridden(document: Document, overrides: Mapping[str, Any]) -> Document:
-    """A copy with dotted keys set. A number in a key indexes a list, from 0."""
+    """Return a copy of a document with dotted keys set. A number in a key indexes a list, from 0.
+
+    A name that itself has a dot is found if the document has it, and can always be given in double quotes.
+    """
     document = copy.deepcopy(document)
     for key, value in overrides.items():
-        *parents, last = key.split(".")
         holder: Any = document
-        for part in parents:
-            place = _place(holder, part, key)
+        name, rest = _first_name(key, holder)
+        while rest is not None:
+            place = _place(holder, name, key)
             holder = holder.setdefault(place, {}) if isinstance(holder, dict) else holder[place]
-        holder[_place(holder, last, key)] = copy.deepcopy(value)
+            name, rest = _first_name(rest, holder)
+        holder[_place(holder, name, key)] = copy.deepcopy(value)
     return document
+
+
+def _first_name(key: str, holder: Any) -> tuple[str, str | None]:
+    """Split a dotted key into its first name and the rest, if any. The longest name that `holder` has is preferred."""
+    if quoted := re.fullmatch(r'"([^"]*)"(?:\.(.*))?', key):
+        return quoted[1], quoted[2]
+    known = [name for name in holder if f"{key}.".startswith(f"{name}.")] if isinstance(holder, dict) else []
+    name = max(known, key=len, default=key.partition(".")[0])
+    return name, None if name == key else key[len(name) + 1 :]
 
 
 def _place(holder: Any, part: str, key: str) -> str | int:

@@ -9,8 +9,10 @@ from pathlib import Path
 
 import psutil
 import pytest
+import s3fs
 
 import thiele
+from flows.execution import executors
 from flows.progress import Watcher
 from flows.publishing import carry_out
 from flows.run import computation
@@ -22,6 +24,7 @@ from storage.output.sweep_store import SweepStore
 from storage.readers.config.sweep_file import read_sweep
 from support import write_run
 from support.books import HEDGED, assert_same_figures, varied
+from support.files import publish
 from support.processes import dask_worker, free_port, listening, running, scheduler_with_workers, wait_until
 from support.sweeps import assert_holds, write_sweep
 
@@ -55,6 +58,23 @@ def test_a_cluster_that_shares_no_files_loses_a_worker_and_then_its_scheduler(tm
         with pytest.raises(thiele.RunError, match="scheduler has gone"):
             carry_out(computation(run), tmp_path / "out", options, scheduler)
     assert_same_figures(thiele.run(run, tmp_path / "out"), alone)
+
+
+def test_a_frozen_scheduler_is_named_and_the_run_then_resumes(tmp_path, monkeypatch):
+    run = thiele.read_run(write_run(tmp_path, varied(10), simulation={"paths": 40_000}, hedging={}))
+    with scheduler_with_workers(tmp_path, workers=1) as address:
+        scheduler = next(p for p in psutil.Process().children(True)[::-1] if p.cmdline()[2:4] == ["dask", "scheduler"])
+
+        def freeze():
+            monkeypatch.setattr(executors, "BUSY_SECONDS", 3)
+            scheduler.suspend()
+
+        with pytest.raises(thiele.RunError, match="scheduler has not answered for 3 seconds"):
+            carry_out(computation(run), tmp_path / "out", Options(scheduler=address), Once(freeze))
+        monkeypatch.undo()
+        scheduler.resume()
+        assert list(tmp_path.glob("out/.unfinished/*/blocks/*"))
+        assert_same_figures(thiele.run(run, tmp_path / "out", scheduler=address), thiele.run(run))
 
 
 def relaying(monkeypatch):
@@ -182,6 +202,45 @@ def test_a_folder_in_a_bucket_has_one_writer_until_its_lease_lapses(bucket, monk
     bucket.pipe_file("results/shared/.lock", b"0" * 32)
     with second.locked():
         assert bucket.cat_file("results/shared/.lock") != b"0" * 32
+
+
+def test_a_lapsed_lease_is_taken_over_whatever_the_server_says_of_the_condition(bucket, monkeypatch):
+    def as_minio_does(error, *given, translate=s3fs.core.translate_boto_error, **named):
+        getattr(error, "response", {}).get("Error", {}).pop("Condition", None)
+        return translate(error, *given, **named)
+
+    monkeypatch.setattr(s3fs.core, "translate_boto_error", as_minio_does)
+    monkeypatch.setattr(s3, "_LAPSE_SECONDS", 1)
+    bucket.pipe_file("results/minio/.lock", b"0" * 32)
+    with pytest.raises(OSError, match="pre-conditions") as refusal:
+        bucket.pipe_file("results/minio/.lock", b"", mode="create")
+    assert not isinstance(refusal.value, FileExistsError)
+    with directory_at(Path("s3://results/minio")).locked():
+        assert bucket.cat_file("results/minio/.lock") != b"0" * 32
+
+
+@pytest.mark.parametrize("protected", ["", "results.zarr"])
+def test_overwriting_without_the_right_to_delete_fails_and_leaves_no_mixture(bucket, monkeypatch, protected):
+    async def delete(self, keys, original=s3fs.S3FileSystem._bulk_delete):
+        """S3 answers 200, and lists the keys that it refused, which s3fs ignores."""
+        return await original(self, [key for key in keys if protected not in key])
+
+    monkeypatch.setattr(s3fs.S3FileSystem, "_bulk_delete", delete)
+    publish(out := Path(f"s3://results/protected-{protected}"))
+    with pytest.raises(thiele.RunError, match="s3:DeleteObject"):
+        publish(out, 2.0, overwrite=True)
+    if protected:
+        with pytest.raises(thiele.InputError, match="no finished results"):
+            thiele.open_results(out)
+    else:
+        assert (thiele.open_results(out)["total"], publish(out)) == (1, False)
+
+
+def test_a_users_file_in_a_bucket_is_kept(bucket):
+    bucket.pipe_file("results/mine/results.xlsx", b"mine")
+    with pytest.raises(thiele.InputError, match="Thiele did not write this"):
+        publish(Path("s3://results/mine"), overwrite=True)
+    assert bucket.find("results/mine") == ["results/mine/results.xlsx"]
 
 
 def test_a_missing_bucket_and_a_server_that_is_down_are_named(bucket, tmp_path, cli, monkeypatch):

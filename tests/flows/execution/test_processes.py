@@ -21,6 +21,7 @@ from flows.execution.jobs import Job
 from flows.progress import Watcher
 from support import THIELE, write_run
 from support.books import HEDGED, varied
+from support.prefect import migrated_home
 from support.processes import free_port, scheduler_with_workers, wait_until
 
 
@@ -71,20 +72,24 @@ def test_an_existing_scheduler_gives_the_same_results(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_tracked_run_records_each_stage_and_listens_only_on_loopback(tmp_path):
+def test_a_tracked_run_records_each_stage_and_listens_only_on_loopback(tmp_path, tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("PREFECT_HOME", str(migrated_home(tmp_path_factory)))
+    monkeypatch.setenv("PREFECT_SERVER_DATABASE_CONNECTION_URL", f"sqlite+aiosqlite:///{tmp_path}/users.db")
     path = write_run(tmp_path, **HEDGED)
     command = psutil.Popen([*THIELE, "run", path, "--out", tmp_path / "out", "--workers", "2"], stdout=subprocess.PIPE)
-    family, addresses = {command}, set()
+    family, addresses, words = {command}, set(), set()
     while command.poll() is None:
         with suppress(psutil.Error):
             family |= set(command.children(recursive=True))
         for process in family:
             with suppress(psutil.Error):
+                words |= set(process.cmdline())
                 addresses |= {c.laddr.ip for c in process.net_connections() if c.status == psutil.CONN_LISTEN}
         time.sleep(0.1)
     assert b"report.html" in command.communicate()[0]
-    assert addresses == {"127.0.0.1"}
+    assert (addresses, (tmp_path / "users.db").exists()) == ({"127.0.0.1"}, False)
     assert not any(process.is_running() for process in family)
+    assert "uvicorn" not in words, "Prefect started a server of its own"
     with closing(sqlite3.connect(Path(os.environ["PREFECT_HOME"]) / "prefect.db")) as database:
         latest = "select id from flow_run order by created desc limit 1"
         tasks = database.execute(f"select name, state_type from task_run where flow_run_id = ({latest})").fetchall()
@@ -94,19 +99,21 @@ def test_a_tracked_run_records_each_stage_and_listens_only_on_loopback(tmp_path)
 @pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="only POSIX has these signals")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
-def test_a_stopped_run_leaves_nothing_running_and_nothing_that_looks_finished(tmp_path, name):
+def test_a_stopped_run_leaves_nothing_running_and_nothing_that_looks_finished(tmp_path, name, monkeypatch):
     stop = signal.Signals[name]
     path = write_run(tmp_path, varied(300), hedging={}, simulation={"paths": 3_000_000})
-    arguments = [*THIELE, "run", path, "--out", tmp_path / "out", "--workers", "2"]
+    arguments = [*THIELE, "run", path, "--out", tmp_path / "out", "--workers", "2", "--no-track"]
+    (temporary := tmp_path / "temporary").mkdir()
+    monkeypatch.setenv("TMPDIR", str(temporary))
     with (tmp_path / "log").open("w") as log:
         # Tests that run as a background job inherit an ignored Ctrl-C, which a user's terminal would not.
         command = psutil.Popen(arguments, stderr=log, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     wait_until(lambda: "left" in (tmp_path / "log").read_text())
     family = command.children(recursive=True)
     command.send_signal(stop)
-    assert command.wait(30) == (-stop if stop == signal.SIGKILL else 1)
-    wait_until(lambda: all(not p.is_running() or p.status() == psutil.STATUS_ZOMBIE for p in family), 10)
-    assert len(family) >= 3
+    assert command.wait(120) == (-stop if stop == signal.SIGKILL else 1)
+    wait_until(lambda: all(not p.is_running() or p.status() == psutil.STATUS_ZOMBIE for p in family), 60)
+    assert (len(family), list(temporary.iterdir())) == (2, [])
     assert "Traceback" not in (tmp_path / "log").read_text()
     assert not (tmp_path / "out" / "summary.json").exists()
 

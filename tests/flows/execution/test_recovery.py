@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import thiele
-from flows.execution import cluster
+from flows.execution.executors import Cluster
 from flows.progress import Watcher
 from flows.publishing import carry_out
 from flows.run import computation, planned
@@ -46,14 +46,14 @@ def stopped(tmp_path):
 
 def test_the_same_run_computes_only_what_is_missing_or_damaged(stopped, monkeypatch):
     path, out = stopped
-    whole, sent, submit = thiele.run(path), [], cluster.Cluster._submit
+    whole, sent, submit = thiele.run(path), [], Cluster._submit
     with pytest.raises(thiele.InputError, match="no finished results"):
         thiele.open_results(out)
     assert len(blocks(out)) == 8
     for total in out.glob(".unfinished/*/blocks/*total*"):
         total.write_bytes(total.read_bytes()[:-1])
     blocks(out)[3].write_bytes(blocks(out)[3].read_bytes()[:-1])
-    monkeypatch.setattr(cluster.Cluster, "_submit", lambda self, job: sent.append(job) or submit(self, job))
+    monkeypatch.setattr(Cluster, "_submit", lambda self, job: sent.append(job) or submit(self, job))
     assert_same_figures(thiele.run(path, out), whole)
     assert len(sent) == sum(map(len, planned(thiele.read_run(path)).values())) - 7
     assert not (out / ".unfinished").exists()
@@ -62,11 +62,11 @@ def test_the_same_run_computes_only_what_is_missing_or_damaged(stopped, monkeypa
 @pytest.mark.slow
 def test_hedging_blocks_that_are_too_large_to_keep_are_not_computed_again(tmp_path, monkeypatch):
     run = thiele.read_run(write_run(tmp_path, [{"term": 20, "guarantee": 100}], **HEDGED, capital={"initial": 20}))
-    whole, stages, sent, submit = thiele.run(run), planned(run), [], cluster.Cluster._submit
+    whole, stages, sent, submit = thiele.run(run), planned(run), [], Cluster._submit
     with pytest.raises(KeyboardInterrupt):
         carry_out(computation(run), tmp_path / "out", Options(1), StopAfter(len(stages["value"]) + 2))
     assert len(blocks(tmp_path / "out")) == len(stages["value"])
-    monkeypatch.setattr(cluster.Cluster, "_submit", lambda self, job: sent.append(job) or submit(self, job))
+    monkeypatch.setattr(Cluster, "_submit", lambda self, job: sent.append(job) or submit(self, job))
     assert_same_figures(thiele.run(run, tmp_path / "out"), whole)
     assert len(sent) == len(stages["hedge"]) - 2 + len(stages["proofs"])
 

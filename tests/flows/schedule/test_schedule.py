@@ -55,11 +55,19 @@ def test_the_date_reaches_the_run_files_paths(schedule, tmp_path):
 
 @pytest.mark.slow
 def test_a_folder_that_holds_another_quarter_fails_the_run(schedule, tmp_path):
-    from flows.schedule.flow import value_quarter
+    from flows.schedule.quarter import value_quarter
 
     thiele.run(write_run(tmp_path), tmp_path / "out")
-    with pytest.raises(thiele.InputError, match="not those of 2026-12-31"):
-        value_quarter(schedule(out="out"), date("2026-12-31"), Options(), Watcher())
+    with pytest.raises(thiele.InputError, match="not those of 2020-12-31"):
+        value_quarter(schedule(out="out"), date("2020-12-31"), Options(), Watcher())
+
+
+def test_a_day_that_has_not_ended_is_refused(schedule, tmp_path):
+    from flows.schedule.quarter import value_quarter
+
+    with pytest.raises(thiele.InputError, match="has not ended yet"):
+        value_quarter(schedule(), schedule().today() + datetime.timedelta(days=1), Options(), Watcher())
+    assert not (tmp_path / "out").exists()
 
 
 @pytest.mark.slow

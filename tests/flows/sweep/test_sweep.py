@@ -191,3 +191,12 @@ def test_books_that_do_not_fit_in_one_bundle_go_in_several(tmp_path, cli, monkey
     assert cli("sweep", path, "--out", tmp_path / "out", "--no-track").status == 0
     assert len(bundles) == 2
     assert_holds(thiele.open_results(tmp_path / "out"), tmp_path, {"products.endowment.fee": 0.03})
+
+
+@pytest.mark.parametrize("key", ['"products.UL.2019.fee"', 'products."UL.2019".fee', "'products.\"UL.2019\".fee'"])
+def test_a_product_with_a_dot_in_its_name_can_be_swept(tmp_path, key):
+    products = {"UL": {"kind": "endowment"}, "UL.2019": {"kind": "endowment"}}
+    policies = [{"product": "UL.2019"}, {"product": "UL"}]
+    file = read_sweep(write_sweep(tmp_path, f"{key} = [0.01, 0.02]", policies, products=products, hedging=None), {})
+    assert list(file.labels) == ["products.UL.2019.fee"]
+    assert [run.book.fee.tolist() for run in file.runs(lambda _: None)] == [[0.01, 0], [0.02, 0]]

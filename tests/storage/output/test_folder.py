@@ -8,32 +8,13 @@ import sys
 from pathlib import Path
 
 import pytest
-import xarray as xr
 
-from flows.progress import Watcher
-from flows.publishing import LocalJob, carry_out
-from flows.session import Options
 from models.errors import InputError, RunError
 from storage.output import folder, published_files
 from storage.output.disk import DiskDirectory
 from storage.output.published_files import Export, published_names
 from storage.reports import workbook
-from storage.reports.document import Document
-from support.files import needs_links, snapshot
-
-
-def publish(out, value=1.0, *, inputs=(), compute=None, **options):
-    """Publish a result of one figure, and return whether it was computed."""
-    computed = []
-
-    def results():
-        computed.append(compute() if compute else None)
-        figures = {"total": ((), value, {"summary": "value.total"}), "value": ("policy", [value])}
-        return xr.Dataset(figures, {"policy": ["A1"]})
-
-    job = LocalJob({"fingerprint": f"{int(value):x}" * 64}, results, lambda _: Document("T", "S", [], []), inputs)
-    carry_out(job, out, Options(**options), Watcher())
-    return bool(computed)
+from support.files import needs_links, publish, snapshot
 
 
 def total(out):

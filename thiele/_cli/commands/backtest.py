@@ -1,4 +1,4 @@
-"""`thiele backtest`."""
+"""This module defines the command `thiele backtest`."""
 
 from typing import Annotated
 

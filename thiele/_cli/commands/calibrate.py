@@ -1,4 +1,4 @@
-"""`thiele calibrate`."""
+"""This module defines the command `thiele calibrate`."""
 
 from dataclasses import asdict, dataclass
 from enum import StrEnum

@@ -1,4 +1,4 @@
-"""`thiele check`."""
+"""This module defines the command `thiele check`."""
 
 from thiele._cli import terminal
 from thiele._cli.options import Assignments, RunFile, overrides

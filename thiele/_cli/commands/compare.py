@@ -1,4 +1,4 @@
-"""`thiele compare`."""
+"""This module defines the command `thiele compare`."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`thiele costs`."""
+"""This module defines the command `thiele costs`."""
 
 from pathlib import Path
 from typing import Annotated

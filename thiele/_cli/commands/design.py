@@ -1,4 +1,4 @@
-"""`thiele design`."""
+"""This module defines the command `thiele design`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -21,4 +21,4 @@ def design(
 
     from flows.studies.self_hedging import computation
 
-    carry_out_and_show(computation(checked), execution)
+    carry_out_and_show(computation(checked), execution, assignments)

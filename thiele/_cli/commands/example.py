@@ -1,4 +1,4 @@
-"""`thiele example`."""
+"""This module defines the command `thiele example`."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`thiele explain`."""
+"""This module defines the command `thiele explain`."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`thiele fund`."""
+"""This module defines the command `thiele fund`."""
 
 from typing import Annotated
 

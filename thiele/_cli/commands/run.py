@@ -1,4 +1,4 @@
-"""`thiele run`."""
+"""This module defines the command `thiele run`."""
 
 from thiele._cli.options import Assignments, Execution, RunFile, overrides
 from thiele._cli.showing import carry_out_and_show
@@ -12,4 +12,4 @@ def run(file: RunFile, execution: Execution, assignments: Assignments = None) ->
 
     from flows.run import computation  # only now, so that wrong input is refused without waiting for Dask
 
-    carry_out_and_show(computation(checked), execution)
+    carry_out_and_show(computation(checked), execution, assignments)

@@ -1,4 +1,4 @@
-"""`thiele scenarios`."""
+"""This module defines the command `thiele scenarios`."""
 
 from pathlib import Path
 from typing import Annotated

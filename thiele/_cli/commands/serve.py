@@ -1,4 +1,4 @@
-"""`thiele serve`."""
+"""This module defines the command `thiele serve`."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -24,7 +24,8 @@ def serve(
     schedule, options = read_schedule(file), Options(workers, scheduler)
     if PLACEHOLDER not in schedule.settings.out:
         terminal.warn([f"{file}: out has no {PLACEHOLDER}, so every quarter after the first will fail."])
-    with suppress(KeyboardInterrupt), server(scheduling=True) as address:
-        from flows.schedule import serve as serving
+    with suppress(KeyboardInterrupt), server(scheduling=True) as prefect:
+        from flows.schedule.serve import Service
 
-        serving.serve(schedule, address(), options, Lines(), check=address)
+        prefect.wait_until_ready()
+        Service(schedule, prefect, options, Lines()).serve()

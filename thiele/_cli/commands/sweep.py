@@ -1,4 +1,4 @@
-"""`thiele sweep`."""
+"""This module defines the command `thiele sweep`."""
 
 from contextlib import ExitStack
 from pathlib import Path
@@ -26,4 +26,4 @@ def sweep(
     with ExitStack() as stack:
         with progress_bar() as watcher:
             checked = stack.enter_context(flow.sweep(grid, watcher))
-        carry_out_and_show(checked, execution)
+        carry_out_and_show(checked, execution, assignments)

@@ -1,4 +1,4 @@
-"""`thiele ui`."""
+"""This module defines the command `thiele ui`."""
 
 import time
 from contextlib import suppress
@@ -11,13 +11,14 @@ from thiele._cli import terminal
 
 def ui(port: Annotated[int, typer.Option(metavar="N", min=1, max=65535, help="On 127.0.0.1.")] = 4200) -> None:
     """Serve the Prefect UI over the recorded runs, until stopped."""
-    from flows.tracking.server import server, users_server
+    from flows.tracking.server import server
 
-    with suppress(KeyboardInterrupt), server(ui_port=port) as address:
-        page = address().rstrip("/").removesuffix("/api")
-        if users_server():
-            terminal.say(f"Runs are recorded by the server that PREFECT_API_URL names: {page}")
+    with suppress(KeyboardInterrupt), server(ui_port=port) as prefect:
+        if not prefect.local:
+            terminal.say(f"Runs are recorded by the server that your Prefect settings name: {prefect.page}")
             return
-        terminal.say(f"The Prefect UI is at {page} until you press Ctrl-C.")
-        while address():
+        prefect.wait_until_ready()
+        terminal.say(f"The Prefect UI is at {prefect.page} until you press Ctrl-C. A run's Logs tab follows it live.")
+        while True:
+            prefect.check_alive()
             time.sleep(2)
