@@ -17,6 +17,8 @@ _ADVICE = "; if the manager takes it, give it as manager_fee"
 
 def tables(results: xr.Dataset) -> list[Table]:
     """Return a table of the products that have rows, and one of the fees if there are any."""
+    if "products" not in results.attrs:  # a store of version 0.1
+        return []
     products = json.loads(results.attrs["products"])
     rows: list[list[Cell]] = [
         [name, product["contract"], "; ".join(map(_entries, product["tables"].items()))]

@@ -41,12 +41,13 @@ def section(results: xr.Dataset, money: Money) -> Section:
         lambda canvas: _draw_payments(canvas, results, money),
         "Each bar is the present value of one year's cash flows. Together they add up to the liability.",
     )
+    has_charges = "total_charges" in results and results["total_charges"].values.any()  # stores of 0.1 have none
     return Section(
         "Value",
         [
             Text(lead),
             _lines_table(results, money),
-            *([_charges_table(results, money)] if results["total_charges"].values.any() else []),
+            *([_charges_table(results, money)] if has_charges else []),
             *([_conditioning_note(results)] if "variance_reduction" in results else []),
             payments,
             *run_off.parts(results, money),

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from storage.reports.document import Table
-from thiele import _examples
 from thiele._cli import terminal
 
 
@@ -17,6 +16,8 @@ def example(
     ] = None,
 ) -> None:
     """Copy a worked example out of the package, or list them."""
+    from thiele import _examples
+
     if name is None:
         rows = [[name, about["description"]] for name, about in _examples.catalogue().items()]
         terminal.show([Table("Examples: thiele example NAME DIR", ["Name", "What it shows"], rows)])
