@@ -1,5 +1,6 @@
 """A Dask scheduler with workers of its own, and an S3 server, all on loopback."""
 
+import json
 import os
 import shutil
 import socket
@@ -167,7 +168,7 @@ def test_a_run_into_a_bucket_resumes_refuses_and_overwrites(bucket, tmp_path, cl
     }
 
     other = thiele.read_run(write_run(tmp_path))
-    with pytest.raises(thiele.InputError, match="--overwrite"):
+    with pytest.raises(thiele.InputError, match="overwrite=True"):
         thiele.run(other, out)
     thiele.run(other, out, overwrite=True)
     assert "cost" not in thiele.open_results(out)
@@ -219,14 +220,14 @@ def test_a_lapsed_lease_is_taken_over_whatever_the_server_says_of_the_condition(
         assert bucket.cat_file("results/minio/.lock") != b"0" * 32
 
 
-@pytest.mark.parametrize("protected", ["", "results.zarr"])
-def test_overwriting_without_the_right_to_delete_fails_and_leaves_no_mixture(bucket, monkeypatch, protected):
-    async def delete(self, keys, original=s3fs.S3FileSystem._bulk_delete):
-        """S3 answers 200, and lists the keys that it refused, which s3fs ignores."""
-        return await original(self, [key for key in keys if protected not in key])
-
-    monkeypatch.setattr(s3fs.S3FileSystem, "_bulk_delete", delete)
-    publish(out := Path(f"s3://results/protected-{protected}"))
+@pytest.mark.parametrize("protected", ["", "results.zarr/"])
+def test_overwriting_without_the_right_to_delete_fails_and_leaves_no_mixture(bucket, protected):
+    """S3 answers such a deletion with 200 and a list of the keys that it refused, which s3fs ignores."""
+    bucket.mkdir(name := f"protected-{len(protected)}", region_name="eu-west-1")
+    rule = {"Effect": "Deny", "Principal": "*", "Action": "s3:DeleteObject"}
+    policy = {"Version": "2012-10-17", "Statement": [rule | {"Resource": f"arn:aws:s3:::{name}/q3/{protected}*"}]}
+    bucket.call_s3("put_bucket_policy", Bucket=name, Policy=json.dumps(policy))
+    publish(out := Path(f"s3://{name}/q3"))
     with pytest.raises(thiele.RunError, match="s3:DeleteObject"):
         publish(out, 2.0, overwrite=True)
     if protected:

@@ -68,14 +68,14 @@ def test_hedging_blocks_that_are_too_large_to_keep_are_not_computed_again(tmp_pa
     assert len(blocks(tmp_path / "out")) == len(stages["value"])
     monkeypatch.setattr(Cluster, "_submit", lambda self, job: sent.append(job) or submit(self, job))
     assert_same_figures(thiele.run(run, tmp_path / "out"), whole)
-    assert len(sent) == len(stages["hedge"]) - 2 + len(stages["proofs"])
+    assert len(sent) == sum(map(len, stages.values())) - len(stages["value"]) - 2
 
 
 def test_changed_input_is_never_mixed_with_old_blocks(stopped):
     path, out = stopped
     policies = path.with_name("policies.csv")
     policies.write_text(policies.read_text().replace(",100,", ",101,"))
-    with pytest.raises(thiele.InputError, match=r"unfinished work of a different run.*--overwrite"):
+    with pytest.raises(thiele.InputError, match=r"unfinished work of a different run.*overwrite=True"):
         thiele.run(path, out)
     assert len(blocks(out)) == 8
     assert_same_figures(thiele.run(path, out, overwrite=True), thiele.run(path))

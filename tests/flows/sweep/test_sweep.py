@@ -17,7 +17,7 @@ from storage.output import store, sweep_store
 from storage.output.checkpoints import Checkpoints
 from storage.output.filesystems import directory_at
 from storage.readers.bases import curves
-from storage.readers.config import run_file
+from storage.readers.config import bases, run_file
 from storage.readers.config.sweep_file import read_sweep
 from storage.readers.markets import reader as markets
 from support.books import varied
@@ -119,7 +119,7 @@ def test_a_file_is_parsed_again_only_if_a_key_changes_how_it_is_read(tmp_path, m
     sections = {"rates": {"curve": "curve.csv"}, "mortality": {"table": "deaths.csv"}, "hedging": None}
     market = write_scenarios(tmp_path / "paths.csv", 20)
     file = read_sweep(write_sweep(tmp_path, lines, varied(4, cap=0), market=market, **sections), {})
-    parsed = [counting(monkeypatch, run_file, f"read_{name}") for name in ("policies", "mortality")]
+    parsed = [counting(monkeypatch, run_file, "read_policies"), counting(monkeypatch, bases, "read_mortality")]
     parsed += [counting(monkeypatch, curves, "_read_curve"), counting(monkeypatch, markets, "read_long")]
     *_, last = file.runs(lambda _: None)
     assert list(map(len, parsed)) == [2, 1, 1, 1]
@@ -199,4 +199,4 @@ def test_a_product_with_a_dot_in_its_name_can_be_swept(tmp_path, key):
     policies = [{"product": "UL.2019"}, {"product": "UL"}]
     file = read_sweep(write_sweep(tmp_path, f"{key} = [0.01, 0.02]", policies, products=products, hedging=None), {})
     assert list(file.labels) == ["products.UL.2019.fee"]
-    assert [run.book.fee.tolist() for run in file.runs(lambda _: None)] == [[0.01, 0], [0.02, 0]]
+    assert [run.book.terms["fee"].tolist() for run in file.runs(lambda _: None)] == [[0.01, 0], [0.02, 0]]

@@ -68,7 +68,7 @@ def test_another_run_needs_overwrite_which_spares_the_users_files(finished):
     path, out, _ = finished
     (out / "notes.txt").write_text("mine")
     before, other = contents(out), thiele.read_run(path, {"simulation.seed": 2})
-    with pytest.raises(thiele.InputError, match="--overwrite"):
+    with pytest.raises(thiele.InputError, match="overwrite=True"):
         thiele.run(other, out)
     assert contents(out) == before
     assert thiele.run(other, out, overwrite=True).attrs["seed"] == thiele.open_results(out).attrs["seed"] == 2
