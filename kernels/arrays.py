@@ -16,7 +16,7 @@ Words = NDArray[np.int32]
 
 
 def aligned_zeros(*shape: int, dtype: DTypeLike = float) -> NDArray[Any]:
-    """Starting on a cache line, so that no vector load straddles two."""
+    """Return an array of zeros that starts on a cache line, so that no vector load straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     buffer = np.zeros(size + 64, np.uint8)
     return buffer[-buffer.ctypes.data % 64 :][:size].view(dtype).reshape(shape)

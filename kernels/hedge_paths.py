@@ -10,9 +10,8 @@ from kernels.arrays import Flags, Floats, Integers, Keys, Reals
 from kernels.jit import inlined, kernel
 from kernels.packs import LANES, WIDTH, add_to, address_of, double, load, store
 from kernels.path_decrements import ALIVE, DYING, LAPSING, draw_step, open_lives
-from kernels.stepping import Rows, advance, open_row
+from kernels.stepping import STEPS_AT_ONCE, Rows, advance, open_row
 
-ROWS_AT_ONCE, _STEPS_AT_ONCE = 16, 16
 # With random lives, the step's first state is the lives in force, and it records more after its totals: the chances of
 # dying and of lapsing, whether the others stay, and for each of the first totals what a death and a lapse add to it.
 STAYS, FIRST_EXTRA = 2, 3
@@ -27,7 +26,7 @@ class Lives(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """Scratch space, for `ROWS_AT_ONCE` rows."""
+    """Scratch space, for `stepping.ROWS_AT_ONCE` rows."""
 
     states: Reals  # [row, state, lane]
     lives: Floats  # [row, field, lane]
@@ -49,14 +48,14 @@ def follow(
 ) -> None:
     """Add a range of rows, the first of which is the longest, to the totals. `inputs` are [step, input, lane]."""
     count, records = out.by_step.shape[1], work.records
-    for start in range(0, rows.steps[some[0]], _STEPS_AT_ONCE):
+    for start in range(0, rows.steps[some[0]], STEPS_AT_ONCE):
         for place, row in enumerate(range(some[0], some[1])):
             state = work.states[place]
             if start == 0:
                 open_row(rows, row, state)
                 if len(lives.keys):
                     open_lives(lives.whole[row], lives.keys[row], first_path, work.lives[place])
-            for step in range(start, min(start + _STEPS_AT_ONCE, rows.steps[row])):
+            for step in range(start, min(start + STEPS_AT_ONCE, rows.steps[row])):
                 places = address_of(inputs, (step, 0, 0)), address_of(state, (0, 0)), 0, address_of(records, (0, 0))
                 out.faulty[row] |= advance(rows, row, step, places, first_path, LANES)
                 for field in range(count):

@@ -22,7 +22,7 @@ def cache_root() -> Path:
 
 
 def _cache_folder() -> str:
-    """Numba misses a change to a callee in another file, so each state of the source gets its own folder."""
+    """Return a folder for this state of the source, since numba misses a change to a callee in another file."""
     source = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
     return str(cache_root() / f"kernels-{hashlib.sha256(source).hexdigest()[:16]}")
 
@@ -41,5 +41,5 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A small step of a kernel, compiled into its caller."""
+    """Mark a small part of a kernel, which is compiled into its caller."""
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))

@@ -18,18 +18,21 @@ Four = tuple[Pack, Pack, Pack, Pack]
 
 @inlined
 def _four_columns(columns: Singles, first: int, lane: int) -> Four:
+    """Load one pack from each of four neighbouring columns."""
     a, b = load(columns, (first, lane)), load(columns, (first + 1, lane))
     return a, b, load(columns, (first + 2, lane)), load(columns, (first + 3, lane))
 
 
 @inlined
 def _plus(sums: Four, packs: Four, factor: Pack) -> Four:
+    """Return four sums, each with its pack times the factor added."""
     (a, b, c, d), (e, f, g, h) = sums, packs
     return a + e * factor, b + f * factor, c + g * factor, d + h * factor
 
 
 @inlined
 def _put(sums: Singles, first: int, packs: Four) -> None:
+    """Store four packs in neighbouring places."""
     for place in range(BLOCK):
         store(sums, (first + place, 0), packs[place])
 

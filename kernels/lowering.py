@@ -16,6 +16,8 @@ _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 
 class PackType(types.Type):  # type: ignore[misc]
+    """This is numba's type for a pack."""
+
     def __init__(self, dtype: types.Number) -> None:
         self.dtype = dtype
         super().__init__(f"Pack({dtype})")
@@ -28,12 +30,13 @@ class _PackModel(models.PrimitiveModel):  # type: ignore[misc]
 
 
 def common(left: Any, right: Any) -> PackType | None:
-    """The type of two packs that are alike, or of a pack and a number."""
+    """Return the type of two packs that are alike, or of a pack and a number; or None for anything else."""
     packs = {kind for kind in (left, right) if not isinstance(kind, types.Integer | types.Float)}
     return pack if len(packs) == 1 and isinstance(pack := packs.pop(), PackType) else None
 
 
 def loaded(array: Any, index: Any) -> PackType | None:
+    """Return the type of a pack in this array, or None if the index or the layout does not suit."""
     fits = array.layout == "C" and array.ndim == (len(index) if isinstance(index, types.BaseTuple) else 1)
     return PackType(array.dtype) if fits else None
 
@@ -41,7 +44,7 @@ def loaded(array: Any, index: Any) -> PackType | None:
 def instruction(
     result: Callable[..., Any], emit: Callable[["Call"], ir.Value], *, on_array: bool = False
 ) -> Callable[[Function], Function]:
-    """Teach numba a function. `result` gives its type from the arguments', or None if they do not suit."""
+    """Return a decorator that teaches numba a function, whose type is `result` of the arguments' types, or None."""
     others = [types.Any] * (result.__code__.co_argcount - 1)
     forms = [(types.Array, *others)] if on_array else [(PackType, *others), (types.Number, PackType)]
 
@@ -73,26 +76,21 @@ class Call:
         self._types, self._result = signature.args, signature.return_type
 
     def packs(self) -> list[ir.Value]:
-        """The arguments, with each number repeated in every lane."""
+        """Return the arguments as vectors, with each number repeated in every lane."""
         pack = next(kind for kind in self._types if isinstance(kind, PackType))
         return [self._repeated(place, pack) for place in range(len(self._values))]
 
     def arithmetic(self, name: str) -> ir.Value:
+        """Emit the LLVM instruction of this name on the arguments."""
         return getattr(self._builder, name)(*self.packs(), flags=_FLAGS)
 
-    def chosen(self, comparison: str) -> ir.Value:
-        left, right = self.packs()
-        return self._builder.select(self._builder.fcmp_ordered(comparison, left, right), left, right)
-
     def first_at_least(self) -> ir.Value:
+        """Emit the search for the first lane in which the first pack is at least the second."""
         lanes = self._builder.bitcast(self._builder.fcmp_ordered(">=", *self.packs()), ir.IntType(WIDTH))
         return self._builder.zext(self._builder.cttz(lanes, cgutils.false_bit), ir.IntType(64))
 
-    def root(self) -> ir.Value:
-        name = f"llvm.sqrt.v{WIDTH}f{self._result.dtype.bitwidth}"
-        return self._intrinsic(name, self._vector(self._result), self._values)
-
     def total(self) -> ir.Value:
+        """Emit the sum of a pack's lanes, by adding its halves again and again."""
         (pack,), width, builder = self._values, WIDTH, self._builder
         while width := width // 2:
             halves = (ir.VectorType(_INT32, width)(list(range(first, first + width))) for first in (0, width))
@@ -100,6 +98,7 @@ class Call:
         return builder.extract_element(pack, _INT32(0))
 
     def converted(self) -> ir.Value:
+        """Emit the conversion of a pack to the result's precision."""
         (pack,), (value,), vector = self._types, self._values, self._vector(self._result)
         if pack == self._result:
             return value
@@ -109,13 +108,16 @@ class Call:
         return (self._builder.fpext if wider else self._builder.fptrunc)(value, vector)
 
     def load(self) -> ir.Value:
+        """Emit the load of a pack from an array."""
         return self._builder.load(self._address(), align=1)
 
     def store(self) -> ir.Value:
+        """Emit the store of a pack into an array."""
         self._builder.store(self._repeated(2, PackType(self._types[0].dtype)), self._address(), align=1)
         return self._context.get_dummy_value()
 
     def address(self) -> ir.Value:
+        """Emit an element's address as an integer."""
         return self._builder.ptrtoint(self._address(), _INT64)
 
     def _vector(self, pack: PackType) -> ir.VectorType:
@@ -129,7 +131,7 @@ class Call:
         return self._builder.shuffle_vector(first, first, ir.VectorType(_INT32, WIDTH)(None))
 
     def _address(self) -> ir.Value:
-        """Of the pack in the array that is the first argument, at the index that is the second."""
+        """Emit the address of a pack, in the array that is the first argument at the index that is the second."""
         kind, context, builder = self._types[0], self._context, self._builder
         array = context.make_array(kind)(context, builder, self._values[0])
         several = isinstance(self._types[1], types.BaseTuple)
@@ -138,7 +140,3 @@ class Call:
         index = [context.cast(builder, *one, types.intp) for one in zip(given, kinds, strict=True)]
         first = cgutils.get_item_pointer(context, builder, kind, array, index)
         return builder.bitcast(first, self._vector(PackType(kind.dtype)).as_pointer())
-
-    def _intrinsic(self, name: str, result: ir.Type, arguments: list[ir.Value]) -> ir.Value:
-        shape = ir.FunctionType(result, [argument.type for argument in arguments])
-        return self._builder.call(cgutils.get_or_insert_function(self._builder.module, shape, name), arguments)

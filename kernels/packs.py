@@ -20,6 +20,8 @@ Index = int | tuple[int, ...]
 
 
 class Pack(Protocol):
+    """A pack is `WIDTH` numbers, on which arithmetic acts lane by lane."""
+
     def __add__(self, other: Self | float) -> Self: ...
     def __sub__(self, other: Self | float) -> Self: ...
     def __mul__(self, other: Self | float) -> Self: ...
@@ -37,12 +39,13 @@ for _ours, _llvms in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "f
 
 @instruction(loaded, Call.load, on_array=True)
 def load(array: Reals, index: Index) -> Pack:
-    """`WIDTH` numbers along the last axis, from `index` on."""
+    """Return the `WIDTH` numbers along the last axis that start at `index`."""
     raise NotImplementedError
 
 
 @instruction(lambda array, index, pack: common(loaded(array, index), pack) and types.none, Call.store, on_array=True)
 def store(array: Reals, index: Index, pack: Pack | float) -> None:
+    """Write a pack, or a number `WIDTH` times, along the last axis from `index` on."""
     raise NotImplementedError
 
 
@@ -54,46 +57,35 @@ def address_of(array: Reals, index: Index) -> int:
 
 @inlined
 def add_to(array: Reals, index: Index, pack: Pack) -> None:
+    """Add a pack to the numbers along the last axis from `index` on."""
     store(array, index, load(array, index) + pack)
 
 
 @instruction(common, lambda call: call.packs()[1])
 def like(pack: Pack, number: float) -> Pack:
-    """`number` in every lane, with the precision of `pack`."""
-    raise NotImplementedError
-
-
-@instruction(common, lambda call: call.chosen(">"))
-def maximum(left: Pack | float, right: Pack | float) -> Pack:
-    raise NotImplementedError
-
-
-@instruction(common, lambda call: call.chosen("<"))
-def minimum(left: Pack | float, right: Pack | float) -> Pack:
+    """Return `number` in every lane, with the precision of `pack`."""
     raise NotImplementedError
 
 
 @instruction(lambda left, right: common(left, right) and types.int64, Call.first_at_least)
 def first_at_least(left: Pack, right: Pack) -> int:
-    """The first lane in which `left` is at least `right`; or `WIDTH`, if there is none."""
-    raise NotImplementedError
-
-
-@instruction(lambda pack: pack, Call.root)
-def root(pack: Pack) -> Pack:
+    """Return the first lane in which `left` is at least `right`, or `WIDTH` if there is none."""
     raise NotImplementedError
 
 
 @instruction(lambda pack: pack.dtype, Call.total)
 def total(pack: Pack) -> float:
+    """Return the sum of the lanes."""
     raise NotImplementedError
 
 
 @instruction(lambda pack: PackType(types.float32), Call.converted)
 def single(pack: Pack) -> Pack:
+    """Return the pack in single precision."""
     raise NotImplementedError
 
 
 @instruction(lambda pack: PackType(types.float64), Call.converted)
 def double(pack: Pack) -> Pack:
+    """Return the pack in double precision."""
     raise NotImplementedError

@@ -86,11 +86,8 @@ def fit(
             add_products(work.columns, work.sums)
             for _ in range(edges[interval], edges[interval + 1]):
                 for lane in range(0, LANES, WIDTH):
-                    store(
-                        work.states,
-                        (tile, 0, lane),
-                        load(work.states, (tile, 0, lane)) * load(training.drift, (tile, lane)),
-                    )
+                    account = load(work.states, (tile, 0, lane))
+                    store(work.states, (tile, 0, lane), account * load(training.drift, (tile, lane)))
             if tile % _TILES_A_SUM == _TILES_A_SUM - 1 or tile == len(inputs) - 1:
                 gather(work.sums, work.products[interval], tile >= _TILES_A_SUM)
     for interval in range(len(edges) - 2, -1, -1):
@@ -99,6 +96,7 @@ def fit(
 
 @inlined
 def _record(program: Rows, row: int, step: int, inputs: Singles, tile: int, work: Workspace) -> None:
+    """Run one step of a program on a tile, which leaves its records in the workspace."""
     places = (
         address_of(inputs, (tile, step, 0, 0)),
         address_of(work.states, (tile, 0, 0)),

@@ -10,6 +10,8 @@ from kernels.jit import inlined, kernel
 from kernels.lowering import call_address
 from kernels.packs import LANES, WIDTH, address_of, load, store, total
 
+ROWS_AT_ONCE, STEPS_AT_ONCE = 16, 16
+
 
 class Rows(NamedTuple):
     """A compiled step, and all that it needs of some rows that is the same on every path."""
@@ -23,7 +25,7 @@ class Rows(NamedTuple):
 class Results(NamedTuple):
     """Scratch space, and then what `run_steps` fills. All are given as zeros."""
 
-    state: Reals  # [state, lane]
+    states: Reals  # [one of `ROWS_AT_ONCE`, state, lane]
     partial_sums: Reals  # [step, sum, some lanes]
     finals: Floats  # [first states, row, path]
     sums: Floats  # [row, sum, step], or with one row for them all
@@ -52,34 +54,46 @@ def open_row(rows: Rows, row: int, state: Reals) -> None:
 
 @kernel
 def run_steps(rows: Rows, inputs: Reals, first_path: int, paths: int, out: Results) -> None:
-    """Project every row on every path. Tiles are outermost, so that a tile's `inputs` stay in the cache."""
+    """Project every row on every path.
+
+    A few rows take turns over a few steps of one tile, so that the paths and sums of those steps stay in the cache.
+    """
     for tile in range(len(inputs)):
         first = tile * LANES
         lanes = min(LANES, paths - first)
-        for row, steps in enumerate(rows.steps):
-            open_row(rows, row, out.state)
-            for step in range(steps):
-                places = (
-                    address_of(inputs, (tile, step, 0, 0)),
-                    address_of(out.state, (0, 0)),
-                    address_of(out.partial_sums, (step, 0, 0)),
-                    address_of(out.records, (row, tile, step, 0, 0)),
-                )
-                out.faulty[row] |= advance(rows, row, step, places, first_path + first, lanes)
-            for field in range(len(out.finals)):
-                for lane in range(lanes):
-                    out.finals[field, row, first + lane] = out.state[field, lane]
-            if len(out.sums) > 1:
-                _gather(out.partial_sums, steps, out.sums[row])
+        for first_row in range(0, len(rows.steps), ROWS_AT_ONCE):
+            some = range(first_row, min(first_row + ROWS_AT_ONCE, len(rows.steps)))
+            for row in some:
+                open_row(rows, row, out.states[row - first_row])
+            for start in range(0, rows.uniforms.shape[2], STEPS_AT_ONCE):
+                for row in some:
+                    end = min(start + STEPS_AT_ONCE, rows.steps[row])
+                    for step in range(start, end):
+                        places = (
+                            address_of(inputs, (tile, step, 0, 0)),
+                            address_of(out.states, (row - first_row, 0, 0)),
+                            address_of(out.partial_sums, (step, 0, 0)),
+                            address_of(out.records, (row, tile, step, 0, 0)),
+                        )
+                        out.faulty[row] |= advance(rows, row, step, places, first_path + first, lanes)
+                    if len(out.sums) > 1:
+                        _gather(out.partial_sums, start, end, out.sums[row])
+            for row in some:
+                for field in range(len(out.finals)):
+                    for lane in range(lanes):
+                        out.finals[field, row, first + lane] = out.states[row - first_row, field, lane]
         if len(out.sums) == 1:
-            _gather(out.partial_sums, len(out.partial_sums), out.sums[0])
+            _gather(out.partial_sums, 0, len(out.partial_sums), out.sums[0])
 
 
 @inlined
-def _gather(partial_sums: Reals, steps: int, sums: Floats) -> None:
-    """Move the partial sums of the first `steps` into `sums[sum, step]`."""
-    for step in range(steps):
+def _gather(partial_sums: Reals, start: int, end: int, sums: Floats) -> None:
+    """Move the partial sums of some steps into `sums[sum, step]`."""
+    for step in range(start, end):
         for place in range(len(sums)):
-            for lane in range(0, partial_sums.shape[2], WIDTH):
-                sums[place, step] += total(load(partial_sums, (step, place, lane)))
+            both = load(partial_sums, (step, place, 0))
+            store(partial_sums, (step, place, 0), 0)
+            for lane in range(WIDTH, partial_sums.shape[2], WIDTH):
+                both += load(partial_sums, (step, place, lane))
                 store(partial_sums, (step, place, lane), 0)
+            sums[place, step] += total(both)

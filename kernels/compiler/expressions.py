@@ -6,6 +6,7 @@ that is 0 or 1.
 
 import math
 import numbers
+import operator
 import threading
 import weakref
 from collections.abc import Callable, Hashable, Iterable, Mapping
@@ -191,7 +192,16 @@ def _simplified(op: str, *operands: Expression) -> Expression | None:
             return first
         case "where" if first.op == CONSTANT or operands[1] is last:
             return operands[1] if first.equals(1) else last
+        case "where" if _is_capped_ratio(*operands):
+            return assumed(node(op, operands), FRACTION)
     return None
+
+
+def _is_capped_ratio(condition: Expression, ratio: Expression, otherwise: Expression) -> bool:
+    """Return whether this is `where(a < b, a / b, 1)` for a that is not negative, which lies within 0 and 1."""
+    compares_its_parts = condition.op == "less" and ratio.op == "divide"
+    compares_its_parts = compares_its_parts and all(map(operator.is_, condition.operands, ratio.operands))
+    return compares_its_parts and ratio.operands[0].bounds.low >= 0 and otherwise.bounds.within(0, 1)
 
 
 def at_most(small: Expression, large: Expression, depth: int = _PROOF_DEPTH) -> bool:

@@ -14,7 +14,7 @@ from kernels.compiler.machine_code import address_of
 from kernels.compiler.program import Program
 from kernels.compiler.vectors import WIDTH
 from kernels.packs import LANES
-from kernels.stepping import Results, Rows, run_steps
+from kernels.stepping import ROWS_AT_ONCE, Results, Rows, run_steps
 
 _addresses: weakref.WeakKeyDictionary[Program, dict[int, int]] = weakref.WeakKeyDictionary()
 
@@ -89,7 +89,7 @@ def projected(program: Program, rows: Rows, tiles: Tiles, *, sums_by_row: bool =
     """Run the program from each row's opening state to its last step, on every path."""
     (count, _, steps), dtype, paths = rows.uniforms.shape, rows.uniforms.dtype, len(tiles.paths)
     results = Results(
-        state=aligned_zeros(len(program.path_states), LANES, dtype=dtype),
+        states=aligned_zeros(ROWS_AT_ONCE, len(program.path_states), LANES, dtype=dtype),
         partial_sums=aligned_zeros(steps, len(program.sums), WIDTH, dtype=dtype),
         finals=np.empty((len(program.finals), count, paths)),
         sums=np.zeros((count if sums_by_row else 1, len(program.sums), steps)),

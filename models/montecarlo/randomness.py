@@ -1,8 +1,11 @@
 """This module draws random numbers that depend only on their purpose, never on the worker or the order of work."""
 
 import hashlib
+import itertools
+import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtri
@@ -15,6 +18,7 @@ from models.time import Timeline
 
 PATH_TILE = LANES  # blocks of paths start at multiples of this, and each tile has its own stream
 _STEPS_AT_ONCE = 8
+_MOTIONS_KEPT, _NUMBERS_KEPT = 12, 2_000_000  # and the most of each
 
 
 def stable_key(*identity: object) -> int:
@@ -49,7 +53,13 @@ class Draws:
         return found
 
     def brownian_steps(self, factor: object, steps_per_year: int) -> Iterator[Floats]:
-        """Yield the same numbers as `brownian`, a step at a time and without end."""
+        """Yield the same numbers as `brownian`, a step at a time and without end. They are read-only."""
+        kept = _first_steps(self, factor, steps_per_year)
+        yield from kept
+        yield from itertools.islice(self._fresh_steps(factor, steps_per_year), kept.most, None)
+
+    def _fresh_steps(self, factor: object, steps_per_year: int) -> Iterator[Floats]:
+        """Draw the increments of `brownian_steps`."""
         streams = self._streams(factor)
         if self.purpose == "valuation" and factor in brownian_pca.dimensions():
             lengths = np.diff(brownian_pca.edges(steps_per_year))
@@ -106,3 +116,32 @@ class Draws:
     def _join_tiles(self, tiles: list[Floats]) -> Floats:
         """Join the tiles' numbers into one array [step, path], dropping the padding of the last tile."""
         return np.ascontiguousarray(np.hstack(tiles)[:, : len(self.paths)])
+
+
+class _KeptSteps:
+    """The first steps of an endless stream, each drawn when it is first wanted and then kept."""
+
+    def __init__(self, stream: Iterator[Floats], most: int) -> None:
+        self.most = most
+        self._stream, self._steps, self._drawing = stream, list[Floats](), threading.Lock()
+
+    def __iter__(self) -> Iterator[Floats]:
+        for step in range(self.most):
+            with self._drawing:
+                if step == len(self._steps):
+                    self._draw()
+            yield self._steps[step]
+
+    def _draw(self) -> None:
+        try:
+            self._steps.append(next(self._stream))
+        except BaseException:
+            _first_steps.cache_clear()  # an interrupted stream cannot go on
+            raise
+        self._steps[-1].flags.writeable = False
+
+
+@lru_cache(maxsize=_MOTIONS_KEPT)
+def _first_steps(draws: Draws, factor: object, steps_per_year: int) -> _KeptSteps:
+    """Return the start of a Brownian motion. It is kept, since every fund, block of rows and stress needs the same."""
+    return _KeptSteps(draws._fresh_steps(factor, steps_per_year), _NUMBERS_KEPT // max(len(draws.paths), PATH_TILE))

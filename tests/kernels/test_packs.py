@@ -2,13 +2,13 @@ import numba
 import numpy as np
 import pytest
 
-from kernels.packs import WIDTH, add_to, double, first_at_least, load, maximum, minimum, root, single, store, total
+from kernels.packs import WIDTH, add_to, double, first_at_least, load, single, store, total
 
 
 @numba.njit
 def arithmetic(numbers, out):
     x, y = load(numbers, (0, 1)), load(numbers, (1, 0))
-    store(out, 0, minimum(maximum(2 - x, y / 3), 0.9) * root(y))
+    store(out, 0, (2 - x) * (y / 3))
     add_to(out, 0, 0.1 * x)
     return total(double(single(x))), first_at_least(x, y), first_at_least(x, y + 9)
 
@@ -18,7 +18,7 @@ def test_packs_do_as_numpy_does_in_the_same_precision(dtype):
     numbers, out = np.random.default_rng(1).uniform(0, 2, (2, WIDTH + 1)).astype(dtype), np.zeros(WIDTH + 1, dtype)
     x, y = numbers[0, 1:], numbers[1, :-1]
     summed, first, none = arithmetic(numbers, out)
-    expected = np.minimum(np.maximum(2 - x, y / 3), 0.9) * np.sqrt(y) + 0.1 * x
+    expected = (2 - x) * (y / 3) + 0.1 * x
     assert out.tolist() == pytest.approx([*expected, 0], rel=4 * float(np.finfo(dtype).eps), abs=0)
     assert (summed, first, none) == (x.astype(np.float32).sum(dtype=float), np.argmax(x >= y), WIDTH)
 

@@ -13,6 +13,7 @@ from kernels.arrays import Floats, aligned_zeros
 from kernels.compiler import runner
 from kernels.packs import LANES
 from kernels.path_decrements import LIVES_FIELDS
+from kernels.stepping import ROWS_AT_ONCE
 from models.assumptions import Assumptions
 from models.bases.short_rates import RandomRates
 from models.hedging.ledger import Detail, Ledger
@@ -34,7 +35,7 @@ from models.projection.schedule import Schedule
 from models.projection.specification import Specification
 
 _MOST_LIVES_A_STEP = 4  # above this, binomial draws are cheaper than a draw for each life that leaves
-_SINGLE_PRECISION_WORK = 30_000_000  # row × path × steps, from which rounding is far below a fitted hedge's own error
+_SINGLE_PRECISION_WORK = 10_000_000  # row × path × steps, from which rounding is far below a fitted hedge's own error
 _FITS_KEPT = 4
 _fits: dict[bytes, Fit] = {}
 
@@ -105,8 +106,9 @@ class _Walk:
             "trading": 1.0 * (np.arange(timeline.steps)[None] % self._period == 0),
         }
         inputs = RowInputs(schedule, market.purpose, fit.inputs | own)
-        large = schedule.steps.sum() * len(market.paths) >= _SINGLE_PRECISION_WORK and self._whole.max() < 2**24
-        self._rows = runner.prepared(self._compiled.program, inputs, schedule.steps, np.float32 if large else float)
+        large = part == "overlay" or schedule.steps.sum() * len(market.paths) >= _SINGLE_PRECISION_WORK
+        dtype = np.float32 if large and self._whole.max() < 2**24 else float
+        self._rows = runner.prepared(self._compiled.program, inputs, schedule.steps, dtype)
 
     def add_to(self, ledger: Ledger) -> None:
         """Add the rows' payments, positions and reserves to the ledger."""
@@ -114,8 +116,8 @@ class _Walk:
         program, names = self._compiled.program, self._compiled.totals
         dtype, rows = self._rows.uniforms.dtype, len(schedule.book)
         work = hedge_paths.Workspace(
-            states=aligned_zeros(hedge_paths.ROWS_AT_ONCE, len(program.path_states), LANES, dtype=dtype),
-            lives=aligned_zeros(hedge_paths.ROWS_AT_ONCE, LIVES_FIELDS, LANES),
+            states=aligned_zeros(ROWS_AT_ONCE, len(program.path_states), LANES, dtype=dtype),
+            lives=aligned_zeros(ROWS_AT_ONCE, LIVES_FIELDS, LANES),
             records=aligned_zeros(len(program.records), LANES, dtype=dtype),
             decrements=aligned_zeros(2, LANES),
         )
@@ -156,7 +158,7 @@ class _Walk:
         """Yield ranges of rows that can be followed together. A row of many lives goes alone."""
         first = rows[0]
         for row in rows[1:]:
-            if self._many[first] or self._many[row] or row - first == hedge_paths.ROWS_AT_ONCE:
+            if self._many[first] or self._many[row] or row - first == ROWS_AT_ONCE:
                 yield first, row
                 first = row
         yield first, rows[-1] + 1

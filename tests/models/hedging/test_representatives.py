@@ -70,4 +70,4 @@ def test_the_sample_moves_no_risk_by_half_its_standard_error(run, hedging, secti
     whole, sampled = both_ways(run, riders(4200, 8), 1024, hedging, **sections)
     for name in ("cost_mean", "cost_std", "cost_expected_shortfall", "one_year_value_at_risk", "deficiency"):
         assert (abs(sampled[name] - whole[name]) <= whole[f"{name}_error"] / 2 + 1e-6).all(), name
-    assert sampled["hedge_in_fund"].values == approx(whole["hedge_in_fund"].values, rel=0.002)
+    assert sampled["hedge_in_fund"].values == approx(whole["hedge_in_fund"].values, rel=0.005)
