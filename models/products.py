@@ -42,6 +42,7 @@ class Product(Section):
     lapse: Lapse | None = None
     expenses: Expenses | None = None
     mortality: MortalitySettings | None = None
+    mass_lapse: Annotated[Share, Field(ge=0.4)] | None = None  # in the solvency stress, which is at least 40%
 
     @model_validator(mode="before")
     @classmethod

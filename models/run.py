@@ -11,6 +11,7 @@ from models.checks.repricing import NamedQuotes
 from models.errors import InputError
 from models.policies.book import Book
 from models.settings import STAGE_SECTIONS, Settings
+from models.solvency.own_assets import OwnAssets
 from models.valuation.greeks.moves import Moves
 from models.valuation.sensitivities import Variant
 
@@ -40,6 +41,7 @@ class Run:
     sensitivities: dict[str, Variant] = field(default_factory=dict)
     greeks: Moves | None = None
     quotes: NamedQuotes | None = None
+    own_assets: OwnAssets | None = None
     origin: Origin | None = field(default=None, compare=False)
 
     def changed(self, changes: Mapping[str, Any]) -> "Run":

@@ -1,4 +1,4 @@
-"""The stage that corrects for management costs counted twice."""
+"""This stage corrects for management costs that are counted twice."""
 
 import xarray as xr
 
@@ -10,9 +10,10 @@ from models.valuation.totals import Valuation
 
 
 def _compute(context: Context) -> list[xr.Dataset]:
+    """Return the provision and its correction, from the valuation's time-weighted values."""
     rates, market = context.run.settings.management_costs, context.run.assumptions.market
     assert rates
-    context.keep(costs := CostCorrection.of(rates, market, context[Valuation].time_weighted_by_fund))
+    costs = CostCorrection.of(rates, market, context[Valuation].time_weighted_by_fund)
     return [management_cost_results(rates, market, costs)]
 
 

@@ -24,17 +24,17 @@ _CONDITIONING, _SIMULATION = map([method.name for method in methods.VALUATION].i
 _PATHS_TO_COMPARE = 2048
 
 
-def value_jobs(
-    book: Book, assumptions: Assumptions, only: Flags | None = None, *, by_year: bool = False
-) -> list[ValueJob]:
+def value_jobs(book: Book, assumptions: Assumptions, only: Flags | None = None) -> list[ValueJob]:
     """Return the jobs that value a book, or `only` some of its rows."""
-
-    def paths_of(block: Block) -> list[range]:
-        sampled = methods.VALUATION[block.method].sampled
-        return path_blocks(assumptions.simulation.paths, block.steps[0]) if sampled else [range(0)]
-
     blocks = row_blocks(book, assumptions, methods.for_valuation(assumptions), only)
-    return [ValueJob(book, assumptions, block, paths, by_year) for block in blocks for paths in paths_of(block)]
+    return [job for block in blocks for job in block_jobs(book, assumptions, block)]
+
+
+def block_jobs(book: Book, assumptions: Assumptions, block: Block, *, by_year: bool = False) -> list[ValueJob]:
+    """Return the jobs that value one block of rows, one for each block of paths."""
+    sampled = methods.VALUATION[block.method].sampled
+    paths = path_blocks(assumptions.simulation.paths, block.steps[0]) if sampled else [range(0)]
+    return [ValueJob(book, assumptions, block, some, by_year) for some in paths]
 
 
 def whole_blocks(jobs: Sequence[ValueJob], results: Iterator[BlockValue]) -> Iterator[tuple[Block, BlockValue]]:

@@ -63,6 +63,7 @@ class ProductBasis:
     expenses: Expenses
     mortality: Mortality | None = field(default=None, compare=False)  # its own, in place of the run's
     option_stress: LapseStress | None = None  # acts on what `now.happens` marks as a kind of lapse
+    mass_lapse: float | None = None  # the share that leaves in that stress, if it is not the usual one
 
     def with_lapse_stress(self, stress: LapseStress) -> Self:
         """Return this basis with its lapse rates stressed, and the rates of options such as becoming paid-up."""
@@ -81,4 +82,4 @@ def by_mortality(
     source = np.where(has_own[book.product], book.product, -1)
     for product in np.unique(source):
         own = (product >= 0 and products[product].mortality) or common
-        yield replace(own, stress=common.stress, first_year_addition=common.first_year_addition), source == product
+        yield replace(common, laws=own.laws, multiplier=own.multiplier), source == product

@@ -180,6 +180,7 @@ class Mortality:
     multiplier: float = 1.0
     stress: float = 1.0
     first_year_addition: float = 0.0
+    addition_years: float = 1.0  # for which that addition lasts
 
     @property
     def by_sex(self) -> bool:
@@ -245,7 +246,9 @@ class Mortality:
     def _adjusted(self, hazard: Floats, timeline: Timeline) -> Floats:
         """Return the integrated force after the multiplier and the stresses, which act on yearly rates."""
         yearly = np.minimum(-np.expm1(-hazard * timeline.steps_per_year) * self.multiplier, 1.0)
-        yearly = np.minimum(yearly * self.stress + self.first_year_addition * (timeline.midpoints < 1), 1.0)
+        yearly = np.minimum(
+            yearly * self.stress + self.first_year_addition * (timeline.midpoints < self.addition_years), 1.0
+        )
         with np.errstate(divide="ignore"):
             adjusted: Floats = -np.log1p(-yearly) * timeline.step_length
         return adjusted

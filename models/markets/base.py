@@ -107,6 +107,10 @@ class Fund(ABC):
         """Return this fund after its price is multiplied by `factor` at time 0."""
         return replace(self, opening_price=self.opening_price * max(factor, 0.0))
 
+    def priced_risk_neutrally(self) -> Self | None:
+        """Return this fund with its `value_risk_neutral` as its `value`, or None if it gives no such figure."""
+        return None
+
     def for_paths(self, timeline: Timeline, paths: range) -> Self:
         """Return this fund with no more data than these paths need, to be sent to a worker."""
         return self
@@ -231,6 +235,13 @@ class Market:
     def moved(self, fund_returns: Floats) -> Self:
         """Return this market after each fund's price is multiplied by 1 + its return at time 0."""
         return replace(self, funds=tuple(f.moved(1 + r) for f, r in zip(self.funds, fund_returns, strict=True)))
+
+    def priced_risk_neutrally(self) -> Self | None:
+        """Return this market with risk-neutral values, which are market-consistent, or None if it gives none."""
+        if self.risk_neutral:
+            return self
+        funds = tuple(filter(None, (fund.priced_risk_neutrally() for fund in self.funds)))
+        return replace(self, funds=funds, risk_neutral=True) if len(funds) == len(self.funds) else None
 
     def with_only(self, funds: Iterable[Fund]) -> Self:
         """Return this market with these funds, and without the whole of any scenario file, to be sent to a worker."""

@@ -6,7 +6,7 @@ has infinite variance and is never averaged: values come from the dimension-zero
 """
 
 from dataclasses import dataclass, replace
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -81,12 +81,16 @@ class Benchmark(LatticeFund):
     volatility: float
     activity: float
     net_return: float
+    only_risk_neutral: bool = False  # its `value` is the risk-neutral one
     scale_free: ClassVar[bool] = False
     _lowest_root: ClassVar[int] = 1  # of the lattice, in spacings
 
     def risk_neutral(self) -> "RiskNeutralBenchmark":
         """Return this fund as one who prices and hedges by the risk-neutral formulas sees it."""
         return RiskNeutralBenchmark(**vars(self))
+
+    def priced_risk_neutrally(self) -> Self:
+        return replace(self, only_risk_neutral=True)
 
     def without_risk_premium(self) -> Self:
         """Return the benchmark whose real world is the pricing measure."""
@@ -103,6 +107,8 @@ class Benchmark(LatticeFund):
     def prices(self, timeline: Timeline, rates: RandomRates | None) -> dict[str, Prices] | None:
         """Return closed forms for both values, which hold under fixed rates."""
         advance = self._advances(timeline).cumsum()
+        if self.only_risk_neutral and not rates:
+            return {"value": BesselPrices(advance, True)}
         return None if rates else {"value": BesselPrices(advance), "value_risk_neutral": BesselPrices(advance, True)}
 
     def expected_prices(self, timeline: Timeline) -> tuple[Floats, Floats]:
@@ -112,6 +118,8 @@ class Benchmark(LatticeFund):
     def valuation_paths(self, timeline: Timeline, draws: Draws) -> ValuationPaths:
         """Simulate the dimension-zero process. `value` counts only the paths that have not reached 0."""
         growth, levels = self._dimension_zero(timeline, draws, np.ones(len(draws.paths)))
+        if self.only_risk_neutral:
+            return ValuationPaths(growth, {"value": np.ones((len(growth), 1))})
         return ValuationPaths(growth, {"value": np.sign(levels[1:]), "value_risk_neutral": np.ones((len(growth), 1))})
 
     def training_paths(self, timeline: Timeline, draws: Draws) -> TrainingPaths:
@@ -230,7 +238,11 @@ class Minimal(MarketModel):
         if len(funds) > 1 or any(fund.weights is not None or fund.risk_aversion for fund in funds.values()):
             raise InputError("funds: the minimal market has one fund, the benchmark; give it at most a name and a fee")
         name, settings = next(iter(funds.items()), (BENCHMARK, FundSettings()))
-        parameters = {"volatility": self.volatility, "activity": self.activity, "net_return": self.net_return}
+        parameters: dict[str, Any] = {
+            "volatility": self.volatility,
+            "activity": self.activity,
+            "net_return": self.net_return,
+        }
         fund = Benchmark(name=name, **settings.fees, weights=np.ones(1), **parameters)
         shocked = fund.moved(1 + self.shock)
         return Market((Asset(BENCHMARK),), (shocked,), (replace(shocked, name=BENCHMARK, fee=0.0, manager_fee=0.0),))

@@ -28,7 +28,8 @@ class PlainContracts:
         self.maturity_floor = terms["maturity_guarantee"][:, None] * roll_up
         scale = schedule.by_policy_year([list(b.contract.table("surrender_scale").values) for b in schedule.bases])
         own = terms["surrender_charge"][:, None]
-        self.surrender_units = self.units * (1 - np.where(own >= 0, own, scale))
+        self.surrender_share = 1 - np.where(own >= 0, own, scale)
+        self.surrender_units = self.units * self.surrender_share
         self.expense = schedule.expense * schedule.discount[:-1]
 
         # Chances for a life that starts the step.

@@ -132,15 +132,15 @@ class ByYear(NamedTuple):
     lives: Floats  # in force at t
     tail: Floats  # all cash flows from t on
     expenses: Floats  # the basis's, in the year that starts at t
-    deaths: Floats  # the death benefits of that year
+    surrender_values: Floats  # what those in force at t would be paid for leaving then
 
     @classmethod
-    def of(cls, flows: Floats, lives: Floats, timeline: Timeline) -> Self:
-        """Add up `flows[row, DETAILED_FLOWS, step]`, and pick from the `lives[row, step]` that start each step."""
+    def of(cls, flows: Floats, lives: Floats, surrender_values: Floats, timeline: Timeline) -> Self:
+        """Add up `flows[row, DETAILED_FLOWS, step]`, and pick from the [row, step] figures at each step's start."""
         starts = np.arange(0, timeline.steps, timeline.steps_per_year)
         yearly = np.add.reduceat(flows, starts, axis=2)
         tail = yearly.sum(axis=1)[:, ::-1].cumsum(axis=1)[:, ::-1]
-        return cls(lives[:, starts], tail, yearly[:, FLOWS.index("expenses")], yearly[:, FLOWS.index("deaths")])
+        return cls(lives[:, starts], tail, yearly[:, FLOWS.index("expenses")], surrender_values[:, starts])
 
 
 @dataclass(frozen=True)

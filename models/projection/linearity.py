@@ -78,7 +78,7 @@ def _is_linear(specification: Specification, *, fixed_amounts: bool) -> bool:
         return False
     forms: dict[Expression, _Linear] = {}
     for value in in_order([*amounts, closing]):
-        if value in by_path and value.op != BY_PATH:
+        if value in by_path and value.op != BY_PATH and not _is_growth(value, step):
             if (form := _form(value, forms, by_path, step)) is None:
                 return False
             forms[value] = form
@@ -97,14 +97,19 @@ def _pays_a_stale_account(step: Step) -> bool:
     return growth.account is not grown and any(value.op == STATE and value.data == ACCOUNT for value in reached)
 
 
+def _is_growth(value: Expression, step: Step) -> bool:
+    """Return whether a value is the fund's growth over the step, or the share of it that the manager takes."""
+    return value is step.market.growth or (value is step.market.fee("manager") and not value.equals(0))
+
+
 def _form(value: Expression, forms: dict[Expression, _Linear], by_path: set[Expression], step: Step) -> _Linear | None:
     """Return the form of one operation from its operands' forms, or None if it may not be linear."""
     if value.op == STATE:
         return _Linear(value, homogeneous=True)
     operands = value.operands[1:] if value.op == "where" else value.operands
     varying = [operand for operand in value.operands if operand in by_path]
-    if value.op == "multiply" and any(operand is step.market.growth for operand in operands):
-        invested = next(operand for operand in operands if operand is not step.market.growth)
+    if value.op == "multiply" and any(_is_growth(operand, step) for operand in operands):
+        invested = next((operand for operand in operands if not _is_growth(operand, step)), None)
         return _Linear(value, forms[invested].homogeneous) if invested in forms else None
     if value.op == "draw":
         return None

@@ -4,7 +4,7 @@ Valuing, fitting, hedging, the leakage test and `explain` all start from this on
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -78,6 +78,12 @@ def step_of(specification: Specification) -> Step:
         bounds = {name: step.bounds[name].union(state.next.bounds).widened() for name, state in step.states.items()}
         if bounds == step.bounds:
             return step
+
+
+def opening_surrender_value(step: Step) -> Expression:
+    """Return the step's surrender benefit if no premium, growth, charge or withdrawal came first, or 0 if none."""
+    frozen = _Expansion(replace(step.specification, frozen=True), step.bounds).step()
+    return next((event.amount for event in frozen.events if event.action.verb == "lapse"), ZERO)
 
 
 class _Expansion:
@@ -158,7 +164,8 @@ class _Expansion:
             case "receive":
                 return account + amount, {"amount": amount}
             case "charge":
-                return account - (taken := minimum(amount, account)), {"amount": taken}
+                taken = amount if self._is_part_of_the_premium(amount) else minimum(amount, account)
+                return account - taken, {"amount": taken}
             case "credit":
                 return account + amount, {"amount": amount, "guaranteed": where(given["guarantee"], amount, 0)}
             case "withdraw":
@@ -179,6 +186,13 @@ class _Expansion:
         benefit = given["benefit"]
         top_up = maximum(benefit - account, 0)
         return account, {"amount": benefit, "guaranteed": top_up, "chance": chance, "expense": given["expense"]}
+
+    def _is_part_of_the_premium(self, amount: Expression) -> bool:
+        """Return whether an amount is a share of the premium just received, which the account is sure to hold."""
+        if not (self._events and self._events[-1].action.verb == "receive" and amount.op == "multiply"):
+            return False
+        premium, (first, second) = self._events[-1].amount, amount.operands
+        return (first is premium and second.bounds.within(0, 1)) or (second is premium and first.bounds.within(0, 1))
 
 
 def _within(value: Expression, allowed: Bounds) -> Expression:

@@ -1,4 +1,4 @@
-"""Management costs counted twice (Florig and Gossner).
+"""Correct for management costs that are counted twice (Florig and Gossner).
 
 Market prices already reflect what investors pay to manage assets. Providing for one's own costs in full therefore
 counts the market's rate twice, and only the difference between the two rates is a real liability.
@@ -18,7 +18,7 @@ SAVINGS = "savings"
 
 
 class Sharing(Section):
-    """Who receives the correction, and how much of it can absorb a loss."""
+    """`Sharing` says who receives the correction, and how much of it can absorb a loss."""
 
     policyholder_share: Share = 0.0
     tax_rate: Share = 0.0
@@ -27,6 +27,7 @@ class Sharing(Section):
     tax_absorption: Share | None = None
 
     def split(self, correction: Floats) -> "Split":
+        """Divide a correction among future bonuses, deferred tax and own funds."""
         bonuses = self.policyholder_share * correction
         tax = self.tax_rate * (correction - bonuses)
         by_bonuses, by_tax = (self.absorption if s is None else s for s in (self.bonus_absorption, self.tax_absorption))
@@ -35,6 +36,8 @@ class Sharing(Section):
 
 @dataclass(frozen=True)
 class Split:
+    """A `Split` holds the three parts of a correction, and the relief that two of them give."""
+
     bonuses: Floats
     tax: Floats
     own_funds: Floats
@@ -42,24 +45,29 @@ class Split:
 
 
 class ManagementCosts(Sharing):
-    """`[management_costs]`. Each rate is a number a year, or a table by asset."""
+    """`[management_costs]` gives two yearly rates of cost, each as one number or as a table by asset."""
 
     own: Share | dict[str, Share]
     market: Share | dict[str, Share]
 
     def rates(self, market: Market) -> tuple[Floats, Floats]:
-        """The insurer's and the market's rate for each of `holdings`."""
+        """Return the insurer's and the market's rate for each of `holdings`."""
         return _rates(self.own, market, "management_costs.own"), _rates(self.market, market, "management_costs.market")
+
+    def own_rate_by_fund(self, market: Market) -> Floats:
+        """Return the insurer's rate for each fund, weighted by the fund's holdings."""
+        return self.rates(market)[0] @ np.array(list(holdings(market).values()))
 
 
 def holdings(market: Market) -> dict[str, Floats]:
-    """Each fund's weight in each asset, and in savings."""
+    """Return each fund's weight in each asset, and in savings."""
     weights = market.weights
     held = {asset.name: weights[:, number] for number, asset in enumerate(market.assets)}
     return held | {SAVINGS: held.get(SAVINGS, 0) + 1 - weights.sum(axis=1)}
 
 
 def _rates(given: float | dict[str, float], market: Market, key: str) -> Floats:
+    """Return a rate for each of `holdings`, or raise an `InputError` if a table leaves out an asset that is held."""
     held = holdings(market)
     rates = by_asset(given, list(held), key)
     if isinstance(given, dict):
@@ -71,7 +79,7 @@ def _rates(given: float | dict[str, float], market: Market, key: str) -> Floats:
 
 @dataclass(frozen=True)
 class CostCorrection:
-    """Amounts are [holding, replicate], as in `Tally.replicates`."""
+    """The provision for management costs and its correction, as [holding, replicate] (see `Tally.replicates`)."""
 
     exposure: Floats  # value × duration
     provision: Floats
@@ -80,6 +88,7 @@ class CostCorrection:
 
     @classmethod
     def of(cls, settings: ManagementCosts, market: Market, time_weighted_by_fund: Floats) -> "CostCorrection":
+        """Apply both rates to each fund's Σ t × present value of the cash flow at t."""
         exposure = np.array(list(holdings(market).values())) @ time_weighted_by_fund
         own, priced_in = settings.rates(market)
         correction = priced_in[:, None] * exposure

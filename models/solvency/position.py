@@ -1,142 +1,198 @@
-"""From the stresses' effects to the capital requirement, the risk margin and own funds.
+"""Build the solvency position from a book's losses: the SCR, the risk margin, the balance sheet and the MCR.
 
-Every amount is an array of replicates (see `Tally.replicates`), so each figure gets its error for nothing.
+Every amount is an array of replicates (see `Tally.replicates`), from which each figure gets its standard error.
 """
 
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from kernels.arrays import Floats
-from models.montecarlo.estimates import FLOWS
-from models.projection.today import can_be_surrendered, surrender_values
+from models.solvency import risk_margin
 from models.solvency import rules as law
-from models.solvency.management_costs import CostCorrection
-from models.solvency.settings import Solvency
-from models.solvency.stresses import HEDGE, Stresses
-from models.valuation.revaluation import Effect
-from models.valuation.totals import Valuation
+from models.solvency.losses import Losses
+from models.solvency.own_funds import MinimumRequirement, Tiers, absorbed_by_tax, coverage, deferred_tax
+from models.solvency.provisions import REPLICATES
+from models.solvency.requirement import BasicRequirement
+from models.solvency.stresses import Stresses
+from models.solvency.undertaking import Undertaking
 
-_DIRECTIONS = {"interest": ("down", "up"), "lapse": ("mass", "down", "up")}  # the first binds in a tie
-_ROUNDING = 1e-12  # of the book's size
+_ROUNDING = 1e-12  # a loss so small a share of the book is no loss
 
 
-@dataclass(frozen=True)
+def _exact(amount: float) -> Floats:
+    """Return the replicates of an amount that has no sampling error."""
+    return np.full(REPLICATES, amount, dtype=float)
+
+
 class Position:
-    losses: dict[str, Floats]  # by stress, after the hedge; a gain is negative
-    hedge_gains: dict[str, Floats]
-    binding: dict[str, str]  # the direction, for modules that have several
-    requirement: dict[str, Floats]  # by module, up to "total"
-    balance_sheet: dict[str, Floats]
-    corrected_own_funds: Floats
-    corrected_requirement: Floats
+    """The standard formula's position of one undertaking. Each figure is defined in terms of those above it."""
 
-    @classmethod
-    def of(
-        cls,
-        settings: Solvency,
-        rules: law.Rules,
-        base: Valuation,
-        stresses: Stresses,
-        effects: dict[str, Effect],
-        costs: CostCorrection | None,
-    ) -> "Position":
-        value = base.value_by_row.sum(axis=0)
-        units = base.book.count @ base.assumptions.accounts(base.book)
-        gains = _hedge_gains(stresses, effects)
-        losses = {name: effects[name].loss_by_fund.sum(axis=0) - gain for name, gain in gains.items()}
-        losses |= {name: effect.on_losing_rows for name, effect in effects.items() if name not in stresses.fund_returns}
-        losses |= {"expense": effects["expense"].value, "lapse_mass": _mass_lapse(base)}
-        noise = _ROUNDING * max(units, abs(value[0]))
-        losses = {name: loss * (abs(loss[0]) > noise) for name, loss in losses.items()}
-        binding = {
-            module: max(ways, key=lambda way: max(losses[f"{module}_{way}"][0], 0))
-            for module, ways in _DIRECTIONS.items()
-        }
-        requirement = _requirement(settings, rules, losses, binding, _first_year_expenses(base))
+    def __init__(self, undertaking: Undertaking, stresses: Stresses, book_losses: Losses, delta: Floats | None) -> None:
+        """`delta` is the best estimate's, as [fund, replicate], or None if the insurer holds only the units."""
+        self.undertaking = undertaking
+        self.stresses = stresses
+        self.book_losses = book_losses
+        self.provisions = book_losses.provisions
+        units = undertaking.units_by_fund[:, None]
+        self.hedge = np.zeros((len(units), REPLICATES)) if delta is None else delta - units  # held beyond the units
 
-        nothing = np.zeros_like(value)
-        sheet = {
-            "units": units + nothing,
-            "other_assets": settings.other_assets + nothing,
-            "best_estimate": value,
-            "risk_margin": (requirement["life"] + requirement["operational"]) * _cost_of_holding(base, rules),
-            "cost_provision": costs.provision.sum(axis=0) if costs else nothing,
+    @cached_property
+    def own_asset_returns(self) -> dict[str, Floats]:
+        """Return the return of each of the insurer's own assets in each market stress."""
+        return self.undertaking.shocks.returns(self.undertaking.own_assets.assets)
+
+    @cached_property
+    def own_asset_losses(self) -> dict[str, float]:
+        """Return the fall in the insurer's own assets in each stress."""
+        values = self.undertaking.own_assets.values
+        falls = {name: -float(values @ returns) for name, returns in self.own_asset_returns.items()}
+        return {name: falls.get(name, 0.0) + 0.0 for name in self.stresses.names}
+
+    @cached_property
+    def hedge_gains(self) -> dict[str, Floats]:
+        """Return what today's hedge gains in each stress."""
+        returns, held = self.stresses.fund_returns, self.hedge
+        return {name: returns[name] @ held if name in returns else _exact(0) for name in self.stresses.names}
+
+    @cached_property
+    def losses(self) -> dict[str, Floats]:
+        """Return the fall in own funds in each stress. A gain is negative."""
+        noise = _ROUNDING * max(self.undertaking.units.sum(), abs(self.provisions.best_estimate[0]))
+        losses = {
+            name: on_book.by_line.sum(axis=0) + self.own_asset_losses[name] - self.hedge_gains[name]
+            for name, on_book in self.book_losses.today.items()
         }
-        own_funds = sheet["units"] + sheet["other_assets"] - value - sheet["risk_margin"] - sheet["cost_provision"]
-        added, relief = (costs.split.own_funds, costs.split.relief) if costs else (nothing, nothing)
-        sheet["own_funds"] = own_funds
-        corrected_requirement = np.maximum(requirement["total"] - relief, 0)
-        return cls(losses, gains, binding, requirement, sheet, own_funds + added, corrected_requirement)
+        return {name: np.where(abs(loss[0]) > noise, loss, 0.0) for name, loss in losses.items()}
+
+    @cached_property
+    def basic(self) -> BasicRequirement:
+        """Return the basic SCR and its modules."""
+        company = self.undertaking
+        return BasicRequirement.of(
+            self.losses, company.settings.other_modules, company.rules, company.shocks.currencies
+        )
+
+    @cached_property
+    def operational(self) -> Floats:
+        """Return operational risk, on last year's expenses or else on those of the first projected year."""
+        given = self.undertaking.settings.last_year_expenses
+        expenses = max(self.provisions.operating_expenses[0], 0.0) if given is None else given
+        return _exact(law.OPERATIONAL_SHARE * expenses)
+
+    @cached_property
+    def reference_scr(self) -> dict[str, Floats]:
+        """Return the modules of the SCR on which the risk margin is charged, as [year], in each year's money."""
+        today = {module: float(amount[0]) for module, amount in self._reference_modules_today.items()}
+        discount = self.undertaking.assumptions.curve.discount(np.arange(len(self.book_losses.lives), dtype=float))
+        if self.undertaking.settings.risk_margin == "benefits":
+            flows = self.provisions.by_kind(discounted=True)
+            to_come = (flows["benefits"] + flows["expenses"])[::-1].cumsum()[::-1]
+            return risk_margin.modules_run_off_with(to_come / discount, today)
+        losses = {name: loss / discount for name, loss in self.book_losses.by_year.items()}
+        return risk_margin.projected_modules(losses, self.book_losses.lives, self.provisions.operating_expenses, today)
+
+    @cached_property
+    def reference_replicates(self) -> Floats:
+        """Return the factors by which the replicates of today's reference SCR differ, which later years borrow."""
+        today = risk_margin.reference_requirement(self._reference_modules_today)
+        return today / today[0] if today[0] > 0 else _exact(1)
+
+    @property
+    def _reference_modules_today(self) -> dict[str, Floats]:
+        """Return today's modules of the SCR, with operational risk."""
+        return self.basic.modules | {"operational": self.operational}
+
+    @cached_property
+    def risk_margin_by_year(self) -> Floats:
+        """Return each year's part of the risk margin, as [year]."""
+        company = self.undertaking
+        return risk_margin.cost_of_capital(self.reference_scr["total"], company.rules, company.assumptions.curve)
+
+    @cached_property
+    def assets(self) -> dict[str, Floats]:
+        """Return the assets, other than any for deferred tax."""
+        company = self.undertaking
+        return {
+            "units": _exact(company.units.sum()),
+            "other_assets": _exact(company.settings.other_assets),
+            "own_assets": _exact(company.own_assets.values.sum()),
+        }
+
+    @cached_property
+    def liabilities(self) -> dict[str, Floats]:
+        """Return the liabilities. Deferred tax is negative where it is an asset."""
+        settings, costs = self.undertaking.settings, self.provisions.management_costs
+        provisions = {
+            "best_estimate": self.provisions.best_estimate,
+            "risk_margin": self.risk_margin_by_year.sum() * self.reference_replicates,
+            "cost_provision": costs.provision.sum(axis=0) if costs else _exact(0),
+        }
+        surplus = self.assets["units"] - sum(provisions.values())  # the tax accounts reserve the units
+        return provisions | {
+            "deferred_tax": deferred_tax(settings.tax, surplus) if settings.tax else _exact(0),
+            "other_liabilities": _exact(settings.other_liabilities),
+            "subordinated_debt": _exact(settings.subordinated_debt),
+        }
+
+    @cached_property
+    def requirement(self) -> dict[str, Floats]:
+        """Return every module of the SCR, and the SCR itself as "total"."""
+        settings, loss = self.undertaking.settings, self.basic.modules["basic"] + self.operational
+        if settings.tax:
+            absorbed = absorbed_by_tax(settings.tax, self.liabilities["deferred_tax"], loss)
+        else:
+            absorbed = (settings.tax_absorption or 0.0) * loss
+        after_basic = {"operational": self.operational, "tax_absorption": absorbed, "total": loss - absorbed}
+        return self.basic.modules | after_basic
+
+    @cached_property
+    def minimum(self) -> MinimumRequirement:
+        """Return the MCR."""
+        given, book = self.undertaking.settings.mcr_floor, self.provisions
+        floor = law.MCR_ABSOLUTE_FLOOR if given is None else given
+        return MinimumRequirement.of(book.best_estimate, book.capital_at_risk, self.requirement["total"], floor)
+
+    @cached_property
+    def excess_of_assets(self) -> Floats:
+        """Return assets less liabilities, with deferred tax on whichever side it falls."""
+        return sum(self.assets.values(), _exact(0)) - sum(self.liabilities.values())
+
+    @cached_property
+    def own_funds(self) -> dict[str, Tiers]:
+        """Return own funds by tier: those "available", and those eligible for the "scr" and for the "mcr"."""
+        tax_asset = np.maximum(-self.liabilities["deferred_tax"], 0)
+        tier_1 = self.excess_of_assets - tax_asset - self.undertaking.settings.foreseeable_dividends
+        available = Tiers(tier_1, self.liabilities["subordinated_debt"], tax_asset)
+        return {
+            "available": available,
+            "scr": available.eligible_for_scr(self.requirement["total"]),
+            "mcr": available.eligible_for_mcr(self.minimum.total),
+        }
 
     @property
     def ratio(self) -> Floats:
-        return _ratio(self.balance_sheet["own_funds"], self.requirement["total"])
+        """Return eligible own funds over the SCR."""
+        return coverage(self.own_funds["scr"].total, self.requirement["total"])
 
     @property
-    def corrected_ratio(self) -> Floats:
-        return _ratio(self.corrected_own_funds, self.corrected_requirement)
+    def mcr_ratio(self) -> Floats:
+        """Return eligible own funds over the MCR."""
+        return coverage(self.own_funds["mcr"].total, self.minimum.total)
 
+    @property
+    def corrected(self) -> tuple[Floats, Floats]:
+        """Return own funds and the SCR after the correction for management costs counted twice."""
+        own_funds, scr = self.own_funds["scr"].total, self.requirement["total"]
+        if (costs := self.provisions.management_costs) is None:
+            return own_funds, scr
+        return own_funds + costs.split.own_funds, np.maximum(scr - costs.split.relief, 0)
 
-def _ratio(own_funds: Floats, requirement: Floats) -> Floats:
-    return own_funds / np.where(requirement > 0, requirement, np.nan)
-
-
-def _hedge_gains(stresses: Stresses, effects: dict[str, Effect]) -> dict[str, Floats]:
-    """In each market stress. The hedge holds, of each fund, what a small rise in it would lose."""
-    returns = dict(stresses.fund_returns)
-    if HEDGE in returns:
-        held = effects[HEDGE].loss_by_fund / returns.pop(HEDGE)[:, None]
-    else:
-        held = np.zeros_like(effects["property"].value_by_fund)
-    return {name: fund_returns @ held for name, fund_returns in returns.items()}
-
-
-def _mass_lapse(base: Valuation) -> Floats:
-    surrender_value = base.book.count * surrender_values(base.book, base.assumptions)
-    strain: Floats = np.maximum(surrender_value[:, None] - base.value_by_row, 0)[
-        can_be_surrendered(base.book, base.assumptions)
-    ].sum(axis=0)
-    return law.MASS_LAPSE * strain
-
-
-def combine(parts: dict[str, Floats], names: tuple[str, ...], correlations: law.Correlations) -> Floats:
-    square = sum(parts[name] ** 2 for name in names)
-    return np.sqrt(square + sum(2 * rho * parts[a] * parts[b] for (a, b), rho in correlations.items()))
-
-
-def _requirement(
-    settings: Solvency, rules: law.Rules, losses: dict[str, Floats], binding: dict[str, str], expenses: float
-) -> dict[str, Floats]:
-    scr = {name: np.maximum(loss, 0) for name, loss in losses.items()}
-    one = np.ones_like(scr["property"])
-    scr |= {module: scr[f"{module}_{way}"] for module, way in binding.items()}
-    scr |= {module: amount * one for module, amount in settings.other_modules}
-    scr["equity"] = combine(scr, tuple(law.EQUITY_FALLS), law.EQUITY)
-    market = law.MARKET_IF_UP if binding["interest"] == "up" else rules.market_if_down
-    scr["market"] = combine(scr, law.MARKET_MODULES, market)
-    scr["life"] = combine(scr, law.LIFE_MODULES, law.LIFE)
-    scr["basic"] = combine(scr, law.BASIC_MODULES, law.BASIC)
-    given = settings.last_year_expenses
-    scr["operational"] = law.OPERATIONAL_SHARE * (expenses if given is None else given) * one
-    scr["tax_absorption"] = settings.tax_absorption * (scr["basic"] + scr["operational"])
-    scr["total"] = scr["basic"] + scr["operational"] - scr["tax_absorption"]
-    return {module: scr[module] for module in (*law.ARTICLES, "total")}
-
-
-def _first_year_expenses(base: Valuation) -> float:
-    year = slice(base.timeline.steps_per_year)
-    present_values = base.flows[:, FLOWS.index("expenses"), year].sum(axis=0)
-    return float((present_values / base.assumptions.curve.discount(base.timeline.dates[:-1][year])).sum())
-
-
-def _cost_of_holding(base: Valuation, rules: law.Rules) -> float:
-    """The risk margin for each unit of today's requirement, which runs off with the benefits and expenses to come."""
-    outgo = np.delete(base.flows, FLOWS.index("premiums"), axis=1).sum(axis=(0, 1))
-    to_come = outgo[::-1].cumsum()[::-1][:: base.timeline.steps_per_year]
-    if to_come[0] <= 0:
-        return 0.0
-    curve, years = base.assumptions.curve, np.arange(len(to_come), dtype=float)
-    left = to_come / curve.discount(years) / to_come[0]
-    weight = np.maximum(rules.risk_margin_decay**years, rules.risk_margin_floor)
-    return rules.cost_of_capital * float((left * weight) @ curve.without_adjustment().discount(years + 1))
+    def assets_exposed_to(self, stress: str) -> float:
+        """Return the value of the assets that a stress moves, looking through the policyholders' funds."""
+        if stress not in self.own_asset_returns:
+            return 0.0
+        company = self.undertaking
+        in_funds = company.units_by_fund @ company.assumptions.market.weights
+        own = company.own_assets.values[self.own_asset_returns[stress] != 0]
+        return float(in_funds[self.stresses.asset_returns[stress] != 0].sum() + own.sum())

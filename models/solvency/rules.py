@@ -1,4 +1,4 @@
-"""The regulation's figures, as data. Articles are those of Delegated Regulation (EU) 2015/35 unless said."""
+"""This module holds the regulation's figures. Articles are those of Delegated Regulation (EU) 2015/35 unless said."""
 
 import datetime
 from dataclasses import dataclass, replace
@@ -18,34 +18,46 @@ ARTICLES = {
     "counterparty": "189",
     "mortality": "137",
     "longevity": "138",
+    "disability": "139",
     "expense": "140",
     "lapse": "142",
     "catastrophe": "143",
     "life": "136",
+    "health": "144",
     "basic": "87",
     "operational": "204",
     "tax_absorption": "207",
 }
 MARKET_MODULES = ("interest", "equity", "property", "spread", "concentration", "currency")
-LIFE_MODULES = ("mortality", "longevity", "expense", "lapse", "catastrophe")
-BASIC_MODULES = ("market", "counterparty", "life")
+LIFE_MODULES = ("mortality", "longevity", "disability", "expense", "lapse", "catastrophe")
+BASIC_MODULES = ("market", "counterparty", "life", "health")
+REFERENCE_MODULES = (*LIFE_MODULES, "life", "health", "operational", "total")  # 38, for the risk margin
 
 EQUITY_FALLS = {"equity_type_1": 0.39, "equity_type_2": 0.49}  # 169
 EQUITY: Correlations = {("equity_type_1", "equity_type_2"): 0.75}  # 168
 PROPERTY_FALL = 0.25  # 174
+CURRENCY_MOVE = 0.25  # 188
 MORTALITY_FACTOR = 1.15  # 137
 LONGEVITY_FACTOR = 0.80  # 138
 CATASTROPHE_ADDITION = 0.0015  # 143
 EXPENSE_FACTOR, EXPENSE_INFLATION = 1.10, 0.01  # 140
 LAPSE_UP_FACTOR, LAPSE_DOWN_FACTOR, LAPSE_LARGEST_FALL, MASS_LAPSE = 1.5, 0.5, 0.20, 0.40  # 142
 OPERATIONAL_SHARE = 0.25  # 204, of the expenses of unit-linked business
+OPERATIONAL_CAP = 0.30  # 204, of the basic SCR; it limits only the charge on other business
+MCR_ON_PROVISIONS, MCR_ON_CAPITAL_AT_RISK = 0.007, 0.0007  # 251
+MCR_CORRIDOR = 0.25, 0.45  # 248, as shares of the SCR
+MCR_ABSOLUTE_FLOOR = 4_000_000.0  # Directive 2009/138/EC, article 129, in euros
+LOWER_TIERS_OF_SCR, TIER_3_OF_SCR, TIER_2_OF_MCR = 0.50, 0.15, 0.20  # 82
 
 LIFE: Correlations = {  # 136
     ("mortality", "longevity"): -0.25,
+    ("mortality", "disability"): 0.25,
     ("mortality", "expense"): 0.25,
     ("mortality", "catastrophe"): 0.25,
     ("longevity", "expense"): 0.25,
     ("longevity", "lapse"): 0.25,
+    ("disability", "expense"): 0.5,
+    ("disability", "catastrophe"): 0.25,
     ("expense", "lapse"): 0.5,
     ("expense", "catastrophe"): 0.25,
     ("lapse", "catastrophe"): 0.25,
@@ -60,12 +72,13 @@ BASIC: Correlations = {  # Directive 2009/138/EC, annex IV
     ("market", "counterparty"): 0.25,
     ("market", "life"): 0.25,
     ("counterparty", "life"): 0.25,
+    **{(module, "health"): 0.25 for module in ("market", "counterparty", "life")},
 }
 
 
 @dataclass(frozen=True)
 class Rules:
-    """The figures that the amendment of 2026 changes."""
+    """`Rules` holds the figures that differ before and after the amendment of 2026."""
 
     name: str
     in_force_from: datetime.date
@@ -79,7 +92,13 @@ class Rules:
     second_hand: tuple[str, ...] = ()  # fields whose figures were not read in the legal text
 
     @property
+    def interest_shocks(self) -> dict[str, RateShock]:
+        """Return both interest stresses, by name."""
+        return {"interest_up": self.interest_up, "interest_down": self.interest_down}
+
+    @property
     def market_if_down(self) -> Correlations:
+        """Return the market modules' correlations for when the fall in interest rates binds."""
         with_interest = {"equity": 0.5, "property": 0.5, "spread": self.interest_spread_correlation}
         return MARKET_IF_UP | {("interest", module): figure for module, figure in with_interest.items()}
 
@@ -111,4 +130,5 @@ AMENDED = replace(
 
 
 def in_force(date: datetime.date) -> Rules:
+    """Return the rules in force at a valuation date."""
     return AMENDED if date >= AMENDED.in_force_from else ORIGINAL

@@ -8,6 +8,7 @@ import xarray as xr
 
 from storage.reports import page, workbook
 from storage.reports.document import Document
+from storage.reports.qrt import files as templates
 
 STORE, REPORT, SUMMARY = "results.zarr", "report.html", "summary.json"
 
@@ -26,6 +27,7 @@ class Export(NamedTuple):
 EXPORTS = (
     Export((REPORT,), lambda document, _, folder: page.write(document, folder / REPORT)),
     Export((workbook.WORKBOOK, workbook.POLICY_VALUES), workbook.write),
+    Export((templates.WORKBOOK, templates.CELLS), templates.write),
 )
 
 

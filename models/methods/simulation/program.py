@@ -9,14 +9,15 @@ from models.projection import symbols
 from models.projection.cash_flows import charge_figure
 from models.projection.expected_lives import accumulator, deflated
 from models.projection.specification import Specification
-from models.projection.step import step_of
+from models.projection.step import opening_surrender_value, step_of
 
 
 @lru_cache(maxsize=512)
 def valuation_program(specification: Specification, weight: str | None, *, lives: bool = False) -> Program:
     """Return a program whose finals are a row's figures, and whose sums are its `DETAILED_FLOWS`.
 
-    With `lives`, a last sum is the lives that start the step. A figure that is surely 0 has no final.
+    With `lives`, two last sums are the lives that start the step, and the present value of what surrender would pay
+    them then. A figure that is surely 0 has no final.
     """
     flows, states = deflated(step_of(specification), weight)
     opening, closing = flows.outgo(at_end=False), flows.outgo(at_end=True)
@@ -33,4 +34,5 @@ def valuation_program(specification: Specification, weight: str | None, *, lives
     sums = [opening[flow] + closing[flow] for flow in DETAILED_FLOWS]
     if lives:
         sums.append(flows.opening.by_path * symbols.by_step("survivors"))
+        sums.append(flows.opening.times(opening_surrender_value(flows.step)))
     return Program(states, finals, tuple(sums), fault=flows.fault())

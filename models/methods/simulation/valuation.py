@@ -51,7 +51,9 @@ def _value_contract(schedule: Schedule, market: MarketPaths[ValuationPaths], by_
         tallies |= dict(zip(main.program.finals, map(Tally.of, found.finals), strict=True))
         tallies |= {other.name: Tally.of(other.projected(some).finals[0]) for other in others}
         flows = found.sums[:, : len(DETAILED_FLOWS)] / paths
-        by_year = ByYear.of(flows, found.sums[:, -1] / paths, some.timeline) if schedule.by_year else None
+        by_year = None
+        if schedule.by_year:
+            by_year = ByYear.of(flows, found.sums[:, -2] / paths, found.sums[:, -1] / paths, some.timeline)
         parts.append(BlockValue(tallies, flows.sum(axis=0), by_year))
     return BlockValue.of_rows(parts)
 

@@ -44,6 +44,7 @@ def product_bases(
             product.lapse or settings.lapse,
             product.expenses or settings.expenses,
             mortality_of(product.mortality, settings, inputs, findings) if product.mortality else None,
+            mass_lapse=product.mass_lapse,
         )
         for product, terms in zip(settings.all_products.values(), products, strict=True)
     )

@@ -38,6 +38,7 @@ from storage.readers.files import Inputs
 from storage.readers.markets.reader import MarketReader
 from storage.readers.markets.repricing import named_quotes
 from storage.readers.markets.scenarios import with_scenarios
+from storage.readers.own_assets import checked_own_assets
 from storage.readers.policies.book import Policies, read_policies
 
 # Without these, the policy file would be misread, and its faults would mislead.
@@ -47,7 +48,7 @@ _NOTHING_TO_POLICIES: dict[str, Any] = {
     **dict.fromkeys(("simulation", "rates", "lapse", "expenses", "market", "funds"), True),
     **dict.fromkeys(STAGE_SECTIONS, True),
     "mortality": {"makeham", "multiplier"},
-    "products": {"__all__": {"lapse", "expenses"}},
+    "products": {"__all__": {"lapse", "expenses", "mass_lapse"}},
 }
 _BOOKS_KEPT = 3
 _FEWEST_SURVIVORS = 100
@@ -92,10 +93,7 @@ def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
     if market and settings.management_costs:
         with findings.collecting(f"{path}: "):
             settings.management_costs.rates(market)
-    if market and settings.solvency:
-        with findings.collecting(f"{path}: "):
-            settings.solvency.check(settings.valuation_date, market)
-        findings.warnings += settings.solvency.warnings(settings.valuation_date)
+    own_assets = checked_own_assets(settings, market, inputs, findings, str(path))
     if not products:
         raise findings.error()
     with findings.collecting():
@@ -137,7 +135,7 @@ def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
     _warn_of_few_survivors(book, assumptions, findings)
     warnings = tuple(findings.warnings)
     run = Run(path.stem, settings, assumptions, book, policies.lines, policies.excluded, inputs.checksums, warnings)
-    run = replace(run, ignored_columns=policies.ignored_columns)
+    run = replace(run, ignored_columns=policies.ignored_columns, own_assets=own_assets)
     return replace(
         run, quotes=quotes, folder=inputs.folder.absolute(), files={f.name: f.content for f in inputs.files.values()}
     )

@@ -1,186 +1,175 @@
-"""Own funds, the capital requirement and their ratio."""
+"""This section shows the Solvency II position: the balance sheet, own funds, both requirements and their ratios."""
 
 import math
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from models.solvency.rules import BASIC_MODULES, LIFE_MODULES, MARKET_MODULES
-from storage.reports import charts
-from storage.reports.document import Cell, Headline, Number, Part, Picture, Points, Section, Table, Text
-from storage.reports.formats import Money, count, percent
-from storage.reports.stored import figure, labels, settings_of
+from models.solvency.sources import COMPLETE, ECONOMIC, INDICATIVE, NOT_PROVIDED
+from storage.reports.document import Cell, Headline, Number, Part, Section, Table, Text
+from storage.reports.formats import Money, percent
+from storage.reports.sections import scr
+from storage.reports.sections.simplifications import simplifications_table
+from storage.reports.stored import figure, labels
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_ITEMS = {
-    "units": ("Policyholders' units", 1),
-    "other_assets": ("Other assets", 1),
-    "best_estimate": ("Best-estimate liability", -1),
-    "risk_margin": ("Risk margin", -1),
-    "cost_provision": ("Provision for management costs", -1),
-    "own_funds": ("Own funds", 1),
+_BASES = {COMPLETE: "Standard formula", INDICATIVE: "Indicative", ECONOMIC: "Economic only"}
+_NOTES = {
+    COMPLETE: "standard formula",
+    INDICATIVE: "indicative: some inputs were not provided",
+    ECONOMIC: "economic only: no value is market-consistent",
 }
-_TOTALS = {"market": "Market risk", "life": "Life risk", "basic": "Basic requirement", "total": "Capital requirement"}
+# Each item's label and sign, and whether it is shown when it is 0.
+_ITEMS = {
+    "units": ("Policyholders' units", 1, True),
+    "own_assets": ("Own assets", 1, False),
+    "other_assets": ("Other assets, in cash", 1, False),
+    "best_estimate": ("Best estimate", -1, True),
+    "risk_margin": ("Risk margin", -1, True),
+    "cost_provision": ("Provision for management costs", -1, False),
+    "deferred_tax": ("Deferred tax", -1, True),
+    "other_liabilities": ("Other liabilities", -1, False),
+    "subordinated_debt": ("Subordinated debt", -1, False),
+    "excess_of_assets": ("Excess of assets over liabilities", 1, True),
+}
+_MCR_STEPS = {
+    "linear": "Linear formula",
+    "floor": "25% of the SCR",
+    "cap": "45% of the SCR",
+    "absolute_floor": "Absolute floor",
+    "total": "MCR",
+}
 
 
 def section(results: xr.Dataset, money: Money) -> Section | None:
-    if "scr" not in results:
+    """Return the section on solvency, or None if the run did not ask for it."""
+    if "solvency_status" not in results:
         return None
     own_funds = money.short(*figure(results, "balance_sheet", item="own_funds"))
     requirement = money.short(*figure(results, "scr", module="total"))
-    filed, corrected = _ratio(results, "solvency_ratio"), _ratio(results, "solvency_ratio_corrected")
-    lead = f"Own funds are {own_funds} and the capital requirement is {requirement}"
-    lead += f", a ratio of {filed}." if math.isfinite(filed.value) else ". With no requirement there is no ratio."
-    if own_funds.value < requirement.value:
-        lead += f" Own funds fall short of the requirement by {money.short(requirement.value - own_funds.value)}."
     headlines = [
-        Headline("Own funds", own_funds.text, f"against a requirement of {requirement.text}"),
-        Headline("Solvency ratio", filed.text, "standard formula, as filed"),
+        Headline("Own funds", own_funds.text, f"against an SCR of {requirement.text}"),
+        Headline("Solvency ratio", _ratio(results, "solvency_ratio").text, _NOTES[results["solvency_status"].item()]),
     ]
     if "cost_correction" in results:
-        defined = math.isfinite(corrected.value)
-        outcome = f"gives {corrected}" if defined else "leaves no requirement, and so no ratio"
-        lead += f" Correcting for management costs counted twice {outcome}: an economic figure, not one to file."
-        headlines.append(Headline("Corrected ratio", corrected.text, "without management costs counted twice"))
-    picture = Picture(
-        "From the modules to the requirement",
-        lambda canvas: _draw_modules(canvas, results, money),
-        "Blue adds to the requirement. Orange is diversification, which allows for the stresses not all coming at"
-        " once, and tax that absorbs losses.",
-        height=0.7 + 0.25 * len(_steps(results)),
-    )
+        corrected = _ratio(results, "solvency_ratio_corrected").text
+        headlines.append(Headline("Corrected ratio", corrected, "without management costs counted twice"))
     parts: list[Part] = [
-        Text(lead),
-        _position(results, money),
-        _balance_sheet(results, money),
-        picture,
-        _modules(results, money),
-        _stresses(results, money),
-        Points("What is simplified", list(_simplifications(results))),
+        Text(_lead(results, money, own_funds, requirement)),
+        _position_table(results, money),
+        _balance_sheet_table(results, money),
+        _own_funds_table(results, money),
+        *scr.parts(results, money),
+        _mcr_table(results, money),
+        *([_sensitivities_table(results, money)] if "sensitivity_ratio" in results else []),
+        simplifications_table(results),
     ]
     return Section("Solvency", parts, headlines)
 
 
-def _ratio(results: xr.Dataset, name: str) -> Number:
-    ratio, error = figure(results, name)
+def _ratio(results: xr.Dataset, name: str, **label: str) -> Number:
+    """Format a stored ratio as a whole percentage."""
+    ratio, error = figure(results, name, **label)
     return percent(ratio, 0, error)
 
 
-def _position(results: xr.Dataset, money: Money) -> Table:
-    own_funds = money.of(results, "balance_sheet", item="own_funds")
-    requirement = money.of(results, "scr", module="total")
-    rows: list[list[Cell]] = [["As filed", own_funds, requirement, _ratio(results, "solvency_ratio")]]
+def _lead(results: xr.Dataset, money: Money, own_funds: Number, requirement: Number) -> str:
+    """Return the paragraph that states the position, and how far it can be relied on."""
+    ratio, status = _ratio(results, "solvency_ratio"), results["solvency_status"].item()
+    lead = f"Eligible own funds are {own_funds} and the solvency capital requirement (SCR) is {requirement}"
+    lead += f", a ratio of {ratio}." if math.isfinite(ratio.value) else ". With no requirement there is no ratio."
+    if own_funds.value < requirement.value:
+        lead += f" Own funds fall short of the SCR by {money.short(requirement.value - own_funds.value)}."
+    if math.isfinite((cover := _ratio(results, "solvency_mcr_ratio")).value):
+        minimum = money.short(*figure(results, "mcr"))
+        lead += f" The minimum capital requirement (MCR) is {minimum}, of which own funds cover {cover}."
+    if status == INDICATIVE:
+        lead += " The position is indicative, because some inputs were not provided."
+    if status == ECONOMIC:
+        lead += " This market gives no market-consistent value, so the position is economic only and cannot be filed."
+    if "economic_ratio" in results:
+        lead += (
+            " The best estimate is the risk-neutral value. The position on the benchmark-neutral value is shown beside"
+            " it, as an economic one."
+        )
+    if "cost_correction" in results:
+        corrected = _ratio(results, "solvency_ratio_corrected")
+        outcome = f"gives {corrected}" if math.isfinite(corrected.value) else "leaves no requirement, and so no ratio"
+        lead += f" Correcting for management costs counted twice {outcome}: an economic figure, not one to file."
+    return lead
+
+
+def _position_table(results: xr.Dataset, money: Money) -> Table:
+    """Return own funds, the requirement and their ratio on each basis."""
+    basis = _BASES[results["solvency_status"].item()]
+    own_funds, total = money.of(results, "balance_sheet", item="own_funds"), money.of(results, "scr", module="total")
+    for_mcr = results[["own_funds_by_tier", "own_funds_by_tier_error"]].sel(eligibility="mcr")
+    mcr_funds = money(for_mcr["own_funds_by_tier"].sum(), for_mcr["own_funds_by_tier_error"].sel(tier="tier_1"))
+    rows: list[list[Cell]] = [
+        [f"{basis}, SCR", own_funds, total, _ratio(results, "solvency_ratio")],
+        [f"{basis}, MCR", mcr_funds, money.of(results, "mcr"), _ratio(results, "solvency_mcr_ratio")],
+    ]
+    if "economic_ratio" in results:
+        amounts = (money.of(results, f"economic_{name}") for name in ("own_funds", "scr"))
+        rows.append(["Economic, SCR", *amounts, _ratio(results, "economic_ratio")])
     if "cost_correction" in results:
         amounts = (money.of(results, f"{name}_corrected") for name in ("own_funds", "scr"))
-        rows.append(["Corrected", *amounts, _ratio(results, "solvency_ratio_corrected")])
+        rows.append(["Corrected, SCR", *amounts, _ratio(results, "solvency_ratio_corrected")])
     headers = ["Basis", "Own funds", "Requirement", "Ratio"]
     return Table(f"Solvency position, in {money.unit}", headers, rows, in_terminal=True)
 
 
-def _balance_sheet(results: xr.Dataset, money: Money) -> Table:
+def _balance_sheet_table(results: xr.Dataset, money: Money) -> Table:
+    """Return the balance sheet, with liabilities as negative amounts."""
     rows: list[list[Cell]] = []
-    for item, (name, sign) in _ITEMS.items():
+    no_tax = results["adjustment_source"].sel(adjustment="deferred_tax").item() == NOT_PROVIDED
+    for item, (name, sign, always) in _ITEMS.items():
         amount, error = figure(results, "balance_sheet", item=item)
-        if amount or item != "cost_provision":
-            rows.append([name, money(sign * amount, error)])
-    note = f"The risk margin is at a cost of capital of {float(results['cost_of_capital']):.2%}."
+        if amount or always:
+            rows.append([name, NOT_PROVIDED if item == "deferred_tax" and no_tax else money(sign * amount, error)])
+    profit = money.short(*figure(results, "profit_in_future_premiums"))
+    note = f"The best estimate includes {profit} of expected profit in future premiums." if profit.value else ""
     return Table(f"Balance sheet, in {money.unit}", ["Assets less liabilities", "Amount"], rows, note, totals=[-1])
 
 
-def _name(results: xr.Dataset, module: str) -> str:
-    way = results[f"{module}_binding"].item() if f"{module}_binding" in results else "none"
-    return _TOTALS.get(module) or module.replace("_", " ").capitalize() + ("" if way == "none" else f" ({way})")
-
-
-def _modules(results: xr.Dataset, money: Money) -> Table:
-    scr, rows, totals = results["scr"].to_series(), list[list[Cell]](), []
-    parts_of = {"market": MARKET_MODULES, "life": LIFE_MODULES, "basic": BASIC_MODULES}
-    for module in labels(results, "module"):
-        if module in parts_of:
-            rows.append(["Diversification", money(scr[module] - scr[list(parts_of[module])].sum()), ""])
-        if module in _TOTALS:
-            totals.append(len(rows))
-        amount, error = figure(results, "scr", module=module)
-        signed = money(-amount if module == "tax_absorption" else amount, error)
-        rows.append([_name(results, module), signed, results["module_article"].sel(module=module).item()])
-    note = (
-        f"Under {results['solvency_rules'].item()}. Concentration, currency and counterparty risk are entered, not"
-        " computed."
-    )
-    return Table(f"Capital requirement, in {money.unit}", ["Module", "Amount", "Article"], rows, note, totals)
-
-
-def _stresses(results: xr.Dataset, money: Money) -> Table:
-    hedged = bool(results["stress_hedge_gain"].any())
-    binding = {f"{module}_{results[f'{module}_binding'].item()}" for module in ("interest", "lapse")}
+def _own_funds_table(results: xr.Dataset, money: Money) -> Table:
+    """Return own funds by tier, before and after the limits on the lower tiers."""
+    names = {"available": "Available", "scr": "Eligible for the SCR", "mcr": "Eligible for the MCR"}
     rows: list[list[Cell]] = [
         [
-            stress.replace("_", " ").capitalize() + (": binds" if stress in binding else ""),
-            count(results["stress_rows"].sel(stress=stress)),
-            *([money.of(results, "stress_hedge_gain", stress=stress)] if hedged else []),
-            money.of(results, "stress_loss", stress=stress),
+            name,
+            *(money.of(results, "own_funds_by_tier", eligibility=key, tier=tier) for tier in labels(results, "tier")),
+            money(results["own_funds_by_tier"].sel(eligibility=key).sum()),
         ]
-        for stress in labels(results, "stress")
+        for key, name in names.items()
     ]
-    headers = ["Stress", "Rows revalued", *(["The hedge's gain", "Loss after it"] if hedged else ["Loss"])]
+    note = "Tier 2 is subordinated debt, and tier 3 a net deferred tax asset."
+    if dividends := figure(results, "balance_sheet", item="foreseeable_dividends")[0]:
+        note += f" Tier 1 is after foreseeable dividends of {money.short(dividends)}."
+    return Table(f"Own funds, in {money.unit}", ["Own funds", "Tier 1", "Tier 2", "Tier 3", "Total"], rows, note)
+
+
+def _mcr_table(results: xr.Dataset, money: Money) -> Table:
+    """Return the MCR, with the linear formula and the limits on it."""
+    rows: list[list[Cell]] = [
+        [name, money.of(results, "mcr_calculation", mcr_step=step)] for step, name in _MCR_STEPS.items()
+    ]
+    at_risk = money.short(*figure(results, "capital_at_risk"))
+    note = f"The linear formula is 0.7% of the best estimate and 0.07% of capital at risk, which is {at_risk}."
+    return Table(f"Minimum capital requirement, in {money.unit}", ["Step", "Amount"], rows, note, totals=[-1])
+
+
+def _sensitivities_table(results: xr.Dataset, money: Money) -> Table:
+    """Return the position after each sensitivity."""
+    rows: list[list[Cell]] = [
+        [
+            name,
+            *(money.of(results, f"sensitivity_{amount}", sensitivity=name) for amount in ("own_funds", "scr")),
+            *(_ratio(results, f"sensitivity_{ratio}", sensitivity=name) for ratio in ("ratio", "mcr_ratio")),
+        ]
+        for name in labels(results, "sensitivity")
+    ]
     note = (
-        "A gain is negative, and counts as no loss. Mortality, longevity, lapse and catastrophe count only rows that"
-        " lose."
+        "The whole position is worked out again. Own bonds follow the curve, and own equity and property follow the"
+        " market's assets of their name or class. The symmetric adjustment and entered modules stay as they are."
     )
-    return Table(f"Each stress, in {money.unit}", headers, rows, note)
-
-
-def _steps(results: xr.Dataset) -> list[tuple[str, float, bool]]:
-    scr = results["scr"].to_series()
-    modules = [module for module in (*MARKET_MODULES, "counterparty", *LIFE_MODULES) if scr[module]]
-    steps = [
-        *((_name(results, module), scr[module], False) for module in modules),
-        ("Diversification", scr["basic"] - scr[modules].sum(), False),
-        (_TOTALS["basic"], scr["basic"], True),
-        ("Operational", scr["operational"], False),
-        ("Tax absorption", -scr["tax_absorption"], False),
-        (_TOTALS["total"], scr["total"], True),
-    ]
-    return [(name, amount, is_total) for name, amount, is_total in steps if amount or is_total]
-
-
-def _draw_modules(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
-    axes = canvas.subplots()
-    steps = [(name, amount / money.scale, money(amount).text, total) for name, amount, total in _steps(results)]
-    charts.waterfall(axes, steps)
-    axes.set_xlabel(money.unit.capitalize())
-
-
-def _simplifications(results: xr.Dataset) -> Iterator[str]:
-    settings = settings_of(results)["solvency"]
-    yield (
-        "Lapse stresses are picked row by row. The law picks them option by option, and counts making a policy"
-        " paid-up as a lapse. They act on the base rates, before any dynamic factor; the mass lapse is 40% for all"
-        " business."
-    )
-    yield "Contract boundaries are as given, through premium_term."
-    yield (
-        "Other assets are cash, and all own funds are taken to be eligible. The provision for management costs is"
-        " not stressed."
-    )
-    yield (
-        "The risk margin runs off today's life and operational requirement in proportion to the benefits and"
-        " expenses still to come."
-    )
-    if "2026/269" in results["solvency_rules"].item():
-        yield (
-            "The interest stresses act on every maturity directly. The amended law extrapolates the stressed curve"
-            " afresh beyond the first smoothing point, towards a shifted ultimate forward rate."
-        )
-    if settings["hedge"] == "dynamic":
-        yield (
-            "Today's dynamic hedge is held through each market stress and counts in full. Whether it qualifies as"
-            " risk mitigation (articles 208 to 215) is not tested."
-        )
-    if "last_year_expenses" not in settings:
-        yield "Operational risk rests on the first projected year's expenses, because last year's were not given."
-    if overridden := [name for name, given in settings["overrides"].items() if given != {}]:
-        yield f"The run file overrides these rules: {', '.join(overridden)}."
+    headers = ["Sensitivity", "Own funds", "SCR", "Ratio", "MCR ratio"]
+    return Table(f"Solvency under each sensitivity, in {money.unit}", headers, rows, note, in_terminal=True)

@@ -138,13 +138,13 @@ def test_costs_match_a_plain_hedge_in_units_of_the_benchmark(run, read):
 
 
 def test_an_equity_fall_lowers_the_benchmark_and_leaves_its_clock_alone(run):
-    loss = run([FLOORED], solvency={}, **BARE)["stress_loss"].sel(stress="equity_type_1")
+    loss = run([FLOORED], solvency={}, **BARE)["economic_stress_loss"].sel(stress="equity_type_1")
     before, after = (floored(level, 1.2, clock(30))[0] - level for level in (1, 0.61))
     assert loss.item() == approx(after - before)
 
 
 def test_an_equity_fall_moves_a_fixed_amount_that_has_no_account(run):
-    loss = run([BOND], solvency={}, **BARE)["stress_loss"].sel(stress="equity_type_1")
+    loss = run([BOND], solvency={}, **BARE)["economic_stress_loss"].sel(stress="equity_type_1")
     assert loss.item() == approx(bond(0.61, clock(30)) - bond(1, clock(30)))
 
 
@@ -154,9 +154,12 @@ def test_stresses_of_a_rider_stay_on_the_same_paths(run):
         return run([policy], market=MARKET, solvency={}, lapse={"rate": 0.03}, expenses={"per_policy": 1})
 
     exact, simulated = solvency(0), solvency(1e-9)
-    assert (abs(simulated["stress_loss"] - exact["stress_loss"]) < 4 * simulated["stress_loss_error"] + 1e-6).all()
+    assert (
+        abs(simulated["economic_stress_loss"] - exact["economic_stress_loss"])
+        < 4 * simulated["economic_stress_loss_error"] + 1e-6
+    ).all()
     # On fresh paths, the error would be √2 times the value's. A crash changes which paths reach 0, and so is as noisy.
-    errors = simulated["stress_loss_error"].drop_sel(stress="equity_type_1")
+    errors = simulated["economic_stress_loss_error"].drop_sel(stress="equity_type_1")
     assert (errors < 0.5 * simulated["value_error"].item()).all()
 
 

@@ -8,6 +8,7 @@ from pytest import approx
 from scipy.stats import norm
 
 from flows.run import planned
+from flows.stages.solvency import undertaking_of
 from models.solvency import rules as law
 from models.solvency.stresses import Stresses
 from support import IMMORTAL, SHARED, faults, needs_shared, reference, stocks, write_run
@@ -55,7 +56,12 @@ def test_the_hedge_gains_its_delta_beyond_the_units(run, method):
 
 @pytest.mark.parametrize(("date", "rate", "decay"), [(BEFORE, 0.06, 1), (FROM, 0.0475, 0.96)])
 def test_operational_risk_the_risk_margin_and_own_funds(run, date, rate, decay):
-    solvency = {"other_assets": 50, "tax_absorption": 0.2, "other_modules": {"counterparty": 3}}
+    solvency = {
+        "other_assets": 50,
+        "tax_absorption": 0.2,
+        "other_modules": {"counterparty": 3},
+        "risk_margin": "benefits",
+    }
     sections = {"mortality": IMMORTAL, "simulation": YEARLY, "rates": {"flat": 0}, "valuation_date": date}
     costs = {"own": 0.001, "market": 0.0005, "tax_rate": 0.3}
     results = run([{"term": 20}], expenses={"per_policy": 2}, solvency=solvency, management_costs=costs, **sections)
@@ -78,7 +84,7 @@ def test_operational_risk_the_risk_margin_and_own_funds(run, date, rate, decay):
 
 def test_the_risk_margin_discounts_from_each_years_end(run):
     sections = {"mortality": IMMORTAL, "simulation": YEARLY, "solvency": {"last_year_expenses": 40}}
-    assert item(run([{"term": 2}], **sections), "risk_margin") == approx(0.06 * 10 * (1 / 1.03 + 1.03 / 1.03**2))
+    assert item(run([{"term": 2}], **sections), "risk_margin") == approx(0.06 * 10 * (1 / 1.03 + 1 / 1.03**2))
 
 
 @pytest.mark.parametrize(
@@ -123,12 +129,12 @@ def test_a_stress_revalues_only_the_rows_that_it_can_move_and_those_once(read):
     products = {"sticky": {"kind": "term", "lapse": {"rate": 0}}}
     policies = [{"fund": "shares", "guarantee": 100, "ratchet": True}, {"fund": "cash", "product": "sticky"}]
     run = read(policies, funds=funds, products=products, lapse={"rate": 0.1}, solvency={})
-    changes = Stresses.of(run.book, run.assumptions, run.settings.solvency, law.ORIGINAL).changes
+    changes = Stresses.of(undertaking_of(run)).changes
     moved = {name: change.rows.tolist() for name, change in changes.items()}
     assert moved["equity_type_1"] == moved["interest_up"] == moved["lapse_up"] == [True, False]
     assert moved["property"] == moved["expense"] == [False, False]
     size = {stage: sum(job.size for job in jobs) for stage, jobs in planned(run).items()}
-    assert size["solvency"] <= sum(map(any, moved.values())) * size["value"]
+    assert size["solvency"] <= (1 + sum(map(any, moved.values()))) * size["value"]
 
 
 def test_negative_own_funds_are_a_result(run):
