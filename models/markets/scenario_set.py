@@ -70,6 +70,8 @@ class ScenarioSet:
             raise InputError(
                 f"{self.name}: is too coarse for {timeline.steps_per_year} steps a year, having nothing at time"
                 f" {dates[missing][0]:.4g}; set simulation.steps_per_year so that every step ends at one of its times"
+                + ", or divide them by 12 if they are months"
+                * bool(self.times[1] >= 3)
             )
 
     def _cells(self, column: str, timeline: Timeline, paths: range) -> Floats:

@@ -11,6 +11,8 @@ from models.errors import Findings
 from storage.readers.bases.published import PublishedRates
 
 _OTHER_DECREMENTS = r"(?i)\b(lapse|surrender|withdrawal|persistency|remarriage|incidence|recovery)"
+_AGE_BASIS = r"(?i)\b((?P<nearest>ANB|nearest|near birthday)|(?P<next>next birthday)|ALB|last birthday)\b"
+_SMALLEST_RADIX = 1000  # of a table of survivors
 _AS_A_SCALE = "name it under [mortality.improvement]"
 _OLD_AGE = 80
 _LOWEST_IN_OLD_AGE = 0.05  # death rates rise above this, and improvement rates do not
@@ -20,6 +22,10 @@ _HIGHEST_CENTRAL_RATE = 12  # a lone death early in the year, among the very old
 def death_table(published: PublishedRates, year: int | None, valuation_year: float, findings: Findings) -> Table:
     """Return the death rates of one calendar `year`, or else of each year as it comes if the table is projected."""
     _require_mortality(published)
+    unlabelled = not (published.function or published.content_type or published.select)
+    if unlabelled and (published.rates.rates[0] >= _SMALLEST_RADIX).any():
+        findings.warn(f"{published.source}: its figures are too large for rates, and were read as survivors, lx")
+        published = replace(published, function="lx")
     rates = _of_year(published, year, valuation_year, findings)
     if isinstance(rates, AgeYearRates):
         by_year = replace(rates, rates=_chances(published, rates))
@@ -33,8 +39,10 @@ def death_table(published: PublishedRates, year: int | None, valuation_year: flo
     if select:
         ultimate = _by_attained_age(published.source, ultimate, select, findings)
     _warn_of_odd_rates(published.source, ultimate, findings)
-    basis = re.search(r"(?i)\b(ANB|nearest)\b|\bALB\b|last birthday", published.title.replace("_", " "))
-    return Table(ultimate, select, by_year=by_year, nearest_birthday=bool(basis and basis[1]))
+    basis = re.search(_AGE_BASIS, published.title.replace("_", " "))
+    if basis and basis["next"]:
+        findings.warn(f"{published.source}: is by age next birthday, but q(x) was applied from the xth birthday on")
+    return Table(ultimate, select, by_year=by_year, nearest_birthday=bool(basis and basis["nearest"]))
 
 
 def _require_mortality(published: PublishedRates) -> None:
@@ -123,7 +131,7 @@ def _chances(published: PublishedRates, rates: AgeRates) -> Floats:
 def _require_shape_of_mortality(published: PublishedRates, ultimate: AgeRates) -> None:
     """Raise `InputError` if the rates fall with age, as those of improvement, of survival and of lapse do."""
     rates, old = ultimate.rates, ultimate.rates[ultimate.ages >= _OLD_AGE]
-    if old.size and rates[-1] < rates.max() / 2 and old.max() < _LOWEST_IN_OLD_AGE:
+    if old.size and rates[-1] < rates.max() / 2 and old.max() < _LOWEST_IN_OLD_AGE and not _rises_to_its_end(rates):
         raise published.fault(f"its rates fall at the oldest ages, like an improvement scale's; {_AS_A_SCALE}")
     if len(rates) > 10 and rates[0] > 0.9 and np.median(np.diff(rates)) < 0:
         raise published.fault("its rates start near 1 and fall, like chances of survival; head them px or lx")
@@ -132,8 +140,14 @@ def _require_shape_of_mortality(published: PublishedRates, ultimate: AgeRates) -
 def _without_padding(ultimate: AgeRates) -> AgeRates:
     """Return the rates without the zeros that fill a column after the table's last age."""
     rates = np.trim_zeros(ultimate.rates, "b")
-    ended = len(rates) and (ultimate.first_age + len(rates) > _OLD_AGE or rates[-1] == 1)
+    ended = len(rates) and (ultimate.first_age + len(rates) > _OLD_AGE or rates[-1] == 1 or _rises_to_its_end(rates))
     return replace(ultimate, rates=rates) if ended else ultimate
+
+
+def _rises_to_its_end(rates: Floats) -> bool:
+    """Return whether the last ten rates before any zeros each exceed the one before, as no improvements do."""
+    last = np.trim_zeros(rates, "b")[-11:]
+    return len(last) > 10 and bool((np.diff(last) > 0).all())
 
 
 def _by_attained_age(source: str, ultimate: AgeRates, select: AgeRates, findings: Findings) -> AgeRates:

@@ -77,7 +77,10 @@ def _rows_for_sex(table: Table, sex: str) -> Table:
     words, which = column.words()
     if sex == "table":
         if len(words) > 1:
-            raise table.fault(f"has rows for each sex ({', '.join(words[:5])}); name it twice, as male and as female")
+            raise table.fault(
+                f"has rows for each sex ({', '.join(words[:5])}); name it twice, as male and as female. Its headers:"
+                f" {', '.join(table.headers[:60])}"
+            )
         return table
     own = np.array([word.lower() == sex[0] or published.sex_named_in(word) == sex for word in words])
     if not own.any() and len(words) > 1:
@@ -99,7 +102,7 @@ def _function(table: Table, column: Column | None, findings: Findings) -> Functi
     own = headers.function_of(column.original_header) if column else None
     if own is None and re.search(_CENTRAL_RATES, " ".join([table.name, *table.titles])):
         own = "mx"
-    elif own is None and named is None and list(map(simplified, table.headers)) == _HMD_HEADERS:
+    elif own is None and named is None and list(map(simplified, table.headers[:5])) == _HMD_HEADERS:
         own = "mx"
         findings.warn(
             f"{table.name}: has the headers of the Human Mortality Database's central death rates, and was read so. If"
@@ -125,7 +128,7 @@ def _age_column(table: Table) -> Column:
 
 def _from_one_column(table: Table, column: Column, findings: Findings) -> PublishedRates:
     """Read a table with a row for each age, or for each age and calendar year or policy year."""
-    (values,) = _values(table, [column])
+    (values,) = _values(table, [_without_thousands_marks(column)])
     year, duration = table.find(*YEAR), table.find(*DURATION)
     if duration:
         durations = _whole_numbers(table, duration, "duration", 0, OLDEST)
@@ -135,6 +138,14 @@ def _from_one_column(table: Table, column: Column, findings: Findings) -> Publis
         return PublishedRates(table.name, "", published.by_age(_ages(table), values))
     years = _whole_numbers(table, year, "calendar year", FIRST_YEAR, LAST_YEAR)
     return PublishedRates(table.name, "", published.by_age_and_year(_ages(table, years), years, values))
+
+
+def _without_thousands_marks(column: Column) -> Column:
+    """Return survivors such as 100,000 and 99,597 as whole numbers. As decimals they give the same rates."""
+    grouped = re.fullmatch(r"10{1,2}([.,]000)+|1([.,]000){2}", column.cell(0))
+    if not grouped or not column.matches(r"^(\d{1,3}([.,]\d{3})*)?$").all():
+        return column
+    return replace(column, cells=pc.replace_substring_regex(column.text, "[.,]", ""))
 
 
 def _from_many_columns(table: Table, columns: list[tuple[int, Column]], findings: Findings) -> PublishedRates:

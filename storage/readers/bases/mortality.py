@@ -18,7 +18,7 @@ from storage.readers.files import File, Inputs
 from storage.readers.tables.formats import is_xml
 
 # The Society of Actuaries' content types.
-_DEATH_RATES = r"(?i)mortality|\bCSO\b|life table|group life"
+_DEATH_RATES = r"(?i)^(?!.*(factor|accident)).*(mortality|\bCSO\b|life table|group life)"
 _SCALE = r"(?i)projection scale|improvement"
 _LARGEST_IMPROVEMENT = 0.2
 
@@ -54,7 +54,7 @@ def read_death_rates(file: File, sex: str, year: int | None, valuation_year: flo
     if is_xml(file):
         document = xtbml.Document(file)
         _require_death_rates(file, document.content_type, document.name)
-        published = document.rates()
+        published = document.rates(sex)
     else:
         published = read_life_table(file, sex, DEATH_FUNCTIONS, year, findings)
         _require_death_rates(file, published.content_type, published.title[:100])
@@ -68,7 +68,7 @@ def read_scale(file: File, sex: str, findings: Findings) -> AgeRates:
     if is_xml(file):
         document = xtbml.Document(file)
         _require_scale(file, document.content_type, document.name)
-        published = document.rates()
+        published = document.rates(sex)
     else:
         published = read_life_table(file, sex, SCALE_FUNCTIONS, None, findings)
         _require_scale(file, published.content_type, published.title[:100])

@@ -20,17 +20,21 @@ from storage.readers.tables.numbers import read_numbers
 from storage.readers.tables.table import Column, Table, is_figure, simplified
 
 DatedCurve = tuple[Curve, datetime.date | None]
-MATURITY = ("maturity", "maturity_years", "term", "tenor", "year", "years", "time", "t", "months", "maturity_months")
-SPOT = ("spot", "spot_rate", "rate", "zero_rate", "yield")
+_MONTHS = ("months", "month", "maturity_months", "term_months")
+MATURITY = ("maturity", "maturity_years", "term", "tenor", "year", "years", "time", "t", *_MONTHS)
+SPOT = ("spot", "spot_rate", "rate", "zero_rate", "zero_spot", "yield")
 _BANK_OF_ENGLAND = "years:"
+_UNIT = r"(?i)\s*([(\[](in )?(years?|months?|%|percent)[)\]]|(in )?%)$"
 _FOR_EVER = (999, 1000, 9999)  # a last maturity that only says that the curve goes on
+_HIGHEST_LIKELY_RATE = 0.2
 _FAR_FROM_ZERO = 0.005
 _LARGEST_FORWARD_GAP = 0.1  # between a forward rate and the spot rate at its start
 
 
 def read(file: File, today: datetime.date | None, findings: Findings) -> DatedCurve:
     """Return the curve in a table with a row for each maturity, or in the Bank of England's table of days."""
-    table = read_table(file, (*MATURITY, *SPOT, _BANK_OF_ENGLAND, "euro"))
+    with_units = [f"{name} ({unit})" for name in MATURITY[:4] for unit in ("years", "months")]
+    table = read_table(file, (*MATURITY, *with_units, *SPOT, _BANK_OF_ENGLAND, "euro"))
     table.require_names_among((*MATURITY, *SPOT))
     if table.find(_BANK_OF_ENGLAND):
         return _bank_of_england(table, today, findings)
@@ -38,7 +42,18 @@ def read(file: File, today: datetime.date | None, findings: Findings) -> DatedCu
     if not table.find(*SPOT) and table.find("euro"):
         known = ", ".join(table.headers[1:])
         raise table.fault(f"holds many curves; pick one with rates.country. Known: {known}")
-    return from_columns(table, table.require(*MATURITY), table.require(*SPOT), findings), None
+    return from_columns(table, _column(table, MATURITY), _column(table, SPOT), findings), None
+
+
+def _column(table: Table, names: tuple[str, ...]) -> Column:
+    """Return the column with one of these headers, which may be followed by a unit as in "Spot rate (%)"."""
+    with_unit = [header for header in table.headers if simplified(re.sub(_UNIT, "", header)) in names]
+    if column := table.find(*names) or (table.find(*with_unit) if len(with_unit) == 1 else None):
+        return column
+    raise table.fault(
+        f"no column is headed {names[0]!r}; pick one as {{ file = ..., columns = {{ {names[0]} = ... }} }}. Its"
+        f" headers: {', '.join(table.headers[:60])}{table.elsewhere}"
+    )
 
 
 def from_columns(
@@ -50,7 +65,7 @@ def from_columns(
         raise table.fault(f"has no rates under {spots.header}")
     table, maturities, spots = table.take(kept), maturities.take(kept), spots.take(kept)
     figure, spot = read_numbers(table, _without_units(maturities), spots)
-    maturity = figure / _units_in_a_year(maturities)
+    maturity, spot = figure / _units_in_a_year(maturities), _as_decimals(table, spots, spot, findings)
     order, faults = np.argsort(maturity, kind="stable"), RowByRow()
 
     def too_high(row: int) -> str:
@@ -75,6 +90,20 @@ def from_columns(
     return curve
 
 
+def _as_decimals(table: Table, column: Column, spots: Floats, findings: Findings) -> Floats:
+    """Return the rates divided by 100 if their header says that they are percentages, and warn of any other kind."""
+    header = column.original_header
+    if other := re.search(r"(?i)forward|fwd|discount.factor|continuous|(?<![a-z])par(?![a-z])", header):
+        findings.warn(f"{table.name}: {header} says {other[0]!r}, but was read as annually compounded spot rates")
+    if not re.search(r"(?i)%|percent|pct", header) or column.matches("%").any():
+        return spots
+    if np.abs(spots).max() > _HIGHEST_LIKELY_RATE:
+        return spots / 100
+    # A spreadsheet that shows 3% stores 0.03, whatever its header says.
+    findings.warn(f"{table.name}: {header} is too low for percentages, so {spots[-1]:g} was read as {spots[-1]:.2%}")
+    return spots
+
+
 def _without_units(maturities: Column) -> Column:
     """Return the column with tenors such as 6M and 10 years as bare numbers."""
     bare = pc.replace_substring_regex(maturities.text, r"(?i)(\d)\s*(y|yrs?|years?|m|mo|months?)$", r"\1")
@@ -96,8 +125,12 @@ def _check_maturities(table: Table, header: str, years: Floats, findings: Findin
         raise table.fault(f"the maturities {years[0]:g} to {last:g} are calendar years; give years from today")
     if last > MOST_YEARS and (last not in _FOR_EVER or years[:-1].max(initial=0) > MOST_YEARS):
         raise table.fault(f"row {table.rows[-1]}: {last:g} years is too long, so these are months or days; {as_months}")
-    if len(long := years[years >= 12]) > 2 and not (long % 6).any():
+    long = years[years >= 12]
+    like_months = len(long) > 2 or (len(long) > 1 and long[0] == 12 and not np.isin([5, 10], years).any())
+    if like_months and not (long % 6).any():
         findings.warn(f"{place}: every maturity from 12 to {last:g} is a multiple of 6, as months are; {as_months}")
+    elif last > 60 and not last % 12 and (np.diff(years) == 1).all() and "year" not in header.lower():
+        findings.warn(f"{place}: the maturities run to {last:g} in steps of 1, as months might; {as_months}")
 
 
 def _check_rates(table: Table, header: str, curve: Curve, findings: Findings) -> None:
@@ -109,8 +142,9 @@ def _check_rates(table: Table, header: str, curve: Curve, findings: Findings) ->
             f"the rate falls from {spots[quoted - 1]:.2%} to zero at row {table.rows[quoted]} and stays there, like"
             " padding; remove those rows, and the last forward rate goes on"
         )
-    if (largest := np.abs(spots).max()) > 0.2:
-        findings.warn(f"{table.name}: rates reach {largest:.0%}; if they are percentages, divide them by 100")
+    if (largest := np.abs(spots).max()) > _HIGHEST_LIKELY_RATE:
+        cure = "if they are percentages, divide them by 100, and if discount factors, give their spot rates"
+        findings.warn(f"{table.name}: rates reach {largest:.0%}; {cure}")
         return
     beside = np.maximum(np.append(0, np.abs(spots[:-1])), np.append(np.abs(spots[1:]), 0))
     padded = (np.arange(len(spots)) == quoted) & (0 < quoted < len(spots) - 1)

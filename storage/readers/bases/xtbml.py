@@ -1,5 +1,6 @@
-"""XTbML, the Society of Actuaries' XML format for tables of rates."""
+"""Read XTbML, the Society of Actuaries' XML format for tables of rates."""
 
+import itertools
 import re
 from dataclasses import dataclass, replace
 from xml.etree import ElementTree
@@ -71,9 +72,9 @@ class Document:
         if file.columns:
             raise file.fault("is XTbML, which has no columns to pick; remove the key columns")
 
-    def rates(self) -> PublishedRates:
-        """Return the table that the file's reference picks, or else the only one, with any select rates."""
-        *select, last = parts = self._picked()
+    def rates(self, sex: str) -> PublishedRates:
+        """Return the table that the file's reference picks, or else the only one for `sex`, with any select rates."""
+        *select, last = parts = self._picked(sex)
         if any((part.element.findtext("MetaData/ScalingFactor") or "0").strip() not in ("0", "0.0") for part in parts):
             raise self._file.fault("has a ScalingFactor other than 0; give the rates as plain chances")
         if last.is_by_age and all(part.may_be_select for part in select):
@@ -83,9 +84,10 @@ class Document:
         else:
             advice = _PICK if len(parts) > 1 else "give rates by age, by age and year, or select and then ultimate"
             raise self._file.fault(f"holds {self._contents()}; {advice}")
-        title = ". ".join(filter(None, dict.fromkeys([self.name, last.description, self._description])))
-        sex = published.sex_named_in(self.name) or published.sex_named_in(last.description)
-        found = PublishedRates(self._file.name, title, rates, content_type=self.content_type, sex=sex)
+        descriptions = [self.name, last.description, self._description, *(part.description for part in select)]
+        title = ". ".join(filter(None, dict.fromkeys(descriptions)))
+        named = published.sex_named_in(self.name) or published.sex_named_in(last.description)
+        found = PublishedRates(self._file.name, title, rates, content_type=self.content_type, sex=named)
         return replace(found, select=self._select(select)) if select else found
 
     def _contents(self) -> str:
@@ -96,14 +98,22 @@ class Document:
         )
         return f"{self.name!r} in XTbML, with the table{'s' * (len(self._parts) > 1)} {'; '.join(tables)}"
 
-    def _picked(self) -> list[_Part]:
-        """Return the table that `sheet` picks by its number or by words of its description, or else all of them."""
+    def _picked(self, sex: str) -> list[_Part]:
+        """Return the table that `sheet` picks by its number or by words of its description, or else those of `sex`.
+
+        A select table comes with the ultimate rates that follow it.
+        """
         if (sheet := self._file.sheet) is None:
-            return self._parts
+            sexes = [published.sex_named_in(part.description) for part in self._parts]
+            own = [part for part, named in zip(self._parts, sexes, strict=True) if named == sex]
+            return own if own and all(sexes) else self._parts
         if isinstance(sheet, int) or sheet.isdecimal():
             picked = [part for number, part in enumerate(self._parts, 1) if str(number) == str(sheet)]
         else:
             picked = [part for part in self._parts if re.search(rf"(?i)\b{re.escape(sheet)}(?!\w)", part.description)]
+        for select, ultimate in itertools.pairwise(self._parts):
+            if picked in ([select], [select, ultimate]) and select.is_nested and select.may_be_select:
+                return [select, ultimate]
         if len(picked) != 1:
             raise self._file.fault(f"sheet {sheet!r} picks {len(picked)} tables. It holds {self._contents()}; {_PICK}")
         return picked

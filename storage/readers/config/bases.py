@@ -21,6 +21,7 @@ from models.time import MOST_YEARS
 from storage.readers.bases.mortality import read_mortality
 from storage.readers.files import Inputs
 from storage.readers.policies.book import Policies
+from storage.readers.tables.table import such_rows
 
 _FORWARD_CURVE = (
     "A scenario file gives no curve on each path, so now.rate and now.annuity in contracts use today's forward curve."
@@ -123,7 +124,7 @@ def _check_lives(column: str, book: Book, policies: Policies, bases: list[tuple[
     if (found := np.flatnonzero(unselected)).size:
         policies.cells.findings.warn(
             f"{policies.cells.table.place(found[0], column)}: the issue age {book.issue_age[found[0]]:.4g} is outside"
-            f" the select table, so the ultimate rates are used from the start ({found.size:,} such rows)"
+            f" the select table, so the ultimate rates are used from the start{such_rows(found.size)}"
         )
     if beyond := int((book.age >= end).sum()):
         message = f"{beyond:,} rows are older than the mortality basis allows, and are taken to die in the first step"

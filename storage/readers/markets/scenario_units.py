@@ -9,7 +9,7 @@ from models.markets.scenario_set import ScenarioSet
 
 _SCENARIOS_SAMPLED = 500
 _FEWEST_RETURNS = 20  # independent ones; their volatility is then all but surely within a factor of 2
-_FEWEST_FOR_AUTOCORRELATION = 100
+_FEWEST_FOR_AUTOCORRELATION = 40
 _LARGEST_RATIO = 2.0  # of volatilities; months in place of years give √12
 _SMALLEST_GAP = 0.02  # in volatility, below which a ratio says little
 _LONGEST = 150  # years
@@ -55,4 +55,5 @@ def _reverses_each_step(centred_logs: Floats) -> bool:
     earlier, later = returns[:, :-1], returns[:, 1:]
     if earlier.size < _FEWEST_FOR_AUTOCORRELATION or returns.std() < 1e-5:  # or else rounding is all that moves
         return False
-    return bool((earlier * later).mean() < -0.35 * (returns**2).mean())
+    limit = max(0.35, 3 / np.sqrt(earlier.size))  # at least three standard errors
+    return bool((earlier * later).mean() < -limit * (returns**2).mean())

@@ -22,7 +22,7 @@ from storage.readers.markets.wide_scenarios import read_wide
 def with_scenarios(
     settings: Settings, assumptions: Assumptions, book: Book, inputs: Inputs, findings: Findings
 ) -> Assumptions:
-    """With the market that the files give, if there are any."""
+    """Return the assumptions with the market that the scenario files give, if there are any."""
     timeline = assumptions.timeline(book)
     if scenarios := assumptions.market.scenarios:
         assumptions = _valued_on(scenarios, settings.rates, assumptions, timeline, findings)
@@ -45,7 +45,7 @@ def with_scenarios(
 def _valued_on(
     scenarios: ScenarioSet, rates: Rates, assumptions: Assumptions, timeline: Timeline, findings: Findings
 ) -> Assumptions:
-    """The file's paths, and its deflators, take the place of the run's own."""
+    """Return the assumptions with the file's paths and deflators in place of the run's own."""
     if rates.hull_white:
         raise InputError("rates.hull_white: the scenarios' deflators hold their own rates; remove it")
     if rates.cir:

@@ -16,7 +16,8 @@ from storage.readers.files import File
 from storage.readers.policies.accounts import read_accounts
 from storage.readers.policies.cells import PolicyCells
 from storage.readers.policies.codes import decoded
-from storage.readers.policies.consistency import check_caps, check_currency, check_durations, check_ratchets
+from storage.readers.policies.consistency import check_caps, check_currency, check_durations, check_idle_terms
+from storage.readers.policies.formula_values import with_word_columns
 from storage.readers.policies.identifiers import TOTAL, read_ids
 from storage.readers.policies.issue_ages import issue_age_correction
 from storage.readers.policies.mapping import expected_headers, read_mappings, unused_headers
@@ -60,6 +61,7 @@ def _read(
     common, mappings = read_mappings(table, settings, column_names(terms), findings)
     ignored = tuple(header or "(no header)" for header in unused_headers(table, mappings))
     table = decoded(table, [common, *mappings], settings.codes or {}, column_names(terms), findings)
+    table = with_word_columns(table, [common, *mappings], settings, findings)
     (id_header,), (product_header,) = common["policy_id"].headers, common["product"].headers
     product = _products(table, table.require(product_header), table.require(id_header), settings, findings)
     products = settings.all_products
@@ -79,7 +81,7 @@ def _read(
     kinds = [one.contract.standard_kind for one in terms]
     check_durations(cells, numbers, settings)
     check_caps(cells, own_terms, kinds)
-    check_ratchets(cells, own_terms, kinds)
+    check_idle_terms(cells, own_terms, kinds)
     check_currency(cells, settings.currency)
     issued, today = cells.days("issue_date"), settings.valuation_date.toordinal()
     first_correction, second_correction = (

@@ -16,7 +16,7 @@ from models.time import DAYS_PER_YEAR
 from storage.readers.policies.formula_values import FormulaValues, is_word
 from storage.readers.policies.mapping import PART, VALUATION_DATE, ColumnMapping, no_column, quantity_of
 from storage.readers.tables.formulas import Formula, Reference
-from storage.readers.tables.table import UNKNOWN, Column, Table, as_flags, look_up, simplified
+from storage.readers.tables.table import UNKNOWN, Column, Table, as_flags, look_up, simplified, such_rows
 
 _DATE_FOR = {years: (date, sign) for date, (years, sign) in DATES.items()}
 _ANSWERS = dict.fromkeys(("true", "yes", "y", "t", "1", "1.0"), 1) | dict.fromkeys(
@@ -74,9 +74,8 @@ class PolicyCells:
         defaults = [terms.defaults.get(date) for terms in self._products]
         days = np.array([default.toordinal() if default else np.nan for default in defaults])[self.product]
         for formula, rows in self._sources(DATES[date][0]):  # a row's own years outrank its product's date
-            days[rows & ~np.logical_and.reduce([self.table.require(header).empty for header in formula.headers])] = (
-                np.nan
-            )
+            blank = np.logical_and.reduce([self.table.require(header).empty for header in formula.headers])
+            days[rows & ~blank] = np.nan
         for formula, rows in self._sources(date):
             column = self.table.require(formula.headers[0])
             np.copyto(days, self._values.dates.read(column, rows), where=rows & ~column.empty)
@@ -138,7 +137,7 @@ class PolicyCells:
                     self.findings.warn(
                         f"{self.table.place(filled[0], column.header)}: is filled in, but the contract of product"
                         f" {self._names[self.product[filled[0]]]!r} has no term {name}, so it is not read"
-                        f" ({filled.size:,} such rows)"
+                        f"{such_rows(filled.size)}"
                     )
 
     def _number(self, name: str, rule: Range, products: list[int], known: tuple[Floats, Flags] | None = None) -> Floats:

@@ -1,8 +1,10 @@
 """Apply `[codes.COLUMN]`, which translates the codes of an extract into our words and numbers."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
 import pyarrow as pa
 
 from models.errors import Findings, suggest
@@ -19,6 +21,8 @@ def decoded(table: Table, mappings: list[ColumnMapping], codes: Codes, ours: lis
     Codes for any other header replace its cells, for formulas to use.
     """
     faults = Findings()
+    if "sex" in codes and any("second_sex" in mapping for mapping in mappings):
+        codes = {"second_sex": codes["sex"]} | codes
     for name in sorted(codes, key=lambda name: name in ours):
         if name in ours:
             table = _with_column_for(name, table, mappings, codes[name], findings)
@@ -65,7 +69,18 @@ def _testing_translations(formula: Formula, source: str, copy: str, codes: Mappi
 
 def _translated(column: Column, codes: Mapping[str, object]) -> Column:
     """Return the column with each listed code replaced. Other cells stay, and are checked like any other."""
-    loosely = {simplified(code): value for code, value in codes.items()}
+    loosely = {_spelling(code): value for code, value in codes.items()}
     words, which = column.words()
-    translations = [str(codes.get(word, loosely.get(simplified(word), word))) for word in words]
-    return replace(column, cells=pa.array(translations, pa.string()).take(which), numbers=None)
+    translations = [codes.get(word, loosely.get(_spelling(word), word)) for word in words]
+    # A number in the run file is exact, whichever decimal mark the policy file has.
+    numbers = np.array([value if type(value) in (int, float) else np.nan for value in translations], dtype=float)[which]
+    if column.numbers is not None:
+        kept = np.array([value is word for value, word in zip(translations, words, strict=True)])[which]
+        numbers = np.where(kept, column.numbers, numbers)
+    return replace(column, cells=pa.array(map(str, translations), pa.string()).take(which), numbers=numbers)
+
+
+def _spelling(code: str) -> str:
+    """Return a code so that its spellings match. Spreadsheets turn 01 into 1, and data frames turn 1 into 1.0."""
+    whole = re.fullmatch(r"0*(\d+)([.,]0)?", code)
+    return whole[1] if whole else simplified(code)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from kernels.arrays import Floats
+from kernels.arrays import Flags, Floats
 from models.settings import Settings
 from storage.readers.policies.cells import PolicyCells
+from storage.readers.tables.table import such_rows
 
 
 def check_durations(cells: PolicyCells, numbers: dict[str, Floats], settings: Settings) -> None:
@@ -26,23 +27,27 @@ def check_caps(cells: PolicyCells, terms: dict[str, Floats], kinds: list[str | N
     """Warn of standard contracts whose cap is 0 or below a guarantee. `kinds` is None for other contracts."""
     standard = np.array([kind is not None for kind in kinds])[cells.product]
     cap, guarantee = terms["cap"], np.maximum(terms["death_guarantee"], terms["maturity_guarantee"])
-    if (rows := np.flatnonzero(standard & ((cap == 0) | (cap < guarantee)))).size:
-        cells.findings.warn(
-            f"{cells.table.place(rows[0], 'cap')}: the cap is 0 or below a guarantee, and so limits it ({rows.size:,}"
-            " such rows); leave the cell empty for no cap"
-        )
+    problem = "the cap is 0 or below a guarantee, and so limits it"
+    _warn(cells, "cap", standard & ((cap == 0) | (cap < guarantee)), problem, "leave the cell empty for no cap")
 
 
-def check_ratchets(cells: PolicyCells, terms: dict[str, Floats], kinds: list[str | None]) -> None:
-    """Warn of standard contracts whose ratchet has no guarantee to step up. `kinds` is None for other contracts."""
+def check_idle_terms(cells: PolicyCells, terms: dict[str, Floats], kinds: list[str | None]) -> None:
+    """Warn of standard contracts with a rider that has nothing to act on. `kinds` is None for other contracts."""
     standard = np.array([kind is not None for kind in kinds])[cells.product]
     on_death = np.array([kind != "pure_endowment" for kind in kinds])[cells.product] * terms["death_guarantee"]
     at_maturity = np.array([kind != "term" for kind in kinds])[cells.product] * terms["maturity_guarantee"]
-    if (rows := np.flatnonzero(standard & (terms["ratchet"] == 1) & (on_death + at_maturity == 0))).size:
-        cells.findings.warn(
-            f"{cells.table.place(rows[0], 'ratchet')}: the ratchet does nothing, since it steps up only a death or"
-            f" maturity guarantee that the row has, and no withdrawal ({rows.size:,} such rows); give a guarantee"
-        )
+    unguaranteed = standard & (on_death + at_maturity == 0)
+    problem = "the ratchet does nothing, since it steps up only a death or maturity guarantee, and no withdrawal"
+    _warn(cells, "ratchet", unguaranteed & (terms["ratchet"] == 1), problem, "give a guarantee")
+    balance = terms["withdrawal_balance"]
+    undrawn = standard & (terms["withdrawal"] == 0) & (balance > 0) & np.isfinite(balance)
+    _warn(cells, "withdrawal_balance", undrawn, "the balance does nothing, since none is withdrawn", "give withdrawal")
+
+
+def _warn(cells: PolicyCells, column: str, doubtful: Flags, problem: str, cure: str) -> None:
+    """Warn once of all the `doubtful` rows, naming the first."""
+    if (rows := np.flatnonzero(doubtful)).size:
+        cells.findings.warn(f"{cells.table.place(rows[0], column)}: {problem}{such_rows(rows.size)}; {cure}")
 
 
 def check_currency(cells: PolicyCells, currency: str | None) -> None:

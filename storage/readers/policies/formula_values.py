@@ -1,12 +1,16 @@
 """Work out the formulas of `[columns]` for the rows of a policy file."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 
 from kernels.arrays import Flags, Floats
 from models.errors import Findings
+from models.settings import Settings
 from models.time import DAYS_PER_YEAR
+from storage.readers.policies.mapping import VALUATION_DATE, ColumnMapping
 from storage.readers.tables.dates import DateFormat, DateReader
 from storage.readers.tables.formulas import Formula, Reference
 from storage.readers.tables.numbers import NumberReader
@@ -56,6 +60,32 @@ class FormulaValues:
 
     def _columns(self, headers: Iterable[str]) -> list[Column]:
         return [self._table.require(header) for header in dict.fromkeys(headers)]
+
+
+def with_word_columns(table: Table, mappings: list[ColumnMapping], settings: Settings, findings: Findings) -> Table:
+    """Return the table with a column for each formula that gives words, and point the `mappings` at those.
+
+    The product may be one of them, so they are worked out first, and cannot use our other columns.
+    """
+    columns: dict[Formula, Column] = {}
+
+    def ours(reference: Reference) -> Floats:
+        if reference.name != VALUATION_DATE:
+            raise table.fault(f"a formula that gives a word can use only headers, and not our column {reference.name}")
+        return np.full(len(table), settings.valuation_date.toordinal() / DAYS_PER_YEAR)
+
+    for mapping in mappings:
+        for name, formula in mapping.items():
+            if not formula.words:
+                continue
+            if formula not in columns:
+                numeric, dated = formula.headers_of("number"), formula.headers_of("date")
+                values = FormulaValues(table, numeric, dated, settings.date_format, findings)
+                chosen, _ = values.evaluate(formula, np.ones(len(table), dtype=bool), ours)
+                words = pa.array([*formula.words, ""]).take(np.nan_to_num(chosen, nan=len(formula.words)).astype(int))
+                columns[formula] = Column(f"{name}: {formula.text}", words)
+            mapping[name] = replace(Formula.of_header(columns[formula].header), text=formula.text)
+    return replace(table, columns=(*table.columns, *columns.values()))
 
 
 def is_word(texts: list[str], word: str) -> Floats:

@@ -7,14 +7,17 @@ from models.errors import Findings, InputError
 from models.policies.columns import DATES, WORDS
 from models.products import Columns
 from models.settings import Settings
-from storage.readers.tables.formulas import Formula, parse, words_in
+from storage.readers.tables.dates import looks_dated
+from storage.readers.tables.formula_parser import parse, words_in
+from storage.readers.tables.formulas import Formula
 from storage.readers.tables.table import Table, simplified
 
 ColumnMapping = dict[str, Formula]
 _SAME_THING = {date: years for date, (years, _) in DATES.items()} | {years: date for date, (years, _) in DATES.items()}
 PART = "fund_value."  # and then a fund's name: that part of a spread account
 VALUATION_DATE = "valuation_date"
-_CURRENCY = ("currency", "currency_code", "ccy")
+_CURRENCY = ("currency", "currency_code", "policy_currency", "contract_currency", "ccy", "curr", "währung", "devise")
+_DATE_IN_DIGITS = r"(19|20|21)\d\d[01]\d[0-3]\d"
 _NEARLY = 0.8
 _UNITS = re.compile(r"\(.*\)|\[.*\]|[%€$£]|(^annual|^yearly)_|_(rate|pct|percent|amount|eur|usd|gbp|years|pa)$")
 
@@ -44,11 +47,9 @@ def read_mappings(
 ) -> tuple[ColumnMapping, list[ColumnMapping]]:
     """Return the mapping for all rows, and that of each of `settings.all_products`."""
     own = Findings()
-    dates = [
-        VALUATION_DATE,
-        *DATES,
-        *(str(source) for name, source in (settings.columns or {}).items() if name in DATES),
-    ]
+    dates = [name for name in (VALUATION_DATE, *DATES) if name not in table.headers]
+    if settings.columns or any(product.columns for product in settings.all_products.values()):
+        dates += [column.header for column in table.columns if looks_dated(column, settings.date_format)]
     if settings.columns is None:
         headers = {name: column.header for name in known if (column := table.find(name))}
         common = {name: Formula.of_header(header) for name, header in headers.items()}
@@ -67,6 +68,7 @@ def read_mappings(
         )
     own.stop_if_faulty()
 
+    _warn_of_dates_as_numbers(table, by_product, findings)
     _check_unused(unused_headers(table, by_product), table, settings, known, findings)
     if missing := [name for name in ("policy_id", "product") if name not in common]:
         raise InputError(*(no_column(table, name) for name in missing))
@@ -84,7 +86,7 @@ def no_column(table: Table, name: str) -> str:
     either = f"{name} or {_SAME_THING[name]}" if name in _SAME_THING else name
     return (
         f"{table.name}: has no {either} column; add one, or name it under [columns]. Its headers:"
-        f" {', '.join(table.headers[:60])}"
+        f" {', '.join(table.headers[:60])}{table.elsewhere}"
     )
 
 
@@ -95,10 +97,34 @@ def _parse_all(
     mapping = {}
     for name, source in _flat(columns).items():
         with findings.collecting(f"{table.name}, for {key}.{name}: "):
-            mapping[name] = parse(source, table.headers, [*known, VALUATION_DATE], dates)
-            if name in (*WORDS, *DATES) and not mapping[name].is_one_header:
-                raise InputError(f"{name} is not a number, so it takes one header and no arithmetic")
+            others = [ours for ours in (*known, VALUATION_DATE) if ours != name]
+            mapping[name] = parse(source, table.headers, others, dates)
+            _check_formula(name, mapping[name])
     return mapping
+
+
+def _check_formula(name: str, formula: Formula) -> None:
+    """Raise `InputError` if a formula cannot give what our column `name` holds."""
+    if formula.is_one_header:
+        return
+    if name in DATES:
+        raise InputError(f"{name} takes one header and no arithmetic; work out {DATES[name][0]} instead")
+    if name == "policy_id" or (name in WORDS and not formula.words):
+        raise InputError(f"{name} is not a number, so it takes one header and no arithmetic")
+    if name not in WORDS and formula.words:
+        raise InputError(f"{name} takes a number or a condition, and not the word {formula.words[0]!r}")
+
+
+def _warn_of_dates_as_numbers(table: Table, mappings: list[ColumnMapping], findings: Findings) -> None:
+    """Warn of a formula that seems to subtract one date such as 20260930 from another, as if both were numbers."""
+    for formula in dict.fromkeys(formula for mapping in mappings for formula in mapping.values()):
+        headers = formula.headers_of("number") if "-" in formula.text and "10000" not in formula.text else []
+        dated = [header for header in headers if re.fullmatch(_DATE_IN_DIGITS, table.require(header).cell(0))]
+        if len(dated) > 1:
+            findings.warn(
+                f"{table.name}: {formula.text!r} reads {' and '.join(dated)} as numbers; if they are dates, write"
+                " years(from, to)"
+            )
 
 
 def _bare(header: str) -> str:

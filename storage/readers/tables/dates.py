@@ -95,6 +95,13 @@ class DateReader:
         return {"%d/%m/%Y" if first > 12 else "%m/%d/%Y" for first, second in pairs if (first > 12) != (second > 12)}
 
 
+def looks_dated(column: Column, pattern: str | None) -> bool:
+    """Return whether a column's first cell is a date that cannot be a number, as 2026-09-30 is and 20260930 is not."""
+    cell = _TIME.sub("", column.cell(int(np.argmin(column.empty))))
+    dated = _DAY_MONTH_EITHER_WAY.fullmatch(cell) or any(_parsed(cell, form) for form in (*_UNAMBIGUOUS, pattern or ""))
+    return bool(dated and cell and not cell.isdecimal())
+
+
 def _parsed(text: str, pattern: str) -> datetime.date | None:
     """Return the date if the text fits the `strptime` pattern, and otherwise None."""
     try:

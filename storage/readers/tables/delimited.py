@@ -13,7 +13,7 @@ import pyarrow.csv
 
 from models.errors import InputError
 from storage.readers.files import File
-from storage.readers.tables.table import HEADER_WITHIN, MOST_ROWS, TOO_MANY_ROWS, Column, Table, header_score
+from storage.readers.tables.table import HEADER_WITHIN, MOST_ROWS, TOO_MANY_ROWS, Column, Table, header_score, such_rows
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _PROPHET_HEADER = r"!\d*"
@@ -28,7 +28,7 @@ def read(file: File, expected: Sequence[str]) -> Table:
     lines = [line.decode() for line in itertools.islice(io.BytesIO(content), HEADER_WITHIN)]
     if not "".join(lines).strip():
         raise file.fault("is empty")
-    line_ends = _count(content, "\n")
+    line_ends = content.count(b"\n")
     if line_ends > MOST_ROWS + HEADER_WITHIN:
         raise file.fault(TOO_MANY_ROWS)
     try:
@@ -43,12 +43,6 @@ def read(file: File, expected: Sequence[str]) -> Table:
     except csv.Error as error:
         raise file.fault(f"cannot be read as a table ({error}); look for a quotation mark that is not closed") from None
     return replace(table, separator=separator, titles=titles, rows_above=above)
-
-
-def _count(content: bytes, character: str) -> int:
-    """Count a character as `bytes.count` does, but several times faster."""
-    codes, block = np.frombuffer(content, np.uint8), 2**18
-    return sum(int(np.count_nonzero(codes[at : at + block] == ord(character))) for at in range(0, len(codes), block))
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -127,8 +121,7 @@ def _read_irregular(file: File, records: Iterator[tuple[int, list[str]]]) -> Tab
         if len(record) > most or "".join(record[width:]).strip()
     ]
     if faults:
-        first = f"{faults[0]}{f' ({len(faults):,} such rows)' if faults[1:] else ''}"
-        raise InputError(f"{first}. The header: {', '.join(headers[:60])}", *faults[1:5], count=len(faults))
+        raise InputError(f"{faults[0]}{such_rows(len(faults))}. The header: {', '.join(headers[:60])}", *faults[1:5])
     kept = [[*record[:width], *[None] * (width - len(record))] for _, record in filled]
     rows = np.array([line for line, _ in filled], dtype=np.int64)
     widths = np.array([min(len(record), width) for _, record in filled], dtype=np.int64)

@@ -1,4 +1,4 @@
-"""A table's faults are found column by column, and read row by row."""
+"""List a table's faults row by row, though they are found column by column."""
 
 import itertools
 import re
@@ -14,10 +14,12 @@ class RowByRow(Findings):
         self._kinds: dict[tuple[str, ...], int] = {}
 
     def add(self, *faults: str, count: int = 0) -> None:
+        """Record faults of one kind."""
         if faults:
             self._kinds[faults] = max(count, len(faults))
 
     def pass_to(self, findings: Findings) -> Findings:
+        """Add as many faults as can be shown to `findings`, taking the kinds in turn, and return it."""
         in_turn = dict.fromkeys(filter(None, itertools.chain(*itertools.zip_longest(*self._kinds))))
         repeats = sum(map(len, self._kinds)) - len(in_turn)
         room = FAULTS_SHOWN - len(findings.error().faults)
@@ -27,6 +29,7 @@ class RowByRow(Findings):
         return findings
 
     def stop_if_faulty(self) -> None:
+        """Raise an `InputError` if any fault has been recorded."""
         self.pass_to(Findings()).stop_if_faulty()
 
 

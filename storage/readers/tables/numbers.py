@@ -21,7 +21,9 @@ _MARKS = {".": ",", ",": "."}  # a decimal mark, and what separates thousands be
 def _pattern(mark: str) -> str:
     """Return the regular expression for a number that has this decimal mark."""
     grouped = rf"[1-9]\d{{0,2}}(\{_MARKS[mark]}\d{{3}})+|[1-9]\d{{0,2}}([{_GROUPING_SPACES}]\d{{3}})+"
-    return rf"^[+\-−]?((\d+|{grouped})(\{mark}\d*)?|\{mark}\d+)([eE][+-]?\d+)?[{_GROUPING_SPACES}]?%?$"
+    ending = rf"([eE][+-]?\d+)?[{_GROUPING_SPACES}]?"
+    with_decimals = rf"(\d+|{grouped})\{mark}\d*|\{mark}\d+"
+    return rf"^[+\-−]?((\d+|{with_decimals}){ending}%?|({grouped}){ending})$"  # so 1,125% has decimals
 
 
 class NumberReader:

@@ -32,6 +32,11 @@ def is_figure(cell: str) -> bool:
     return bool(re.match(_FIGURE, cell))
 
 
+def such_rows(count: int) -> str:
+    """Return what a message about one row adds if there are more like it."""
+    return f" ({count:,} such rows)" if count > 1 else ""
+
+
 def look_up(words: Iterable[str], known: Mapping[str, int]) -> Integers:
     """Return each word's code in `known`, as it is spelt or else simplified, or `UNKNOWN`."""
     loosely = {simplified(word): code for word, code in known.items()}
@@ -140,12 +145,10 @@ class Table:
     def complete(self, column: Column) -> Column:
         """Return the column, or raise `InputError` if some row of a text file ends before it."""
         if self.widths is not None and (short := np.flatnonzero(as_flags(column.cells.is_null()))).size:
-            faults = (
-                f"{self.name}, row {self.rows[row]}: ends before the column {column.header}; the header has more"
-                f" cells, but this row has {self.widths[row]}; complete or remove it"
-                for row in short[:_LISTED_SINGLY]
+            raise InputError(
+                f"{self.name}, row {self.rows[short[0]]}: ends before the column {column.header}; the header has more"
+                f" cells, but this row has {self.widths[short[0]]}; complete or remove it{such_rows(short.size)}"
             )
-            raise InputError(*faults, count=len(short))
         return column
 
     def require_names_among(self, known: Sequence[str]) -> None:
@@ -160,7 +163,7 @@ class Table:
         found = [self.unread] if self.unread else []
         if self.widths is not None and (short := np.flatnonzero(self.widths < self.widths.max())).size:
             found.append(
-                f"{self.name}, row {self.rows[short[0]]}: has fewer cells than the others ({short.size:,} such rows)."
+                f"{self.name}, row {self.rows[short[0]]}: has fewer cells than the others{such_rows(short.size)}."
                 " It was taken to lack only its last columns, which are not read; check that no other cell is missing"
             )
         return found
@@ -169,7 +172,13 @@ class Table:
         """Return the column that `find` gives, or raise `InputError` with the headers that the table has."""
         if column := self.find(*names):
             return column
-        raise self.fault(f"no column is headed {' or '.join(map(repr, names))}; {suggest(names[0], self.headers)}")
+        advice = suggest(names[0], self.headers)
+        raise self.fault(f"no column is headed {' or '.join(map(repr, names))}; {advice}{self.elsewhere}")
+
+    @property
+    def elsewhere(self) -> str:
+        """The end of a message about a missing column, which says what else the file holds."""
+        return f". In {self.unread}" if self.unread else ""
 
     def take(self, rows: Flags | Integers) -> "Table":
         """Return the table at the chosen rows only."""
@@ -215,12 +224,13 @@ class Table:
         if len(rows) <= _LISTED_SINGLY:
             findings.add(*(f"{self.place(row, header)}: {explain(row)}" for row in rows.tolist()))
             return
-        kind, faults = np.zeros(len(rows)) if kinds is None else kinds[rows], []
-        for first in np.sort(np.unique(kind, return_index=True)[1])[:FAULTS_SHOWN]:
+        kind = np.zeros(len(rows)) if kinds is None else kinds[rows]
+        firsts, faults = np.sort(np.unique(kind, return_index=True)[1]), []
+        for first in firsts[:FAULTS_SHOWN]:
             alike = rows[kind == kind[first]]
             others = f" ({len(alike):,} such rows, down to row {self.rows[alike[-1]]})" if len(alike) > 1 else ""
             faults.append(f"{self.place(alike[0], header)}: {explain(alike[0])}{others}")
-        findings.add(*faults, count=len(rows))
+        findings.add(*faults, count=len(firsts))
 
     def refuse(self, findings: Findings, column: Column, wrong: Flags, problem: str) -> None:
         """Record a fault for each `wrong` cell, quoting it."""

@@ -11,7 +11,7 @@ from models.errors import InputError
 from models.results.value import book_results
 from models.time import Timeline
 from storage.readers.policies.issue_ages import calendar_years
-from storage.readers.tables.formulas import parse
+from storage.readers.tables.formula_parser import parse
 from storage.reports.check import control_tables
 from storage.reports.formats import Money
 from support import faults, write_run
@@ -60,6 +60,9 @@ def test_codes_and_dates_give_our_columns(extract):
         ("where(Sex == '1', 1, 2) + where(Sex == 0, 10, 20)", [12, 21]),
         ("where(Start < 2020-01-01 and Entry >= 40, 3, 4)", [4, 3]),
         ("where(issue_date == '2023-09-30', 3, 4)", [3, 4]),
+        ("where((Entry > 50) & (Plan <> 'E7') | (Paid > 99), 3, 4)", [3, 4]),
+        ("End - Start", [3653 / 365.25, 20]),
+        ("max(End, 2034-01-01) - (Start + 1)", [3746 / 365.25 - 1, 19]),
         ("years(Start, End)", [3653 / 365.25, 20]),
         ("maturity_date - issue_date", [3653 / 365.25, 20]),
         ("min(cap, 9) * (age > 55)", [9, 0]),
@@ -67,6 +70,32 @@ def test_codes_and_dates_give_our_columns(extract):
 )
 def test_formulas_have_conditions_dates_and_our_own_columns(extract, formula, expected):
     assert extract(premium=formula).book.terms["premium"] == approx(expected)
+
+
+def test_a_formula_may_give_a_word(extract):
+    run = extract({"product": {}}, product="'term'", line="where(Start < valuation_date - 5, 'Old', 'New')")
+    assert [list(run.settings.all_products)[product] for product in run.book.product] == ["term", "term"]
+    assert [run.lines[line] for line in run.book.line] == ["New", "Old"]
+
+
+def test_dates_in_digits_are_numbers_unless_they_stand_beside_a_date(tmp_path):
+    def read(premium):
+        columns = {name: name for name in ("policy_id", "product", "age", "term", "fund_value")}
+        rows = [{"a": 20200101, "b": 20240101}]
+        return thiele.read_run(write_run(tmp_path, rows, columns=columns | {"issue_date": "a", "premium": premium}))
+
+    for formula in ("(b - a) / 10000", "years(a, b)", "b - issue_date", "4 * (a >= 20200101)"):
+        assert (read(formula).book.terms["premium"], read(formula).warnings) == (approx([4]), ())
+    assert "if they are dates, write years(from, to)" in read("b - a").warnings[0]
+
+
+def test_codes_match_however_a_program_wrote_the_number_and_give_exact_numbers(tmp_path):
+    text = "policy_id;product;age;term;fund_value;sex;second_sex;second_age;joint;premium\n"
+    text += "1;term;50,5;9;1;1.0;2;50;last;A\n2;term;50,5;9;1;2;01;50;last;1,5\n"
+    codes = {"sex": {"01": "M", "02": "F"}, "premium": {"A": 1.125}}
+    book = thiele.read_run(write_run(tmp_path, text, codes=codes)).book
+    assert (book.sex.tolist(), book.second_sex.tolist()) == ([0, 1], [1, 0])
+    assert book.terms["premium"].tolist() == [1.125, 1.5]
 
 
 def test_a_flag_is_a_condition_or_a_code_of_a_shared_column(extract):
@@ -82,6 +111,13 @@ def test_a_flag_is_a_condition_or_a_code_of_a_shared_column(extract):
         ({"premium": "withdrawal", "withdrawal": "2 * premium"}, "go round in a circle"),
         ({"guarantee": "death_guarantee"}, "go round in a circle"),
         ({"premium": "product + 1"}, "compare it as product == 'word'"),
+        ({"premium": "where(issue_date < 2020, 1, 2)"}, "a date is used as a number"),
+        ({"fee": "fee"}, "no column is headed 'fee'"),
+        ({"premium": "Start + 10"}, "it gives a date"),
+        ({"term": "(End - valuation_date) / 365.25"}, "in years already"),
+        ({"premium": "'T1'"}, "takes a number or a condition"),
+        ({"line": "where(Entry > 50, 'old', 1)"}, "both branches of where"),
+        ({"line": "where(age > 50, 'old', 'young')"}, "can use only headers"),
         ({"codes": {"sex": {"0": "M"}}}, "there is no sex '1'"),
         ({"codes": {"sexx": {"0": "M"}}}, "did you mean 'Sex'"),
     ],
@@ -161,6 +197,11 @@ def test_a_ratchet_with_nothing_to_step_up_gets_a_warning(tmp_path):
     assert "2 such rows" in warning
 
 
+def test_a_balance_that_is_never_withdrawn_gets_a_warning(tmp_path):
+    (warning,) = thiele.read_run(write_run(tmp_path, [{"withdrawal_balance": 100}])).warnings
+    assert "row 2, column withdrawal_balance: the balance does nothing" in warning
+
+
 def test_a_book_has_one_currency(tmp_path):
     rows = [{"currency": "EUR"}, {"currency": "eur"}, {}]
     assert not thiele.read_run(write_run(tmp_path, rows, currency="EUR")).warnings
@@ -174,7 +215,7 @@ def test_a_book_has_one_currency(tmp_path):
 def test_like_faults_are_reported_once_with_their_count(tmp_path):
     said = faults(write_run(tmp_path, [{}] + [{"product": "A"}] * 30 + [{"product": "B"}] * 8))
     assert said.count("there is no product") == 2
-    assert all(words in said for words in ("38 faults", "(30 such rows, down to row 32)", "(8 such rows"))
+    assert all(words in said for words in ("2 faults", "(30 such rows, down to row 32)", "(8 such rows"))
 
 
 def test_check_gives_totals_of_amounts_and_the_ignored_columns(tmp_path):

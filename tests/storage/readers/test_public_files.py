@@ -157,6 +157,8 @@ def words_in(path):
         return ["RFR_spot_no_VA", "SW_Qb_no_VA", "Smith-Wilson"]
     if path.suffix == ".xlsx":
         return ["spec_id, ", "type_1, type_2"]
+    if path.suffix == ".parquet":
+        return ["scenario, time, deflator"]
     content = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
     lines = content.decode("utf-8-sig", "replace").splitlines()[:6]
     rows = map(str.split, lines) if path.suffix == ".txt" else csv.reader(lines)

@@ -138,7 +138,10 @@ def test_no_damaged_file_ends_in_anything_but_an_input_error(tmp_path, seed):
             thiele.read_run(path)
         except thiele.InputError:
             refused += 1
-    assert 50 < refused < 100
+    assert refused > 50
+    for name, content in files.items():
+        (tmp_path / name).write_bytes(content)
+    assert len(thiele.read_run(path).book)  # so it was the damage that was refused
 
 
 @pytest.mark.parametrize("seed", SEEDS)

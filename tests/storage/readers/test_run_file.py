@@ -49,7 +49,7 @@ def test_a_wrong_setting_is_named_with_its_cure(tmp_path, sections, words):
 def test_faults_in_every_file_are_listed_at_once(tmp_path):
     rows = [{"age": -1}] * 25
     message = faults(write_run(tmp_path, rows, lapse={"rate": 4}, rates={"curve": "absent.csv"}))
-    assert message.startswith("27 faults")
+    assert message.startswith("3 faults")
     assert all(
         words in message
         for words in ("lapse.rate", "absent.csv", "policies.csv, row 2, column age", "25 such rows, down to row 26")

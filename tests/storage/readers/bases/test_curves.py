@@ -40,12 +40,19 @@ def read(tmp_path):
         ("Country,Sweden,Euro\n 1 , 0.5 , 0.01\n 2 , 0.5 , 0.02\n", {"country": "euro"}),
         (EIOPA_SHEET, {"country": "Euro"}),
         (EIOPA_SHEET.replace(",", ";").replace(".", ","), {"country": "Euro"}),
+        ("Term (months),Spot rate (%)\n12,1\n24,2\n", {}),
+        ("term;rate\n1;1,000%\n2;2,000%\n", {}),
     ],
-    ids=["columns", "months", "tenors", "empty end", "by country", "EIOPA's sheet", "with decimal commas"],
+    ids=["columns", "months", "tenors", "empty end", "by country", "EIOPA", "commas", "units", "percentages"],
 )
 def test_every_layout_gives_the_same_curve(read, content, settings):
     curve, warnings = read(content, **settings)
     assert (curve.maturities.tolist(), curve.spots.tolist(), warnings) == ([1, 2], [0.01, 0.02], "")
+
+
+@pytest.mark.parametrize(("header", "words"), [("fwd_rate", "says 'fwd'"), ("Spot (%)", "0.02 was read as 2.00%")])
+def test_a_header_that_belies_its_rates_gets_a_warning(read, header, words):
+    assert words in read(f"term,{header}\n1,0.02\n", {"columns": {"spot": 2}})[1]
 
 
 def test_a_saved_sheet_keeps_its_date(read):
@@ -88,6 +95,8 @@ def test_a_curve_that_cannot_be_meant_is_refused(read, words):
     ("rates", "words"),
     [
         (dict.fromkeys((1, 3, 6, 12, 24, 60, 120), 0.02), "as months are"),
+        (dict.fromkeys((3, 6, 12, 24), 0.02), "as months are"),
+        (dict.fromkeys(range(1, 121), 0.02), "as months might"),
         ({1: 0.03, 2: 0, 3: 0.03}, "row 3, column spot: is zero"),
         ({1: 0.03, 2: 0}, "row 3, column spot: is zero"),
         ({19: 0.03, 20: 0.003, 21: 0.03}, "row 3, column spot: makes the forward rate -50%"),

@@ -98,6 +98,21 @@ def test_every_life_table_function_gives_the_same_death_rates(basis, form):
     assert not basis.warnings
 
 
+@pytest.mark.parametrize(("header", "warning"), [("lx", ""), ("TH 00-02", "were read as survivors")])
+def test_survivors_may_have_thousands_separators_and_any_header(basis, header, warning):
+    assert basis.read(f'age,{header}\n60,"100,000"\n61,"90,000"\n62,900\n63,0\n').rates(years=2) == approx([0.1, 0.99])
+    assert (warning in basis.warnings, bool(basis.warnings)) == (True, bool(warning))
+
+
+@pytest.mark.parametrize("sheet", [3, "smoker"])
+def test_a_select_table_is_picked_with_its_ultimate_rates(basis, sheet):
+    others = xtbml_table(["Age", "Duration"], {60: {1: 0.5}}), xtbml_table(["Age"], dict.fromkeys(AGES, 0.5))
+    smokers = xtbml_table(["Age", "Duration"], SELECT, "Smoker, ANB"), xtbml_table(["Age"], ULTIMATE, "Smoker")
+    basis.read(xtbml_of(*others, *smokers), reference={"sheet": sheet})
+    assert basis.rates() == approx([select_q(60, year) for year in range(4)])
+    assert basis.rates(59.9)[0] == approx(select_q(60, 0))
+
+
 def test_the_human_mortality_databases_rates_are_central(basis):
     rows = "".join(f"  2020  {age}  0.25  {1.5 if age < 109 else '.'}  0.5\n" for age in range(100, 111))
     basis.read(f"Atlantis, Death rates (period 1x1)\n\n  Year  Age  Female  Male  Total\n{rows}", ("male", "female"))
@@ -115,6 +130,9 @@ BOTH_SEXES = {
     ),
     "in the headers": by_age("age,qx_f,qx_m", lambda age: (q(age) / 2, q(age))),
     "in German": by_age("Alter,Frauen,Männer", lambda age: (q(age) / 2, q(age))),
+    "in XTbML": xtbml_of(
+        xtbml_table(["Age"], {age: q(age) / 2 for age in AGES}, "Female"), xtbml_table(["Age"], ULTIMATE, "Male")
+    ),
     "rows each": csv(["sex", "age", "qx"], *([s, age, q(age) / k] for s, k in (("F", 2), ("M", 1)) for age in AGES)),
 }
 
@@ -237,6 +255,8 @@ LOW = dict.fromkeys(range(60, 70), 0.01)
 REFUSED = {
     "holds Termination Voluntary (Test)": {"content": xtbml(LOW, content="Termination Voluntary")},
     "holds Selection Factors": {"content": xtbml(ULTIMATE, SELECT, content="Selection Factors")},
+    "holds Mortality Factors": {"content": xtbml(LOW, content="Mortality Factors")},
+    "2: disability": {"content": by_age("age,disability", q)},
     "holds ADB, AD&D": {"content": xtbml(LOW, content="ADB, AD&amp;D")},
     "holds Claim Incidence": {"content": "Content Type:,Claim Incidence\n\n" + by_age("Row\\Column,1", q)},
     "holds 'Remarriage Table'": {"content": xtbml(LOW, name="Remarriage Table")},
@@ -270,6 +290,8 @@ def test_a_table_of_another_kind_is_refused_with_what_it_holds(basis, words):
     ("words", "files"),
     [
         ("the rate is 0 at 10 ages from 50 to 59", {"content": by_age("age,qx", lambda age: q(age) * (age >= 60))}),
+        ("ends at age 75", {"content": by_age("age,qx", lambda age: q(age) * (age <= 75))}),
+        ("by age next birthday", {"content": xtbml(ULTIMATE, name="Age Next Birthday")}),
         ("mostly negative", {"content": xtbml(ULTIMATE), "scale": "age,improvement\n60,-0.01\n"}),
         ("like death rates", {"content": xtbml(ULTIMATE), "scale": by_age("age,rate", q, range(50, 80))}),
         ("is marked as mx", {"content": by_age("age,mx", central), "reference": {"columns": {"qx": 2}}}),
