@@ -29,7 +29,7 @@ class Block:
 def row_blocks(
     book: Book, assumptions: Assumptions, among: Sequence[methods.Method], only: Flags | None = None
 ) -> list[Block]:
-    """In order of fund, so that a fund's blocks are neighbours. The order of the file's rows does not matter."""
+    """Cut a book, or `only` some rows, into blocks, in order of fund. The order of the file's rows does not matter."""
     rows = book.by_id if only is None else book.by_id[only[book.by_id]]
     if not len(rows):
         return []
@@ -45,6 +45,7 @@ def row_blocks(
 
 
 def _cut(rows: Integers, steps: Integers, room: int) -> Iterator[Integers]:
+    """Yield runs of rows, of falling term, that each hold at most `room` row-steps."""
     while len(rows):
         size = max(room // steps[rows[0]], 1)
         yield rows[:size]
@@ -52,7 +53,7 @@ def _cut(rows: Integers, steps: Integers, room: int) -> Iterator[Integers]:
 
 
 def path_blocks(paths: int, steps: int, *, few: bool = False) -> list[range]:
-    """Of nearly equal size, each starting on a tile of random numbers. `few` are as large as memory allows."""
+    """Cut the paths into ranges of nearly equal size, of whole tiles. `few` are as large as memory allows."""
     tiles = -(-paths // PATH_TILE)
     blocks = -(-tiles // max(min(paths + PATH_TILE if few else _MOST_PATHS, _PATH_STEPS // steps) // PATH_TILE, 1))
     edges = [min(tiles * number // blocks * PATH_TILE, paths) for number in range(blocks + 1)]

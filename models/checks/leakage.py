@@ -29,7 +29,7 @@ class Balance:
     items: Floats  # [SOURCES and USES, path]
     known_loss: Floats  # [path]
     unexplained: Floats  # [path]: a simulation's gap beyond its investment gains, and any value beyond its flows
-    price_allowance: float  # how far the gap may follow the sample's prices, which the martingale proof judges
+    price_allowance: float  # how far the gap may follow the sample's prices, which the martingale test judges
 
     @classmethod
     def of(cls, schedule: Schedule, method: ValuationMethod, paths: range, audits: Sequence[RowAudit]) -> Self:
@@ -66,6 +66,8 @@ class Balance:
 
 @dataclass(frozen=True)
 class LeakageTest:
+    """A `LeakageTest` judges whether the sources of money equal its uses, in all the rows tested."""
+
     items: Floats  # [SOURCES and USES, path]
     known_loss: float
     allowed: float  # the most by which the gap may differ from the known loss
@@ -74,6 +76,7 @@ class LeakageTest:
 
     @classmethod
     def of(cls, balances: Sequence[Balance]) -> Self:
+        """Add up the blocks' balances, and work out the gap that chance allows."""
         items, known_loss, unexplained = (
             np.sum([getattr(balance, name) for balance in balances], axis=0)
             for name in ("items", "known_loss", "unexplained")
@@ -88,15 +91,17 @@ class LeakageTest:
 
     @property
     def gap(self) -> tuple[float, float]:
-        """Sources less uses, and its standard error."""
+        """Return sources less uses, and its standard error."""
         return float(_gap(self.items).mean()), error_of_mean(_gap(self.items))
 
     @property
     def reconciles(self) -> bool:
+        """Return whether all cash on every path is accounted for, to rounding."""
         return self.unexplained <= _ROUNDING
 
     @property
     def passed(self) -> bool:
+        """Return whether the cash reconciles, and the gap is within what chance allows."""
         return self.reconciles and bool(abs(self.gap[0] - self.known_loss) <= self.allowed)
 
 

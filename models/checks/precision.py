@@ -15,12 +15,15 @@ ACCURACIES = (0.01, 0.001)
 
 
 def errors_to_either_side(paths: int) -> float:
-    """Of a value's confidence interval: Student's quantile, since its error comes from a few batches."""
+    """Return the half-width of a value's confidence interval, in standard errors.
+
+    It is Student's quantile, since the error comes from a few batches.
+    """
     return float(stdtrit(min(paths, BATCHES) - 1, (1 + CONFIDENCE) / 2))
 
 
 def paths_needed(value: float, error: float, paths: int, accuracy: float) -> float:
-    """For the confidence interval to reach no further than `accuracy` × the value. An exact figure needs none.
+    """Return the paths for a confidence interval within `accuracy` × the value. An exact figure needs none.
 
     It is cautious. An error falls at a rate between 1 / √paths and 1 / paths, so more paths are credited with the
     first and fewer are charged the second. The answer is a power of two, at which Sobol's points are most even.
@@ -34,7 +37,7 @@ def paths_needed(value: float, error: float, paths: int, accuracy: float) -> flo
 
 
 def quantile_interval(sample: Floats, level: float = LEVEL) -> tuple[float, float]:
-    """Between two order statistics, which holds for any distribution. An end that the sample cannot bound is NaN."""
+    """Return a quantile's confidence interval, between two order statistics. An end with no bound is NaN."""
     ordered = np.concatenate([[math.nan], np.sort(sample), [math.nan]])
     at_most = bdtr(np.arange(len(sample) + 1), len(sample), level)  # so many paths lie below the true quantile
     low, high = np.searchsorted(at_most, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
@@ -42,7 +45,10 @@ def quantile_interval(sample: Floats, level: float = LEVEL) -> tuple[float, floa
 
 
 def shortfall_interval(sample: Floats, level: float = LEVEL) -> tuple[float, float]:
-    """Approximate. The few paths in the tail are skewed, so Hall's transformation moves the interval upwards."""
+    """Return an approximate confidence interval for the expected shortfall.
+
+    The few paths in the tail are skewed, so Hall's transformation moves the interval upwards.
+    """
     value, error = measures(sample, level)["expected_shortfall"]
     excess = np.maximum(sample - np.quantile(sample, level), 0)
     skew = np.mean(((excess - excess.mean()) / excess.std()) ** 3) / math.sqrt(len(sample)) if excess.std() else 0.0

@@ -1,4 +1,4 @@
-"""The martingale proof: do deflated prices average what the market says that they should?"""
+"""The martingale test asks whether deflated prices average what the market says that they should."""
 
 from dataclasses import replace
 
@@ -17,15 +17,15 @@ _LARGEST_LOG_VARIANCE = 30
 
 
 def deflated_prices(assumptions: Assumptions, fund: int, timeline: Timeline, paths: range) -> Floats:
-    """The fund's, and the deflator over the curve's discount factor, on the valuation's paths: [2, year, path]."""
+    """Return the fund's deflated price, and the deflator over the curve's discount factor, as [2, year, path]."""
     market = assumptions.paths(PRICING, [fund], timeline, paths)
     growth, weight = market.first.growth, market.first.weights["value"]
     factors = growth, market.discount_ratio * np.ones_like(growth)
     return np.array([compounded(weight * factor)[timeline.year_ends] for factor in factors])
 
 
-def prove(prices: Floats, expected: Floats) -> MartingaleTest:
-    """For `prices[series, year, path]`, with limits that hold however skewed long-dated prices are.
+def martingale_test(prices: Floats, expected: Floats) -> MartingaleTest:
+    """Test `prices[series, year, path]`, with limits that hold however skewed long-dated prices are.
 
     A sample that misses the rare high prices has too low a mean and too low an error. The spread of its logs is not
     so misled, and gives the error that a lognormal price would have. Limits are those of independent paths, since the

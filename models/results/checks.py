@@ -26,7 +26,7 @@ def martingale_results(assumptions: Assumptions, timeline: Timeline, by_fund: Ma
     )
     means = [fund.expected_prices(timeline) for fund in funds]
     expected = np.array([*(fund for fund, _ in means), means[0][1]])[:, ends]
-    test = prices.prove(np.array([*(fund for fund, _ in samples), samples[0][1]]), expected)
+    test = prices.martingale_test(np.array([*(fund for fund, _ in samples), samples[0][1]]), expected)
 
     results, dims = Results(), ("martingale_series", "year")
     results.axis(dims[0], [*(f"fund {fund.name}" for fund in funds), DEFLATOR], "a fund that is held, or the deflator")

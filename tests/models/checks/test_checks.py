@@ -124,7 +124,7 @@ def test_a_correct_run_fails_in_under_one_seed_in_a_hundred(read, paths, section
         price, *audits, _ = (
             job.packed().run() for job in ValidationTests(replace(checked, assumptions=assumptions)).jobs
         )
-        failed += not (prices.prove(price, expected).passed and LeakageTest.of([b for b, _ in audits]).passed)
+        failed += not (prices.martingale_test(price, expected).passed and LeakageTest.of([b for b, _ in audits]).passed)
     assert failed < 3
 
 
