@@ -16,7 +16,7 @@ import cloudpickle
 from distributed import Client, Future, KilledWorker
 
 from flows.execution.identity import code_identity
-from flows.execution.jobs import Job, Result, execute
+from flows.execution.jobs import Batch, Job, Result, execute
 from flows.execution.shared_inputs import Bundle, SharingJob, execute_with
 from flows.execution.subprocesses import Child
 from flows.progress import Watcher
@@ -24,6 +24,7 @@ from models.errors import RunError
 
 BUSY_SECONDS = 30  # how long a scheduler that has answered once may keep us waiting
 WORKERS_SECONDS = 120
+_FEW_JOBS = 64  # are not worth batching
 _RESTARTS = 3  # for each local worker
 
 
@@ -59,7 +60,13 @@ class Cluster(Executor):
         self._lock = threading.Lock()
 
     def results(self, jobs: Sequence[Job[Result]], watcher: Watcher) -> Iterator[Result]:
-        """Yield the results in order, with only a few jobs a thread in flight so that memory stays bounded."""
+        """Return the results in order, with only a few tasks a thread in flight so that memory stays bounded."""
+        if len(jobs) <= _FEW_JOBS or isinstance(jobs[0], SharingJob):
+            return self._one_by_one(jobs, watcher)
+        return itertools.chain.from_iterable(self._one_by_one(Batch.of(jobs), watcher))
+
+    def _one_by_one(self, jobs: Sequence[Job[Result]], watcher: Watcher) -> Iterator[Result]:
+        """Make each job a task of Dask's, and yield the results in order."""
         waiting, in_flight = iter(jobs), deque[tuple[Job[Result], Future[Result]]]()
         window = 0
         for done in range(len(jobs)):
@@ -74,6 +81,8 @@ class Cluster(Executor):
 
     def prepare(self, job: Job[Any]) -> None:
         """Compile a job's kernels once, for all the workers of this machine."""
+        for part in job.jobs if isinstance(job, Batch) else ():
+            self.prepare(part)
         if self._children and job.kind not in self._compiled and (miniature := job.miniature()):
             miniature.run()
             self._compiled.add(job.kind)

@@ -1,11 +1,12 @@
 """What a worker is asked to do. Workers import this, so it must never import Prefect."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Generic, Self, TypeVar
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from flows.execution.identity import code_identity
@@ -24,7 +25,8 @@ from models.projection.schedule import Schedule
 
 Result = TypeVar("Result")
 _CLOSED_FORM_PATHS = 200  # a step in closed form takes as long as this many paths
-_ROWS_TO_MAKE_PATHS = 60  # and making a path as long as projecting this many rows on it
+_ROWS_TO_MAKE_PATHS = 30  # and making a path as long as projecting this many rows on it
+_BATCH_WORK, _MOST_IN_A_BATCH = 400_000_000, 16
 
 
 class Job(ABC, Generic[Result]):
@@ -58,6 +60,45 @@ class Job(ABC, Generic[Result]):
 
 
 @dataclass(frozen=True)
+class Batch(Job[list[Result]]):
+    """A batch is some small jobs in one task, since a task and its inputs cost a few milliseconds to send."""
+
+    jobs: list[Job[Result]]
+
+    @classmethod
+    def of(cls, jobs: Iterable[Job[Result]]) -> list[Self]:
+        """Gather neighbouring jobs. One that is not small stays alone."""
+        batches: list[Self] = []
+        room = 0
+        for job in jobs:
+            work = max(job.work, _BATCH_WORK // _MOST_IN_A_BATCH)
+            if work > room:
+                batches.append(cls([]))
+                room = _BATCH_WORK
+            batches[-1].jobs.append(job)
+            room -= work
+        return batches
+
+    @property
+    def size(self) -> int:
+        """Return the jobs' total size."""
+        return sum(job.size for job in self.jobs)
+
+    @property
+    def work(self) -> int:
+        """Return the jobs' total work."""
+        return sum(job.work for job in self.jobs)
+
+    def run(self) -> list[Result]:
+        """Return each job's result."""
+        return [job.run() for job in self.jobs]
+
+    def packed(self) -> Self:
+        """Return the batch with each job packed."""
+        return type(self)([job.packed() for job in self.jobs])
+
+
+@dataclass(frozen=True)
 class BlockJob(Job[Result]):
     book: Book
     assumptions: Assumptions
@@ -76,12 +117,16 @@ class BlockJob(Job[Result]):
 
     def packed(self) -> Self:
         book, market = self.book.take(self.block.rows), self.assumptions.market
-        used = Schedule(book, self.assumptions)
-        funds = tuple(
-            fund.for_paths(used.timeline, self.paths if number in used.funds_needed else range(0))
-            for number, fund in enumerate(market.funds)
-        )
-        return replace(self, book=book, assumptions=replace(self.assumptions, market=market.with_only(funds)))
+        products, product = np.unique(book.product, return_inverse=True)
+        book = replace(book, product=product)
+        assumptions = replace(self.assumptions, products=tuple(self.assumptions.products[p] for p in products))
+        used = Schedule(book, assumptions)
+        needed = {fund: market.funds[fund].for_paths(used.timeline, self.paths) for fund in used.funds_needed}
+        # Results name a fund by its place, so one that is needed stands in for all that are not.
+        funds = [needed[used.funds_needed[0]]] * len(market.funds)
+        for place, fund in needed.items():
+            funds[place] = fund
+        return replace(self, book=book, assumptions=replace(assumptions, market=market.with_only(funds)))
 
     @property
     def kind(self) -> Hashable:
