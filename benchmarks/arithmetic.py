@@ -1,7 +1,7 @@
 """Measure how much of the core's peak arithmetic each kernel uses.
 
-Operations are counted from the source: a fused multiply-add is two, and a division or a maximum is one. One in double
-precision counts twice, since a register holds half as many.
+Operations are counted from a step's graph or from the source: a fused multiply-add is two, and a division or a maximum
+is one. One in double precision counts twice, since a register holds half as many.
 """
 
 import tempfile
@@ -9,6 +9,7 @@ import time
 import timeit
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -21,22 +22,39 @@ from timing import print_table
 
 import thiele
 from flows.run import planned
-from kernels import hedge_paths, ledger
+from kernels import hedge_paths, ledger, regression
+from kernels.compiler import runner
+from kernels.compiler.expressions import in_order
 from kernels.packs import LANES, WIDTH, load, total
+from kernels.stepping import Rows
 from models.methods.grid import sweep as grid
-from models.methods.regression import fitting
-from models.projection import projecting
+from models.methods.regression import walk
 
 _ROUNDS = 1_000_000
 
 
-def _project(contracts: Any, lapses: Any, paths: Any, *_: Any) -> int:
-    """Return the operations in a call of the kernel `project` with these arguments."""
-    return 58 * contracts.steps.sum() * len(paths.growth) * LANES * paths.growth.itemsize // 4
+@cache
+def _operations(address: int) -> int:
+    """Return the operations on each path in an ordinary step of the program that was compiled to this address."""
+    program = next(program for program, known in runner._addresses.items() if address in known.values())
+    uniforms, outputs = set(program.uniforms), program.usual_outputs
+    varying = (value for value in in_order(outputs.flat(), uniforms.__contains__) if value not in uniforms)
+    sums = sum(not total.equals(0) for total in outputs.sums)
+    return sums + sum(bool(value.operands) and value.op != "assumed" for value in varying)
 
 
-def _add_up(lives: Any, table: Any, places: Any, amounts: Any, rows: int, out: Any) -> int:
-    """Return the operations in a call of the kernel `add_up` with these arguments."""
+def _step(rows: Rows) -> int:
+    """Return the operations, for one path, in a step of the program that these rows run."""
+    return _operations(rows.address) * rows.uniforms.itemsize // 4
+
+
+def _run_steps(rows: Rows, inputs: Any, first_path: int, paths: int, out: Any) -> int:
+    """Return the operations in a call of the kernel `run_steps` with these arguments."""
+    return _step(rows) * rows.steps.sum() * paths
+
+
+def _sum_over_lives(lives: Any, table: Any, places: Any, amounts: Any, rows: int, out: Any) -> int:
+    """Return the operations in a call of the kernel `sum_over_lives` with these arguments."""
     return (4 + 2 * 4) * len(lives) * rows
 
 
@@ -45,24 +63,24 @@ def _roll_back(later: Any, nodes: Any, first: Any, weights: Any, expense: Any, o
     return 2 * 2 * len(nodes) * weights.shape[1] * len(expense)
 
 
-def _fit(terms: Any, row: int, shape: Any, around: Any, training: Any, pace: Any, *_: Any) -> int:
-    """Return the operations in a call of the kernel `fit` with these arguments.
+def _fit(programs: tuple[Rows, Rows], row: int, training: Any, edges: Any, layout: Any, *_: Any) -> int:
+    """Return the operations in a call of the kernel `fit` with these arguments."""
+    products = layout.regressors * (layout.regressors + 2 * (layout.values + 1))
+    in_intervals = (len(edges) - 1) * (products + 2 * (_step(programs[0]) + layout.values))
+    return (edges[-1] * (_step(programs[1]) + 2 * layout.gains) + in_intervals) * len(training.inputs) * LANES
 
-    Every step is traced and has its features, a fitted step has their products, and each pass corrects two parts.
-    """
-    return (210 + 715 * (pace.passes > 0) + 140 * pace.passes).sum() * len(training.start)
 
-
-def _follow(terms: Any, rows: tuple[int, int], *_: Any) -> int:
+def _follow(rows: Rows, some: tuple[int, int], lives: Any, inputs: Any, first_path: int, work: Any, out: Any) -> int:
     """Return the operations in a call of the kernel `follow` with these arguments."""
-    return (122 + 2 * 64) * terms[0].steps[slice(*rows)].sum() * LANES
+    for_lives = 2 * 14 if len(lives.keys) else 0
+    return (_step(rows) + 2 * out.by_step.shape[1] + for_lives) * rows.steps[slice(*some)].sum() * LANES
 
 
 KERNELS: dict[tuple[Any, str], tuple[str, Callable[..., int]]] = {
-    (projecting, "project"): ("valuing riders", _project),
+    (runner, "run_steps"): ("valuing riders", _run_steps),
     (grid, "roll_back"): ("solving on the grid", _roll_back),
-    (ledger, "add_up"): ("reading the grid along paths", _add_up),
-    (fitting, "fit"): ("fitting a regression", _fit),
+    (ledger, "sum_over_lives"): ("reading the grid along paths", _sum_over_lives),
+    (regression, "fit"): ("fitting a regression", _fit),
     (hedge_paths, "follow"): ("hedging by it along paths", _follow),
 }
 
@@ -123,6 +141,7 @@ def shares(folder: Path) -> list[list[str]]:
     with threadpool_limits(1), ExitStack() as patches:
         for job in jobs:
             job.packed().run()  # compiles
+        walk._fits.clear()
         for key in KERNELS:
             patches.enter_context(mock.patch.object(*key, clocked(key, getattr(*key))))
         for job in jobs:

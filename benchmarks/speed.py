@@ -1,131 +1,146 @@
-"""Time whole runs, with start-up and files, beside the peers. It takes about fifteen minutes."""
+"""Time whole runs, with start-up and files, beside JAX. All parts together take about an hour on two cores."""
 
 import argparse
 import os
 import statistics
-import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import arithmetic
 import books
 from commands import Measured, measure, thiele_run
-from timing import peer_speed, print_table
+from timing import print_table
 
-import thiele
-
-PATHS = 4096
-RIDERS = {"riders": True}
-PLAIN = {"riders": False, "extra": books.HEDGING}
-# What a run with --no-track imports.
-DEPENDENCIES = (
-    "numpy, scipy.special, scipy.linalg, numba, pandas, pyarrow.csv, pyarrow.compute, pyarrow.parquet, xarray, zarr,"
-    " distributed, matplotlib.figure, matplotlib.backends.backend_svg, jinja2, xlsxwriter, pydantic, typer,"
-    " rich.progress"
-)
-NUMERICAL = {"numpy", "scipy", "numba", "pandas", "pyarrow", "xarray", "zarr", "dask", "distributed", "matplotlib"}
-Row = list[str]
+Row = tuple[str, str]
+_ROWS_TO_COMPILE = 40
 
 
 class Bench:
-    """A `Bench` runs books of a given size in one folder, and reports each measurement as a row of the table."""
+    """A `Bench` runs books in one folder. Each of its `PARTS` yields rows of the table."""
 
-    def __init__(self, folder: Path, rows: int, peers: dict[str, float]) -> None:
-        self.folder = folder
-        self.rows = rows
-        self.peers = peers
+    PARTS = ("income", "riders", "workers", "many", "release", "annuities", "million", "start_up")
 
-    def run(self, rows: int, paths: int, workers: int, **book: Any) -> Measured:
-        """Write a book, and measure an untracked run of it on so many workers."""
-        return thiele_run(books.write(self.folder, rows, paths, **book), "--no-track", "--workers", str(workers))
+    def __init__(self, folder: Path, scale: float, released: Path | None) -> None:
+        self.folder, self.scale, self.released = folder, scale, released
 
-    def rate(self, name: str, seconds: float) -> Row:
-        """Return a row with the last book's steps a second, and the ratio to each peer's.
+    def rows(self, full: int) -> int:
+        """Return the rows of a book that has so many at full scale."""
+        return round(full * self.scale)
 
-        Only steps that are really projected count, and each of them once. All books have the same terms.
+    def run(
+        self, book: Callable[[Path, int], Path], rows: int, workers: int, python: str | Path = sys.executable
+    ) -> Measured:
+        """Measure an untracked run of a book, after a small one that compiles its kernels.
+
+        One worker gets one core, which the client shares.
         """
-        run = thiele.read_run(self.folder / "run.toml")
-        rate = int(run.assumptions.steps(run.book).sum()) * PATHS / seconds
-        against = "".join(f", {rate / theirs:,.0f} × {peer}" for peer, theirs in self.peers.items())
-        return [name, f"{seconds:.1f} s: {rate / 1e9:.2f} G steps a second{against}"]
+        thiele_run(book(self.folder, _ROWS_TO_COMPILE), "--no-track", python=python)
+        options = "--no-track", "--workers", str(workers)
+        return thiele_run(book(self.folder, rows), *options, python=python, one_core=workers == 1)
 
-    def by_turns(self, book: dict[str, Any]) -> list[float]:
-        """Return the median seconds on one worker and on two, run alternately since a shared machine's speed drifts."""
-        turns = [[self.run(self.rows, PATHS, workers, **book).seconds for workers in (1, 2)] for _ in range(3)]
-        return [statistics.median(times) for times in zip(*turns, strict=True)]
+    def income(self) -> Iterator[Row]:
+        """Yield the speed of valuing a user's contract in one fund and in ten, against JAX."""
+        peer = ["uv", "run", "--quiet", "--isolated", "--no-project", "--with", "jax"]
+        jax = float(measure(*peer, Path(__file__).with_name("peer_jax.py"), one_core=True).output)
+        yield "a lifetime withdrawal written in JAX, one core", f"{jax / 1e9:.2f} G steps a second"
+        rows = self.rows(50_000)
+        one, ten = (self.run(partial(books.incomes, paths=4096, funds=n), rows, 1).seconds for n in (1, 10))
+        rate = rows * 4096 * 360 / one
+        found = f"{one:.0f} s: {rate / 1e9:.2f} G steps a second, {rate / jax:.1f} × JAX"
+        yield f"the same as a user's contract: {rows:,} rows × 4,096 paths × 360 months, one core", found
+        yield "the same, spread over ten funds", f"{ten:.0f} s: {one / ten:.2f} × that speed"
 
-    def speeds(self) -> Iterator[Row]:
-        """Yield the speeds of valuing and of hedging, and the gain from a second worker."""
-        valuing = self.by_turns(RIDERS)
-        hedging = self.by_turns(PLAIN)
-        yield self.rate("valuing ratchet + withdrawal + dynamic lapse", valuing[0])
-        yield self.rate("hedging plain contracts, four strategies, random lives", hedging[0])
-        grouped = self.run(self.rows, PATHS, 1, **PLAIN, lives=50).seconds
-        yield ["the same with 50 lives a row", f"{grouped:.1f} s: {grouped / hedging[0]:.1f} × the time"]
-        minimal = self.run(self.rows, PATHS, 1, **PLAIN, market=books.MINIMAL).seconds
-        yield self.rate("single lives in the minimal market", minimal)
-        for name, (one, two) in {"valuing": valuing, "hedging": hedging}.items():
-            yield [f"two workers against one, {name}", f"{two:.1f} s: {one / two:.2f} × the speed"]
+    def riders(self) -> Iterator[Row]:
+        """Yield the time of hedging and stressing a large book with riders, against valuing it."""
+        rows, book = self.rows(200_000), partial(books.write, paths=1024, riders=True)
+        valuing = self.run(book, rows, 2).seconds
+        all_stages = self.run(partial(book, extra=books.HEDGING + books.SOLVENCY), rows, 2).seconds
+        found = f"{all_stages:.0f} s: {all_stages / valuing:.1f} × the {valuing:.0f} s of valuing them"
+        yield f"{rows:,} rider rows × 1,024 paths with hedging and solvency, two workers", found
 
-    def scaling(self) -> Iterator[Row]:
-        """Yield how time and memory grow with the policies and the paths, on two workers apart from the client."""
-        rows = self.rows // 5
-        base = self.run(rows, PATHS, 2, **PLAIN)
-        for name, size in (("policies", (10 * rows, PATHS)), ("paths", (rows, 10 * PATHS))):
-            more = self.run(*size, 2, **PLAIN)
-            memory = f"a worker's memory {base.workers_memory / 2**20:,.0f} → {more.workers_memory / 2**20:,.0f} MB"
-            found = f"{more.seconds / base.seconds:.1f} × the time; {memory}"
-            yield [f"hedging {rows:,} rows, and then ten times the {name}", found]
+    def workers(self) -> Iterator[Row]:
+        """Yield the gain from a second worker."""
+        rows = self.rows(60_000)
+        for name, riders, extra in (("valuing riders", True, ""), ("hedging plain contracts", False, books.HEDGING)):
+            book = partial(books.write, paths=4096, riders=riders, extra=extra)
+            one, two = (self.run(book, rows, workers).seconds for workers in (1, 2))
+            found = f"{two:.0f} s: {one / two:.2f} × the speed"
+            yield f"two workers against one, {name}: {rows:,} rows × 4,096 paths", found
 
-    def largest(self, rows: int) -> Iterator[Row]:
-        """Yield the time and total memory of a very large run with hedging and solvency."""
-        taken = self.run(rows, 1000, 2, riders=False, extra=books.HEDGING + books.SOLVENCY)
-        found = f"{taken.seconds:.0f} s, {taken.all_memory / 1e9:.1f} GB in all"
-        yield [f"{rows:,} policies × 1,000 paths with hedging and solvency, two workers", found]
+    def many(self) -> Iterator[Row]:
+        """Yield the time with 2,000 products, funds or lines against that with 20."""
+        rows, most = self.rows(20_000), self.rows(2000)
+        for column in ("product", "fund", "line"):
+            book = partial(books.in_many, paths=4096, column=column)
+            few, many = (self.run(partial(book, count=count), rows, 2).seconds for count in (20, most))
+            found = f"{many:.0f} s: {many / few:.1f} × the time"
+            yield f"{most:,} {column}s against 20: {rows:,} rows × 4,096 paths, two workers", found
+
+    def release(self) -> Iterator[Row]:
+        """Yield the time of the standard contract against that of an earlier release, if its Python was given."""
+        if not self.released:
+            return
+        for full, riders, extra in (
+            (30_000, True, ""),
+            (30_000, False, books.HEDGING),
+            (1000, True, books.HEDGING),
+            (10_000, True, books.HEDGING),
+        ):
+            rows, book = self.rows(full), partial(books.write, paths=4096, riders=riders, extra=extra)
+            now, before = (self.run(book, rows, 1, python).seconds for python in (sys.executable, self.released))
+            work = f"{'hedging' if extra else 'valuing'} {rows:,} {'rider' if riders else 'plain'} rows"
+            yield f"{work} × 4,096 paths, one core", f"{now:.0f} s: {now / before:.2f} × the earlier release's time"
+
+    def annuities(self) -> Iterator[Row]:
+        """Yield the time of all Greeks for a book like Gan and Valdez's."""
+        rows = self.rows(190_000)
+        taken = self.run(partial(books.annuities, paths=1000, extra=books.GREEKS), rows, 2)
+        yield f"{rows:,} annuities in ten funds × 1,000 paths with all Greeks, two workers", _time_and_memory(taken)
+
+    def million(self) -> Iterator[Row]:
+        """Yield the time and the memory of every stage on a very large book of the shipped contracts."""
+        rows, extra = self.rows(1_000_000), books.HEDGING + books.GREEKS + books.SOLVENCY
+        taken = self.run(partial(books.mixed, paths=256, extra=extra), rows, 2)
+        name = f"{rows:,} policies of eight contracts × 256 paths with hedging, Greeks and solvency, two workers"
+        yield name, _time_and_memory(taken)
 
     def start_up(self) -> Iterator[Row]:
-        """Yield the time of a tiny run, what Prefect adds to it, and what `thiele --help` imports."""
-        run = books.write(self.folder, 10, 1000, **RIDERS)
-        commands = (
-            lambda: measure(sys.executable, "-c", f"import {DEPENDENCIES}"),
-            lambda: thiele_run(run, "--no-track"),
-            lambda: thiele_run(run),
+        """Yield the time of a tiny run, and what Prefect adds to it."""
+        file = books.write(self.folder, 10, 1000, riders=True)
+        thiele_run(file, "--no-track")
+        first_tracked = thiele_run(file).seconds
+        plain, tracked = (
+            statistics.median(thiele_run(file, *options).seconds for _ in range(3)) for options in (["--no-track"], [])
         )
-        first_tracked = commands[2]().seconds
-        imports, plain, tracked = (statistics.median(command().seconds for _ in range(5)) for command in commands)
-        yield ["a ten-policy run", f"{plain:.1f} s: {plain / imports:.1f} × importing its dependencies"]
-        added = f"{tracked - plain:.1f} s; {first_tracked - plain:.1f} s with a new database"
-        yield ["what Prefect adds to it", added]
-        help_ = [sys.executable, "-X", "importtime", "-m", "thiele", "--help"]
-        listed = subprocess.run(help_, check=True, capture_output=True, text=True).stderr.splitlines()
-        imported = NUMERICAL & {line.split("|")[-1].strip() for line in listed}
-        yield ["numerical libraries that `thiele --help` imports", ", ".join(sorted(imported)) or "none"]
+        yield "a ten-policy run", f"{plain:.1f} s"
+        yield "what Prefect adds to it", f"{tracked - plain:.1f} s; {first_tracked - plain:.1f} s with a new database"
+
+
+def _time_and_memory(taken: Measured) -> str:
+    return f"{taken.seconds:.0f} s, {taken.all_memory / 1e9:.1f} GB in all"
 
 
 def main() -> None:
-    """Take every measurement, and print the table of whole runs and then that of the kernels."""
+    """Take the measurements, and print the table of whole runs and then that of the kernels."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peers", type=Path, help="the folder that holds peer_lifelib.py and peer_heavylight.py")
-    parser.add_argument("--rows", type=int, default=60_000)
-    parser.add_argument("--most-rows", type=int, default=1_000_000)
-    arguments = parser.parse_args()
-    peers = {name: peer_speed(arguments.peers, name) for name in ("lifelib", "heavylight") if arguments.peers}
-    rows = [[name, f"{rate / 1e9:.4f} G steps a second"] for name, rate in peers.items()]
+    parser.add_argument("--only", nargs="+", choices=[*Bench.PARTS, "kernels"], default=[*Bench.PARTS, "kernels"])
+    parser.add_argument("--scale", type=float, default=1.0, help="multiplies the number of rows in every book")
+    parser.add_argument("--released", type=Path, help="the Python of an environment that has an earlier release")
+    arguments, rows = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as scratch:
         os.environ.pop("PREFECT_API_URL", None)
         os.environ["PREFECT_HOME"] = str(Path(scratch, "prefect"))
-        bench = Bench(Path(scratch), arguments.rows, peers)
-        for book in (RIDERS, PLAIN):
-            bench.run(100, PATHS, 1, **book)  # compiles
-        for part in (bench.speeds(), bench.scaling(), bench.largest(arguments.most_rows), bench.start_up()):
-            for row in part:
-                print(f"{row[0]}: {row[1]}", file=sys.stderr)
+        bench = Bench(Path(scratch), arguments.scale, arguments.released)
+        for part in (name for name in arguments.only if name in Bench.PARTS):
+            for row in getattr(bench, part)():
+                print(*row, sep=": ", file=sys.stderr)
                 rows.append(row)
-    print_table([f"{arguments.rows:,} single lives × {PATHS:,} paths, monthly, one worker", "Measured"], rows)
-    arithmetic.main()
+    print_table(["Whole runs", "Measured"], rows)
+    if "kernels" in arguments.only:
+        arithmetic.main()
 
 
 if __name__ == "__main__":

@@ -206,7 +206,7 @@ def test_sensitivities_share_one_reading_of_the_file_until_it_changes(small):
         return assumptions.market.funds[0].mix.scenarios
 
     run = thiele.read_run(small(sensitivities={"dearer": {"expenses.per_policy": 1}}))
-    assert scenarios(run.sensitivities.variants["dearer"].assumptions) is scenarios(run.assumptions)
+    assert scenarios(run.sensitivities["dearer"].assumptions) is scenarios(run.assumptions)
     edited = thiele.read_run(small(TABLE.replace("37.5", "37.6")))
     assert scenarios(edited.assumptions).columns["equity"][:1].tolist() == [[50, 40, 37.6]]
 
@@ -268,7 +268,9 @@ def test_peak_memory_does_not_grow_with_the_file(export, tmp_path, form):
     assert larger - smaller < 20_000  # kB
 
 
-@pytest.mark.parametrize(("last", "cause"), [("9,x,1", "row 403, column time"), ("9,1", "row 403: the header has")])
+@pytest.mark.parametrize(
+    ("last", "cause"), [("9,x,1", "row 403, column time"), ("9,1", "row 403: ends before the column x")]
+)
 def test_a_fault_in_a_late_block_names_its_row(tmp_path, monkeypatch, last, cause):
     lines = ["Made today", "scenario,time,x", *(f"{n // 4},{n % 4},1" for n in range(400)), last]
     (path := tmp_path / "paths").write_bytes(gzip.compress("\r\n".join(lines).encode()))
