@@ -20,6 +20,7 @@ from models.schema import AnyFile, Name, Section, fault
 from models.solvency.management_costs import ManagementCosts
 from models.solvency.settings import Solvency
 from models.valuation.greeks.moves import GreekSettings
+from models.valuation.reserve_paths import ReserveSettings
 
 _Keys = TypeVar("_Keys")
 _STAGE = "stage"
@@ -49,6 +50,7 @@ class Settings(Section):
     hedging: StageSection[Hedging] = None
     risk: StageSection[Risk] = None
     capital: StageSection[Capital] = None
+    reserves: StageSection[ReserveSettings] = None
     solvency: StageSection[Solvency] = None
     management_costs: StageSection[ManagementCosts] = None
     repricing: StageSection[RepricingSettings] = None

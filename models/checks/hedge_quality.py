@@ -40,7 +40,7 @@ def costs_by_path(
 
 
 def _gains(ledger: Ledger, position: str) -> Floats:
-    by_fund = [getattr(held, position) * np.diff(held.traded, axis=0) for held in ledger.holdings.values()]
+    by_fund = [getattr(held, position) * np.diff(held.traded, axis=0) for held in ledger.instruments]
     return np.sum(by_fund, axis=(0, 1))
 
 

@@ -56,12 +56,12 @@ class BlockCosts:
         ledger = benchmark.converted(given) if benchmark else given
         deflator, strategies = ledger.deflator, [STRATEGIES[name] for name in hedging.strategies]
         payments = ledger.expenses * deflator[:-1] + ledger.benefits * deflator[1:]
-        moves = {fund: np.diff(held.traded, axis=0) for fund, held in ledger.holdings.items()}
+        moves = [(held, np.diff(held.traded, axis=0)) for held in ledger.instruments]
         outgo, accruals, yearly_gains = [], [], []
         for strategy in [*strategies, UNDER_A_PROGRAMME] if hedging.programmes else strategies:
             net = payments - ledger.bond_gains if strategy.holds_bonds else payments.copy()
-            for fund, held in ledger.holdings.items():
-                net -= strategy.position(held) * moves[fund]
+            for held, move in moves:
+                net -= strategy.position(held) * move
             if benchmark:
                 net -= benchmark.gains_on_savings(strategy, given)
             outgo.append(net.sum(axis=0))
@@ -69,7 +69,7 @@ class BlockCosts:
                 accruals.append(net + np.diff(ledger.reserves[1:] * deflator[1:-1], axis=0, prepend=0, append=0))
             if tracking.by_year and ledger.accounts:
                 yearly_gains.append(by_year(payments - net - ledger.accounts.investment_gains, steps_per_year))
-        overlay_gains = [(delta_beyond_units(ledger.holdings[fund]) * move).sum(axis=0) for fund, move in moves.items()]
+        overlay_gains = [(delta_beyond_units(held) * move).sum(axis=0) for held, move in moves]
         period = hedging.steps_between_trades(steps_per_year)
         return cls(
             outgo=np.array(outgo),

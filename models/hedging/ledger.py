@@ -74,6 +74,12 @@ class Ledger:
     # By the name of a state in `MarketPaths.states`: the value's partial derivative in that state, unscaled, with
     # funds' prices in savings units held fixed. It is set on trading dates and repeated, just as `Holding.delta` is.
     exposures: dict[str, Floats]
+    savings: Holding | None = None  # of the savings account, where a hedge trades that beside the funds
+
+    @property
+    def instruments(self) -> list[Holding]:
+        """Return the holdings of all that is traded."""
+        return [*self.holdings.values(), self.savings] if self.savings else [*self.holdings.values()]
 
     @classmethod
     def empty(cls, paths: dict[int, RealPaths], detail: Detail, states: Iterable[str] = ()) -> Self:
@@ -93,4 +99,5 @@ class Ledger:
             reserves=np.zeros(shape) if detail.reserves else None,
             accounts=Accounts(*np.zeros((3, *shape))) if detail.accounts else None,
             exposures={state: np.zeros(shape) for state in states if detail.exposures},
+            savings=None if first.savings is None else Holding.empty(first._replace(traded=first.savings), detail),
         )

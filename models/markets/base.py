@@ -64,6 +64,7 @@ class RealPaths(NamedTuple):
     deflator: Floats  # one over the numéraire; may be [date, 1]
     traded: Floats  # the price of what a hedge trades, times the deflator
     states: States = {}
+    savings: Floats | None = None  # the savings account times the deflator, if a hedge trades it too
 
     @property
     def growth(self) -> Floats:
@@ -79,6 +80,13 @@ class TrainingPaths(NamedTuple):
     weight: Floats  # as in `ValuationPaths`
     states: States = {}
     sample_weight: Floats | None = None  # [step, path], at most 1: low where the step's return may be extreme
+
+
+class StepPrices(NamedTuple):
+    """Today's prices of what a unit of a fund, and one of savings, become in a step. An unfair one is below 1."""
+
+    fund: float = 1.0
+    savings: float = 1.0
 
 
 class Bond(NamedTuple):
@@ -152,6 +160,11 @@ class Hedgeable(Fund):
     @abstractmethod
     def without_risk_premium(self) -> Self:
         """Return the fund whose real world is this one's pricing measure."""
+
+    @property
+    def step_prices(self) -> StepPrices:
+        """Return the prices that a hedge's gains over a step are measured against."""
+        return StepPrices()
 
     def modelled(self) -> "Hedgeable":
         """Return the fund as the market's model has it, even if its real-world paths come from a file."""

@@ -13,6 +13,7 @@ from models.hedging.ledger import Detail, Ledger
 from models.hedging.settings import Hedging
 from models.markets.base import Fund
 from models.methods import closed_form, conditional, grid, regression, simulation
+from models.methods.grid import resampled
 from models.montecarlo.estimates import BlockValue
 from models.policies.book import Book, Texts
 from models.projection.linearity import linear_rows
@@ -71,7 +72,13 @@ REGRESSION = HedgingMethod("regression", regression.covers, _any_contract, regre
 # In a large book, the regression's work is cut in two: every row's payments, and the overlay of a sample of the rows.
 PAYMENTS = replace(REGRESSION, name="payments", hedge=regression.payments, trains=False, effort=3)
 OVERLAY = replace(REGRESSION, name="overlay", hedge=regression.overlay, effort=32)
-HEDGING = (HedgingMethod("grid", grid.covers, _plain, hedge=grid.hedge), REGRESSION, PAYMENTS, OVERLAY)
+HEDGING = (
+    HedgingMethod("grid", grid.covers, _plain, hedge=grid.hedge),
+    HedgingMethod("grid", resampled.covers, _plain, hedge=resampled.hedge),
+    REGRESSION,
+    PAYMENTS,
+    OVERLAY,
+)
 NONE = -1
 
 

@@ -46,6 +46,14 @@ def opening_shares(book: Book, assumptions: Assumptions) -> Floats:
     return shares
 
 
+def contracts_that_may_borrow(book: Book, assumptions: Assumptions) -> list[str]:
+    """Return the names of the rows' contracts whose share in the fund is not proved to stay within 0 and 1."""
+    book = book.take(assumptions.rows_whose(book, lambda basis: _chooses_a_share(basis.contract.graph)))
+    steps = [step_of(Specification.of(Schedule(book.take(rows), assumptions))) for rows in like_rows(book, assumptions)]
+    unbounded = (step for step in steps if not step.growth.action.arguments["share"].bounds.within(0, 1))
+    return list(dict.fromkeys(step.specification.contract.graph.name for step in unbounded))
+
+
 def _chooses_a_share(graph: ContractGraph) -> bool:
     share = next(graph.nodes[action.arguments["share"]] for action in graph.actions if action.verb == "grow")
     return (share.op, share.data) != (CONSTANT, 1)

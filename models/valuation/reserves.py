@@ -36,11 +36,12 @@ class Reserves:
         self._paid = {name: np.zeros(shape) for name in (_FAIR, _CLASSICAL)}
 
     def add(self, place: int, fund: int, paid_so_far: BlockValue) -> None:
+        """Add the payments of some rows of one fund, up to the date in this `place`."""
         for name, paid in self._paid.items():
             paid[fund, place] += paid_so_far.tallies[name].by_path
 
     def samples(self) -> tuple[Floats, Floats, Floats]:
-        """The fair reserve, the classical one and the accumulated payments, in money of the day, as [date, path]."""
+        """Return the fair and classical reserves and the accumulated payments, in money, each as [date, path]."""
         fair, classical, accumulated = np.zeros((3, len(self.dates), self.paths))
         for fund, (by_benchmark, by_fund) in enumerate(zip(*self._paid.values(), strict=True)):
             market = self.assumptions.paths(PRICING, [fund], self.timeline, range(self.paths))
@@ -53,7 +54,7 @@ class Reserves:
 
 
 def _dates(timeline: Timeline) -> list[int]:
-    """Whole years apart, unless the book ends within a few."""
+    """Return the later dates, in steps. They are whole years apart, unless the book ends within a few."""
     unit = timeline.steps_per_year if timeline.steps >= 4 * timeline.steps_per_year else 1
     stride = unit * math.ceil(timeline.steps / (unit * _MOST_DATES))
     return [*range(stride, timeline.steps, stride), timeline.steps]

@@ -16,7 +16,7 @@ from models.assumptions import Assumptions
 from models.bases.short_rates import RandomRates
 from models.hedging.ledger import Detail, Ledger
 from models.hedging.settings import Hedging
-from models.markets.base import Fund, LatticeFund, RealPaths
+from models.markets.base import Fund, Hedgeable, LatticeFund, RealPaths
 from models.markets.lattice import Lattice
 from models.markets.paths import REAL_WORLD
 from models.methods.grid.decrements import room_for_decrements
@@ -42,13 +42,19 @@ def hedge(book: Book, assumptions: Assumptions, hedging: Hedging, paths: range, 
     real = assumptions.paths(REAL_WORLD, book.fund[:1], timeline, paths).first
     ledger = Ledger.empty({int(book.fund[0]): real}, detail)
     period = hedging.steps_between_trades(simulation.steps_per_year)
-    backward_pass = _BackwardPass(fund, fund.lattice(timeline, simulation.seed), real, ledger, period)
+    backward_pass = BackwardPass(fund, fund.lattice(timeline, simulation.seed), real, ledger, period)
+    for tile, lives in tiles_of(book, assumptions, hedging, paths):
+        backward_pass.add(tile, lives)
+    return ledger
+
+
+def tiles_of(book: Book, assumptions: Assumptions, hedging: Hedging, paths: range) -> Iterator[tuple[Tile, Lives]]:
+    """Yield the rows a tile at a time, with their lives on these paths."""
     random = hedging.lives == "random"
     events = room_for_decrements(book.count, assumptions.steps(book)) * len(paths) * random
     for rows in _tiles(events.tolist()):
         tile = Tile(PlainContracts(Schedule(book.take(rows), assumptions)))
-        backward_pass.add(tile, RandomLives(tile, simulation.seed, paths) if random else ExpectedLives(tile))
-    return ledger
+        yield tile, RandomLives(tile, assumptions.simulation.seed, paths) if random else ExpectedLives(tile)
 
 
 def _tiles(events: list[int]) -> Iterator[slice]:
@@ -78,10 +84,10 @@ def values_by_step(tile: Tile, lattice: Lattice) -> Iterator[tuple[int, Floats]]
         yield step, values
 
 
-class _BackwardPass:
+class BackwardPass:
     """This holds what the tiles of a block share: the grid, the paths' positions on it, and the ledger."""
 
-    def __init__(self, fund: LatticeFund, lattice: Lattice, paths: RealPaths, ledger: Ledger, period: int) -> None:
+    def __init__(self, fund: Hedgeable, lattice: Lattice, paths: RealPaths, ledger: Ledger, period: int) -> None:
         self.lattice = lattice
         self.ledger = ledger
         self.period = period  # steps between trades
@@ -98,7 +104,7 @@ class _BackwardPass:
         ledger = self.ledger
         positions = aligned_zeros(len(self.lattice.transitions), max(map(len, self.lattice.nodes)), len(tile.book))
         frozen = self._todays_delta_everywhere(tile, positions) if self.held.surviving_delta.size else None
-        for step, values in values_by_step(tile, self.lattice):
+        for step, values in self._values_by_step(tile):
             self._pay(lives, step)
             if tile.manager_fee is not None:
                 lives.pay_manager(tile.manager_fee[step], step, self.levels[step + 1], ledger.benefits[step])
@@ -116,6 +122,10 @@ class _BackwardPass:
                 self._differentiate(tile, values, step, positions)
                 self._trade(tile, lives, positions, step, frozen)
         self._add_todays_positions(tile, positions)
+
+    def _values_by_step(self, tile: Tile) -> Iterator[tuple[int, Floats]]:
+        """Yield one life's value at each step's start, last step first."""
+        return values_by_step(tile, self.lattice)
 
     def _pay(self, lives: Lives, step: int) -> None:
         """Move the lives back to the step's start, and enter its benefits and claims."""
@@ -143,7 +153,7 @@ class _BackwardPass:
 
     def _todays_delta_everywhere(self, tile: Tile, positions: Floats) -> Floats:
         """Return a table like `positions` with today's delta at every node. This takes a backward pass of its own."""
-        *_, (_, values) = values_by_step(tile, self.lattice)
+        *_, (_, values) = self._values_by_step(tile)
         self._differentiate(tile, values, 0, positions)
         return np.full_like(positions, self._todays_delta(tile, positions))
 

@@ -41,6 +41,10 @@ def enter(
         after = totals["after growth"] * closing * numeraire[1:]
         before = totals["before growth"] * opening * numeraire[:-1]
         accounts.investment_gains[place] += after - before
+    if savings := ledger.savings:
+        savings.delta[place] += totals["savings"] * at_trade
+        if today:
+            savings.first_delta[:steps, 0] += today.get("savings", 0)
     for name, exposure in ledger.exposures.items():
         exposure[place] += totals[f"exposure:{name}"] * at_trade
 

@@ -3,7 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -15,7 +15,7 @@ from kernels.compiler.interpreter import uniform_states, uniform_values
 from kernels.compiler.program import Program
 from kernels.least_squares import BLOCK
 from kernels.packs import LANES, WIDTH
-from models.markets.base import RealPaths, TrainingPaths
+from models.markets.base import Hedgeable, RealPaths, TrainingPaths
 from models.markets.paths import MarketPaths, Measure
 from models.methods.regression.basis import functions_of
 from models.methods.regression.intervals import by_step, interval_edges
@@ -173,7 +173,8 @@ def _towards_the_real_world(
         place: fund._replace(start=start) for (place, fund), start in zip(market.funds.items(), starts, strict=True)
     }
     real = assumptions.paths(_MODELLED, schedule.funds, schedule.timeline, range(LANES))
-    premiums = [np.log(fund.growth.mean()) for fund in real.funds.values()]
+    prices = [cast(Hedgeable, fund).step_prices for fund in schedule.funds.values()]
+    premiums = [np.log(f.growth.mean() * p.savings / p.fund) for f, p in zip(real.funds.values(), prices, strict=True)]
     premium = np.average(premiums, weights=schedule.units.sum(axis=0) + 1e-300) * (not design.follows_a_price)
     premium = max(premium, 0) if steers else premium
     low, high = _DRIFT_RANGE

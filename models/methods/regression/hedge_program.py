@@ -9,6 +9,7 @@ from kernels.compiler.bounds import FINITE, FRACTION, NOT_NEGATIVE
 from kernels.compiler.expressions import EVENT, Expression, expression, node, total, where
 from kernels.compiler.program import Program, State
 from models.hedging.ledger import Detail
+from models.markets.base import StepPrices
 from models.markets.paths import SHORT_RATE
 from models.methods.regression.basis import BASKET_VARIANCE, FUND, Basket, Family, functions_of
 from models.methods.regression.training import Design
@@ -31,6 +32,7 @@ class Following(NamedTuple):
     bonds: bool  # the gains on the bonds that would hedge the short rate are wanted
     per_value: float  # a position in what is traded is this much of the value,
     per_exposure: float  # plus this much of the exposure to the fund
+    step_prices: tuple[StepPrices, ...] = ()  # of the funds and indices, if savings are traded beside them
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,6 +154,9 @@ def _positions(
         )
     for place, asset in enumerate(design.basis.indices, len(basket.shares)):
         found[f"delta:{place}"] = following.per_exposure * exposures.get(f"index:{asset}", ZERO)
+    if prices := following.step_prices:  # as many as make the whole hedge worth the value
+        in_funds = total(found[f"delta:{place}"] * price.fund for place, price in enumerate(prices))
+        found["savings"] = (value - in_funds) / prices[0].savings
     if following.detail.exposures:
         found |= {f"exposure:{name}": exposures.get(name, ZERO) for name in design.market.hedged_states}
     if following.bonds:

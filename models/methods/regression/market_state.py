@@ -70,9 +70,9 @@ class MarketState:
     def shocks(self) -> dict[str, Floats]:
         """Return each fund's and each hedged state's move over a step, less its mean at the step's start."""
         schedule, market = self._schedule, self._market
-        shocks = {f"shock:{place}": market.funds[fund].growth - 1 for place, fund in enumerate(schedule.funds)}
+        shocks = {f"shock:{place}": self._gain(fund) for place, fund in enumerate(schedule.funds)}
         for asset in schedule.contract.graph.indices:
-            shocks[f"index shock:{asset}"] = market.funds[schedule.assumptions.market.index_of(asset)].growth - 1
+            shocks[f"index shock:{asset}"] = self._gain(schedule.assumptions.market.index_of(asset))
         for name in self.features.hedged_states:
             state = market.states[name]
             if name == SHORT_RATE and (model := schedule.assumptions.rates):
@@ -82,6 +82,12 @@ class MarketState:
             else:
                 shocks[f"state shock:{name}"] = _innovations(state)
         return shocks
+
+    def _gain(self, fund: int) -> Floats:
+        """Return the discounted gain over each step on one unit of a fund, bought at its fair price."""
+        prices = cast(Hedgeable, self._schedule.assumptions.market.funds[fund]).step_prices
+        gain: Floats = prices.savings * self._market.funds[fund].growth - prices.fund
+        return gain
 
 
 def _innovations(state: Floats) -> Floats:

@@ -94,7 +94,9 @@ class _Walk:
         holds_bonds = any(STRATEGIES[name].holds_bonds for name in hedging.strategies)
         bonds = holds_bonds and bool(assumptions.rates) and part != "payments"
         per_value, per_exposure = (part.item() for part in cast(Hedgeable, schedule.fund).position(np.ones(1)))
-        self._following = Following(detail, part, random, self._period == 1, bonds, per_value, per_exposure)
+        beside_savings = [] if market.first.savings is None else schedule.funds_needed
+        prices = tuple(cast(Hedgeable, assumptions.market.funds[fund]).step_prices for fund in beside_savings)
+        self._following = Following(detail, part, random, self._period == 1, bonds, per_value, per_exposure, prices)
         self._compiled = hedge_program(self._design, self._following)
 
         self._whole = whole_lives(book.count)

@@ -20,9 +20,10 @@ from models.hedging.feasibility import (
     with_numeraire,
 )
 from models.hedging.settings import Hedging
+from models.markets.history import History
 from models.policies.book import SPREAD, Book
 from models.products import ProductTerms
-from models.projection.today import opening_shares
+from models.projection.today import contracts_that_may_borrow, opening_shares
 from models.run import Run
 from models.settings import STAGE_SECTIONS, Settings
 from models.time import Timeline
@@ -93,6 +94,9 @@ def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
     if market and settings.management_costs:
         with findings.collecting(f"{path}: "):
             settings.management_costs.rates(market)
+    if market and settings.reserves:
+        with findings.collecting(f"{path}: "):
+            settings.reserves.growth(market)
     own_assets = checked_own_assets(settings, market, inputs, findings, str(path))
     if not products:
         raise findings.error()
@@ -133,6 +137,12 @@ def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
     findings.stop_if_faulty()
     book = _with_opening_shares(policies.book, assumptions)
     _warn_of_few_survivors(book, assumptions, findings)
+    if isinstance(settings.market, History) and not settings.market.leverage:
+        for name in contracts_that_may_borrow(book, assumptions):
+            findings.warn(
+                f"The contract {name} may borrow or sell short, which a long-only benchmark would misprice; set"
+                " market.leverage = true, or clip its share to between 0 and 1."
+            )
     warnings = tuple(findings.warnings)
     run = Run(path.stem, settings, assumptions, book, policies.lines, policies.excluded, inputs.checksums, warnings)
     run = replace(run, ignored_columns=policies.ignored_columns, own_assets=own_assets)

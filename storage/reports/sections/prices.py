@@ -46,8 +46,8 @@ _WORDINGS = {
         " on average, so a promise of its units is worth less than the units cost. For units with no guarantee the"
         " classical reserve is never the lower; for guarantees, expenses and premiums it can be either.",
         "The fair value rests on the table of returns: that each step to come is one of its rows, all equally likely,"
-        " whatever came before. It is a mean, and no hedge delivers it. An insurer that holds the policyholders' units"
-        " still pays their full price.",
+        " whatever came before. It is a mean, which a hedge delivers only where the table has few rows and the fund is"
+        " fair. An insurer that holds the policyholders' units still pays their full price.",
     ),
 }
 

@@ -39,7 +39,8 @@ def colour(strategy: str) -> str:
 
 def in_benchmark_units(results: xr.Dataset) -> bool:
     """Return whether costs and capital are counted in units of the benchmark."""
-    return "value_risk_neutral" in results or settings_of(results)["hedging"].get("numeraire") == "benchmark"
+    has_two_prices = "value_risk_neutral" in results or "value_actuarial" in results
+    return has_two_prices or settings_of(results)["hedging"].get("numeraire") == "benchmark"
 
 
 def least(results: xr.Dataset, variable: str) -> str:

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 from scipy.stats import norm
 
-from models.markets.history import fairness, growth_optimal
+from models.markets.growth_optimal import fairness, leveraged, long_only
 from support import IMMORTAL, faults, reference, write_run
 
 MARKET = {"model": "history", "returns": "returns.csv"}
@@ -31,22 +31,22 @@ def lognormal_against_cash(drift, step):
 
 @pytest.mark.parametrize(("step", "weight"), [(1, 0.75185), (1 / 252, 0.75001)])
 def test_the_published_stock_weights(step, weight):
-    assert growth_optimal(lognormal_against_cash(0.01, step)) == approx([1 - weight, weight], abs=5e-6)
+    assert long_only(lognormal_against_cash(0.01, step)) == approx([1 - weight, weight], abs=5e-6)
 
 
 @pytest.mark.parametrize(("drift", "weights"), [(0.05, [0, 1]), (-0.05, [1, 0])])
 def test_the_published_corners(drift, weights):
     ratios = np.where(weights, 1, math.exp(-0.03))  # 0.970446
     table = lognormal_against_cash(drift, 1)
-    assert growth_optimal(table) == approx(weights, abs=1e-9)
-    assert fairness(table, growth_optimal(table)) == approx(ratios, abs=1e-7)
+    assert long_only(table) == approx(weights, abs=1e-9)
+    assert fairness(table, long_only(table)) == approx(ratios, abs=1e-7)
 
 
 @pytest.mark.parametrize(("periods", "assets", "volatility"), [(500, 40, 0.05), (10, 30, 0.3), (5000, 8, 0.002)])
 def test_no_asset_beats_the_portfolio_and_all_that_it_holds_are_fair(periods, assets, volatility):
     table = np.exp(volatility * np.random.default_rng(1).standard_normal((periods, assets)))
     table[:, -1] = table[:, 0]
-    weights = growth_optimal(table)
+    weights = long_only(table)
     ratios = (table / (table @ weights)[:, None]).mean(axis=0)
     assert ratios.max() < 1 + 1e-7
     assert ratios[weights > 0] == approx(1, abs=1e-7)
@@ -142,8 +142,53 @@ def test_periods_may_have_any_labels(read, returns, periods):
     [
         ({"weights": {"god": 1}}, "there is no asset 'god'"),
         ({"weights": {"good": 5, "poor": -2}}, "would lose everything in period 2"),
+        ({"weights": {"good": 0.9, "poor": 0.6}}, "the fund borrows, and a long-only benchmark would misprice it"),
+        ({"weights": {"good": 1, "poor": -0.1}}, "the fund sells short"),
         ({"risk_aversion": 2}, "needs weights or growth_optimal"),
     ],
 )
 def test_a_faulty_fund_is_refused(tmp_path, fund, complaint):
     assert complaint in faults(write_run(tmp_path, market=MARKET, funds={"own": fund}))
+
+
+@pytest.mark.parametrize(("periods", "assets", "volatility"), [(500, 40, 0.05), (30, 4, 0.3), (5000, 8, 0.002)])
+def test_with_leverage_every_asset_is_fair(periods, assets, volatility):
+    table = np.exp(volatility * np.random.default_rng(1).standard_normal((periods, assets)))
+    table[:, -1] = table[:, 0]
+    weights = leveraged(table)
+    assert weights.sum() == approx(1)
+    assert (table @ weights).min() > 0
+    assert (table / (table @ weights)[:, None]).mean(axis=0) == approx(1, abs=1e-10)
+
+
+def test_leverage_is_kellys_rule_and_makes_a_geared_funds_units_worth_their_price(run, returns):
+    returns.write_text("period,good\n1,0.2\n2,-0.1\n")
+    sections = YEARLY | {"market": MARKET | {"leverage": True}, "funds": {"geared": {"weights": {"good": 1.5}}}}
+    results = run(**sections)
+    assert results["benchmark_weights"].values == approx([-1.5, 0.5 / 0.1 - 0.5 / 0.2])
+    assert results["value"].item() == approx(100)
+
+
+@pytest.mark.parametrize("table", [RETURNS, "period,a\n1,0.1\n2,0\n", "period,a,b\n1,0.1,0.1\n2,-0.1,-0.1\n3,0.02,0\n"])
+def test_leverage_is_refused_where_the_table_allows_an_arbitrage(tmp_path, returns, table):
+    returns.write_text(table)
+    assert "gains in some periods and loses in none" in faults(write_run(tmp_path, market=MARKET | {"leverage": True}))
+
+
+def test_the_fair_curve_is_below_the_runs_own_where_savings_are_unfair(run, returns):
+    returns.write_text("period,good\n1,0.2\n2,-0.1\n")  # the benchmark is all in it
+    results = run([{"fund_value": 0, "guarantee": 1}], mortality=IMMORTAL, **YEARLY)
+    yearly = (1 / 1.2 + 1 / 0.9) / 2 / 1.03
+    assert results["fair_zero_coupon_price"].values == approx(yearly ** np.arange(1, 11))
+    assert results["fair_spot_rate"].values == approx(1 / yearly - 1)
+    assert results["value"].item() == approx(yearly**10)
+
+
+@pytest.mark.parametrize(("share", "warned"), [("1.5", True), ("0.5", False)])
+def test_a_contract_that_borrows_against_a_long_only_benchmark_gets_a_warning(read, tmp_path, share, warned):
+    (tmp_path / "own.py").write_text(
+        "from thiele.contracts import Contract\nclass Geared(Contract):\n    def step(self, policy, now):\n"
+        f"        policy.grow({share})\n        policy.die(policy.account)\n"
+    )
+    found = read([{"product": "own", "fund": "good"}], products={"own": {"kind": "own.py:Geared"}}, **YEARLY)
+    assert any("Geared may borrow" in warning for warning in found.warnings) == warned
