@@ -23,6 +23,8 @@ from storage.reports.run import report
 
 
 def computation(run: Run, *, keep_inputs: bool = True) -> DistributedJob:
+    """Return the run as a computation that can be carried out and published, once its limits are checked."""
+
     def compute(session: Session) -> xr.Dataset:
         results = results_of(session, run)
         return results.assign(kept_inputs.archived(run)) if keep_inputs else results

@@ -35,27 +35,27 @@ class Job(ABC, Generic[Result]):
     @property
     @abstractmethod
     def size(self) -> int:
-        """Row × path × steps. A closed form counts as one path."""
+        """Return rows × paths × steps. A closed form counts as one path."""
 
     @property
     def work(self) -> int:
-        """About how long it takes, as the size of a simulation that takes as long."""
+        """Return about how long the job takes, as the size of a simulation that takes as long."""
         return self.size
 
     @abstractmethod
     def run(self) -> Result: ...
 
     def packed(self) -> Self:
-        """With only what the worker needs. Called just before the job is sent."""
+        """Return the job with only what a worker needs. This is called just before it is sent."""
         return self
 
     @property
     def kind(self) -> Hashable:
-        """Jobs of one kind use the same kernels."""
+        """Return a key that jobs share if they use the same kernels."""
         return type(self)
 
     def miniature(self) -> Self | None:
-        """A trivial job of this kind, to compile its kernels once for all workers."""
+        """Return a trivial job of this kind, which compiles its kernels once for all workers."""
         return None
 
 
@@ -100,6 +100,8 @@ class Batch(Job[list[Result]]):
 
 @dataclass(frozen=True)
 class BlockJob(Job[Result]):
+    """A block job works on one block of a book's rows, along one block of paths."""
+
     book: Book
     assumptions: Assumptions
     block: Block
@@ -186,6 +188,7 @@ class HedgeJob(BlockJob[BlockCosts]):
 
 
 def execute(job: Job[Result], clients_code: str) -> Result:
+    """Run a job on a worker, after checking that the worker has the client's code."""
     if clients_code != code_identity():
         raise RunError("a worker has other code or numerical libraries than this client; install the same on all")
     _one_blas_thread()
@@ -194,5 +197,5 @@ def execute(job: Job[Result], clients_code: str) -> Result:
 
 @cache
 def _one_blas_thread() -> None:
-    """The order of a threaded sum depends on the number of threads."""
+    """Limit BLAS to one thread, since the order of a threaded sum depends on the number of threads."""
     threadpool_limits(1)

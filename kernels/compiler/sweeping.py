@@ -60,7 +60,7 @@ def _sweep(
     paths: int,
     out: Gradients,
 ) -> None:
-    """Tiles are outermost, so that a tile's inputs and records stay in the cache from one sweep to the next."""
+    """Run each row forwards and then backwards, a tile at a time, so that the tile's records stay in the cache."""
     (forward, backward), (market, tape), (state, adjoints) = rows, inputs, states
     at_state, at_adjoints, width = address_of(state, (0, 0)), address_of(adjoints, (0, 0)), out.openings.shape[2]
     for tile in range(len(tape)):

@@ -1,4 +1,4 @@
-"""The proofs, the run-off, and the precision of the figures."""
+"""This module labels the validation tests, and the precision of the figures."""
 
 from collections.abc import Iterator, Mapping
 
@@ -18,7 +18,7 @@ CONVERGING = ("value", "guarantee_cost")
 
 
 def martingale_results(assumptions: Assumptions, timeline: Timeline, by_fund: Mapping[int, Floats]) -> xr.Dataset:
-    """From `prices.deflated_prices` for each fund that is held. A market has one deflator, so the first's will do."""
+    """Test `prices.deflated_prices` for each fund that is held, and for the deflator, and return the results."""
     funds, ends, samples = (
         [assumptions.market.funds[n] for n in by_fund],
         timeline.year_ends,
@@ -41,6 +41,7 @@ def martingale_results(assumptions: Assumptions, timeline: Timeline, by_fund: Ma
 
 
 def leakage_results(test: LeakageTest, rows: int) -> xr.Dataset:
+    """Return the leakage test's sources and uses of money, and its outcome."""
     results, key = Results(), "checks.leakage"
     results.axis("leakage_item", (*SOURCES, *USES), "a source or a use of money")
     items = test.items.mean(axis=1), errors_of_means(test.items)
@@ -75,6 +76,7 @@ def run_off_results(in_force: tuple[Floats, Floats], sampled: int, path_dependen
 
 
 def precision_results(figures: xr.Dataset, paths: int) -> xr.Dataset:
+    """Return the paths that the main figures need, and confidence intervals for the tail measures."""
     results, confidence = Results(), f"{precision.CONFIDENCE:.0%} confidence"
     results.add("accuracy", "accuracy", precision.ACCURACIES, f"share of a figure, at {confidence}", NUMBER)
     for name in CONVERGING:
@@ -92,7 +94,7 @@ def precision_results(figures: xr.Dataset, paths: int) -> xr.Dataset:
 
 
 def worst_years(results: xr.Dataset) -> xr.Dataset:
-    """For each series, the martingale figures of the year whose gap is largest against what it is allowed."""
+    """Return, for each series, the martingale figures of the year whose gap is largest against its limit."""
     tested = results[[name for name in results.data_vars if str(name).startswith("martingale_")]]
     used = abs(tested["martingale_mean"] - tested["martingale_expected"]) / tested["martingale_allowed"]
     used = used.fillna(np.inf)
@@ -100,6 +102,7 @@ def worst_years(results: xr.Dataset) -> xr.Dataset:
 
 
 def failures(results: xr.Dataset) -> Iterator[str]:
+    """Yield a warning for each of the martingale and leakage tests that has failed."""
     if not results["martingale_passed"]:
         worst = worst_years(results)
         worst = worst.isel(martingale_series=int(worst["used"].values.argmax()))

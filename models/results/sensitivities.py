@@ -14,6 +14,7 @@ from models.valuation.totals import Figure, Valuation
 
 
 def sensitivity_results(base: Valuation, variants: Mapping[str, Variant], revalued: Iterable[Valuation]) -> xr.Dataset:
+    """Return what each sensitivity does to the book's value, its guarantee cost and its accounts."""
     value, guarantee_cost, accounts = [], [], []
     for changed in revalued:
         value.append(_rise(base.figures["value"], changed.figures["value"]))
@@ -33,16 +34,18 @@ def sensitivity_results(base: Valuation, variants: Mapping[str, Variant], revalu
 
 
 def _accounts(valuation: Valuation) -> Floats:
+    """Return each row's accounts today, after any shock."""
     return valuation.book.count * valuation.assumptions.accounts(valuation.book)
 
 
 def _rise(before: Figure, after: Figure) -> tuple[float, float]:
-    """With the error of the difference, path by path. A side that is exact has no paths."""
+    """Return the rise in a figure's total, and its error from the differences path by path."""
     old, new = before.by_path, after.by_path
     by_path = new - old if len(old) == len(new) else np.concatenate([new, old])
     return after.mean.sum() - before.mean.sum(), error_of_mean(by_path)
 
 
 def _written(variant: Variant) -> str:
+    """Return a sensitivity's keys and values as text."""
     keys = "; ".join(f"{k} = {json.dumps(v, ensure_ascii=False, default=str)}" for k, v in variant.keys.items())
     return f"{keys} ({variant.note})" if variant.note else keys

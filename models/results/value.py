@@ -24,7 +24,7 @@ _ROUNDING = 1e-14  # a variance so small a share of the plain one is no variance
 
 
 def book_results(run: Run) -> xr.Dataset:
-    """Control totals, which need no valuation."""
+    """Return the book's labels and control totals, which need no valuation."""
     book, results = run.book, Results()
     accounts = book.count * book.fund_value
     results.axis("policy", book.policy_id, "policy id")
@@ -53,6 +53,7 @@ def book_results(run: Run) -> xr.Dataset:
 
 
 def value_results(valuation: Valuation) -> xr.Dataset:
+    """Return each figure by row, by line and in total, with the charges and the present values of cash flows."""
     results, lines = Results(), range(len(valuation.flows))
     for name, figure in valuation.figures.items():
         if meaning := MEANINGS.get(name):
@@ -100,14 +101,14 @@ def _add_charges(results: Results, valuation: Valuation) -> None:
 
 
 def _variance(sample: Floats) -> tuple[float, float]:
-    """Of one path's value, with its error."""
+    """Return the variance of one path's value, and its standard error."""
     shifted = sample - sample[0]  # so that equal paths leave none at all
     squares = (shifted - shifted.mean()) ** 2 * len(sample) / (len(sample) - 1)
     return float(squares.mean()), error_of_mean(squares)
 
 
 def _add_variance_reduction(results: Results, samples: Conditioning) -> None:
-    """The ratio is not defined where conditioning leaves no variance at all."""
+    """Add the variances with and without conditioning, and their ratio if conditioning leaves any."""
     variances = [_variance(samples.plain), _variance(samples.conditioned)]
     for name, variance in zip(("plain", "conditioned"), variances, strict=True):
         meaning = f"variance per path of the conditioned rows' total value, in a {name} simulation"

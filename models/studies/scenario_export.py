@@ -15,7 +15,7 @@ from models.run import Run
 
 
 class Export:
-    """An index for each asset, and for each fund that is not simply one of them, until the book's last step."""
+    """An export has an index for each asset, and for each fund that is not simply one of them."""
 
     def __init__(self, run: Run, *, real_world: bool) -> None:
         market, hedging = run.settings.market, run.settings.hedging
@@ -32,11 +32,12 @@ class Export:
                 self.indices[self._free(fund.name)] = fund
 
     def _free(self, name: str) -> str:
+        """Return a name for a fund's column that no other column has."""
         taken = name.casefold() in map(str.casefold, (SCENARIO, TIME, DEFLATOR, *self.indices))
         return self._free(f"{name}_fund") if taken else name
 
     def blocks(self, paths: Iterable[range]) -> Iterator[dict[str, Floats]]:
-        """Columns of the long table, scenario by scenario."""
+        """Yield the columns of the long table for each range of paths, scenario by scenario."""
         market = replace(self._assumptions.market, funds=tuple(self.indices.values()))
         assumptions, timeline = replace(self._assumptions, market=market), self.timeline
         measure: Measure[Any] = REAL_WORLD if self._real_world else PRICING

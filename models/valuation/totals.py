@@ -20,20 +20,23 @@ class Figure:
         self._by_line_and_path: dict[int, Floats] = {}
 
     def add(self, rows: Integers, line: int, tally: Tally) -> None:
+        """Add the tally of some rows of one line."""
         self.mean[rows], self.error[rows] = tally.mean, tally.error
         if tally.paths:
             self._by_line_and_path[line] = self._by_line_and_path.get(line, 0) + tally.by_path
 
     @property
     def by_path(self) -> Floats:
-        """The total of the sampled rows on each path; empty if there are none."""
+        """Return the total of the sampled rows on each path, which is empty if there are none."""
         return np.sum(list(self._by_line_and_path.values()), axis=0) if self._by_line_and_path else np.empty(0)
 
     @property
     def total_error(self) -> float:
+        """Return the standard error of the book's total."""
         return error_of_mean(self.by_path)
 
     def line_error(self, line: int) -> float:
+        """Return the standard error of one line's total."""
         return error_of_mean(self._by_line_and_path.get(line, np.empty(0)))
 
 
@@ -45,7 +48,7 @@ class Conditioning(NamedTuple):
 
 
 class Valuation:
-    """Blocks must be added in a fixed order, so that sums come out the same to the last bit."""
+    """A valuation adds up a book's blocks. They come in a fixed order, so sums are the same to the last bit."""
 
     def __init__(self, book: Book, assumptions: Assumptions) -> None:
         self.book, self.assumptions = book, assumptions
@@ -59,6 +62,7 @@ class Valuation:
         self.time_weighted_by_fund = np.zeros((len(assumptions.market.funds), 1 + BATCHES))
 
     def add(self, rows: Integers, block: BlockValue) -> None:
+        """Add the valuation of a block of rows."""
         line, funds = self.book.line[rows[0]], len(self.time_weighted_by_fund)
         for name, tally in block.tallies.items():
             self.figures[name].add(rows, line, tally)
@@ -67,4 +71,5 @@ class Valuation:
         self.time_weighted_by_fund += self.book.by_fund(block.tallies["time_weighted_value"].replicates, funds, rows)
 
     def by_line(self, by_row: Floats) -> Floats:
+        """Add up a figure of each row by line."""
         return np.bincount(self.book.line, by_row).astype(float)

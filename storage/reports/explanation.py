@@ -26,7 +26,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def tables(explanation: Explanation) -> list[Table]:
-    """Narrow enough to read. A column with nothing in it is left out here, though not in the CSV file."""
+    """Return tables narrow enough to read. An empty column is left out here, though not in the CSV file."""
     facts = [explanation.policy_id, explanation.product, explanation.line, listed(list(explanation.funds))]
     headers = ["Policy", "Product", "Line", "Fund", "Valued by", "Path shown"]
     return [
@@ -36,6 +36,7 @@ def tables(explanation: Explanation) -> list[Table]:
 
 
 def conclusion(explanation: Explanation) -> list[str]:
+    """Return the sentences that give the path's value, and say how it relates to the policy's."""
     value, guarantees = fixed(explanation.value, 2), fixed(explanation.guarantee_cost, 2)
     if explanation.path is None:
         caveat = "Funds earn the curve's forward rates here, so this is not the policy's value, which allows for risk."
@@ -57,11 +58,12 @@ def write_csv(explanation: Explanation, file: BinaryIO) -> None:
 
 
 def as_text(users_text: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula, unless an apostrophe stands before it."""
+    """Return text with an apostrophe before it if a spreadsheet would otherwise run it as a formula."""
     return f"'{users_text}" if users_text.startswith(_FORMULA_STARTS) else users_text
 
 
 def _table(title: str, explanation: Explanation, names: Sequence[str]) -> Table:
+    """Return one group of columns as a table."""
     total = "present_value" in names
     columns = {name: explanation.columns[name] for name in ("step", *names) if name not in _SUBTOTALS}
     shown = {name: column for name, column in columns.items() if (np.isfinite(column) & (column != 0)).any()}

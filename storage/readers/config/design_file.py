@@ -12,6 +12,7 @@ from storage.readers.config.source import Source
 
 
 def read_design(given: Path | Source, overrides: Mapping[str, Any]) -> Design:
+    """Read and check a design file, or the same settings from memory, after setting the keys of `overrides`."""
     source = Source.of(given, overrides, "design")
     settings = toml.validated(DesignSettings, source.document, str(source.path))
     findings, inputs = Findings(), source.inputs.afresh()

@@ -75,6 +75,7 @@ def read_run(given: Path | Source, overrides: Mapping[str, Any] | None = None) -
 
 
 def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
+    """Read the files that a run's settings name, and return the run. Raise `InputError` with every fault found."""
     findings = Findings()
     settings = _settings(document, str(path), findings)
 
@@ -170,7 +171,7 @@ def _policies(
 
 
 def _settings(document: toml.Document, name: str, findings: Findings) -> Settings:
-    """The settings, less any faulty section that the other files can be checked without."""
+    """Return the settings, less any faulty section that the other files can be checked without."""
     try:
         return Settings.model_validate(document)
     except ValidationError as error:
@@ -198,7 +199,7 @@ def _check_hedging(hedging: Hedging, book: Book, assumptions: Assumptions, name:
 
 
 def _warn_of_few_survivors(book: Book, assumptions: Assumptions, findings: Findings) -> None:
-    """Where paths can be absorbed, late payments are valued on those that are left."""
+    """Warn if so many paths are absorbed that late payments are valued on only a few."""
     simulation, fund = assumptions.simulation, assumptions.market.funds[0]
     if not fund.scale_free and len(steps := assumptions.steps(book)[~assumptions.plain(book)]):
         surviving = fund.expected_prices(Timeline(steps.max(), simulation.steps_per_year))[1][-1]

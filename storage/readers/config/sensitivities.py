@@ -17,7 +17,10 @@ _RANDOM_NUMBERS = {"seed", "paths"}
 def with_sensitivities(
     base: Run, document: toml.Document, name: str, inputs: Inputs, read: Callable[[toml.Document], Run]
 ) -> Run:
-    """`read` must take its files from `inputs`, so that those which only a sensitivity names identify the run too."""
+    """Return the run with the book and the assumptions of each sensitivity.
+
+    `read` must take its files from `inputs`, so that those which only a sensitivity names identify the run too.
+    """
     if base.settings.sensitivities is None:
         return base
     valuation = {key: value for key, value in document.items() if key not in STAGE_SECTIONS}
@@ -58,6 +61,7 @@ def _note_on_bonds(base: Run, changed: Run) -> str:
 
 
 def _keys(table: toml.Document) -> dict[str, Any]:
+    """Return the keys that a sensitivity changes, or raise `InputError` if it cannot change them."""
     keys: dict[str, Any] = {}
     for key, value in _dotted(table):
         if key in keys:
@@ -71,7 +75,7 @@ def _keys(table: toml.Document) -> dict[str, Any]:
 
 
 def _dotted(table: toml.Document, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML reads an unquoted a.b as nested tables. A quoted "a.b" takes its value whole, even if that is a table."""
+    """Yield a table's values under dotted keys. A quoted "a.b" takes its value whole, even if that is a table."""
     for key, value in table.items():
         if isinstance(value, dict) and value and "." not in key:
             yield from _dotted(value, f"{prefix}{key}.")
@@ -80,6 +84,7 @@ def _dotted(table: toml.Document, prefix: str = "") -> Iterator[tuple[str, Any]]
 
 
 def _check_random_numbers(base: Run, changed: Run) -> None:
+    """Raise `InputError` if a sensitivity changes the seed or the number of paths."""
     before, after = (run.settings.simulation.model_dump(include=_RANDOM_NUMBERS) for run in (base, changed))
     if before != after:
         raise InputError("simulation.seed and simulation.paths fix the random numbers, which it shares; use a sweep")

@@ -31,6 +31,7 @@ _EXPECTED = {
 
 
 def parse(file: File) -> Document:
+    """Return the keys and values of a TOML file, or raise `InputError`."""
     try:
         return tomllib.loads(file.utf8().decode().replace("\r\n", "\n").replace("\r", "\n"))
     except (ValueError, RecursionError) as error:
@@ -39,7 +40,7 @@ def parse(file: File) -> Document:
 
 
 def parse_assignment(assignment: str) -> tuple[str, Any]:
-    """`KEY=VALUE`, where the value is TOML. A shell strips quotes, so a bare word is taken as text."""
+    """Split `KEY=VALUE`, where the value is TOML. A shell strips quotes, so a bare word is taken as text."""
     key, equals, value = assignment.partition("=")
     if not (equals and key.strip() and value.strip()):
         raise InputError(f"--set {assignment}: write KEY=VALUE, such as simulation.paths=1000")
@@ -78,6 +79,7 @@ def _first_name(key: str, holder: Any) -> tuple[str, str | None]:
 
 
 def _place(holder: Any, part: str, key: str) -> str | int:
+    """Return the key or the list index that one part of a dotted key stands for."""
     if isinstance(holder, dict):
         return part
     if not isinstance(holder, list):
@@ -88,6 +90,7 @@ def _place(holder: Any, part: str, key: str) -> str | int:
 
 
 def validated(model: type[Model], document: Document, name: str) -> Model:
+    """Return the settings that a document holds, or raise `InputError` with every fault under the file's `name`."""
     try:
         return model.model_validate(document)
     except ValidationError as error:
@@ -95,7 +98,7 @@ def validated(model: type[Model], document: Document, name: str) -> Model:
 
 
 def faults(error: ValidationError, document: Document, name: str) -> list[str]:
-    """One fault for each key. Where a value could take several forms, that of the form which it came nearest."""
+    """Return one fault for each key. Where a value could take several forms, it is that of the nearest."""
     found: dict[str, ErrorDetails] = {}
     for detail in sorted(error.errors(), key=lambda detail: detail["type"] in _EXPECTED):
         key = ".".join(_key(detail, document))
@@ -106,7 +109,7 @@ def faults(error: ValidationError, document: Document, name: str) -> list[str]:
 
 
 def _key(detail: ErrorDetails, document: Document) -> Iterator[str]:
-    """Pydantic's location, less the labels of union members, which the user never wrote."""
+    """Yield the parts of pydantic's location, less the labels of union members, which the user never wrote."""
     holder: Any = document
     for part in detail["loc"]:
         if (isinstance(holder, dict) and part in holder) or (isinstance(holder, list) and isinstance(part, int)):
@@ -117,6 +120,7 @@ def _key(detail: ErrorDetails, document: Document) -> Iterator[str]:
 
 
 def _explain(detail: ErrorDetails) -> str:
+    """Return one of pydantic's errors in the user's terms."""
     kind, given, context = detail["type"], detail["input"], detail.get("ctx", {})
     match kind:
         case "thiele":
@@ -138,6 +142,7 @@ def _explain(detail: ErrorDetails) -> str:
 
 
 def _shown(value: object) -> str:
+    """Return a value briefly, as TOML would write it."""
     match value:
         case bool():
             return str(value).lower()

@@ -54,7 +54,7 @@ class MarketReader:
 
 
 def _holds_returns(column: Column) -> bool:
-    """Times such as 0.25 and 0.5 make good labels, but they rise, and returns seldom do."""
+    """Return whether a column holds returns. Times such as 0.25 and 0.5 rise, and returns seldom do."""
     if simplified(column.header) == SAVINGS:
         return True
     cells = column.text.to_pylist()
