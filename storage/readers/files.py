@@ -85,6 +85,8 @@ class File:
 
     def utf8(self) -> bytes:
         """Return the text as UTF-8 with no byte order mark, from UTF-8, UTF-16 or Windows-1252."""
+        if not self.content:
+            return b""
         text = UnicodeDammit(self.content, user_encodings=[json.detect_encoding(self.content), "cp1252"]).unicode_markup
         if text is None or "\0" in text:
             raise self.fault("is not text in UTF-8, UTF-16 or Windows-1252; save it again as CSV UTF-8")

@@ -1,4 +1,4 @@
-"""EIOPA's risk-free curves, from its Term_Structures workbook or from one of its sheets saved as a table."""
+"""Read EIOPA's risk-free curves, from its Term_Structures workbook or from one of its sheets saved as a table."""
 
 import datetime
 import re
@@ -43,7 +43,7 @@ def read_workbook(file: File, workbook: Workbook, rates: Rates) -> DatedCurve:
 def read_saved_sheet(file: File, country: str, findings: Findings) -> DatedCurve:
     """Return a country's curve from a table with a column for each. EIOPA's rows of parameters may be there or not."""
     table = read_table(file, (country, "country", "main menu", "euro", *spot_rates.MATURITY))
-    maturities = table.find(*spot_rates.MATURITY) or table.columns[0]
+    maturities = table.find(*spot_rates.MATURITY, "country", "main menu") or table.columns[0]
     countries = [column.header for column in table.columns if column is not maturities]
     if table.find(*spot_rates.SPOT) and not table.find(country):
         raise file.fault("is not an EIOPA workbook or sheet, so rates.country picks nothing; remove it")

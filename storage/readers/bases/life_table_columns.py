@@ -25,7 +25,7 @@ _NOT_RATES = re.compile(
     r"(d|e|i|t|w|mu)_?\(?x\)?|mu|deaths|population|"
     r".*(survival|force|exposure|expectancy|disab|morbid|sick|illness|claim|inception|termination|factor|premium).*"
 )
-_NUMBERED = re.compile(r"(?:(?:durations?|dur\.?|year|select|sel)_?)?(\d{1,4})(?:_?\+)?")
+_NUMBERED = re.compile(r"(?:(?:durations?|dur\.?|year|select|sel)_?)?(\d{1,4})(?:[.,]0|_?\+)?")
 _SELECT = re.compile(r"q_?\(?\[x(?:_\d+)?\](?:_?\+_?(\d{1,2}))?\)?|select")
 _ULTIMATE = re.compile(r"ult\.?|ultimate|q_?\(?x(_?\+_?\d+)?\)?")
 

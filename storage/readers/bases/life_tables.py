@@ -48,6 +48,9 @@ def read_life_table(
         rates = _from_one_column(table, column, findings)
     else:
         rates = _from_many_columns(table, years or durations, findings)
+        read = {column.number for _, column in years or durations}
+        if unread := [other.header for other in others if other.number not in read and other.has_numbers]:
+            findings.warn(f"{table.name}: the columns {', '.join(unread)} name no year, and were not read")
     for warning in table.warnings:
         findings.warn(warning)
     declared = re.search(r'(?im)^"?content type:"?[,;\s"]*([^;"\n]*?)[,;\s"]*$', "\n".join(table.titles))

@@ -130,7 +130,8 @@ def _check_maturities(table: Table, header: str, years: Floats, findings: Findin
     if like_months and not (long % 6).any():
         findings.warn(f"{place}: every maturity from 12 to {last:g} is a multiple of 6, as months are; {as_months}")
     elif last > 60 and not last % 12 and (np.diff(years) == 1).all() and "year" not in header.lower():
-        findings.warn(f"{place}: the maturities run to {last:g} in steps of 1, as months might; {as_months}")
+        cure = 'head them "years" or "months" to say which they are'
+        findings.warn(f"{place}: the maturities run to {last:g} in steps of 1, as months might; {cure}")
 
 
 def _check_rates(table: Table, header: str, curve: Curve, findings: Findings) -> None:

@@ -37,7 +37,7 @@ def read(tmp_path):
         ("n,spot\n12,0.01\n24,0.02\n", {"reference": {"columns": {"months": "n"}}}),
         ("tenor,rate\n12M,1%\n2Y,2%\n", {}),
         ("maturity,spot\n1,0.01\n2,0.02\n3,\nSource: our desk\n", {}),
-        ("Country,Sweden,Euro\n 1 , 0.5 , 0.01\n 2 , 0.5 , 0.02\n", {"country": "euro"}),
+        ("Sweden,Country,Euro\n 0.5 , 1 , 0.01\n 0.5 , 2 , 0.02\n", {"country": "euro"}),
         (EIOPA_SHEET, {"country": "Euro"}),
         (EIOPA_SHEET.replace(",", ";").replace(".", ","), {"country": "Euro"}),
         ("Term (months),Spot rate (%)\n12,1\n24,2\n", {}),

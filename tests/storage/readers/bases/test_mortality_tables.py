@@ -292,6 +292,7 @@ def test_a_table_of_another_kind_is_refused_with_what_it_holds(basis, words):
         ("the rate is 0 at 10 ages from 50 to 59", {"content": by_age("age,qx", lambda age: q(age) * (age >= 60))}),
         ("ends at age 75", {"content": by_age("age,qx", lambda age: q(age) * (age <= 75))}),
         ("by age next birthday", {"content": xtbml(ULTIMATE, name="Age Next Birthday")}),
+        ("First name no year", {"content": by_age("age,First,1,2", lambda age: [q(age)] * 3)}),
         ("mostly negative", {"content": xtbml(ULTIMATE), "scale": "age,improvement\n60,-0.01\n"}),
         ("like death rates", {"content": xtbml(ULTIMATE), "scale": by_age("age,rate", q, range(50, 80))}),
         ("is marked as mx", {"content": by_age("age,mx", central), "reference": {"columns": {"qx": 2}}}),
