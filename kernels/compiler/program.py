@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 from kernels.compiler.expressions import (
@@ -136,6 +137,19 @@ class Program:
         return sorted(
             {value.data for value in in_order(self.outputs.flat()) if value.op == BY_PATH}.union(self.shared_inputs)
         )
+
+    @property
+    def listing(self) -> str:
+        """Return the loop over paths as text. Programs with equal listings can share their machine code."""
+        places, outputs = {value: place for place, value in enumerate(self.uniforms)}, self.outputs
+        results = [*outputs.flat(), *self.usual_outputs.flat(), *chain.from_iterable(self.usual_values.items())]
+        numbers = {value: number for number, value in enumerate(in_order(results, places.__contains__))}
+        lines = [
+            (places[value] if value in places else (value.op, value.data, [numbers[one] for one in value.operands]))
+            for value in numbers
+        ]
+        layout = self.path_states, self.path_inputs, len(outputs.sums), len(outputs.records)
+        return repr((layout, lines, [value.bounds.nan for value in numbers], [numbers[value] for value in results]))
 
     def _boundary(self, outputs: Outputs) -> list[Expression]:
         by_path = self.by_path(outputs.flat())

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from kernels.arrays import Flags, Floats, Integers, Reals, aligned_zeros
-from kernels.compiler.emitter import emitted
 from kernels.compiler.interpreter import Inputs, uniform_states, uniform_values
 from kernels.compiler.machine_code import address_of
 from kernels.compiler.program import Program
@@ -55,7 +54,7 @@ def address(program: Program, dtype: DTypeLike) -> int:
     """Return the address of the program's machine code in this precision."""
     bits, known = 8 * np.dtype(dtype).itemsize, _addresses.setdefault(program, {})
     if bits not in known:
-        known[bits] = address_of(emitted(program, bits))
+        known[bits] = address_of(program, bits)
     return known[bits]
 
 
