@@ -61,6 +61,7 @@ def attributes(run: Run) -> dict[str, Any]:
         "seed": settings.simulation.seed,
         "excluded": json.dumps(run.excluded, ensure_ascii=False),
         "products": json.dumps(product_facts(run), ensure_ascii=False),
+        **({"previous": run.previous} if run.previous else {}),
         "warnings": list(run.warnings),
         "notes": list(run.assumptions.market.notes),
     }

@@ -54,6 +54,11 @@ class Assumptions:
         return MarketPaths.simulated(measure, (self.market, self.curve, self.rates), funds, timeline, draws)
 
     @property
+    def random_discount(self) -> bool:
+        """Return whether the savings account differs from path to path."""
+        return bool(self.rates or self.market.scenarios)
+
+    @property
     def real_world_paths(self) -> int:
         """Return how many paths a hedge is followed along: a scenario file's, or else as many as value the book."""
         return self.market.real_world_paths or self.simulation.paths

@@ -10,6 +10,7 @@ from models.assumptions import Assumptions
 from models.checks.repricing import NamedQuotes
 from models.errors import InputError
 from models.policies.book import Book
+from models.reporting import Groups
 from models.settings import STAGE_SECTIONS, Settings
 from models.solvency.own_assets import OwnAssets
 from models.valuation.greeks.moves import Moves
@@ -42,6 +43,8 @@ class Run:
     greeks: Moves | None = None
     quotes: NamedQuotes | None = None
     own_assets: OwnAssets | None = None
+    groups: Groups = field(default_factory=Groups)
+    previous: str = ""  # the summary of an earlier run, as JSON
     origin: Origin | None = field(default=None, compare=False)
 
     def changed(self, changes: Mapping[str, Any]) -> "Run":

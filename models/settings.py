@@ -16,6 +16,7 @@ from models.hedging.settings import Hedging, Risk
 from models.markets import MarketSettings
 from models.markets.funds import FundSettings
 from models.products import Codes, Columns, Product
+from models.reporting import Report
 from models.schema import AnyFile, Name, Section, fault
 from models.solvency.management_costs import ManagementCosts
 from models.solvency.settings import Solvency
@@ -46,6 +47,7 @@ class Settings(Section):
     expenses: Expenses = Expenses()
     market: MarketSettings
     funds: dict[str, FundSettings] = {}
+    report: Report | None = None
 
     hedging: StageSection[Hedging] = None
     risk: StageSection[Risk] = None
@@ -72,6 +74,11 @@ class Settings(Section):
             divisors = ", ".join(str(n) for n in range(1, steps + 1) if steps % n == 0)
             raise fault(f"hedging.rebalances_per_year must divide simulation.steps_per_year; choose from {divisors}")
         return self
+
+    @property
+    def group_by(self) -> list[str]:
+        """The columns of the policy file by which results are given, besides the line."""
+        return self.report.group_by if self.report else []
 
     @property
     def all_products(self) -> dict[str, Product]:

@@ -143,10 +143,11 @@ class ValueJob(BlockJob[BlockValue]):
     """Values a block of rows on a block of paths."""
 
     by_year: bool = False  # also give each row's figures for each year
+    cash_flows: bool = False  # or else the rows' cash flows, and their figures on the path of forward rates
 
     def run(self) -> BlockValue:
         return methods.VALUATION[self.block.method].value(
-            Schedule(self.book, self.assumptions, by_year=self.by_year), self.paths
+            Schedule(self.book, self.assumptions, by_year=self.by_year, cash_flows=self.cash_flows), self.paths
         )
 
 

@@ -1,6 +1,7 @@
 """The stages of a run, a file each, in the order in which they run."""
 
 from flows.stages import (
+    cash_flows,
     checks,
     greeks,
     hedge_quality,
@@ -18,6 +19,7 @@ from models.run import Run
 
 STAGES = (
     valuation.STAGE,
+    cash_flows.STAGE,
     reserves.STAGE,
     greeks.STAGE,
     sensitivities.STAGE,

@@ -14,14 +14,14 @@ from flows.stages import valuation
 from flows.stages.stage import Context, Stage
 from kernels.arrays import Floats, Integers
 from models import methods
-from models.checks import prices, run_off
+from models.checks import prices
 from models.checks.audit import audit
 from models.checks.leakage import Balance, LeakageTest
 from models.checks.sample import Sample
 from models.errors import InputError
 from models.policies.book import SPREAD
 from models.projection.schedule import Schedule
-from models.results.checks import failures, leakage_results, martingale_results, precision_results, run_off_results
+from models.results.checks import failures, leakage_results, martingale_results, precision_results
 from models.run import Run
 from models.time import Timeline
 
@@ -49,30 +49,19 @@ class PriceJob(BlockJob[Floats]):
 
 
 @dataclass(frozen=True)
-class AuditJob(BlockJob[tuple[Balance, list[Floats]]]):
+class AuditJob(BlockJob[Balance]):
     @property
     def work(self) -> int:
         return super().work + _AUDIT_EFFORT * self.size
 
-    def run(self) -> tuple[Balance, list[Floats]]:
+    def run(self) -> Balance:
         schedule = Schedule(self.book, self.assumptions)
         rows = list(audit(schedule, self.paths))
-        balance = Balance.of(schedule, methods.VALUATION[self.block.method], self.paths, rows)
-        return balance, [row.run_off for row in rows]
-
-
-@dataclass(frozen=True)
-class RunOffJob(BlockJob[Floats]):
-    @property
-    def work(self) -> int:
-        return super().work // 3  # a closed form with no option to price
-
-    def run(self) -> Floats:
-        return run_off.exact(Schedule(self.book, self.assumptions))
+        return Balance.of(schedule, methods.VALUATION[self.block.method], self.paths, rows)
 
 
 class ValidationTests:
-    """Plans the martingale and leakage tests of a run, and its run-off."""
+    """Plans the martingale and leakage tests of a run."""
 
     def __init__(self, run: Run) -> None:
         # Lines would only cut the jobs smaller.
@@ -88,23 +77,19 @@ class ValidationTests:
             for paths in blocks
         ]
 
-        self._others = Sample.of(book, ~plain, _OTHER_ROWS, simulation.seed)
+        others = Sample.of(book, ~plain, _OTHER_ROWS, simulation.seed)
         audited = np.zeros(len(book), dtype=bool)
-        audited[self._others.rows] = audited[Sample.of(book, plain, _PLAIN_ROWS, simulation.seed).rows] = True
+        audited[others.rows] = audited[Sample.of(book, plain, _PLAIN_ROWS, simulation.seed).rows] = True
         audited[book.by_id[0]] |= not audited.any()  # a book of no lives still gets its proof
         paths = path_blocks(min(simulation.paths, _AUDIT_PATHS), self._timeline.steps)[0]
         self._audits = [
             AuditJob(book, assumptions, block, paths)
             for block in row_blocks(book, assumptions, methods.for_valuation(assumptions), audited)
         ]
-        self._run_offs = [
-            RunOffJob(book, assumptions, block, range(0))
-            for block in row_blocks(book, assumptions, methods.VALUATION, plain)
-        ]
 
     @property
     def jobs(self) -> list[Job[Any]]:
-        return [*self._prices, *self._audits, *self._run_offs]
+        return [*self._prices, *self._audits]
 
     def results(self, figures: xr.Dataset, session: Session) -> xr.Dataset:
         """Run the tests and return their results, with a warning for each that fails."""
@@ -114,15 +99,11 @@ class ValidationTests:
             for _, jobs in itertools.groupby(self._prices, key=lambda job: job.fund)
         ]
         audits = [next(found) for _ in self._audits]
-        rows = np.concatenate([job.block.rows for job in self._audits])
-        by_row = dict(zip(rows, (row for _, some in audits for row in some), strict=True))
-        years = len(self._timeline.year_ends)
-        in_force = run_off.whole_book(years, found, self._others, [by_row[row] for row in self._others.rows])
+        rows = sum(len(job.block.rows) for job in self._audits)
 
         parts = (
             martingale_results(assumptions, self._timeline, dict(zip(self._holders, by_fund, strict=True))),
-            leakage_results(LeakageTest.of([balance for balance, _ in audits]), len(rows)),
-            run_off_results(in_force, len(self._others.rows), int((~assumptions.plain(self._run.book)).sum())),
+            leakage_results(LeakageTest.of(audits), rows),
             precision_results(figures, assumptions.simulation.paths),
         )
         tested = xr.Dataset({name: variable for part in parts for name, variable in part.variables.items()})

@@ -18,6 +18,7 @@ from models.montecarlo.estimates import BlockValue
 from models.policies.book import Book
 from models.results.prices import price_gap_results
 from models.results.value import book_results, value_results
+from models.valuation.cash_flows import CashFlowTotals
 from models.valuation.totals import Conditioning, Valuation
 
 _CONDITIONING, _SIMULATION = map([method.name for method in methods.VALUATION].index, ("conditioning", "simulation"))
@@ -44,18 +45,30 @@ def whole_blocks(jobs: Sequence[ValueJob], results: Iterator[BlockValue]) -> Ite
         yield parts[0].block, BlockValue.of_paths([next(results) for _ in parts])
 
 
-def value(session: Session, book: Book, assumptions: Assumptions) -> Valuation:
-    """Value a whole book on the session's workers."""
-    jobs, valuation = value_jobs(book, assumptions), Valuation(book, assumptions)
+def jobs_with_cash_flows(book: Book, assumptions: Assumptions) -> list[ValueJob]:
+    """Return the jobs that value a book and keep its cash flows, in order of line."""
+    jobs = [replace(job, cash_flows=True) for job in value_jobs(book, assumptions)]
+    return sorted(jobs, key=lambda job: book.line[job.block.rows[0]])
+
+
+def value_with_cash_flows(
+    session: Session, activity: str, book: Book, assumptions: Assumptions
+) -> tuple[Valuation, CashFlowTotals]:
+    """Value a whole book on the session's workers, and add up the present values of its cash flows."""
+    jobs, valuation = jobs_with_cash_flows(book, assumptions), Valuation(book, assumptions)
+    cash_flows = CashFlowTotals(book, assumptions, by_date=not assumptions.random_discount)
     conditioned, totals = [], np.zeros(1)
-    for block, result in whole_blocks(jobs, session.results("Valuing", jobs)):
+    for block, result in whole_blocks(jobs, session.results(activity, jobs)):
+        assert result.step_sums
         valuation.add(block.rows, result)
+        cash_flows.add(book.line[block.rows[0]], result.step_sums)
         if block.method == _CONDITIONING:
             conditioned.append(block)
             totals = totals + result.tallies["value"].by_path
+    cash_flows.finish()
     if conditioned:
         valuation.conditioning = Conditioning(totals, _simulated_plainly(session, book, assumptions, conditioned))
-    return valuation
+    return valuation, cash_flows
 
 
 def _simulated_plainly(session: Session, book: Book, assumptions: Assumptions, blocks: list[Block]) -> Floats:
@@ -71,8 +84,10 @@ def _simulated_plainly(session: Session, book: Book, assumptions: Assumptions, b
 
 def _compute(context: Context) -> list[xr.Dataset]:
     run = context.run
-    context.keep(valuation := value(context.session, run.book, run.assumptions))
+    valuation, cash_flows = value_with_cash_flows(context.session, "Valuing", run.book, run.assumptions)
+    context.keep(valuation)
+    context.keep(cash_flows)
     return [book_results(run), value_results(valuation), price_gap_results(valuation)]
 
 
-STAGE = Stage("value", _compute, jobs=lambda run: value_jobs(run.book, run.assumptions))
+STAGE = Stage("value", _compute, jobs=lambda run: jobs_with_cash_flows(run.book, run.assumptions))

@@ -45,7 +45,7 @@ class Projection(NamedTuple):
     """What a program gives."""
 
     finals: Floats  # [final state, row, path]
-    sums: Floats  # [row, sum, step], or with one row for them all
+    sums: Floats  # [row, sum, step]; or with one row for them all; or [path modulo `WIDTH`, sum, step]
     records: Reals  # [row, record, step, path]
     faulty: Flags  # [row]
 
@@ -84,14 +84,33 @@ def some_of(rows: Rows, which: Flags | slice) -> Rows:
     return Rows(rows.address, rows.steps[which], rows.opening[which], rows.uniforms[which])
 
 
-def projected(program: Program, rows: Rows, tiles: Tiles, *, sums_by_row: bool = False) -> Projection:
-    """Run the program from each row's opening state to its last step, on every path."""
+def narrowed(rows: Rows, program: Program, smaller: Program) -> Rows:
+    """Return rows that were prepared for one program, for a smaller one that reads nothing more."""
+    states = [program.path_states.index(name) for name in smaller.path_states]
+    places = {value: place for place, value in enumerate(program.uniforms)}
+    uniforms = rows.uniforms.take([places[value] for value in smaller.uniforms], axis=1)
+    return Rows(address(smaller, uniforms.dtype), rows.steps, rows.opening.take(states, axis=1), uniforms)
+
+
+def projected(
+    program: Program,
+    rows: Rows,
+    tiles: Tiles,
+    *,
+    sums_by_row: bool = False,
+    sums_by_lane: bool = False,
+    finals: Floats | None = None,
+) -> Projection:
+    """Run the program from each row's opening state to its last step, on every path.
+
+    `finals` is an array to fill, which may have room for further paths after these.
+    """
     (count, _, steps), dtype, paths = rows.uniforms.shape, rows.uniforms.dtype, len(tiles.paths)
     results = Results(
         states=aligned_zeros(ROWS_AT_ONCE, len(program.path_states), LANES, dtype=dtype),
         partial_sums=aligned_zeros(steps, len(program.sums), WIDTH, dtype=dtype),
-        finals=np.empty((len(program.finals), count, paths)),
-        sums=np.zeros((count if sums_by_row else 1, len(program.sums), steps)),
+        finals=np.empty((len(program.finals), count, paths)) if finals is None else finals,
+        sums=np.zeros((0 if sums_by_lane else count if sums_by_row else 1, len(program.sums), steps)),
         records=aligned_zeros(count, len(tiles.inputs), steps, len(program.records), LANES, dtype=dtype),
         faulty=np.zeros(count, dtype=bool),
     )
@@ -99,4 +118,6 @@ def projected(program: Program, rows: Rows, tiles: Tiles, *, sums_by_row: bool =
     records = results.records.transpose(0, 3, 2, 1, 4).reshape(
         count, len(program.records), steps, len(tiles.inputs) * LANES
     )
-    return Projection(results.finals, results.sums, records[..., :paths], results.faulty)
+    # With nowhere to gather them to, the partial sums have been left to build up.
+    sums = results.partial_sums.T.astype(float, order="C") if sums_by_lane else results.sums
+    return Projection(results.finals, sums, records[..., :paths], results.faulty)

@@ -14,14 +14,13 @@ from kernels.running import compounded
 from models.markets.paths import PRICING
 from models.projection import symbols
 from models.projection.cash_flows import EXITS, CashFlows
-from models.projection.expected_lives import accumulator, deflated, undeflated
+from models.projection.expected_lives import accumulator, deflated
 from models.projection.inputs import PathInputs, RowInputs
 from models.projection.schedule import Schedule
 from models.projection.specification import Specification
 from models.projection.step import ACCOUNT, ZERO, Step, step_of
 
 KEPT = ("fees", "charges", "forfeited accounts", "amounts above caps")
-RUN_OFF = ("lives", "accounts", "fees")
 _TOTALS = (*KEPT, "premiums", "bonuses", "expenses", "manager_fees", "gains", "known_loss")
 
 
@@ -36,7 +35,6 @@ class RowAudit(NamedTuple):
     gains: Floats  # what the accounts earn beyond the deflator: luck, unless the units are known to lose value
     known_loss: Floats
     price_miss: float  # the most by which the sample's mean price strays from its expectation, as a share of it
-    run_off: Floats  # [RUN_OFF, year, path]
 
 
 def audit(schedule: Schedule, paths: range) -> Iterator[RowAudit]:
@@ -58,10 +56,9 @@ def audit(schedule: Schedule, paths: range) -> Iterator[RowAudit]:
             tiles[layout] = runner.Tiles.of(program, by_path, timeline.steps, paths)
         inputs = RowInputs(one, others={name: values[:, :steps] for name, values in expected.items()})
         found = runner.projected(program, runner.prepared(program, inputs, one.steps), tiles[layout])
-        totals, (lives, accounts, fees) = found.finals[:, 0], found.records[0]
-        by_year = run_off(schedule, lives[1:], accounts[1:], fees)
+        totals = found.finals[:, 0]
         miss = float(misses[one.units[0] > 0, : steps + 1].max(initial=0))
-        yield RowAudit._make([totals[: len(KEPT)], *totals[len(KEPT) :], miss, by_year])
+        yield RowAudit._make([totals[: len(KEPT)], *totals[len(KEPT) :], miss])
 
 
 @lru_cache(maxsize=128)
@@ -75,9 +72,7 @@ def _program(specification: Specification) -> Program:
     amounts["manager_fees"] = outgo[1]["manager_fees"]
     for name in _TOTALS:
         states |= accumulator(name, amounts[name])
-    lives, lives_states = undeflated(step)
-    records = lives.opening.times(1), flows.opening.times(step.opening(ACCOUNT)), amounts["fees"]
-    return Program(states | lives_states, _TOTALS, records=records)
+    return Program(states, _TOTALS)
 
 
 def _movements(flows: CashFlows) -> dict[str, Expression]:
@@ -124,15 +119,3 @@ def _grown(step: Step, fund_growth: Expression) -> Expression:
     """Return the account after growth, if the fund grew by this factor and the account could fall below 0."""
     growth = step.growth
     return growth.amount * fund_growth + (growth.account - growth.amount) * step.market.interest
-
-
-def run_off(schedule: Schedule, lives: Floats, accounts: Floats, fees: Floats) -> Floats:
-    """Return [RUN_OFF, year, ...], from each step's fees and what is in force at the end of every step but the last."""
-    ends, per_year = schedule.timeline.year_ends, schedule.timeline.steps_per_year
-    by_year = np.zeros((len(RUN_OFF), len(ends), *fees.shape[1:]))
-    for place, in_force in enumerate((lives, accounts)):
-        at_ends = in_force[per_year - 1 :: per_year]
-        by_year[place, : len(at_ends)] = at_ends
-    starts = np.arange(0, len(fees), per_year)
-    by_year[2, : len(starts)] = np.add.reduceat(fees, starts)
-    return by_year

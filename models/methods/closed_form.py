@@ -1,5 +1,6 @@
 """Value plain contracts exactly, where the fund's calls have a formula."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,9 @@ from kernels.arrays import Floats
 from models.bases.short_rates import RandomRates
 from models.markets.base import Fund, Prices
 from models.methods.plain import PlainContracts
-from models.montecarlo.estimates import DETAILED_FLOWS, BlockValue, ByYear, Tally
-from models.projection.cash_flows import charge_figure
+from models.montecarlo.estimates import DETAILED_FLOWS, ON_FORWARD_PATH, BlockValue, ByYear, Tally
+from models.montecarlo.step_sums import Entry, StepSums
+from models.projection.cash_flows import ACCOUNTS, LIVES, charge_figure
 from models.projection.schedule import Schedule
 from models.time import Timeline
 
@@ -47,7 +49,59 @@ def _value(schedule: Schedule, laws: dict[str, Prices]) -> BlockValue:
     main = priced.pop("value")
     figures = main.figures(timeline) | {name: other.figures(timeline)["value"] for name, other in priced.items()}
     totals = {name: steps.sum(axis=1) for name, steps in figures.items()} | charges(contracts)
-    return block_value(contracts, {name: Tally.exact(total) for name, total in totals.items()}, main.flows)
+    if schedule.cash_flows:
+        totals |= on_forward_path(contracts)
+    found = block_value(contracts, {name: Tally.exact(total) for name, total in totals.items()}, main.flows)
+    if not schedule.cash_flows:
+        return found
+    entries = unit_entries(contracts) | priced_entries(contracts, main)
+    by_group = (
+        StepSums.of(0, {entry: amounts[rows].sum(axis=0)[None] for entry, amounts in entries.items()}, group)
+        for group, rows in schedule.groups()
+    )
+    return replace(found, step_sums=StepSums.of_rows(by_group))
+
+
+def on_forward_path(contracts: PlainContracts) -> dict[str, Floats]:
+    """Return each row's figures of `ON_FORWARD_PATH`, on which a unit is always worth one savings unit."""
+    lives, units, last = contracts.lives, contracts.units, contracts.last_step
+    on_death = np.minimum(np.maximum(units, contracts.death_floor), contracts.cap)
+    at_maturity = np.minimum(np.maximum(units[last], contracts.maturity_floor[last]), contracts.cap[last])
+    deaths, maturities = lives * contracts.paid_death, lives[last] * contracts.paid_maturity[last]
+    others = contracts.lapsing * contracts.surrender_units + contracts.expense
+    if contracts.schedule.fund.manager_fee:
+        others += contracts.manager_fee
+    figures = (
+        np.vecdot(deaths, on_death) + maturities * at_maturity + np.vecdot(lives, others),
+        np.vecdot(deaths, np.maximum(on_death - units, 0)) + maturities * np.maximum(at_maturity - units[last], 0),
+    )
+    return dict(zip(ON_FORWARD_PATH.values(), figures, strict=True))
+
+
+def unit_entries(contracts: PlainContracts) -> dict[Entry, Floats]:
+    """Return the entries of `StepSums` that need no price, as [row, step]."""
+    lives = contracts.lives
+    accounts = lives * contracts.opening_units
+    entries = {LIVES: lives, ACCOUNTS: accounts, (_FEE, True): accounts * contracts.fee_share[:, None]}
+    if contracts.schedule.fund.fee:
+        entries["fund_fees", True] = accounts * contracts.fund_fee_share
+    if (contracts.surrender_share != 1).any():
+        entries["surrender_charges", True] = lives * contracts.lapsing * (contracts.units - contracts.surrender_units)
+    return entries
+
+
+def priced_entries(contracts: PlainContracts, priced: PresentValues) -> dict[Entry, Floats]:
+    """Return the other entries of `StepSums`, as [row, step]."""
+    entries = {(flow, flow != "expenses"): amounts for flow, amounts in priced.flows.items()}
+    entries["guarantee_claims", True] = priced.guarantee_cost
+    may_forfeit = ~(contracts.pays_on_death & contracts.pays_at_maturity) | np.isfinite(contracts.cap[:, 0])
+    if may_forfeit.any():
+        leaving = contracts.dying.copy()
+        leaving[contracts.last_step] = 1
+        paid_from_accounts = priced.flows["deaths"] + priced.flows["maturities"] - priced.guarantee_cost
+        kept = np.maximum(contracts.lives * leaving * contracts.units - paid_from_accounts, 0)
+        entries["forfeits", True] = kept * may_forfeit[:, None]
+    return entries
 
 
 def charges(contracts: PlainContracts) -> dict[str, Floats]:
@@ -62,7 +116,7 @@ def block_value(contracts: PlainContracts, tallies: dict[str, Tally], flows: dic
     by_year = None
     if schedule.by_year:
         by_row = np.stack([flows.get(flow, nothing) for flow in DETAILED_FLOWS], axis=1)
-        lives = schedule.book.count[:, None] * contracts.in_force
+        lives = contracts.lives
         on_surrender = lives * contracts.opening_units * contracts.surrender_share
         by_year = ByYear.of(by_row, lives, on_surrender, schedule.timeline)
     return BlockValue(tallies, np.array([flows.get(flow, nothing[:1]).sum(axis=0) for flow in DETAILED_FLOWS]), by_year)
@@ -70,7 +124,7 @@ def block_value(contracts: PlainContracts, tallies: dict[str, Tally], flows: dic
 
 def present_values(contracts: PlainContracts, prices: Prices) -> PresentValues:
     """Price the rows' payments as bonds and calls."""
-    lives, bond = contracts.schedule.book.count[:, None] * contracts.in_force, prices.bond[: contracts.units.shape[1]]
+    lives, bond = contracts.lives, prices.bond[: contracts.units.shape[1]]
     deaths, death_top_ups = _benefit(contracts, contracts.death_floor, lives * contracts.paid_death, prices)
     maturities, maturity_top_ups = _benefit(
         contracts, contracts.maturity_floor, lives * contracts.paid_maturity, prices

@@ -5,19 +5,30 @@ value is then one matrix product.
 """
 
 import math
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
-from kernels.arrays import Floats
+from kernels.arrays import Flags, Floats
 from models.bases.short_rates import RandomRates
 from models.markets.base import ConditionallyLognormal, Fund
 from models.markets.black import Black
 from models.markets.lognormal import rate_variance
-from models.methods.closed_form import block_value, charges, present_values
+from models.methods.closed_form import (
+    PresentValues,
+    block_value,
+    charges,
+    on_forward_path,
+    present_values,
+    priced_entries,
+    unit_entries,
+)
 from models.methods.plain import PlainContracts
+from models.montecarlo.batches import batch_sizes, sums_by_batch
 from models.montecarlo.estimates import FIGURES, BlockValue, Tally
 from models.montecarlo.randomness import Draws
+from models.montecarlo.step_sums import Entry, StepSums
 from models.projection.schedule import Schedule
 from models.time import Timeline
 
@@ -54,18 +65,40 @@ def _given(deviation: Floats, schedule: Schedule) -> BlockValue:
 
     place = (deviation - middle[:, None]) / np.maximum(half, 1e-300)[:, None]
     samples, mean_basis = np.zeros((len(FIGURES), len(schedule.book), paths)), np.zeros((timeline.steps, points))
+    basis_by_batch = []
     for first in range(0, timeline.steps, _STEPS_AT_ONCE):
         some = slice(first, first + _STEPS_AT_ONCE)
         basis = np.polynomial.chebyshev.chebvander(place[some].clip(-1, 1), points - 1).transpose(0, 2, 1)
         samples += np.tensordot(series[:, :, some], basis, 2)
         mean_basis[some] = basis.mean(axis=2)
+        if schedule.cash_flows:
+            basis_by_batch.append(sums_by_batch(basis))
     weighted = list(zip((mean_basis @ to_series).T, at_points, strict=True))
     flows = {
         flow: np.sum([weight * one.flows[flow] for weight, one in weighted], axis=0) for flow in at_points[0].flows
     }
     tallies = dict(zip(FIGURES, map(Tally.of, samples), strict=True))
     tallies |= {name: Tally.constant(amounts, paths) for name, amounts in charges(contracts).items()}
-    return block_value(contracts, tallies, flows)
+    if not schedule.cash_flows:
+        return block_value(contracts, tallies, flows)
+    tallies |= {name: Tally.constant(amounts, paths) for name, amounts in on_forward_path(contracts).items()}
+    weights = np.einsum("sdb,dp->pbs", np.concatenate(basis_by_batch), to_series)
+    return replace(block_value(contracts, tallies, flows), step_sums=_step_sums(contracts, at_points, weights, paths))
+
+
+def _step_sums(contracts: PlainContracts, at_points: list[PresentValues], weights: Floats, paths: int) -> StepSums:
+    """Return the rows' cash flows. `weights[point, batch, step]` turn amounts at the points into sums by batch."""
+    certain, priced = unit_entries(contracts), [priced_entries(contracts, one) for one in at_points]
+
+    def of_group(group: int, rows: Flags | slice) -> StepSums:
+        sums: dict[Entry, Floats] = {
+            entry: np.outer(batch_sizes(paths), amounts[rows].sum(axis=0)) for entry, amounts in certain.items()
+        }
+        for entry in priced[0]:
+            sums[entry] = np.einsum("pbs,ps->bs", weights, [one[entry][rows].sum(axis=0) for one in priced])
+        return StepSums.of(paths, sums, group)
+
+    return StepSums.of_rows(of_group(*group) for group in contracts.schedule.groups())
 
 
 def _points(middle: Floats, half: Floats) -> int:

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kernels.arrays import Floats
+from kernels.arrays import Floats, Integers
 from models.contracts.standard import KINDS
 from models.projection.schedule import Schedule
 
@@ -52,6 +52,16 @@ class PlainContracts:
         return np.hstack([np.ones((len(self.staying), 1)), np.cumprod(self.staying[:, :-1], axis=1)])
 
     @cached_property
+    def lives(self) -> Floats:
+        """Return the expected number of the row's lives that start each step."""
+        return self.schedule.book.count[:, None] * self.in_force
+
+    @property
+    def last_step(self) -> tuple[Integers, Integers]:
+        """Return the index of each row's last step in an array."""
+        return np.arange(len(self.units)), self.schedule.steps - 1
+
+    @cached_property
     def opening_units(self) -> Floats:
         """Return the units held at each step's start."""
         return np.hstack([self.schedule.account[:, None], self.units[:, :-1]])
@@ -64,4 +74,14 @@ class PlainContracts:
     @property
     def fee(self) -> Floats:
         """Return the units that the contract's own fee takes likewise."""
-        return self.opening_units * (self._after_fund_fees * (1 - self._after_fee))[:, None]
+        return self.opening_units * self.fee_share[:, None]
+
+    @property
+    def fee_share(self) -> Floats:
+        """Return that fee as a share of the step's opening units, for each row."""
+        return self._after_fund_fees * (1 - self._after_fee)
+
+    @property
+    def fund_fee_share(self) -> float:
+        """Return the share of them that the fund's own fee takes."""
+        return self._after_manager - self._after_fund_fees

@@ -5,13 +5,15 @@ standard error comes from the spread between batches. Path p belongs to batch p 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from kernels.arrays import Floats, Integers
 from kernels.moments import BATCHES, summarise
+from models.montecarlo.batches import batch_sizes, deviation_scale
+from models.montecarlo.step_sums import StepSums
 from models.time import Timeline
 
 FLOWS = ("premiums", "deaths", "maturities", "surrenders", "withdrawals", "expenses")
@@ -19,6 +21,8 @@ FLOWS = ("premiums", "deaths", "maturities", "surrenders", "withdrawals", "expen
 # own, at its start and at its end; and the fees of funds' managers, at its end.
 DETAILED_FLOWS = (*FLOWS, "commission", "closing_expenses", "manager_fees")
 FIGURES = ("value", "guarantee_cost", "time_weighted_value")  # every method gives these, and a market may add more
+# With cash flows, they also give the first two on the path of forward rates.
+ON_FORWARD_PATH = {"value": "value_certainty_equivalent", "guarantee_cost": "guarantee_intrinsic_value"}
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ class Tally:
         by_path = np.zeros(paths)
         summarise(np.ascontiguousarray(samples), batch_sums, by_path)
         from_first = batch_sums.sum(axis=1) / paths
-        return cls(samples[:, 0] + from_first, batch_sums - np.outer(from_first, _batch_sizes(paths)), by_path)
+        return cls(samples[:, 0] + from_first, batch_sums - np.outer(from_first, batch_sizes(paths)), by_path)
 
     @classmethod
     def of_rows(cls, parts: list[Self]) -> Self:
@@ -69,7 +73,7 @@ class Tally:
         sizes = np.array([part.paths for part in parts])
         means = np.array([part.mean for part in parts])
         mean = means[0] + sizes @ (means - means[0]) / sizes.sum()
-        excess = sum(part.excess + np.outer(part.mean - mean, _batch_sizes(part.paths)) for part in parts)
+        excess = sum(part.excess + np.outer(part.mean - mean, batch_sizes(part.paths)) for part in parts)
         return cls(mean, np.asarray(excess), np.concatenate([part.by_path for part in parts]))
 
     @property
@@ -80,8 +84,7 @@ class Tally:
     @property
     def deviations(self) -> Floats:
         """Return each batch's contribution to the error, as [row, batch]. Their squares sum to the mean's variance."""
-        batches = min(self.paths, BATCHES)
-        return self.excess * (math.sqrt(batches / max(batches - 1, 1)) / max(self.paths, 1))
+        return self.excess * deviation_scale(self.paths)
 
     @property
     def error(self) -> Floats:
@@ -98,11 +101,6 @@ class Tally:
         if self.paths:
             replicates[:, 1:] -= self.deviations * math.sqrt(BATCHES / (BATCHES - 1))
         return replicates
-
-
-def _batch_sizes(paths: int) -> Integers:
-    """Return how many of the paths fall in each batch."""
-    return paths // BATCHES + (np.arange(BATCHES) < paths % BATCHES)
 
 
 def errors_of_means(samples: Floats) -> Floats:
@@ -153,6 +151,7 @@ class BlockValue:
     tallies: dict[str, Tally]
     flows: Floats
     by_year: ByYear | None = None
+    step_sums: StepSums | None = None  # if the schedule asks for cash flows
 
     @classmethod
     def of_rows(cls, parts: list[Self]) -> Self:
@@ -165,23 +164,27 @@ class BlockValue:
         yearly = [np.array(part.by_year) for part in parts if part.by_year]
         years = max((some.shape[2] for some in yearly), default=0)
         padded = [np.pad(some, [(0, 0), (0, 0), (0, years - some.shape[2])]) for some in yearly]
-        return cls(tallies, flows, ByYear(*np.concatenate(padded, axis=1)) if padded else None)
+        sums = [part.step_sums for part in parts if part.step_sums]
+        by_year = ByYear(*np.concatenate(padded, axis=1)) if padded else None
+        return cls(tallies, flows, by_year, StepSums.of_rows(sums) if sums else None)
 
     @classmethod
     def of_paths(cls, parts: list[Self]) -> Self:
-        """Join the valuations of the same model points on successive paths."""
+        """Join the valuations of the same model points on successive paths. The first may have further figures."""
         sizes = [max(part.tallies["value"].paths, 1) for part in parts]
         yearly = [np.array(part.by_year) for part in parts if part.by_year]
+        sums = [part.step_sums for part in parts if part.step_sums]
         return cls(
-            {name: Tally.of_paths([part.tallies[name] for part in parts]) for name in parts[0].tallies},
+            {name: Tally.of_paths([p.tallies[name] for p in parts if name in p.tallies]) for name in parts[0].tallies},
             np.average([part.flows for part in parts], axis=0, weights=sizes),
             ByYear(*np.average(yearly, axis=0, weights=sizes)) if yearly else None,
+            StepSums.of_paths(sums) if sums else None,
         )
 
     def reordered(self, rows: Integers) -> Self:
         """Return the same valuation with its rows in this order."""
         tallies = {name: Tally(one.mean[rows], one.excess[rows], one.by_path) for name, one in self.tallies.items()}
-        return type(self)(tallies, self.flows, self.by_year and ByYear(*np.array(self.by_year)[:, rows]))
+        return replace(self, tallies=tallies, by_year=self.by_year and ByYear(*np.array(self.by_year)[:, rows]))
 
     def _tally(self, name: str) -> Tally:
         value = self.tallies["value"]

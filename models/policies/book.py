@@ -9,6 +9,7 @@ import numpy as np
 from kernels.arrays import Flags, Floats, Integers
 
 SPREAD = -1  # the `fund` of an account that is spread over several
+UNGROUPED = -1  # the `group` of every row, in a run that reports by line alone
 JOINT = ("", "first", "last")  # one life; or two, with the benefits on the first death or on the last
 
 Texts = np.ndarray[Any, np.dtype[Any]]  # of StringDType
@@ -25,6 +26,7 @@ class Book:
     sex: Integers
     second_sex: Integers
     joint: Integers
+    group: Integers  # among the run's reporting groups; no value depends on it
     age: Floats
     second_age: Floats  # NaN for one life
     duration: Floats

@@ -4,12 +4,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-from kernels.compiler.expressions import Expression, Operand, expression, total
+from kernels.compiler.expressions import Expression, Operand, expression, maximum, total
 from models.montecarlo.estimates import DETAILED_FLOWS
-from models.projection.step import ZERO, Event, Step
+from models.montecarlo.step_sums import Entry
+from models.projection import symbols
+from models.projection.step import ACCOUNT, ZERO, Event, Step
 
 GUARANTEE_COST = "guarantee_cost"
 EXITS = {"die": "deaths", "lapse": "surrenders", "mature": "maturities"}
+LIVES, ACCOUNTS = ("lives", False), ("accounts", False)  # the entries for what is in force at a step's start
 
 
 class Lives(NamedTuple):
@@ -106,6 +109,38 @@ class CashFlows:
             if event.action.verb == "charge":
                 taken[event.action.name] += reached.times(event.amount)
         return taken
+
+    def entries(self, *, fund_fees: bool) -> dict[Entry, Expression]:
+        """Return every payment, every transfer between the accounts and the insurer, and the accounts in force.
+
+        Without `fund_fees`, the funds are known to have no fee of their own. What is surely 0 is left out.
+        """
+        step, found = self.step, dict[Entry, Expression]()
+
+        def add(name: str, at_end: bool, amount: Expression) -> None:
+            found[name, at_end] = found.get((name, at_end), ZERO) + amount
+
+        for at_end in (False, True):
+            for flow, amount in self.outgo(at_end).items():
+                add(flow, at_end, amount)
+            add("guarantee_claims", at_end, self.claims(at_end))
+        for event, reached, leaving in self.cohorts:
+            verb = event.action.verb
+            if verb == "charge":
+                add(charge_figure(event.action.name), event.at_end, reached.times(event.amount))
+            elif verb == "credit":
+                add("bonuses", event.at_end, reached.times(event.amount - event.guaranteed))
+            elif verb == "expense":
+                add("contract_expenses", event.at_end, reached.times(event.amount))
+            elif verb in EXITS:
+                kept = leaving.times(maximum(event.account - event.amount, 0))
+                add("surrender_charges" if verb == "lapse" else "forfeits", True, kept)
+        if not step.specification.contract.graph.uses("mature"):
+            add("forfeits", True, self.closing.times(step.states[ACCOUNT].next) * symbols.now("last"))
+        if fund_fees:
+            add("fund_fees", True, self.grown.times(step.growth.amount * step.market.fee("fund")))
+        add(*ACCOUNTS, self.opening.times(step.opening(ACCOUNT)))
+        return {entry: amount for entry, amount in found.items() if not amount.equals(0)}
 
     def fault(self) -> Expression:
         """Return whether a verb has an invalid argument where lives are left."""

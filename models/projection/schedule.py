@@ -21,9 +21,15 @@ _LEAST_LEFT = 1e-12  # of a fund after its fees, so that what they took can be w
 class Schedule:
     """Some rows and their assumptions. Arrays are [row] or [row, step], and chances are 0 once a row has ended."""
 
-    def __init__(self, book: Book, assumptions: Assumptions, *, by_year: bool = False) -> None:
-        """With `by_year`, a valuation also gives each row's figures for each year."""
-        self.book, self.assumptions, self.by_year = book, assumptions, by_year
+    def __init__(
+        self, book: Book, assumptions: Assumptions, *, by_year: bool = False, cash_flows: bool = False
+    ) -> None:
+        """With `by_year`, a valuation also gives each row's figures for each year.
+
+        With `cash_flows` instead, it gives `StepSums`, and each row's figures on the path of forward rates.
+        """
+        self.book, self.assumptions = book, assumptions
+        self.by_year, self.cash_flows = by_year, cash_flows
         self.spread = bool(book.fund[0] == SPREAD)
         held = np.flatnonzero(book.mix.any(axis=0)) if self.spread else book.fund[:1]
         self.funds = {int(number): assumptions.market.funds[number] for number in held}
@@ -66,7 +72,7 @@ class Schedule:
 
     def rows(self, rows: Integers | Flags | slice) -> "Schedule":
         """Return the schedule of some of these rows, in the same funds."""
-        some = Schedule(self.book.take(rows), self.assumptions, by_year=self.by_year)
+        some = Schedule(self.book.take(rows), self.assumptions, by_year=self.by_year, cash_flows=self.cash_flows)
         some.funds, some.fund = self.funds, self.fund
         return some
 
@@ -81,6 +87,12 @@ class Schedule:
         moved.funds = {number: assumptions.market.funds[number] for number in self.funds}
         moved.fund = next(iter(moved.funds.values()))
         return moved
+
+    def groups(self) -> Iterator[tuple[int, Flags | slice]]:
+        """Yield each reporting group that these rows are in, with its rows."""
+        groups = np.unique(self.book.group).tolist()
+        for group in groups:
+            yield group, self.book.group == group if len(groups) > 1 else slice(None)
 
     def pieces(self, most_rows: int = 256) -> Iterator["Schedule"]:
         """Yield a few rows at a time, so that arrays of [row, step] stay in the cache."""

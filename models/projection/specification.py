@@ -46,7 +46,7 @@ class Specification:
             basket=len(schedule.funds) if schedule.spread else 0,
             manager_fees=any(fund.manager_fee for fund in schedule.funds.values()),
             short_rate=assumptions.rates is not None,
-            random_discount=bool(assumptions.rates or assumptions.market.scenarios),
+            random_discount=assumptions.random_discount,
         )
 
 

@@ -65,16 +65,6 @@ def leakage_results(test: LeakageTest, rows: int) -> xr.Dataset:
     return results.dataset()
 
 
-def run_off_results(in_force: tuple[Floats, Floats], sampled: int, path_dependent: int) -> xr.Dataset:
-    results, (lives, accounts, fees) = Results(), zip(*in_force, strict=True)
-    results.estimate("lives_in_force", "year", lives, "expected lives at the year's end", NUMBER)
-    results.estimate("accounts_in_force", "year", accounts, "present value of the accounts at the year's end")
-    results.estimate("fee_income", "year", fees, "present value of the year's policy and fund fees")
-    results.add("path_dependent_rows", (), path_dependent, "rows whose run-off is estimated from a sample", NUMBER)
-    results.add("run_off_sample", (), sampled, "rows in that sample", NUMBER)
-    return results.dataset()
-
-
 def precision_results(figures: xr.Dataset, paths: int) -> xr.Dataset:
     """Return the paths that the main figures need, and confidence intervals for the tail measures."""
     results, confidence = Results(), f"{precision.CONFIDENCE:.0%} confidence"

@@ -12,6 +12,7 @@ from models.montecarlo.estimates import FLOWS, error_of_mean, merged_expenses
 from models.projection.cash_flows import charge_figure
 from models.results.labels import MONEY, NUMBER, Results
 from models.run import Run
+from models.valuation.cash_flows import charge_names
 from models.valuation.totals import Conditioning, Valuation
 
 MEANINGS = {
@@ -81,8 +82,7 @@ def value_results(valuation: Valuation) -> xr.Dataset:
 
 def _add_charges(results: Results, valuation: Valuation) -> None:
     """Add each charge that the contract of some row names."""
-    bases = [valuation.assumptions.products[product] for product in np.unique(valuation.book.product)]
-    names = list(dict.fromkeys(name for basis in bases for name in basis.contract.graph.charges))
+    names = charge_names(valuation.book, valuation.assumptions)
     figures, lines = [valuation.figures[charge_figure(name)] for name in names], range(len(valuation.flows))
 
     def table(columns: list[Any], rows: int) -> Floats:

@@ -8,8 +8,10 @@ import numpy as np
 from kernels.arrays import Floats, Integers
 from kernels.moments import BATCHES
 from models.assumptions import Assumptions
-from models.montecarlo.estimates import DETAILED_FLOWS, BlockValue, Tally, error_of_mean
+from models.montecarlo.estimates import DETAILED_FLOWS, ON_FORWARD_PATH, BlockValue, Tally, error_of_mean
 from models.policies.book import Book
+
+_UNSAMPLED = tuple(ON_FORWARD_PATH.values())
 
 
 class Figure:
@@ -65,7 +67,7 @@ class Valuation:
         """Add the valuation of a block of rows."""
         line, funds = self.book.line[rows[0]], len(self.time_weighted_by_fund)
         for name, tally in block.tallies.items():
-            self.figures[name].add(rows, line, tally)
+            self.figures[name].add(rows, line, Tally.exact(tally.mean) if name in _UNSAMPLED else tally)
         self.flows[line, :, : block.flows.shape[1]] += block.flows
         self.value_by_row[rows] = block.tallies["value"].replicates
         self.time_weighted_by_fund += self.book.by_fund(block.tallies["time_weighted_value"].replicates, funds, rows)

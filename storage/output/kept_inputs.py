@@ -87,6 +87,7 @@ class KeptInputs:
         """Return the run again, with `changes`, less its later stages and the files that only they need."""
         document = self.settings.changed(**changes).model_dump(by_alias=True, exclude_none=True)
         needed = {key: value for key, value in document.items() if key in STEP_OF_KEY}
+        needed["report"] = {"group_by": self.settings.group_by}  # or else those columns could be taken for faults
         try:
             run = run_of(needed, Path("its settings"), self.inputs())
         except InputError as error:

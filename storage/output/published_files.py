@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from storage.reports import page, workbook
+from storage.reports import cash_flow_table, page, workbook
 from storage.reports.document import Document
 from storage.reports.qrt import files as templates
 
@@ -27,6 +27,7 @@ class Export(NamedTuple):
 EXPORTS = (
     Export((REPORT,), lambda document, _, folder: page.write(document, folder / REPORT)),
     Export((workbook.WORKBOOK, workbook.POLICY_VALUES), workbook.write),
+    Export((cash_flow_table.PARQUET, cash_flow_table.CSV), cash_flow_table.write),
     Export((templates.WORKBOOK, templates.CELLS), templates.write),
 )
 

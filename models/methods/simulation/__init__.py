@@ -1,5 +1,5 @@
 """Any contract can be valued by Monte Carlo simulation."""
 
-from models.methods.simulation.valuation import certainty_equivalent, value, value_on
+from models.methods.simulation.valuation import certainty_equivalent, undiscounted, value, value_on
 
-__all__ = ["certainty_equivalent", "value", "value_on"]
+__all__ = ["certainty_equivalent", "undiscounted", "value", "value_on"]

@@ -11,7 +11,6 @@ from kernels.compiler.runner import Projection, Tiles
 from kernels.compiler.vectors import WIDTH
 from kernels.stepping import Rows
 from models.montecarlo.estimates import DETAILED_FLOWS, Tally
-from models.projection.inputs import RowInputs
 from models.projection.schedule import Schedule
 
 ROUNDING = 5e-6  # the most that single precision moves a figure, as a share of its size
@@ -34,23 +33,21 @@ def suits(schedule: Schedule, paths: range) -> bool:
     )
 
 
-def mostly_single(program: Program, schedule: Schedule, tiles: Callable[[type], Tiles]) -> Projection:
-    """Project the rows in single precision, and then again in double precision any that turn out to need it."""
+def mostly_single(
+    program: Program, exact: Rows, schedule: Schedule, tiles: Tiles, project: Callable[[Rows], Projection]
+) -> Projection:
+    """Project the `exact` rows in single precision, and then again in double precision any that turn out to need it.
 
-    def project(rows: Rows) -> Projection:
-        return runner.projected(program, rows, tiles(rows.uniforms.dtype.type), sums_by_row=schedule.by_year)
-
-    exact = runner.prepared(program, RowInputs(schedule), schedule.steps)
+    `tiles` are the paths in single precision, and `project` runs rows in the precision that they have.
+    """
     found = project(rough := runner.in_single_precision(program, exact))
     if not (np.isfinite(found.sums).all() and np.isfinite(found.finals.sum())):
         return project(exact)
-    again = (
-        found.faulty | ~_noisy(program, found, schedule) | _disagree(program, exact, tiles(np.float32), found, schedule)
-    )
+    again = found.faulty | ~_noisy(program, found, schedule) | _disagree(program, exact, tiles, found, schedule)
     if again.any():
         better = project(runner.some_of(exact, again))
         found.finals[:, again], found.faulty[again] = better.finals, better.faulty
-        if len(found.sums) > 1:
+        if schedule.by_year:
             found.sums[again] = better.sums
         else:
             found.sums[:] += better.sums - project(runner.some_of(rough, again)).sums

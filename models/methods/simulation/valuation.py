@@ -1,17 +1,21 @@
 """Value any contract in any market, by projecting its compiled step along paths."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
+from kernels.arrays import Flags
 from kernels.compiler import runner
 from kernels.compiler.runner import Projection, Tiles
+from kernels.stepping import Rows
 from models.markets.base import ValuationPaths
 from models.markets.paths import PRICING, MarketPaths, forward_path
 from models.methods.simulation import precision
+from models.methods.simulation.cash_flows import cash_flow_programs
 from models.methods.simulation.program import valuation_program
-from models.montecarlo.estimates import DETAILED_FLOWS, FIGURES, BlockValue, ByYear, Tally
+from models.montecarlo.estimates import DETAILED_FLOWS, FIGURES, ON_FORWARD_PATH, BlockValue, ByYear, Tally
+from models.montecarlo.step_sums import StepSums
 from models.projection.cash_flows import charge_figure
 from models.projection.faults import raise_first_fault
 from models.projection.inputs import PathInputs, RowInputs
@@ -19,6 +23,7 @@ from models.projection.schedule import Schedule
 from models.projection.specification import Specification
 
 _SAMPLES_AT_ONCE = 1_000_000  # rows × paths
+_SMALL_WORK = 20_000_000  # row × path × steps, within which every detail of the cash flows is kept on all paths
 
 
 def value(schedule: Schedule, paths: range) -> BlockValue:
@@ -30,57 +35,137 @@ def certainty_equivalent(schedule: Schedule, paths: range = range(0)) -> BlockVa
     """Value the rows on the path of forward rates, which is exact if their payments are linear."""
     assumptions = replace(schedule.assumptions, rates=None)
     market = forward_path(schedule.funds_needed, assumptions.curve, schedule.timeline)
-    found = value_on(Schedule(schedule.book, assumptions, by_year=schedule.by_year), market)
-    return replace(found, tallies={name: Tally.exact(tally.mean) for name, tally in found.tallies.items()})
+    fixed_rates = Schedule(schedule.book, assumptions, by_year=schedule.by_year, cash_flows=schedule.cash_flows)
+    found = value_on(fixed_rates, market)
+    tallies = {name: Tally.exact(tally.mean) for name, tally in found.tallies.items()}
+    return replace(found, tallies=tallies, step_sums=found.step_sums and found.step_sums.exact())
+
+
+def undiscounted(schedule: Schedule, paths: range) -> StepSums:
+    """Return the rows' mean cash flows under random interest rates, each times the curve's discount factor."""
+    market = schedule.assumptions.paths(PRICING, schedule.funds_needed, schedule.timeline, paths)
+    weights = {"value": market.first.weights["value"] / market.discount_ratio}
+    funds = {place: fund._replace(weights=weights) for place, fund in market.funds.items()}
+    sums = value_on(schedule, replace(market, funds=funds)).step_sums
+    assert sums
+    return sums
 
 
 def value_on(schedule: Schedule, market: MarketPaths[ValuationPaths]) -> BlockValue:
     """Value the rows on paths that have been simulated already."""
-    by_path, (rows, groups) = PathInputs(schedule, market), zip(*schedule.by_contract(), strict=True)
-    joined = BlockValue.of_rows([_value_contract(group, market, by_path) for group in groups])
-    return joined.reordered(np.argsort(np.concatenate(rows)))
+    by_path, places, parts = PathInputs(schedule, market), [], []
+    for rows, alike in schedule.by_contract():
+        if schedule.cash_flows and np.ptp(alike.book.group):  # so that each group's rows are neighbours
+            order = np.argsort(alike.book.group, kind="stable")
+            rows, alike = rows[order], alike.rows(order)
+        places.append(rows)
+        parts.append(_value_contract(alike, market, by_path))
+    return BlockValue.of_rows(parts).reordered(np.argsort(np.concatenate(places)))
 
 
 def _value_contract(schedule: Schedule, market: MarketPaths[ValuationPaths], by_path: PathInputs) -> BlockValue:
     main, *others = (_Projector(schedule, market, by_path, name) for name in market.first.weights)
-    names = [*FIGURES, *map(charge_figure, schedule.contract.graph.charges)]
-    paths, parts = len(market.paths), []
+    paths, parts, step_sums = len(market.paths), [], list[StepSums]()
     for some in schedule.pieces(max(_SAMPLES_AT_ONCE // paths, 1)):
-        found = main.projected(some)
-        tallies = dict.fromkeys(names, Tally.constant(np.zeros(len(some.book)), paths))
-        tallies |= dict(zip(main.program.finals, map(Tally.of, found.finals), strict=True))
-        tallies |= {other.name: Tally.of(other.projected(some).finals[0]) for other in others}
-        flows = found.sums[:, : len(DETAILED_FLOWS)] / paths
-        by_year = None
-        if schedule.by_year:
-            by_year = ByYear.of(flows, found.sums[:, -2] / paths, found.sums[:, -1] / paths, some.timeline)
-        parts.append(BlockValue(tallies, flows.sum(axis=0), by_year))
-    return BlockValue.of_rows(parts)
+        rows = main.prepared(some)
+        if some.cash_flows:
+            by_group = []
+            for group, which in some.groups():  # the kernel adds rows up, so each group goes by itself
+                part, sums = main.with_cash_flows(some, rows, which, group)
+                by_group.append(part)
+                step_sums = [StepSums.of_rows([*step_sums, sums])]
+            part = BlockValue.of_rows(by_group) if by_group[1:] else by_group[0]
+            if market.paths.start == 0:
+                part.tallies.update(main.on_forward_path(some, rows))
+        else:
+            part = main.valued(some, main.projected(some, rows))
+        for other in others:
+            part.tallies[other.name] = Tally.of(other.projected(some, other.prepared(some)).finals[0])
+        parts.append(part)
+    return replace(BlockValue.of_rows(parts), step_sums=step_sums[0] if step_sums else None)
 
 
 class _Projector:
     """Projects a block's rows, a few at a time, for one of the values that the market gives."""
 
     def __init__(self, schedule: Schedule, market: MarketPaths[ValuationPaths], by_path: PathInputs, name: str) -> None:
-        self.name, self._market = name, market
+        self.name, self._market, self._schedule = name, market, schedule
         weighted = (market.first.weights[name] != 1).any() or (market.discount_ratio != 1).any()
-        specification = Specification.of(schedule)
-        self.program = valuation_program(specification, name if weighted else None, lives=schedule.by_year)
-        self._single = precision.suits(schedule, market.paths)
-        steps = schedule.timeline.steps
-        self._tiles = cache(lambda dtype: Tiles.of(self.program, by_path, steps, market.paths, dtype))
-
-    def projected(self, some: Schedule) -> Projection:
-        """Return the rows' projection, or raise `InputError` if the contract gives a verb an invalid argument."""
-        if self._single:
-            found = precision.mostly_single(self.program, some, self._tiles)
+        specification, weight = Specification.of(schedule), name if weighted else None
+        self._programs = None
+        if schedule.cash_flows and name == "value":
+            fund_fees = any(fund.fee for fund in schedule.funds.values())
+            self._programs = cash_flow_programs(specification, weight, fund_fees=fund_fees)
+            self.program = self._programs.detailed
         else:
-            rows = runner.prepared(self.program, RowInputs(some), some.steps)
-            found = runner.projected(self.program, rows, self._tiles(np.float64), sums_by_row=some.by_year)
+            self.program = valuation_program(specification, weight, lives=schedule.by_year)
+        self._single = precision.suits(schedule, market.paths)
+        self._small = schedule.steps.sum() * len(market.paths) <= _SMALL_WORK
+        program, steps = self.program, schedule.timeline.steps
+        self._tiles = cache(lambda dtype: Tiles.of(program, by_path, steps, market.paths, dtype))
+
+    def prepared(self, some: Schedule) -> Rows:
+        """Return all that the program needs of some rows that is the same on every path."""
+        return runner.prepared(self.program, RowInputs(some), some.steps)
+
+    def projected(self, some: Schedule, rows: Rows, which: Flags | slice = slice(None)) -> Projection:
+        """Project `which` of the rows, or raise `InputError` if the contract gives a verb an invalid argument."""
+        rows = runner.some_of(rows, which)
+        if self._single:
+            found = precision.mostly_single(self.program, rows, some, self._tiles(np.dtype(np.float32)), self._run)
+        else:
+            found = self._run(rows)
         faulty = found.faulty | ~np.isfinite(found.finals[0].sum(axis=1))
         if some.assumptions.faults_as_nan:
             found.finals[:, faulty] = np.nan
             return found
-        for row in np.flatnonzero(faulty)[:8]:
+        for row in np.arange(len(some.book))[which][faulty][:8]:
             raise_first_fault(some.rows(slice(row, row + 1)), self._market)
         return found
+
+    def valued(self, some: Schedule, found: Projection) -> BlockValue:
+        """Return the valuation that a projection gives."""
+        _, rows, paths = found.finals.shape
+        names = [*FIGURES, *map(charge_figure, self._schedule.contract.graph.charges)]
+        tallies = dict.fromkeys(names, Tally.constant(np.zeros(rows), paths))
+        tallies |= dict(zip(self.program.finals, map(Tally.of, found.finals), strict=True))
+        flows = found.sums[:, : len(DETAILED_FLOWS)] / paths
+        by_year = None
+        if some.by_year:
+            by_year = ByYear.of(flows, found.sums[:, -2] / paths, found.sums[:, -1] / paths, some.timeline)
+        return BlockValue(tallies, flows.sum(axis=0), by_year)
+
+    def with_cash_flows(
+        self, some: Schedule, rows: Rows, which: Flags | slice, group: int
+    ) -> tuple[BlockValue, StepSums]:
+        """Return the valuation and the cash flows of those of the rows that are in one group."""
+        assert self._programs
+        valued = self.valued(some, found := self.projected(some, rows, which))
+        entries = self._programs.entries(
+            found.sums, valued.tallies, lambda: self._run(runner.some_of(rows, which), all_paths=True).sums
+        )
+        return valued, StepSums.of(len(self._market.paths), entries, group)
+
+    def on_forward_path(self, some: Schedule, rows: Rows) -> dict[str, Tally]:
+        """Return the figures of `ON_FORWARD_PATH`, which are NaN for a row whose contract fails on that path."""
+        if any(name.endswith("short rate") for name in self.program.path_inputs):  # that path has the curve's instead
+            found = certainty_equivalent(Schedule(some.book, replace(some.assumptions, faults_as_nan=True)))
+            figures = {name: tally.mean for name, tally in found.tallies.items()}
+        else:
+            projection = runner.projected(self.program, rows, self._forward_tiles)
+            finals = np.where(projection.faulty, np.nan, projection.finals[..., 0])
+            figures = dict(zip(self.program.finals, finals, strict=True))
+        nothing, paths = np.zeros(len(some.book)), len(self._market.paths)
+        return {name: Tally.constant(figures.get(figure, nothing), paths) for figure, name in ON_FORWARD_PATH.items()}
+
+    @cached_property
+    def _forward_tiles(self) -> Tiles:
+        schedule = self._schedule
+        path = forward_path(schedule.funds_needed, schedule.assumptions.curve, schedule.timeline)
+        return Tiles.of(self.program, PathInputs(schedule, path), schedule.timeline.steps, path.paths)
+
+    def _run(self, rows: Rows, *, all_paths: bool = False) -> Projection:
+        tiles = self._tiles(rows.uniforms.dtype)
+        if self._programs:
+            return self._programs.projected(rows, tiles, all_paths=all_paths or self._small)
+        return runner.projected(self.program, rows, tiles, sums_by_row=self._schedule.by_year)

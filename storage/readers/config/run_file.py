@@ -33,6 +33,7 @@ from storage.readers.config import toml
 from storage.readers.config.bases import check_ages, for_contracts, mortality_of, product_bases
 from storage.readers.config.contracts import check_columns, read_products
 from storage.readers.config.greeks import with_greeks
+from storage.readers.config.previous import previous_summary
 from storage.readers.config.sensitivities import with_sensitivities
 from storage.readers.config.source import Source
 from storage.readers.files import Inputs
@@ -43,7 +44,7 @@ from storage.readers.own_assets import checked_own_assets
 from storage.readers.policies.book import Policies, read_policies
 
 # Without these, the policy file would be misread, and its faults would mislead.
-_NEEDED_FOR_POLICIES = {"date_format", "currency", "columns", "codes", "products", "funds"}
+_NEEDED_FOR_POLICIES = {"date_format", "currency", "columns", "codes", "products", "funds", "report"}
 # Listed this way round so that a new key has the policy file parsed again, until it is known not to matter.
 _NOTHING_TO_POLICIES: dict[str, Any] = {
     **dict.fromkeys(("simulation", "rates", "lapse", "expenses", "market", "funds"), True),
@@ -135,6 +136,8 @@ def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
         if not any(asset.duration for asset in market.assets):
             findings.warn('rates.shift_moves_bonds moves nothing, since no asset has class = "bond" and a duration.')
         assumptions = replace(assumptions, market=with_bonds_repriced(assumptions.market, curve, settings.rates.shift))
+    with findings.collecting("report.previous: "):
+        previous = previous_summary(settings, inputs, findings)
     findings.stop_if_faulty()
     book = _with_opening_shares(policies.book, assumptions)
     _warn_of_few_survivors(book, assumptions, findings)
@@ -147,6 +150,7 @@ def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
     warnings = tuple(findings.warnings)
     run = Run(path.stem, settings, assumptions, book, policies.lines, policies.excluded, inputs.checksums, warnings)
     run = replace(run, ignored_columns=policies.ignored_columns, own_assets=own_assets)
+    run = replace(run, groups=policies.groups, previous=previous)
     return replace(
         run, quotes=quotes, folder=inputs.folder.absolute(), files={f.name: f.content for f in inputs.files.values()}
     )

@@ -11,6 +11,7 @@ from models.errors import Findings, suggest
 from models.policies.book import JOINT, Book
 from models.policies.columns import COMMON_COLUMNS, NUMBERS
 from models.products import ProductTerms, column_names
+from models.reporting import Groups
 from models.settings import Settings
 from storage.readers.files import File
 from storage.readers.policies.accounts import read_accounts
@@ -18,6 +19,7 @@ from storage.readers.policies.cells import PolicyCells
 from storage.readers.policies.codes import decoded
 from storage.readers.policies.consistency import check_caps, check_currency, check_durations, check_idle_terms
 from storage.readers.policies.formula_values import with_word_columns
+from storage.readers.policies.groups import read_groups
 from storage.readers.policies.identifiers import TOTAL, read_ids
 from storage.readers.policies.issue_ages import issue_age_correction
 from storage.readers.policies.mapping import expected_headers, read_mappings, unused_headers
@@ -37,6 +39,7 @@ class Policies:
     excluded: dict[str, int]
     ignored_columns: tuple[str, ...]
     cells: PolicyCells
+    groups: Groups
 
 
 def read_policies(
@@ -59,7 +62,7 @@ def _read(
 ) -> Policies:
     """Return the policies in a table, without the rows of unknown or excluded products."""
     common, mappings = read_mappings(table, settings, column_names(terms), findings)
-    ignored = tuple(header or "(no header)" for header in unused_headers(table, mappings))
+    ignored = tuple(header or "(no header)" for header in unused_headers(table, mappings, settings))
     table = decoded(table, [common, *mappings], settings.codes or {}, column_names(terms), findings)
     table = with_word_columns(table, [common, *mappings], settings, findings)
     (id_header,), (product_header,) = common["policy_id"].headers, common["product"].headers
@@ -90,9 +93,12 @@ def _read(
     )
     joint, by_sex = _joint(cells, numbers["second_age"]), _needs_sex(settings, terms)[product]
     lines, line = _lines(cells, list(products))
+    ours = {"line": (lines, line), "product": (list(products), product), "fund": ([*funds, "several"], fund)}
+    groups, group = read_groups(table, settings.group_by, ours, findings)
     book = Book(
         policy_id=ids,
         line=line,
+        group=group,
         product=product,
         sex=_sexes(cells, "sex", by_sex),
         second_sex=_sexes(cells, "second_sex", by_sex & (joint > 0)),
@@ -105,7 +111,7 @@ def _read(
         mix=mix,
         **numbers,
     )
-    return Policies(book, lines, {name: rows for name, rows in excluded.items() if rows}, ignored, cells)
+    return Policies(book, lines, {name: rows for name, rows in excluded.items() if rows}, ignored, cells, groups)
 
 
 def _products(table: Table, column: Column, ids: Column, settings: Settings, findings: Findings) -> Integers:

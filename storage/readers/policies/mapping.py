@@ -69,15 +69,16 @@ def read_mappings(
     own.stop_if_faulty()
 
     _warn_of_dates_as_numbers(table, by_product, findings)
-    _check_unused(unused_headers(table, by_product), table, settings, known, findings)
+    _check_unused(unused_headers(table, by_product, settings), table, settings, known, findings)
     if missing := [name for name in ("policy_id", "product") if name not in common]:
         raise InputError(*(no_column(table, name) for name in missing))
     return common, by_product
 
 
-def unused_headers(table: Table, mappings: list[ColumnMapping]) -> list[str]:
-    """Return the headers of the columns that no product reads."""
+def unused_headers(table: Table, mappings: list[ColumnMapping], settings: Settings) -> list[str]:
+    """Return the headers of the columns that no product reads, and that group no results."""
     used = {simplified(header) for mapping in mappings for formula in mapping.values() for header in formula.headers}
+    used.update(map(simplified, settings.group_by))
     return [header for header in table.headers if simplified(header) not in used]
 
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 from storage.reports import charts
 from storage.reports.document import Cell, Part, Picture, Table
-from storage.reports.formats import Money, count, counted, fixed
+from storage.reports.formats import Money, count, fixed
 from storage.reports.stored import figure
 
 if TYPE_CHECKING:
@@ -18,17 +18,11 @@ _YEARS_LISTED = (1, 2, 3, 5, 10, 15, 20, 30, 40, 60)
 
 def parts(results: xr.Dataset, money: Money) -> list[Part]:
     """Return a picture of the run-off and a table of selected years."""
-    basis = "The figures are exact."
-    if sampled := results["run_off_sample"]:
-        basis = (
-            f"For policies that depend on the fund's path, they are estimated from {count(sampled)} of"
-            f" {counted(results['path_dependent_rows'], 'model point')} on {counted(results['leakage_paths'], 'path')};"
-            " bands span two standard errors to either side."
-        )
     picture = Picture(
         "How the book runs off",
         lambda canvas: _draw_run_off(canvas, results, money),
-        f"Expected lives and accounts at each year's end, and the year's fees. Amounts are present values. {basis}",
+        "Expected lives and accounts at each year's end, and the year's fees. Amounts are present values."
+        " Any band spans two standard errors to either side.",
         2.4,
     )
     rows: list[list[Cell]] = []

@@ -164,6 +164,8 @@ def test_a_run_into_a_bucket_resumes_refuses_and_overwrites(bucket, tmp_path, cl
         "results.zarr",
         "report.html",
         "results.xlsx",
+        "cash_flows.parquet",
+        "cash_flows.csv",
         "summary.json",
     }
 

@@ -10,10 +10,9 @@ import thiele
 from flows.stages.checks import ValidationTests
 from models.checks import precision, prices
 from models.checks.leakage import LeakageTest
-from models.checks.sample import Sample
 from models.markets.lognormal import LognormalFund
 from models.methods import closed_form
-from models.methods.simulation import valuation
+from models.methods.simulation import cash_flows, valuation
 from models.policies.book import SPREAD
 from models.projection.cash_flows import CashFlows
 from models.time import Timeline
@@ -87,7 +86,9 @@ def test_a_simulation_that_overpays_surrenders_by_a_thousandth_fails(run, monkey
         return found | {"surrenders": found["surrenders"] * 1.001}
 
     monkeypatch.setattr(CashFlows, "outgo", generous)
-    monkeypatch.setattr(valuation, "valuation_program", valuation.valuation_program.__wrapped__)
+    for module in (valuation, cash_flows):
+        monkeypatch.setattr(module, "valuation_program", module.valuation_program.__wrapped__)
+    monkeypatch.setattr(valuation, "cash_flow_programs", valuation.cash_flow_programs.__wrapped__)
     results = run([RIDERS], lapse=LAPSES)
     assert passed(results) == {"martingale": True, "leakage": False}
     assert "LEAKAGE TEST FAILED" in results.attrs["warnings"][0]
@@ -121,10 +122,8 @@ def test_a_correct_run_fails_in_under_one_seed_in_a_hundred(read, paths, section
     expected = np.array(checked.assumptions.market.funds[0].expected_prices(Timeline(60, 1)))[:, 1:]
     for seed in range(300):
         assumptions = replace(checked.assumptions, simulation=checked.assumptions.simulation.changed(seed=seed))
-        price, *audits, _ = (
-            job.packed().run() for job in ValidationTests(replace(checked, assumptions=assumptions)).jobs
-        )
-        failed += not (prices.martingale_test(price, expected).passed and LeakageTest.of([b for b, _ in audits]).passed)
+        price, *audits = (job.packed().run() for job in ValidationTests(replace(checked, assumptions=assumptions)).jobs)
+        failed += not (prices.martingale_test(price, expected).passed and LeakageTest.of(audits).passed)
     assert failed < 3
 
 
@@ -136,16 +135,6 @@ def test_the_run_off_is_that_of_a_hand_calculation(run, ratchet):
     for name, by_hand in (("accounts_in_force", [882, 777.924, 0]), ("fee_income", [20, 17.64, 15.55848])):
         assert (abs(results[name] - by_hand) <= 3.5 * results[f"{name}_error"] + 1e-9).all()
         assert results[f"{name}_error"].any() == ratchet
-
-
-def test_a_sample_of_rows_is_unbiased_and_its_error_is_not_understated(read):
-    sizes = np.random.default_rng(1).lognormal(4, 1.5, (300, 2))
-    book = read([{"fund_value": account} for account in sizes[:, 0]]).book
-    figure = sizes[:, 0] + sizes[:, 1].clip(max=200)
-    samples = [Sample.of(book, book.count > 0, 30, seed) for seed in range(300)]
-    totals, variances = np.array([sample.total(figure[sample.rows]) for sample in samples]).T
-    assert totals.mean() == approx(figure.sum(), abs=4 * totals.std() / math.sqrt(300))
-    assert variances.mean() > 0.7 * totals.var()
 
 
 @pytest.mark.parametrize(("first", "accuracy"), [(256, 0.01), (1024, 0.001), (16_384, 0.01)])
