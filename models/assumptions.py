@@ -1,8 +1,8 @@
 """Everything that a value depends on, apart from the policies."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Annotated, Literal
+from dataclasses import dataclass, replace
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -44,6 +44,7 @@ class Assumptions:
     products: tuple[ProductBasis, ...]
     market: Market
     rates: RandomRates | None = None
+    unread: frozenset[str] = frozenset()  # figures, or "charges", that a simulation may leave at 0 to save time
     faults_as_nan: bool = False  # a row that gives a verb an invalid argument is worth NaN, and stops nothing
 
     def paths(
@@ -57,6 +58,10 @@ class Assumptions:
     def random_discount(self) -> bool:
         """Return whether the savings account differs from path to path."""
         return bool(self.rates or self.market.scenarios)
+
+    def without_figures(self, *names: str) -> Self:
+        """Return the same assumptions, for a valuation of which these figures will not be read."""
+        return replace(self, unread=self.unread.union(names))
 
     @property
     def real_world_paths(self) -> int:

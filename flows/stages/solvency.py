@@ -48,7 +48,8 @@ def _plan(undertaking: Undertaking, stresses: Stresses) -> Iterator[_BlockJobs]:
         for name, changed in stresses.changes.items():
             if (picked := changed.rows[block.rows]).any():
                 part = block if picked.all() else Block(block.method, block.rows[picked], block.steps[picked])
-                jobs = block_jobs(book, changed.assumptions, part, by_year=name in stresses.by_year)
+                stressed = changed.assumptions.without_figures("guarantee_cost", "charges")
+                jobs = block_jobs(book, stressed, part, by_year=name in stresses.by_year)
                 revaluations.append((name, picked, jobs))
         yield _BlockJobs(block.rows, block_jobs(book, assumptions, block, by_year=bool(stresses.by_year)), revaluations)
 

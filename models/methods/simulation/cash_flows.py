@@ -84,9 +84,11 @@ class CashFlowPrograms:
 
 
 @lru_cache(maxsize=512)
-def cash_flow_programs(specification: Specification, weight: str | None, *, fund_fees: bool) -> CashFlowPrograms:
+def cash_flow_programs(
+    specification: Specification, weight: str | None, unread: frozenset[str], *, fund_fees: bool
+) -> CashFlowPrograms:
     """Return both programs. They read the same tiles."""
-    usual, step = valuation_program(specification, weight), step_of(specification)
+    usual, step = valuation_program(specification, weight, unread), step_of(specification)
     flows = deflated(step, weight)[0]
     entries, states = flows.entries(fund_fees=fund_fees), dict(usual.states)
     if weight:  # which the valuation's own lives carry

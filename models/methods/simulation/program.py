@@ -13,11 +13,13 @@ from models.projection.step import opening_surrender_value, step_of
 
 
 @lru_cache(maxsize=512)
-def valuation_program(specification: Specification, weight: str | None, *, lives: bool = False) -> Program:
+def valuation_program(
+    specification: Specification, weight: str | None, unread: frozenset[str] = frozenset(), *, lives: bool = False
+) -> Program:
     """Return a program whose finals are a row's figures, and whose sums are its `DETAILED_FLOWS`.
 
     With `lives`, two last sums are the lives that start the step, and the present value of what surrender would pay
-    them then. A figure that is surely 0 has no final.
+    them then. A figure that is `unread`, or surely 0, has no final.
     """
     flows, states = deflated(step_of(specification), weight)
     opening, closing = flows.outgo(at_end=False), flows.outgo(at_end=True)
@@ -26,8 +28,9 @@ def valuation_program(specification: Specification, weight: str | None, *, lives
         "value": at_start + at_end,
         "guarantee_cost": flows.claims(),
         "time_weighted_value": at_start * symbols.now("start") + at_end * symbols.now("end"),
-        **{charge_figure(name): taken for name, taken in flows.charges().items()},
+        **{charge_figure(name): taken for name, taken in flows.charges().items() if "charges" not in unread},
     }
+    additions = {name: addition for name, addition in additions.items() if name not in unread}
     finals = tuple(name for name, addition in additions.items() if name == "value" or not addition.equals(0))
     for name in finals:
         states |= accumulator(name, additions[name])

@@ -92,13 +92,13 @@ class _Projector:
         self.name, self._market, self._schedule = name, market, schedule
         weighted = (market.first.weights[name] != 1).any() or (market.discount_ratio != 1).any()
         specification, weight = Specification.of(schedule), name if weighted else None
-        self._programs = None
+        self._programs, unread = None, schedule.assumptions.unread
         if schedule.cash_flows and name == "value":
             fund_fees = any(fund.fee for fund in schedule.funds.values())
-            self._programs = cash_flow_programs(specification, weight, fund_fees=fund_fees)
+            self._programs = cash_flow_programs(specification, weight, unread, fund_fees=fund_fees)
             self.program = self._programs.detailed
         else:
-            self.program = valuation_program(specification, weight, lives=schedule.by_year)
+            self.program = valuation_program(specification, weight, unread, lives=schedule.by_year)
         self._single = precision.suits(schedule, market.paths)
         self._small = schedule.steps.sum() * len(market.paths) <= _SMALL_WORK
         program, steps = self.program, schedule.timeline.steps

@@ -119,6 +119,8 @@ def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
         raise findings.error()
 
     assumptions = Assumptions(settings.simulation, mortality, curve, bases, market, settings.rates.model)
+    if not settings.management_costs:
+        assumptions = assumptions.without_figures("time_weighted_value")
     if not np.isnan(policies.book.age + policies.book.term).any():  # or else the horizon is not known
         with findings.collecting(f"{path}: "):
             assumptions = with_scenarios(settings, assumptions, policies.book, inputs, findings)
