@@ -19,13 +19,14 @@ from models.checks.audit import audit
 from models.checks.leakage import Balance, LeakageTest
 from models.checks.sample import Sample
 from models.errors import InputError
+from models.montecarlo.randomness import PATH_TILE
 from models.policies.book import SPREAD
 from models.projection.schedule import Schedule
 from models.results.checks import failures, leakage_results, martingale_results, precision_results
 from models.run import Run
 from models.time import Timeline
 
-_PRICE_PATHS = 4096
+_PRICE_PATHS, _FUNDS_ON_ALL_PATHS = 4096, 128
 _AUDIT_PATHS = 512
 _PLAIN_ROWS, _OTHER_ROWS = 16, 48
 _AUDIT_EFFORT = 40  # for each row × path × step, against a simulation's
@@ -70,7 +71,8 @@ class ValidationTests:
         self._run, self._timeline = run, assumptions.timeline(book)
 
         self._holders = self._holder_of_each_fund()
-        blocks = path_blocks(min(simulation.paths, _PRICE_PATHS), self._timeline.steps)
+        most = max(min(_PRICE_PATHS, _PRICE_PATHS * _FUNDS_ON_ALL_PATHS // len(self._holders)), PATH_TILE)
+        blocks = path_blocks(min(simulation.paths, most), self._timeline.steps)
         self._prices = [
             PriceJob(book, assumptions, Block(0, row, np.array([self._timeline.steps])), paths, fund, self._timeline)
             for fund, row in self._holders.items()

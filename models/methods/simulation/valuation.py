@@ -1,18 +1,22 @@
 """Value any contract in any market, by projecting its compiled step along paths."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property, partial
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from kernels.arrays import Flags
 from kernels.compiler import runner
+from kernels.compiler.program import Program
 from kernels.compiler.runner import Projection, Tiles
 from kernels.stepping import Rows
 from models.markets.base import ValuationPaths
 from models.markets.paths import PRICING, MarketPaths, forward_path
 from models.methods.simulation import precision
 from models.methods.simulation.cash_flows import cash_flow_programs
+from models.methods.simulation.kept_paths import PricingPaths, pricing_paths
 from models.methods.simulation.program import valuation_program
 from models.montecarlo.estimates import DETAILED_FLOWS, FIGURES, ON_FORWARD_PATH, BlockValue, ByYear, Tally
 from models.montecarlo.step_sums import StepSums
@@ -22,13 +26,14 @@ from models.projection.inputs import PathInputs, RowInputs
 from models.projection.schedule import Schedule
 from models.projection.specification import Specification
 
+_TilesOf = Callable[[Program, DTypeLike], Tiles]
 _SAMPLES_AT_ONCE = 1_000_000  # rows × paths
 _SMALL_WORK = 20_000_000  # row × path × steps, within which every detail of the cash flows is kept on all paths
 
 
 def value(schedule: Schedule, paths: range) -> BlockValue:
     """Value the rows on these paths."""
-    return value_on(schedule, schedule.assumptions.paths(PRICING, schedule.funds_needed, schedule.timeline, paths))
+    return _value(schedule, pricing_paths(schedule, paths))
 
 
 def certainty_equivalent(schedule: Schedule, paths: range = range(0)) -> BlockValue:
@@ -53,18 +58,31 @@ def undiscounted(schedule: Schedule, paths: range) -> StepSums:
 
 def value_on(schedule: Schedule, market: MarketPaths[ValuationPaths]) -> BlockValue:
     """Value the rows on paths that have been simulated already."""
-    by_path, places, parts = PathInputs(schedule, market), [], []
+    return _value(schedule, PricingPaths(market, {}))
+
+
+def _value(schedule: Schedule, paths: PricingPaths) -> BlockValue:
+    """Value the rows of each contract in turn."""
+    by_path, places, parts = PathInputs(schedule, paths.market), [], []
+
+    def tiles(program: Program, dtype: DTypeLike) -> Tiles:
+        if (key := (*program.path_inputs, np.dtype(dtype))) not in paths.tiles:
+            steps = len(paths.market.curve_discount) - 1
+            paths.tiles[key] = Tiles.of(program, by_path, steps, paths.market.paths, dtype)
+        return paths.tiles[key]
+
     for rows, alike in schedule.by_contract():
         if schedule.cash_flows and np.ptp(alike.book.group):  # so that each group's rows are neighbours
             order = np.argsort(alike.book.group, kind="stable")
             rows, alike = rows[order], alike.rows(order)
         places.append(rows)
-        parts.append(_value_contract(alike, market, by_path))
+        parts.append(_value_contract(alike, paths.market, tiles))
     return BlockValue.of_rows(parts).reordered(np.argsort(np.concatenate(places)))
 
 
-def _value_contract(schedule: Schedule, market: MarketPaths[ValuationPaths], by_path: PathInputs) -> BlockValue:
-    main, *others = (_Projector(schedule, market, by_path, name) for name in market.first.weights)
+def _value_contract(schedule: Schedule, market: MarketPaths[ValuationPaths], tiles: _TilesOf) -> BlockValue:
+    """Value rows that have one contract, a few at a time."""
+    main, *others = (_Projector(schedule, market, tiles, name) for name in market.first.weights)
     paths, parts, step_sums = len(market.paths), [], list[StepSums]()
     for some in schedule.pieces(max(_SAMPLES_AT_ONCE // paths, 1)):
         rows = main.prepared(some)
@@ -88,7 +106,7 @@ def _value_contract(schedule: Schedule, market: MarketPaths[ValuationPaths], by_
 class _Projector:
     """Projects a block's rows, a few at a time, for one of the values that the market gives."""
 
-    def __init__(self, schedule: Schedule, market: MarketPaths[ValuationPaths], by_path: PathInputs, name: str) -> None:
+    def __init__(self, schedule: Schedule, market: MarketPaths[ValuationPaths], tiles: _TilesOf, name: str) -> None:
         self.name, self._market, self._schedule = name, market, schedule
         weighted = (market.first.weights[name] != 1).any() or (market.discount_ratio != 1).any()
         specification, weight = Specification.of(schedule), name if weighted else None
@@ -101,8 +119,7 @@ class _Projector:
             self.program = valuation_program(specification, weight, unread, lives=schedule.by_year)
         self._single = precision.suits(schedule, market.paths)
         self._small = schedule.steps.sum() * len(market.paths) <= _SMALL_WORK
-        program, steps = self.program, schedule.timeline.steps
-        self._tiles = cache(lambda dtype: Tiles.of(program, by_path, steps, market.paths, dtype))
+        self._tiles = partial(tiles, self.program)
 
     def prepared(self, some: Schedule) -> Rows:
         """Return all that the program needs of some rows that is the same on every path."""

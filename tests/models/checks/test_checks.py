@@ -12,7 +12,7 @@ from models.checks import precision, prices
 from models.checks.leakage import LeakageTest
 from models.markets.lognormal import LognormalFund
 from models.methods import closed_form
-from models.methods.simulation import cash_flows, valuation
+from models.methods.simulation import cash_flows, kept_paths, valuation
 from models.policies.book import SPREAD
 from models.projection.cash_flows import CashFlows
 from models.time import Timeline
@@ -69,6 +69,7 @@ def test_a_leaky_market_fails_in_the_terminal_and_on_the_first_screen(tmp_path, 
         return paths._replace(growth=paths.growth * 0.98**timeline.step_length)
 
     monkeypatch.setattr(LognormalFund, "valuation_paths", leaky)
+    monkeypatch.setattr(kept_paths, "_kept", {})
     path = write_run(tmp_path, [RIDERS])
     ran = cli("run", path, "--out", tmp_path / "out", "--no-track", "--workers", 1)
     results = thiele.open_results(tmp_path / "out")

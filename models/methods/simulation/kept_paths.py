@@ -1,0 +1,41 @@
+"""Keep the last few markets' paths for small blocks, which would otherwise spend most of their time making them."""
+
+import hashlib
+import pickle
+from typing import NamedTuple
+
+from kernels.compiler.runner import Tiles
+from models.markets.base import ValuationPaths
+from models.markets.paths import PRICING, MarketPaths
+from models.projection.schedule import Schedule
+from models.time import Timeline
+
+_MOST_ROWS, _MOST_PATH_STEPS = 100, 2_000_000
+_MARKETS_KEPT = 3
+_HORIZONS = 32  # steps; a horizon is rounded up to a multiple of this, so that more blocks have the same
+
+
+class PricingPaths(NamedTuple):
+    """A market's paths, and the tiles that have been laid out from them, by their inputs and their precision."""
+
+    market: MarketPaths[ValuationPaths]
+    tiles: dict[tuple[object, ...], Tiles]
+
+
+_kept: dict[bytes, PricingPaths] = {}
+
+
+def pricing_paths(schedule: Schedule, paths: range) -> PricingPaths:
+    """Return the valuation's paths for some rows. They are the same whether they were kept or not."""
+    assumptions, timeline, needed = schedule.assumptions, schedule.timeline, schedule.funds_needed
+    small = len(schedule.book) <= _MOST_ROWS and timeline.steps * len(paths) <= _MOST_PATH_STEPS
+    if not small or assumptions.market.scenarios:  # a file's paths end where the job's rows do
+        return PricingPaths(assumptions.paths(PRICING, needed, timeline, paths), {})
+    longer = Timeline(timeline.steps + -timeline.steps % _HORIZONS, timeline.steps_per_year)
+    funds = {place: assumptions.market.funds[place] for place in needed}
+    source = funds, list(schedule.funds), assumptions.curve, assumptions.rates, assumptions.simulation, longer.steps
+    key = hashlib.sha256(pickle.dumps((source, paths))).digest()
+    found = _kept[key] = _kept.pop(key, None) or PricingPaths(assumptions.paths(PRICING, needed, longer, paths), {})
+    for old in list(_kept)[:-_MARKETS_KEPT]:
+        _kept.pop(old, None)
+    return found
