@@ -35,7 +35,8 @@ def pricing_paths(schedule: Schedule, paths: range) -> PricingPaths:
     funds = {place: assumptions.market.funds[place] for place in needed}
     source = funds, list(schedule.funds), assumptions.curve, assumptions.rates, assumptions.simulation, longer.steps
     key = hashlib.sha256(pickle.dumps((source, paths))).digest()
-    found = _kept[key] = _kept.pop(key, None) or PricingPaths(assumptions.paths(PRICING, needed, longer, paths), {})
+    kept = _kept.pop(key, None)
+    found = _kept[key] = kept or PricingPaths(assumptions.paths(PRICING, needed, longer, paths), {})
     for old in list(_kept)[:-_MARKETS_KEPT]:
         _kept.pop(old, None)
     return found

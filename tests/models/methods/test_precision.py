@@ -7,8 +7,8 @@ from pytest import approx
 from models.methods import simulation
 from models.methods.simulation import precision
 from models.montecarlo.estimates import FIGURES
-from models.projection.schedule import Schedule
 from support import stocks
+from support.contracts import with_every_figure
 
 PATHS = range(4096)
 DYNAMIC_LAPSE = {"rate": 0.06, "dynamic": {"slope": 1.25, "threshold": 1.1, "lowest": 0.5, "highest": 1.5}}
@@ -42,7 +42,7 @@ def both(read, monkeypatch):
     def value(policies, **sections):
         monthly = {"paths": len(PATHS), "steps_per_year": 12}
         run = read(policies, lapse=DYNAMIC_LAPSE, expenses={"per_policy": 0.1}, simulation=monthly, **sections)
-        schedule = Schedule(run.book, run.assumptions)
+        schedule = with_every_figure(run)
         with monkeypatch.context() as patch:
             single = simulation.value(schedule, PATHS)
             patch.setattr(precision, "suits", lambda *_: False)

@@ -11,6 +11,7 @@ from models.montecarlo.estimates import FIGURES, FLOWS, merged_expenses
 from models.montecarlo.randomness import Draws
 from models.projection.schedule import Schedule
 from support import IMMORTAL, POLICY, reference, stocks
+from support.contracts import with_every_figure
 
 
 def between(low, high):
@@ -59,7 +60,7 @@ EXPENSES = {"per_policy": 2, "inflation": 0.03}
 def test_the_kernel_follows_the_rules_path_by_path(read, policies, per_year, lapse, dynamic):
     basis = {"rate": lapse} | ({"dynamic": dynamic} if dynamic else {})
     run = read(policies, lapse=basis, expenses=EXPENSES, simulation={"steps_per_year": per_year}, market=stocks(0.4))
-    schedule, paths = Schedule(run.book, run.assumptions), range(5)
+    schedule, paths = with_every_figure(run), range(5)
     deflators = 1.03**-schedule.timeline.dates
     growth = schedule.fund.valuation_paths(schedule.timeline, Draws(1, "valuation", paths)).growth * 1.03 ** (
         1 / per_year
@@ -80,7 +81,7 @@ def test_the_kernel_follows_the_rules_path_by_path(read, policies, per_year, lap
 @given(some.lists(some.fixed_dictionaries(REQUIRED, optional=PLAIN_TERMS), min_size=1, max_size=4))
 def test_closed_forms_agree_with_simulation(read, policies):
     run = read(policies, lapse={"rate": [0.1, 0.02]}, expenses=EXPENSES)
-    schedule = Schedule(run.book, run.assumptions)
+    schedule = with_every_figure(run)
     exact, sampled = closed_form.value(schedule, range(0)), simulation.value(schedule, range(8192))
     for name in FIGURES:
         gap = abs(exact.tallies[name].mean - sampled.tallies[name].mean)
