@@ -66,6 +66,22 @@ def test_puts_and_futures_together_take_out_a_long_puts_vega(read):
     assert both.std() < 0.5 * futures.std()
 
 
+@pytest.mark.slow
+def test_under_heston_puts_take_out_most_of_the_risk_that_futures_leave_in_a_ten_year_guarantee(run):
+    """These are the manual's figures."""
+    futures = {"futures": ["equity"]}
+    programmes = {"futures": futures, "puts": futures | {"puts": [PUT | {"moneyness": 1}]}}
+    results = run(
+        [{"guarantee": 100, "fee": 0.01}],
+        market=stocks(TYPICAL["mean"] ** 0.5, heston=TYPICAL),
+        simulation={"paths": 4096, "steps_per_year": 12},
+        hedging={"strategies": ["units", "dynamic"], "lives": "expected", "programmes": programmes},
+    )
+    assert results["cost_std"].values == approx([17.6, 4.8, 3.45, 1.28], rel=0.06)
+    alone, with_puts = results["cost_std"].sel(strategy=["futures", "puts"])
+    assert with_puts < alone / 2
+
+
 @pytest.mark.parametrize(
     ("put", "sections", "message"),
     [
