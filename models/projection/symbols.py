@@ -85,6 +85,12 @@ def _moment(at_end: bool) -> str:
     return "closing" if at_end else "opening"
 
 
+def at_the_start(value: Expression) -> Expression | None:
+    """Return the opening level of a price or a rate that varies by path, or None if the value is no such level."""
+    moment, _, name = value.data.partition(" ") if value.op == BY_PATH else ("", "", "")
+    return by_path(f"{_moment(False)} {name}", value.bounds) if moment in (_moment(False), _moment(True)) else None
+
+
 class MarketSymbols:
     """The market and the basis, as a step with this specification sees them. Prices are in money."""
 

@@ -93,9 +93,10 @@ class _Fitter:
         return RowInputs(self._schedule, self._market.purpose, self._inputs)
 
     def _events(self) -> Flags:
-        """Return the steps in which something out of the ordinary happens to the state, as [row, step]."""
-        schedule, states, inputs = self._schedule, self._design.step.states, self._row_inputs()
-        program = Program(states, records=tuple(state.next for state in states.values()))
+        """Return the steps in which something unusual changes the state or may end the contract, as [row, step]."""
+        schedule, step, inputs = self._schedule, self._design.step, self._row_inputs()
+        endings = [event.action.arguments["when"] for event in step.events if event.action.verb == "mature"]
+        program = Program(step.states, records=(*(state.next for state in step.states.values()), *endings))
         events = np.zeros((len(schedule.book), schedule.timeline.steps), dtype=bool)
         usual = program.usual_values
         watched = [value for value in program.uniforms if value in usual or value.is_condition]

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple, cast
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from kernels.arrays import Floats
 from kernels.running import compounded
@@ -11,6 +12,7 @@ from models.markets.paths import SHORT_RATE, MarketPaths
 from models.projection.schedule import Schedule
 
 _ELASTICITY = "bond's elasticity"
+_SMOOTHING_YEARS = 2
 
 
 class MarketFeatures(NamedTuple):
@@ -34,7 +36,8 @@ class MarketState:
     def __init__(self, schedule: Schedule, market: MarketPaths[Any], ranges: dict[str, Floats] | None = None) -> None:
         """States are scaled by their `ranges` on the training paths, or by their own if these are those."""
         self._schedule, self._market, self._fund = schedule, market, cast(Hedgeable, schedule.fund)
-        self.ranges = ranges or {name: np.array([s.min(axis=1), s.max(axis=1)]) for name, s in market.states.items()}
+        window = _SMOOTHING_YEARS * schedule.timeline.steps_per_year + 1
+        self.ranges = ranges or {name: _smooth_range(state, window) for name, state in market.states.items()}
         own_bond = self._fund.bond(schedule.timeline, 1, np.ones((1, 1))) is not None
         self._levels = getattr(market.first, "start", 1) * compounded(market.first.growth) if own_bond else None
         self.features = MarketFeatures(
@@ -94,6 +97,17 @@ def _innovations(state: Floats) -> Floats:
     """Return the residuals of a straight line from each date's level to the next, which is the same at all dates."""
     before, after = state[:-1] - state[:-1].mean(), state[1:] - state[1:].mean()
     return after - before * (np.vdot(before, after) / max(np.vdot(before, before), 1e-300))
+
+
+def _smooth_range(state: Floats, window: int) -> Floats:
+    """Return a lowest and a highest level on each date, which enclose all paths and move smoothly.
+
+    Coefficients are interpolated between dates. That fails on a scale as rough as the extreme paths themselves.
+    """
+    mean, deviation = state.mean(axis=1), state.std(axis=1)
+    reach = np.array([mean - state.min(axis=1), state.max(axis=1) - mean]) / np.maximum(deviation, 1e-300)
+    below, above = uniform_filter1d(maximum_filter1d(reach, window), window)
+    return np.array([mean - below * deviation, mean + above * deviation])
 
 
 def _scaled(state: Floats, low: Floats, high: Floats) -> Floats:

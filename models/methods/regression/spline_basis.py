@@ -1,7 +1,8 @@
 """A basis for any contract, from its graph alone: B-splines in its moneyness, times its other states.
 
 Moneyness is the log of the account over the largest of the contract's amounts, or of a price over an earlier level that
-the contract remembers. The knots lie where the training paths do, and more lie at the money.
+the contract remembers. The knots lie where the training paths do, and more lie at the money. Any other
+price that it reads has splines of its own, and so has a strike that moves with an index or with interest rates.
 """
 
 from functools import reduce
@@ -15,6 +16,7 @@ from kernels.compiler.expressions import (
     in_order,
     log,
     maximum,
+    minimum,
     sqrt,
     substituted,
 )
@@ -31,6 +33,7 @@ _MONEY_REACH = 0.25  # likewise, in log moneyness
 _ACCOUNTS_SHARE = 0.1  # in the contract's size
 _MOST_OTHER_STATES = 6
 _VAST = 1e25
+_FARTHEST = 100  # a strike, over the contract's size
 _LOWEST_LOG = -20.0
 _RIDGE = 2e-4  # a spline far from the usual paths is reached by few of them
 
@@ -76,7 +79,7 @@ class SplineBasis:
         if self._largest is not None or self.follows_a_price:
             kinks = [self._moneyness]
         else:
-            kinks = [_log_ratio(account, strike) for strike in _strikes(step)]
+            kinks = [_log_ratio(account, strike) for strike in _strikes(step, moving=False)]
         fine += [_splines(_squashed(kink, _MONEY_REACH), _AT_THE_MONEY) for kink in kinks]
         states = [*state_variables(step, market), *(_squashed(standardised(*other), 3) for other in others)]
         amounts = self._states.money[:_MOST_OTHER_STATES] if len(self._states.money) > 1 else []
@@ -101,13 +104,26 @@ class SplineBasis:
         on_prices = {
             asset: families(scale) if self.follows_a_price else [_family(size, coarse)] for asset in self._states.prices
         }
-        fund = [*([] if self._invested.equals(0) else families(self._invested)), *on_prices.pop(None, [])]
+        fund = [] if self._invested.equals(0) else families(self._invested)
         exposure = [_family(scale, coarse), Family([account, usual, *(scale * state for state in states)])]
+        for ((asset, _), ratio), other in zip(self._price_ratios.items(), others, strict=False):
+            own = _family(scale * exp(clip(ratio, -3, 3)), _splines(_squashed(standardised(*other), _REACH), _FINE))
+            value.append(own)
+            on_prices[asset].append(own)
+        for strike in [] if self._invested.equals(0) else _strikes(step, moving=True):
+            around = _splines(_squashed(_log_ratio(account, strike), _MONEY_REACH), _AT_THE_MONEY)
+            fund.append(_family(self._invested, around))
+            for some in (value, exposure, *on_prices.values()):
+                some.append(_family(minimum(abs(strike), _FARTHEST * size), around))
+        fund += on_prices.pop(None, [])
         return Basis(size, value, fund, exposure, _RIDGE, {str(asset): some for asset, some in on_prices.items()})
 
 
-def _strikes(step: Step) -> list[Expression]:
-    """Return the floor and the cap of the benefits, if any: what they pay on an empty account and on a vast one."""
+def _strikes(step: Step, *, moving: bool) -> list[Expression]:
+    """Return the floor and the cap of the benefits, if any: what they pay on an empty account and on a vast one.
+
+    They are either those that are `moving` with an index or with interest rates, or the others.
+    """
     exits = [event for event in step.events if event.action.verb in ("die", "mature") and not event.account.uniform]
     floors, caps = (
         [substituted([event.amount], {event.account: expression(account)})[0] for event in exits]
@@ -115,18 +131,25 @@ def _strikes(step: Step) -> list[Expression]:
     )
     known = [
         [
-            amount
+            strike
             for amount in some
-            if not amount.equals(0) and amount.bounds.low < _VAST / 1e3 and _known_at_start(amount)
+            if not amount.equals(0) and amount.bounds.low < _VAST / 1e3 and bool(_read_by_path(amount)) == moving
+            if (strike := _at_the_start(amount)) is not None
         ]
         for some in (floors, caps)
     ]
     return [reduce(maximum, some) for some in known if some]
 
 
-def _known_at_start(amount: Expression) -> bool:
-    """Return whether an amount is free of the step's own returns and draws, as a basis function must be."""
-    return not any(value.op in (BY_PATH, "draw") for value in in_order([amount]))
+def _read_by_path(amount: Expression) -> list[Expression]:
+    return [value for value in in_order([amount]) if value.op in (BY_PATH, "draw")]
+
+
+def _at_the_start(amount: Expression) -> Expression | None:
+    """Return an amount on the opening prices and rates, as a basis needs it, or None if it reads a return or a draw."""
+    earlier = {value: symbols.at_the_start(value) for value in _read_by_path(amount)}
+    found = {value: opening for value, opening in earlier.items() if opening is not None}
+    return substituted([amount], found)[0] if len(found) == len(earlier) else None
 
 
 def _log_ratio(top: Expression, bottom: Expression) -> Expression:
