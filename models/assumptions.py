@@ -44,6 +44,7 @@ class Assumptions:
     products: tuple[ProductBasis, ...]
     market: Market
     rates: RandomRates | None = None
+    unstressed_curve: Curve | None = None  # at which the accounts' bonds were valued; by default `curve`
     unread: frozenset[str] = frozenset()  # figures, or "charges", that a simulation may leave at 0 to save time
     faults_as_nan: bool = False  # a row that gives a verb an invalid argument is worth NaN, and stops nothing
 
@@ -97,9 +98,13 @@ class Assumptions:
         return Timeline(int(self.steps(book).max()), self.simulation.steps_per_year)
 
     def accounts(self, book: Book) -> Floats:
-        """Return one life's account today, after any shock to the part of it that is in the fund."""
+        """Return one life's account today, after any shock to the fund that it holds, or to its bonds."""
         price = book.per_row(np.array([fund.opening_price for fund in self.market.funds]))
-        return book.fund_value * np.maximum(book.opening_share * price + (1 - book.opening_share), 0)
+        moved = book.opening_share * price + (1 - book.opening_share)
+        if self.unstressed_curve and book.opening_bond_share.any():
+            term = self.steps(book) / self.simulation.steps_per_year
+            moved += book.opening_bond_share * (self.curve.discount(term) / self.unstressed_curve.discount(term) - 1)
+        return book.fund_value * np.maximum(moved, 0)
 
     def rows_whose(self, book: Book, test: Callable[[ProductBasis], object]) -> Flags:
         """Return the rows whose product passes a test."""

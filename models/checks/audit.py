@@ -118,4 +118,4 @@ def _investment(flows: CashFlows) -> dict[str, Expression]:
 def _grown(step: Step, fund_growth: Expression) -> Expression:
     """Return the account after growth, if the fund grew by this factor and the account could fall below 0."""
     growth = step.growth
-    return growth.amount * fund_growth + (growth.account - growth.amount) * step.market.interest
+    return growth.amount * fund_growth + (growth.account - growth.amount) * step.market.interest + growth.bond_gain

@@ -118,6 +118,11 @@ class ContractGraph:
         """Return whether something happens at a rate that the lapse stresses scale, such as becoming paid-up."""
         return any(lapse for _, lapse in self.symbols("happens"))
 
+    @property
+    def holds_bonds(self) -> bool:
+        """Return whether the account may hold the bond that is due at the row's term."""
+        return any("bond" in action.arguments for action in self.actions)
+
     def uses(self, verb: str) -> bool:
         """Return whether the step calls this verb."""
         return any(action.verb == verb for action in self.actions)

@@ -95,9 +95,12 @@ class Policy:
         """Add to the account at the insurer's cost: a bonus, or with `guarantee` a top-up."""
         self._recording.add("credit", amount=amount, guarantee=guarantee)
 
-    def grow(self, share: Operand = 1) -> None:
-        """Move to the step's end. This `share` of the account earns the fund's return, and the rest earns interest."""
-        self._recording.add("grow", share=share)
+    def grow(self, share: Operand = 1, bond: Operand = 0) -> None:
+        """Move to the step's end. This `share` of the account earns the fund's return, and the rest earns interest.
+
+        With `bond`, that share of the account is instead in the zero-coupon bond that is due at the row's term.
+        """
+        self._recording.add("grow", share=share, **({} if expression(bond).equals(0) else {"bond": bond}))
 
     def die(self, benefit: Operand, expense: Operand = 0) -> None:
         """Pay those who die in the step, who then leave. The `expense` is for each of them."""
@@ -188,6 +191,13 @@ class Now:
     def unit_price(self) -> Value:
         """The fund's price, net of its fees. It is 1 on the valuation date."""
         return symbol("unit_price", self._recording.has("grow"))
+
+    @property
+    def savings_growth(self) -> Value:
+        """The factor by which the savings account has grown in this step, which is known only after `grow`."""
+        if not self._recording.has("grow"):
+            raise MistakeError("now.savings_growth is known at the step's end; call policy.grow() before it")
+        return symbol("savings_growth", "")
 
     def index(self, asset: str) -> Value:
         """Return an asset's total-return index, in money. It is 1 on the valuation date."""

@@ -17,7 +17,7 @@ from models.policies.terms import ANY_NUMBER, MOST_TERMS, Range, Table, TableEnt
 PRODUCT_KEYS = ("kind", "exclude", "columns", "lapse", "expenses", "mortality", "mass_lapse")
 RESERVED = (*COMMON_COLUMNS, *PRODUCT_KEYS, *(verb for verb in VERBS if verb not in ("show", "happens")))
 _KINDS = {float: "float", int: "float", bool: "bool", Table: "table"}
-_VARYING_BY_PATH = ("account", "taken", "state", "unit_price", "index", "rate", "annuity", "happens")
+_VARYING_BY_PATH = ("account", "taken", "state", "unit_price", "savings_growth", "index", "rate", "annuity", "happens")
 
 
 class LineError(MistakeError):

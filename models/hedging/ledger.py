@@ -66,7 +66,7 @@ class Ledger:
     deflator: Floats  # [date, path] or [date, 1]: one over the numéraire
     holdings: dict[int, Holding]  # by the fund's place in the market, which may be that of an asset's index
     expenses: Floats  # all outgo at the step's start, less premiums
-    benefits: Floats  # all outgo at the step's end, managers' fees included
+    benefits: Floats  # all outgo at the step's end, managers' fees included, less gains on the accounts' bonds
     bond_gains: Floats  # over the numéraire, on the zero-coupon bonds that `dynamic_rates` holds
     # The value of the contracts in force at the step's start, before its premium and expenses.
     reserves: Floats | None

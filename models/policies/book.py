@@ -36,6 +36,7 @@ class Book:
     count: Floats
     fund_value: Floats
     opening_share: Floats  # of the account, that its contract holds in the fund today
+    opening_bond_share: Floats  # and likewise in the bond that is due at its term
     mix: Floats  # [row, fund]: a spread account's shares; no columns if the book has none
     terms: dict[str, Floats]  # of all the book's contracts; an entry means nothing where a row's lacks that term
 

@@ -41,6 +41,8 @@ def linear_rows(book: Book, assumptions: Assumptions, among: Flags) -> Flags:
         verdicts = np.zeros(len(examples), dtype=bool)
         for number in wanted:
             row = Schedule(book.take(examples[number : number + 1]), assumptions)
+            if row.contract.graph.symbols("savings_growth") and Specification.of(row).random_discount:
+                continue
             # A manager's fee is a share of the grown account, and so is linear if that is.
             single_fund = replace(Specification.of(row), basket=0, manager_fees=False, random_discount=False)
             verdicts[number] = _is_linear(single_fund, fixed_amounts=equal_fees or not row.spread)

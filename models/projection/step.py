@@ -32,6 +32,7 @@ class Event:
     guaranteed: Expression = ZERO  # the part of the amount that counts as the cost of a guarantee
     chance: Expression = ZERO  # of leaving
     expense: Expression = ZERO  # for each life that leaves; for `grow`, the manager's fee
+    bond_gain: Expression = ZERO  # for `grow`: what the account's bonds earn beyond savings
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +134,8 @@ class _Expansion:
                 return lookup(operands[0], table.keys, table.values)
             case "unit_price" | "annuity":
                 return market.unit_price(data) if kind == "unit_price" else market.annuity(data)
+            case "savings_growth":
+                return expression(1) if self._specification.frozen else market.interest
             case "index":
                 return market.index(*data)
             case "rate":
@@ -173,8 +176,11 @@ class _Expansion:
                 return left, {"amount": amount, "guaranteed": left - (account - amount)}
             case "grow" if not self._specification.frozen:
                 share, invested = given["share"], account * given["share"]
-                grown = maximum(invested * market.growth + account * (1 - share) * market.interest, 0)
-                return grown, {"amount": invested, "expense": invested * market.fee("manager")}
+                gain = ZERO
+                if "bond" in given and self._specification.short_rate:
+                    gain = account * given["bond"] * (market.bond_growth - market.interest)
+                grown = maximum(invested * market.growth + account * (1 - share) * market.interest + gain, 0)
+                return grown, {"amount": invested, "expense": invested * market.fee("manager"), "bond_gain": gain}
             case "die":
                 chance = symbols.by_step("death chance", FRACTION)
             case "lapse":

@@ -121,6 +121,13 @@ class MarketSymbols:
         """Return the savings account's growth factor over the step."""
         return by_path("savings growth") if self._specification.random_discount else by_step("forward growth")
 
+    @cached_property
+    def bond_growth(self) -> Expression:
+        """Return the growth factor over the step of the zero-coupon bond that is due at the row's term."""
+        left = now("steps_left") * self.step_length
+        years = left + self.step_length
+        return assumed(exp(years * self._yield(years, False) - left * self._yield(left, True)), POSITIVE)
+
     def fee(self, whose: str) -> Expression:
         """Return the "manager" or the "fund" fee that the step takes, for each unit that was invested."""
         if whose == "manager" and not self._specification.manager_fees:
@@ -135,12 +142,16 @@ class MarketSymbols:
         return by_path(f"{_moment(at_end and not self._specification.frozen)} index:{asset}")
 
     def rate(self, years: Expression, at_end: bool) -> Expression:
-        """Return the annual effective zero rate. A bond's log price is linear in the short rate."""
+        """Return the annual effective zero rate."""
+        return assumed(exp(self._yield(years, at_end)) - 1, Bounds(-0.99, 1e3))
+
+    def _yield(self, years: Expression, at_end: bool) -> Expression:
+        """Return the continuous zero rate. A bond's log price is linear in the short rate."""
         years, moment = maximum(years, 1e-6), _moment(at_end)
         continuous = call(f"{moment} yield", years, FINITE)
         if self._specification.short_rate:
             continuous += call("yield per short rate", years, FINITE) * by_path(f"{moment} short rate", FINITE)
-        return assumed(exp(continuous) - 1, Bounds(-0.99, 1e3))
+        return continuous
 
     def annuity(self, at_end: bool) -> Expression:
         """Return the factor of a life annuity."""

@@ -36,14 +36,21 @@ def can_be_surrendered(book: Book, assumptions: Assumptions) -> Flags:
     return assumptions.rows_whose(book, lambda basis: basis.contract.graph.uses("lapse"))
 
 
-def opening_shares(book: Book, assumptions: Assumptions) -> Floats:
-    """Return the share of the account that the first step would invest, in the world before any shock."""
-    shares = np.ones(len(book))
+def with_opening_shares(book: Book, assumptions: Assumptions) -> Book:
+    """Return the book with the shares that the first step would put in the fund and the bond, before any shock.
+
+    If that changes nothing, the book itself is returned, so that runs can still share it.
+    """
+    funds = tuple(replace(fund, opening_price=1.0) for fund in assumptions.market.funds)
+    unshocked = replace(assumptions, market=replace(assumptions.market, funds=funds))
+    shares, bond_shares = np.ones(len(book)), np.zeros(len(book))
     if (rows := assumptions.rows_whose(book, lambda basis: _chooses_a_share(basis.contract.graph))).any():
-        funds = tuple(replace(fund, opening_price=1.0) for fund in assumptions.market.funds)
-        unshocked = replace(assumptions, market=replace(assumptions.market, funds=funds))
         shares[rows] = _first_step(book.take(rows), unshocked, "grow", "share")
-    return shares
+    if (rows := assumptions.rows_whose(book, lambda basis: basis.contract.graph.holds_bonds)).any():
+        bond_shares[rows] = _first_step(book.take(rows), unshocked, "grow", "bond")
+    if (shares == book.opening_share).all() and (bond_shares == book.opening_bond_share).all():
+        return book
+    return replace(book, opening_share=shares, opening_bond_share=bond_shares)
 
 
 def contracts_that_may_borrow(book: Book, assumptions: Assumptions) -> list[str]:

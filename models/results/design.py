@@ -22,6 +22,7 @@ _FIGURES = {
     "premium_grid_error": ("gap between the premiums on two grids, one half as fine", MONEY),
     "participation": ("units of equity in the benefit", NUMBER),
     "participation_error": ("standard error of participation", NUMBER),
+    "withdrawal_rate": ("the withdrawal rate that spends the whole premium", "1/year"),
     "highest_guaranteed_rate": ("bound on the guaranteed rate, at a share of 1", "1/year"),
     "highest_withdrawal_rate": ("bound on the withdrawal rate", "1/year"),
     "theorem_class": ("class of Delong's Theorem 3.1", NUMBER),
@@ -70,8 +71,8 @@ def _warnings(solutions: Mapping[str, Solution]) -> Iterator[str]:
 
 def _add_solutions(results: Results, solutions: list[Solution]) -> None:
     """Add whether each contract is feasible and why, its rule, its solved terms and any nearest feasible terms."""
-    feasible = [solution.rule is not None for solution in solutions]
-    results.add("feasible", "contract", feasible, "whether the premium can honour it", NUMBER, _IN_SUMMARY + "feasible")
+    feasible = [solution.feasible for solution in solutions]
+    results.add("feasible", "contract", feasible, "whether a rule can replicate it", NUMBER, _IN_SUMMARY + "feasible")
     results.texts("reason", "contract", [each.reason for each in solutions], "why", _IN_SUMMARY + "reason")
     rules = [solution.rule.description if solution.rule else "" for solution in solutions]
     results.texts("rule", "contract", rules, "how to invest", _IN_SUMMARY + "rule")

@@ -96,7 +96,8 @@ def _other_revaluations(book: Book, assumptions: Assumptions) -> dict[str, Chang
     receives = assumptions.rows_whose(book, lambda basis: basis.contract.graph.uses("receive"))
     standard = assumptions.rows_whose(book, lambda basis: basis.contract.standard_kind)
     paying = np.where(standard, (book.terms["premium"] > 0) & (book.terms["premium_term"] > 0), receives)
-    basic = replace(assumptions, curve=assumptions.curve.without_adjustment())
+    # The adjustment is no move in the market, so it leaves the accounts' bonds as they are.
+    basic = replace(assumptions, curve=assumptions.curve.without_adjustment(), unstressed_curve=None)
     adjusted = has_fixed_amounts(book, assumptions) & np.any(assumptions.curve.adjustment)
     return {
         PAID_UP: Change(replace(assumptions, products=paid_up), has_option),

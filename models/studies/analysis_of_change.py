@@ -105,7 +105,7 @@ def route(old: Run, remodelled: Assumptions, aged: Assumptions, new: Run) -> Rou
 
 
 def _part(book: Book, assumptions: Assumptions, **changes: Any) -> Part:
-    changed = replace(assumptions, **changes)
+    changed = replace(assumptions, **changes, unstressed_curve=None)  # the accounts are as the files give them
     return Part(book, replace(changed, rates=None) if changed.market.scenarios else changed)
 
 

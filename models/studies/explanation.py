@@ -138,6 +138,9 @@ def _columns_of(event: Event, step: Step) -> Iterator[tuple[str, str, Expression
     elif verb == "grow":
         if not (share := event.action.arguments["share"]).equals(1):
             yield "account", "share", share
+        if "bond" in event.action.arguments:
+            yield "account", "bond_share", event.action.arguments["bond"]
+            yield "account", "bond_gain", event.bond_gain
         yield "account", "growth", market.growth + _fees_after_growth(step)
         yield "account", "manager_fee", event.expense
         yield "account", "fund_fee", event.amount * market.fee("fund")

@@ -11,7 +11,7 @@ from models.montecarlo.estimates import BlockValue, jackknife_error
 from models.policies.book import Book, Texts
 from models.policies.terms import Range
 from models.projection.cash_flows import GUARANTEE_COST, charge_figure
-from models.projection.today import opening_shares
+from models.projection.today import with_opening_shares
 from models.studies.secant import SecantSearch
 
 SOLVED = "solved"
@@ -81,7 +81,7 @@ class FairTermSolver:
         book, trial = self._book, self._search.trial
         moved = {name: np.where(rows & self.open, trial, book.terms[name]) for name, rows in self._moving.items()}
         book = replace(book, terms=book.terms | moved)
-        book = replace(book, opening_share=opening_shares(book, self.assumptions))
+        book = with_opening_shares(book, self.assumptions)
         self._accounts = self.assumptions.accounts(book)
         return book
 

@@ -41,8 +41,10 @@ def _overview_section(contracts: dict[str, xr.Dataset]) -> Section:
     terms: list[list[Cell]] = []
     replications: list[list[Cell]] = []
     infeasible: list[list[Cell]] = []
+    keys = ["premium", "participation", "highest_guaranteed_rate"]
+    keys += ["withdrawal_rate"] * any(own["kind"] == "locked_annuity" for own in contracts.values())
     for name, own in contracts.items():
-        solved = (contract.figure(own, key) for key in ("premium", "participation", "highest_guaranteed_rate"))
+        solved = (contract.figure(own, key) for key in keys)
         terms.append([name, own["kind"].item(), "yes" if own["feasible"] else "no", *solved])
         if own["feasible"]:
             figures = "benefit_mean", "benefit_std", "replication_error_mean", "replication_error_std"
@@ -52,7 +54,7 @@ def _overview_section(contracts: dict[str, xr.Dataset]) -> Section:
     tables = [
         Table(
             "Fair terms",
-            ["Contract", "Kind", "Feasible", "Premium", "Participation", "Highest guaranteed rate"],
+            ["Contract", "Kind", "Feasible", *(contract.in_words(key).capitalize() for key in keys)],
             terms,
             in_terminal=True,
         ),
@@ -73,7 +75,8 @@ def _overview_section(contracts: dict[str, xr.Dataset]) -> Section:
 def _headline(name: str, own: xr.Dataset) -> Headline:
     """Return a contract's headline: the term that was solved for, or the nearest feasible terms if it is infeasible."""
     if not own["feasible"]:
-        return Headline(name, "Infeasible", f"needs {contract.nearest_terms(own)}")
+        has_cure = own["nearest"].notnull().any()
+        return Headline(name, "Infeasible", f"needs {contract.nearest_terms(own)}" if has_cure else "")
     key = own["frontier_solved_key"].item()
     key = key if key in own else "highest_guaranteed_rate"
     return Headline(name, str(contract.figure(own, key)), contract.in_words(key))

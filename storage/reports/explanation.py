@@ -12,7 +12,16 @@ from models.studies.explanation import Explanation
 from storage.reports.document import Cell, Table
 from storage.reports.formats import fixed, listed
 
-_DECIMALS = {"step": 0, "time": 3, "growth": 8, "share": 6, "lives": 8, "death_chance": 8, "lapse_chance": 8}
+_DECIMALS = {
+    "step": 0,
+    "time": 3,
+    "growth": 8,
+    "share": 6,
+    "bond_share": 6,
+    "lives": 8,
+    "death_chance": 8,
+    "lapse_chance": 8,
+}
 _DECIMALS |= {"opening_deflator": 8, "closing_deflator": 8}
 _TITLES = {
     "account": "The account of one life",

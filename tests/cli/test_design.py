@@ -86,7 +86,8 @@ def test_the_example_is_the_same_with_any_workers_and_with_prefect(cli, tmp_path
         subprocess.run([*THIELE, "design", tmp_path / "design.toml", "--out", tmp_path / out, *options], check=True)
     xr.testing.assert_identical(thiele.open_results(tmp_path / "one"), thiele.open_results(tmp_path / "two"))
     assert [name for name, found in summary(tmp_path / "one").items() if not found["feasible"]] == [
-        "best_year_end_plus"
+        "best_year_end_plus",
+        "income_for_life",
     ]
 
 

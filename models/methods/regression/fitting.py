@@ -176,7 +176,8 @@ def _towards_the_real_world(
     real = assumptions.paths(_MODELLED, schedule.funds, schedule.timeline, range(LANES))
     prices = [cast(Hedgeable, fund).step_prices for fund in schedule.funds.values()]
     premiums = [np.log(f.growth.mean() * p.savings / p.fund) for f, p in zip(real.funds.values(), prices, strict=True)]
-    premium = np.average(premiums, weights=schedule.units.sum(axis=0) + 1e-300) * (not design.follows_a_price)
+    premium = np.average(premiums, weights=schedule.units.sum(axis=0) + 1e-300)
+    premium *= not (design.follows_a_price or design.replicates_a_benefit)  # the drift would leave the price behind
     premium = max(premium, 0) if steers else premium
     low, high = _DRIFT_RANGE
     return replace(market, funds=funds), np.exp(premium * (low + (high - low) * draws.uniforms("drift", 1)))

@@ -111,7 +111,8 @@ def _given(step: Step, verb: str | None) -> CashFlows:
 
 def _payments(flows: CashFlows, detail: Detail) -> dict[str, Expression]:
     """Return the totals that depend on how a life ends the step."""
-    benefits = {"benefits": total(flows.outgo(at_end=True).values())}
+    own_bonds = flows.grown.times(flows.step.growth.bond_gain)  # which the insurer holds under every strategy
+    benefits = {"benefits": total(flows.outgo(at_end=True).values()) - own_bonds}
     return benefits | (
         {"claims": flows.claims(at_end=True) + flows.claims(at_end=False) * flows.step.market.interest}
         if detail.accounts
@@ -125,7 +126,7 @@ def _accounts(step: Step) -> dict[str, Expression]:
     return {
         "accounts": step.opening(ACCOUNT),
         "before growth": growth.account,
-        "after growth": step.account_after(growth) + fees,
+        "after growth": step.account_after(growth) + fees - growth.bond_gain,
     }
 
 

@@ -5,7 +5,17 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 from kernels.compiler.bounds import FINITE, FRACTION
-from kernels.compiler.expressions import EVENT, Expression, expression, maximum, node, substituted, total, where
+from kernels.compiler.expressions import (
+    EVENT,
+    Expression,
+    expression,
+    in_order,
+    maximum,
+    node,
+    substituted,
+    total,
+    where,
+)
 from kernels.compiler.program import Program, State
 from models.methods.regression.basis import Basis, Basket, Instrument, functions_of, instruments
 from models.methods.regression.dimensions import dimensions, price_of
@@ -39,6 +49,16 @@ class Design:
         pays = any(event.action.verb == "mature" and not event.amount.equals(0) for event in self.step.events)
         return 2 if pays and not self.has_strikes and self.step.specification.steps_per_year <= 12 else 4
 
+    @property
+    def replicates_a_benefit(self) -> bool:
+        """Return whether an invested account backs a benefit that is set by the fund's price, and so moves with it."""
+        step = self.step
+        if step.growth.amount.equals(0) or not step.specification.contract.graph.symbols("unit_price"):
+            return False
+        exits = [event for event in step.events if event.action.verb in ("die", "mature")]
+        reached = in_order([event.amount for event in exits], {event.account for event in exits}.__contains__)
+        return price_of(step, None, at_end=True) in set(reached)
+
     @cached_property
     def instruments(self) -> list[Instrument]:
         """Return the instruments, in the order of their coefficients."""
@@ -62,6 +82,7 @@ class Design:
             self.step, Lives(one, one), Lives(1 / symbols.by_step("forward growth", symbols.POSITIVE), by_path)
         )
         cash = total(amount for at_end in (False, True) for amount in flows.outgo(at_end).values())
+        cash -= flows.grown.times(self.step.growth.bond_gain)  # the insurer holds the accounts' bonds
         gained = (function * each.shock for each in self.instruments for function in functions_of(each.families))
         states, gains = self._from_a_range_of_prices([cash, flows.closing.times(1), *gained])
         weight = (symbols.by_path("sample weight") if market.sample_weights else one) / self.basis.size

@@ -55,10 +55,16 @@ class Solution:
     reason: str  # why it can be hedged, or cannot
     figures: dict[str, float]
     frontier: Frontier
-    rule: Rule | None = None  # there is none if it cannot be hedged
+    rule: Rule | None = None  # there is none if it cannot be honoured
     nearest: dict[str, float] = field(default_factory=dict)  # changes that would each, alone, make it feasible
     notes: tuple[str, ...] = ()  # approximations that the results must name
     warnings: tuple[str, ...] = ()
+    leaves_a_surplus: bool = False  # the rule honours it, but the holder is paid less than the portfolio
+
+    @property
+    def feasible(self) -> bool:
+        """Return whether some rule ends with exactly what is owed."""
+        return self.rule is not None and not self.leaves_a_surplus
 
 
 class Contract(Section, ABC):

@@ -49,6 +49,10 @@ class Interest:
         """Return whether the rate has a positive probability of being at its lower bound on a given date."""
         return True
 
+    def digital(self, now: Floats, due: Floats, state: Floats) -> Floats:
+        """Return the price at `now` of 1 that is paid at `due` if the state is then 0, where it can reach that."""
+        return self.bond(now, due, state)
+
     def paths(self, timeline: Timeline, draws: Draws) -> RatePaths:
         """Return simulated paths of the state and of discounting relative to the curve."""
         shape = timeline.steps + 1, len(draws.paths)
@@ -113,6 +117,12 @@ class CoxIngersollRossInterest(Interest):
     def can_reach_lowest(self) -> bool:
         """Return whether the rate can be absorbed at 0, which needs a long-run mean of 0."""
         return self.model.mean == 0
+
+    def digital(self, now: Floats, due: Floats, state: Floats) -> Floats:
+        """Return the bond's price times the chance, under its forward measure, that the rate is absorbed by then."""
+        if due == now:
+            return 1.0 * (state == 0)
+        return self.bond(now, due, state) * np.exp(-self.model.forward_law(float(due - now)).noncentrality * state / 2)
 
     def paths(self, timeline: Timeline, draws: Draws) -> RatePaths:
         """Return simulated paths of the Cox-Ingersoll-Ross model."""

@@ -1,7 +1,7 @@
 """This contract has a ratchet that locks in the gains of its own backing portfolio (Delong, sections 3 and 4)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Annotated, Literal
 
@@ -47,16 +47,21 @@ _REASONS = {
     ),
     TheoremClass.FAIR: "No lock can cost more than the portfolio, and the holder is paid all of it",
     TheoremClass.FAIR_BY_A_BET: (
-        "No lock can cost more than the portfolio. The holder would be paid all of it only under a rule that stakes"
-        " everything above the floor on the rate reaching its lowest; this rule does not, and leaves a surplus"
+        "No lock can cost more than the portfolio. The holder is paid all of it only under a rule that stakes"
+        " everything above the floor on the rate reaching its lowest"
     ),
     TheoremClass.UNFAIR: (
-        "No lock can cost more than the portfolio, but the holder is not paid all of it: a surplus is left"
+        "No lock can cost the whole portfolio, so every rule leaves a surplus that the holder is not paid, and only a"
+        " premium of 0 is fair"
     ),
 }
 _SURPLUS_WARNING = (
     "It can be honoured, but is not fair: the holder is paid less than the portfolio that the premium bought."
 )
+_BET_WARNING = (
+    "It is fair only as a bet on rates. If that is rarely won, the paths may miss it and understate the mean benefit."
+)
+_BET_NOTE = "The test holds the digital option at its exact price, and does not replicate it with bonds and savings."
 _STEPWISE_NOTE = (
     "The replication test locks at every step, and so misses any high between two steps. Its gap to the continuous"
     " closed form (4.10) on the same paths shrinks with the step."
@@ -126,20 +131,39 @@ class Locked(Contract):
         rates = np.append(min(rate, 0, highest - _FRONTIER_WIDTH / 4), rates)
         frontier = Frontier("guaranteed_rate", "share", rates, np.array([locks.highest_share(g) for g in rates]))
         if infeasible:
-            nearest = {"guaranteed_rate": at_most(locks.highest_rate(self.share))} if self.share <= 1 else {}
-            if 0 < (share := at_most(locks.highest_share(rate))) < self.share:
-                nearest["share"] = share
             worst = int(costs.argmax())
             reason = f"{_describe_costliest_lock(locks.dates[worst], costs[worst], interest)} ({source})."
-            return Solution(reason, figures, frontier, nearest=nearest)
-        return Solution(
-            f"{_REASONS[theorem_class]} ({source}).",
-            figures | {"premium": 1},
-            frontier,
-            _Ratchet(self.share, rate, every, self.is_continuous),
-            notes=(_STEPWISE_NOTE,) if self.is_continuous else (),
-            warnings=(_SURPLUS_WARNING,) if theorem_class > TheoremClass.FAIR else (),
-        )
+            return Solution(reason, figures, frontier, nearest=self._nearest(locks, interest))
+        rule = _Ratchet(self.share, rate, every, self.is_continuous)
+        notes = (_STEPWISE_NOTE,) if self.is_continuous else ()
+        reason = f"{_REASONS[theorem_class]} ({source})."
+        solution = Solution(reason, figures | {"premium": 1}, frontier, rule, notes=notes)
+        if theorem_class == TheoremClass.FAIR_BY_A_BET:
+            due = locks.dates[(costs > 1 - _ROUNDING).argmax()]
+            rule = replace(rule, bet_due=max(round(due * timeline.steps_per_year), 1))
+            return replace(solution, rule=rule, notes=(*notes, _BET_NOTE), warnings=(_BET_WARNING,))
+        if theorem_class == TheoremClass.UNFAIR:
+            nearest = self._nearest(locks, interest)
+            return replace(solution, nearest=nearest, warnings=(_SURPLUS_WARNING,), leaves_a_surplus=True)
+        return solution
+
+    def _nearest(self, locks: "_LockDates", interest: Interest) -> dict[str, float]:
+        """Return the changes, each to one key, that make the contract fair.
+
+        With a share below 1 only terms exactly on the frontier can be, so those are not rounded.
+        """
+        rate, share = locks.highest_rate(self.share), locks.highest_share(self.guaranteed_rate)
+        changes = {
+            "guaranteed_rate": (at_most(rate) if self.share == 1 else rate, self.share),
+            "share": (self.guaranteed_rate, share),
+        }
+        return {
+            key: new_share if key == "share" else new_rate
+            for key, (new_rate, new_share) in changes.items()
+            if new_share <= 1
+            and (new_share != 1 or new_rate <= locks.highest_rate(1) + _ROUNDING)
+            and self._classify(new_share * locks.costs(new_rate), interest) != TheoremClass.UNFAIR
+        }
 
     def _classify(self, costs: Floats, interest: Interest) -> TheoremClass:
         """Return the class of a feasible contract, from whether and when a lock can cost the whole portfolio.
@@ -207,10 +231,19 @@ class _Ratchet:
     rate: float
     every: int  # steps between locks
     is_continuous: bool
+    bet_due: int = (
+        0  # in class 4, the lock date, in steps, on which a lock costs the whole portfolio at the lowest rate
+    )
 
     @property
     def description(self) -> str:
         """Return the rule in words."""
+        if self.bet_due:
+            return (
+                "Hold bonds due at the term for the sum locked so far, and the rest in equity. One lock before the"
+                " costliest, stake that rest on a digital option that pays if the short rate is then at its lowest."
+                " Win or lose, hold only bonds from then on."
+            )
         return "Hold bonds due at the term for the sum locked so far, and the rest in equity. Trade only on a new lock."
 
     def follow(self, scenarios: Scenarios) -> Outcome:
@@ -226,7 +259,15 @@ class _Ratchet:
             if step % self.every == 0:
                 locked = np.maximum(locked, promise[step] * value[step])
             floor[step] = locked * bond[step]
-            portfolio.hold(step, equity=np.maximum(value[step] - floor[step], 0) / scenarios.equity[step], bonds=locked)
+            cushion = np.maximum(value[step] - floor[step], 0)
+            if self.bet_due - self.every <= step < self.bet_due:
+                opening, closing = (
+                    scenarios.interest.digital(dates[date], dates[self.bet_due], scenarios.state[date])
+                    for date in (step, step + 1)
+                )
+                portfolio.hold_rate_option(step, bonds=locked, closing_value=cushion * closing / (opening + 1e-300))
+            else:
+                portfolio.hold(step, equity=cushion / scenarios.equity[step], bonds=locked)
         floor[-1] = np.maximum(locked, self.share * value[-1])
         checks = {"shortfall": np.maximum(floor - value, 0).max(axis=0)}
         if self.is_continuous:  # up to the last step, since the formula is singular at the term

@@ -30,6 +30,12 @@ class Portfolio:
         grown = (amount * (price[step + 1] / price[step]) for amount, price in zip(held, self._prices, strict=True))
         self.value[step + 1] = sum(grown) - paid
 
+    def hold_rate_option(self, step: int, *, bonds: Floats, closing_value: Floats) -> None:
+        """Hold bonds through a step, and the rest in an option on the short rate, which counts among the bonds."""
+        self.holdings[:, step] = 0
+        self.holdings[1, step] = self.value[step]
+        self.value[step + 1] = bonds * self.bond[step + 1] + closing_value
+
 
 @dataclass(frozen=True)
 class Outcome:

@@ -14,9 +14,12 @@ from models.schema import Name, Section, fault
 from models.studies.self_hedging.drawdown import Drawdown
 from models.studies.self_hedging.interest import Interest
 from models.studies.self_hedging.locked import Locked
+from models.studies.self_hedging.locked_annuity import LockedAnnuity
 from models.studies.self_hedging.protected import Protected
 from models.studies.self_hedging.smoothed import Smoothed
 from models.studies.self_hedging.world import World
+
+AnyContract = Annotated[Protected | Locked | Smoothed | Drawdown | LockedAnnuity, Field(discriminator="kind")]
 
 
 class DesignSettings(Section):
@@ -25,7 +28,7 @@ class DesignSettings(Section):
     simulation: Simulation = Simulation()
     rates: Rates
     market: Stocks
-    contracts: dict[Name, Annotated[Protected | Locked | Smoothed | Drawdown, Field(discriminator="kind")]] = {}
+    contracts: dict[Name, AnyContract] = {}
 
     @model_validator(mode="after")
     def _can_be_designed(self) -> Self:

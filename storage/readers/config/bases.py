@@ -68,6 +68,11 @@ def for_contracts(market: Market, products: list[ProductTerms]) -> Market:
                 f"the contract {graph.name} ({graph.actions[0].file}) reads now.index({asset!r}), but the market has no"
                 f" such asset; {suggest(asset, known)}"
             )
+        if graph.holds_bonds and market.scenarios:
+            raise InputError(
+                f"the contract {graph.name} ({graph.actions[0].file}) holds the bond of its term, and a scenario file"
+                ' gives no price for that on each path; use model = "stocks"'
+            )
     if market.scenarios and any(graph.symbols("rate") or graph.symbols("annuity") for graph in graphs):
         market = replace(market, notes=(*market.notes, _FORWARD_CURVE))
     return market.tracking(asset for graph in graphs for asset in graph.indices)

@@ -23,7 +23,7 @@ from models.hedging.settings import Hedging
 from models.markets.history import History
 from models.policies.book import SPREAD, Book
 from models.products import ProductTerms
-from models.projection.today import contracts_that_may_borrow, opening_shares
+from models.projection.today import contracts_that_may_borrow, with_opening_shares
 from models.run import Run
 from models.settings import STAGE_SECTIONS, Settings
 from models.time import Timeline
@@ -118,7 +118,7 @@ def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
     if not (mortality and curve and market and policies and bases):
         raise findings.error()
 
-    assumptions = Assumptions(settings.simulation, mortality, curve, bases, market, settings.rates.model)
+    assumptions = Assumptions(settings.simulation, mortality, curve, bases, market, settings.rates.model, curve)
     if not settings.management_costs:
         assumptions = assumptions.without_figures("time_weighted_value")
     if not np.isnan(policies.book.age + policies.book.term).any():  # or else the horizon is not known
@@ -135,13 +135,15 @@ def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
         with findings.collecting():
             quotes = named_quotes(settings.repricing, assumptions, inputs, findings)
     if settings.rates.shift_moves_bonds:
-        if not any(asset.duration for asset in market.assets):
+        assumptions = replace(assumptions, unstressed_curve=curve.shifted(-settings.rates.shift))
+        held_by_accounts = any(terms.contract.graph.holds_bonds for terms in products)
+        if not (held_by_accounts or any(asset.duration for asset in market.assets)):
             findings.warn('rates.shift_moves_bonds moves nothing, since no asset has class = "bond" and a duration.')
         assumptions = replace(assumptions, market=with_bonds_repriced(assumptions.market, curve, settings.rates.shift))
     with findings.collecting("report.previous: "):
         previous = previous_summary(settings, inputs, findings)
     findings.stop_if_faulty()
-    book = _with_opening_shares(policies.book, assumptions)
+    book = with_opening_shares(policies.book, assumptions)
     _warn_of_few_survivors(book, assumptions, findings)
     if isinstance(settings.market, History) and not settings.market.leverage:
         for name in contracts_that_may_borrow(book, assumptions):
@@ -156,12 +158,6 @@ def run_of(document: toml.Document, path: Path, inputs: Inputs) -> Run:
     return replace(
         run, quotes=quotes, folder=inputs.folder.absolute(), files={f.name: f.content for f in inputs.files.values()}
     )
-
-
-def _with_opening_shares(book: Book, assumptions: Assumptions) -> Book:
-    """Return the book with each row's share in its fund. If that changes nothing, runs can still share the book."""
-    shares = opening_shares(book, assumptions)
-    return book if (shares == book.opening_share).all() else replace(book, opening_share=shares)
 
 
 def _policies(

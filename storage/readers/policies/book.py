@@ -106,6 +106,7 @@ def _read(
         issue_age_correction=first_correction,
         second_issue_age_correction=second_correction,
         opening_share=np.ones(len(ids)),
+        opening_bond_share=np.zeros(len(ids)),
         terms=own_terms,
         fund=fund,
         mix=mix,

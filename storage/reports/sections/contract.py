@@ -26,14 +26,17 @@ _BENEFITS = {
     " average, rolled up at the short rate.",
     "drawdown": "For {term:g} years it pays {withdrawal_rate:.2%} a year of the portfolio's running maximum, and then"
     " it buys an annuity of {annuity:,.10g} a year for {annuity_term:g} years.",
+    "locked_annuity": "For {term:g} years it pays a share of the portfolio's running maximum, and the last such"
+    " withdrawal then goes on as an annuity for {annuity_term:g} years.",
 }
 _FLOORS = {
     "protected": "the price of the guaranteed sum",
     "locked": "the price of the sum locked so far",
     "smoothed": "the equity in the benefit, so the gap is the bonus's reserve",
     "drawdown": "the price of the annuity and of withdrawals on the maximum so far",
+    "locked_annuity": "the price of the income on the maximum so far",
 }
-_SOLVED = ("premium", "premium_grid_error", "participation", "bonus_reserve")
+_SOLVED = ("premium", "premium_grid_error", "participation", "bonus_reserve", "withdrawal_rate")
 _BOUNDS = ("highest_guaranteed_rate", "highest_withdrawal_rate")
 _LEVELS = (0.005, 0.05, 0.5, 0.95, 0.995)
 _ROUNDING = 1e-10  # of the benefit
@@ -44,11 +47,12 @@ def section(name: str, own: xr.Dataset, given: dict[str, Any]) -> Section:
     """Return the section on one contract, from its own results and the terms given in the design file."""
     own = own.isel(date=own["date"].values <= float(own["term"]))
     lead = Text(f"{_BENEFITS[given['kind']].format_map(given | {'term': float(own['term'])})} {own['reason'].item()}")
-    if not own["feasible"]:
-        verdict = Text(f"It cannot be hedged. Nearest feasible terms: {nearest_terms(own)}.")
-        return Section(name, [lead, verdict, _terms_and_allocation(name, own, given)])
+    verdict = [] if own["feasible"] else [Text(f"It cannot be hedged. Nearest feasible terms: {nearest_terms(own)}.")]
+    if not _has_rule(own):
+        return Section(name, [lead, *verdict, _terms_and_allocation(name, own, given)])
     parts: list[Part] = [
         lead,
+        *verdict,
         Text(f"The rule: {own['rule'].item()}"),
         _solution_table(own),
         _terms_and_allocation(name, own, given),
@@ -59,6 +63,11 @@ def section(name: str, own: xr.Dataset, given: dict[str, Any]) -> Section:
     return Section(name, [*parts, _bonus_reserve_table(own)] if own["bonus_reserve"].notnull() else parts)
 
 
+def _has_rule(own: xr.Dataset) -> bool:
+    """Return whether some rule honours the contract, even if it leaves a surplus."""
+    return bool(own["rule"].item())
+
+
 def in_words(key: str) -> str:
     """Return a key with spaces in place of its underscores."""
     return key.replace("_", " ")
@@ -67,14 +76,15 @@ def in_words(key: str) -> str:
 def nearest_terms(own: xr.Dataset) -> str:
     """Return the changes, each to one key, that would make an infeasible contract feasible, as text."""
     changes = own["nearest"].dropna("key")
-    return ", or ".join(f"{key} = {float(changes.sel(key=key)):g}" for key in labels(changes.to_dataset(), "key"))
+    keys = labels(changes.to_dataset(), "key")
+    return ", or ".join(f"{key} = {float(changes.sel(key=key)):.13g}" for key in keys) or "none found by one change"
 
 
 def figure(own: xr.Dataset, name: str) -> Number:
     """Return one of a contract's stored figures, formatted as a percentage or an amount as suits it."""
     value, error = stored.figure(own, name)
-    if name in _BOUNDS or name == "participation":
-        return percent(value, 3 if name in _BOUNDS else 2, error)
+    if name in (*_BOUNDS, "participation", "withdrawal_rate"):
+        return percent(value, 2 if name == "participation" else 3, error)
     return _amount(own, value, error, finer=name.endswith("grid_error"))
 
 
@@ -98,11 +108,11 @@ def _terms_and_allocation(name: str, own: xr.Dataset, given: dict[str, Any]) -> 
     def draw(canvas: "Figure") -> None:
         """Plot the frontier on the left and the allocation on the right."""
         _draw_frontier(canvas.add_subplot(1, 2, 1), own, given)
-        if own["feasible"]:
+        if _has_rule(own):
             _draw_allocation(canvas.add_subplot(1, 2, 2), own)
 
     caption = "The premium can honour the terms in the shaded area, and nothing better than those on its edge."
-    if not own["feasible"]:
+    if not _has_rule(own):
         return Picture(f"Feasible terms of {name}", draw, caption)
     caption += " The allocation is the mean over all paths; a share below 0 is borrowed."
     return Picture(f"Feasible terms and allocation of {name}", draw, caption)
@@ -125,7 +135,8 @@ def _draw_frontier(axes: "Axes", own: xr.Dataset, given: dict[str, Any]) -> None
     axes.fill_between(givens, solutions, high if y_key == "premium" else low, color=charts.BLUE, alpha=0.1, linewidth=0)
     axes.set(xlabel=in_words(x_key).capitalize(), ylabel=in_words(y_key).capitalize(), ylim=(low, high))
     axes.locator_params(axis="x", nbins=6)
-    charts.in_percent(axes, "x")
+    if x_key != "annuity_term":
+        charts.in_percent(axes, "x")
     (charts.with_commas if y_key == "premium" else charts.in_percent)(axes)
     charts.legend_above(axes)
 
@@ -169,7 +180,8 @@ def _quantiles_table(own: xr.Dataset) -> Table:
         ]
         for name in ("benefit", "replication_error")
     ]
-    note = "The benefit is the sum of the withdrawals and the annuity's price." if own["kind"] == "drawdown" else ""
+    has_income = own["kind"].item() in ("drawdown", "locked_annuity")
+    note = "The benefit is the sum of the withdrawals and the annuity's price." if has_income else ""
     headers = ["At the term", "Mean", *(f"{100 * level:g}%" for level in _LEVELS)]
     return Table("Mean and quantiles on real-world paths", headers, rows, note)
 

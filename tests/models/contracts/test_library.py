@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 from pytest import approx
+from scipy.stats import norm
 
 import thiele
 from storage.readers.config.contracts import LIBRARY, shipped_contracts
@@ -162,6 +163,45 @@ def with_profits(ledger, t):
             rate = max(t.guaranteed_rate, 0.3 * (assets / guarantee - 1.1))
 
 
+def protected(ledger, t):
+    account, guarantee = 100, 100 * (1 + t.guaranteed_rate) ** ROW["term"]
+    units = 100 * t.participation
+    for now, growth in ledger.steps():
+        left = ROW["term"] - now.start
+        deviation = t.volatility * math.sqrt(left)
+        upper = math.log(units / guarantee * ((1 + RATE) * (1 - FEE)) ** left) / deviation + deviation / 2
+        delta = (1 + math.tanh(math.sqrt(2 / math.pi) * (upper + 0.044715 * upper**3))) / 2
+        assert delta == approx(norm.cdf(upper), abs=2e-4)
+        account = ledger.grown(account, growth, min(delta * units / account, 1))
+        units *= growth * (1 - FEE) ** now.length
+        ledger.die(account, account)
+        ledger.mature_or_lapse(max(units, guarantee), account, account, guarantee)
+
+
+def locked(ledger, t):
+    account, best = 100, t.share * 100 * (1 + t.guaranteed_rate) ** ROW["term"]
+    for now, growth in ledger.steps():
+        floor = best * ((1 + RATE) * (1 - FEE)) ** (now.start - ROW["term"])
+        account = ledger.grown(account, growth, max(1 - floor / account, 0))
+        if now.anniversary or now.end > ROW["term"] - 1e-9:
+            best = max(best, t.share * account * (1 + t.guaranteed_rate) ** (ROW["term"] - now.end))
+        ledger.die(account, account)
+        ledger.mature_or_lapse(best, account, account, best)
+
+
+def smoothed(ledger, t):
+    """By the paper's rule, which holds the benefit's units over the share of a gain that stays out of the average."""
+    account, bonus, whole = 100, t.accrued_bonus, ROW["duration"] + ROW["term"]
+    units = 100 * (1 - t.bonus_share * ROW["term"] / whole) - bonus
+    for now, growth in ledger.steps():
+        held = units / (1 - t.bonus_share * (ROW["term"] - now.start) / whole)
+        account, left = ledger.grown(account, growth, held / account), (1 - FEE) ** now.length
+        units *= growth * left
+        bonus = bonus * (1 + RATE) ** now.length * left + t.bonus_share * account * now.length / whole
+        ledger.die(account, account)
+        ledger.mature_or_lapse(units + bonus, account, account, 0)
+
+
 SAVING = {"fee": FEE, "premium": 12, "guarantee": 95, "premium_guarantee": 0.9}
 RIDER = {"fee": FEE, "rider_fee": 0.01, "benefit_base": 105, "roll_up": 0.04}
 TERMS = {
@@ -177,6 +217,9 @@ TERMS = {
     volatility_target: {"fee": FEE, "guarantee": 100, "target_volatility": 0.18, "recent_volatility": 0.25}
     | {"half_life": 0.75, "highest_share": 1.3},
     with_profits: {"fee": FEE, "guarantee": 85, "guaranteed_rate": 0.01, "declared_rate": 0.025, "fund_share": 0.6},
+    protected: {"fee": FEE, "participation": 0.85, "guaranteed_rate": 0.005, "volatility": 0.22},
+    locked: {"fee": FEE, "share": 0.95, "guaranteed_rate": 0.005},
+    smoothed: {"fee": FEE, "bonus_share": 0.4, "accrued_bonus": 7},
 }
 
 
@@ -195,7 +238,7 @@ def test_a_shipped_contract_agrees_with_its_plain_version(read, plain, per_year)
 
 @pytest.mark.parametrize("kind", shipped_contracts())
 def test_a_shipped_contract_documents_every_term_and_has_a_plain_version(tmp_path, kind):
-    row = {"product": "p", "guarantee": 100, "benefit_base": 100}
+    row = {"product": "p", "guarantee": 100, "benefit_base": 100, "bonus_share": 0.4}
     run = thiele.read_run(write_run(tmp_path, [row], products={"p": {"kind": kind}}))
     documented = re.findall(r"^\| (\w+) \|", (LIBRARY / f"{kind}.py").read_text("utf-8"), re.MULTILINE)
     assert documented == ["term", *(term.name for term in run.assumptions.products[0].contract.graph.terms)]

@@ -54,10 +54,16 @@ def test_variances_are_those_of_the_papers_table_e1(read, term, plain, condition
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("term", "conditioned"), [(5, 2.55e-8), (10, 5.75e-7), (20, 1.39e-5), (30, 5.78e-5)])
-def test_the_term_insurances_conditioned_variances_are_those_of_table_e1(read, term, conditioned):
+@pytest.mark.parametrize(
+    ("product", "term", "conditioned"),
+    [
+        *zip(["term"] * 4, [5, 10, 20, 30], [2.55e-8, 5.75e-7, 1.39e-5, 5.78e-5], strict=True),
+        *zip(["endowment"] * 4, [5, 10, 20, 30], [8.17e-6, 2.81e-5, 6.82e-5, 8.10e-5], strict=True),
+    ],
+)
+def test_the_other_contracts_conditioned_variances_are_those_of_table_e1(read, product, term, conditioned):
     sections = the_paper(a=TABLE_E1_MAKEHAM_A) | {"simulation": {"steps_per_year": 12}}  # deaths wait for a step's end
-    run = read([PAPERS_POLICY | {"product": "term", "term": term}], **sections)
+    run = read([PAPERS_POLICY | {"product": product, "term": term}], **sections)
     values = conditional.value(Schedule(run.book, run.assumptions), range(8192)).tallies["value"].by_path
     assert values.var() == approx(conditioned, rel=0.05)
 

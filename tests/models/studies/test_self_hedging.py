@@ -46,7 +46,7 @@ class Solved:
         contract.check(self.world)
         self.timeline = self.world.timeline(contract.term)
         self.solution = contract.solve(self.world, lambda timeline: self.world.deflators(timeline, self.paths))
-        self.figures, self.feasible = self.solution.figures, self.solution.rule is not None
+        self.figures, self.feasible = self.solution.figures, self.solution.feasible
 
     def follow(self):
         self.scenarios = self.world.scenarios(self.timeline, self.paths)
@@ -131,14 +131,14 @@ class TestLocked:
     )
     def test_each_class_of_theorem_3_1(self, rates, terms, expected):
         solved = Solved(rates, kind="locked", **terms)
-        assert (solved.figures["theorem_class"], solved.feasible) == (expected, expected > 1)
+        assert (solved.figures["theorem_class"], solved.feasible) == (expected, 1 < expected < 5)
         assert f"Theorem 3.1, class {expected}" in solved.solution.reason
         assert bool(solved.solution.warnings) == (expected > 3)
         if expected == 1:
             return
         surplus = solved.follow().error
         assert (solved.value - solved.outcome.floor).min() > -1e-12
-        assert (surplus.max() > 0.01) if expected > 3 else (abs(surplus).max() < 1e-12)
+        assert (surplus.max() > 0.01) if expected == 5 else (abs(surplus).max() < 1e-12)
         if expected == 2:
             assert solved.outcome.owed == approx(terms.get("share", 1) * (1 + terms["guaranteed_rate"]) ** 5)
 
@@ -273,8 +273,9 @@ class TestDrawdown:
     [
         {"kind": "protected", "guaranteed_rate": 0.05},
         {"kind": "locked", "guaranteed_rate": 0.05},
-        {"kind": "locked", "guaranteed_rate": 0.06, "share": 0.95, "locks_per_year": "continuous"},
+        {"kind": "locked", "guaranteed_rate": 0.06, "locks_per_year": "continuous"},
         {"kind": "locked", "share": 1.5},
+        {"kind": "locked", "share": 0.9},
         {"kind": "smoothed", "bonus_share": 1.2},
         {"kind": "smoothed", "bonus_share": 1, "participation": 0.5},
         INCOME | {"withdrawal_rate": 0.3},
@@ -287,3 +288,46 @@ def test_the_nearest_terms_are_feasible_and_a_little_more_is_not(rates, terms):
     for key, nearest in solved.solution.nearest.items():
         assert Solved(rates, 2, **terms | {key: nearest}).feasible
         assert not Solved(rates, 2, **terms | {key: nearest + 1.01e-4}).feasible
+
+
+def test_the_bet_of_class_4_costs_the_premium_and_leaves_no_surplus_whether_won_or_lost():
+    rates = {"cir": {"start": 0.01, "mean": 0, "speed": 0.25, "volatility": 0.15}}
+    solved = Solved(rates, 4, 20_000, kind="locked", guaranteed_rate=0.002, share=1.002**-4).follow()
+    assert solved.figures["theorem_class"] == 4
+    won = solved.scenarios.state[4] == 0
+    assert 0.2 < won.mean() < 0.8
+    assert solved.outcome.owed[~won] == approx(1.002)
+    assert solved.outcome.owed[won].min() > 1.01
+    assert abs(solved.error).max() < 1e-12
+    deflated = solved.outcome.owed / solved.scenarios.savings[-1]
+    assert deflated.mean() == approx(1, abs=4 * deflated.std() / math.sqrt(20_000))
+
+
+def test_class_5_names_the_share_that_would_be_fair():
+    assert Solved(RANDOM, kind="locked", share=0.9).solution.nearest == {"share": 1}
+
+
+class TestLockedAnnuity:
+    TERMS = {"kind": "locked_annuity", "term": 10, "annuity_term": 20}
+
+    def test_at_a_constant_rate_it_tends_to_the_continuous_annuitys_rate(self):
+        rate = math.log(1.03)
+        limit = rate / -math.expm1(-rate * 30)
+        found = [Solved(FLAT, steps, **self.TERMS).figures["withdrawal_rate"] for steps in (1, 12, 52)]
+        assert np.array(found) / limit - 1 == approx(rate / 2 / np.array([1, 12, 52]), rel=0.02)
+
+    @pytest.mark.parametrize("rates", [FLAT, HUMPED])
+    def test_under_certain_rates_it_ends_with_the_annuitys_price(self, rates):
+        solved = Solved(rates, 4, 8, **self.TERMS).follow()
+        assert abs(solved.error).max() < 1e-12
+        assert solved.value.max() == 1
+
+    def test_a_rate_that_can_fall_far_leaves_only_the_zero_solution(self):
+        solved = Solved(RANDOM, 1, **self.TERMS)
+        assert not solved.feasible
+        assert solved.figures == approx({"highest_withdrawal_rate": 1 / cir_bond(np.arange(1, 30), 0).sum()})
+
+    def test_a_rate_that_cannot_fall_far_is_hedged_with_bonds(self):
+        solved = Solved({"cir": CIR | {"start": 0}}, 12, 256, **self.TERMS).follow()
+        assert solved.figures["withdrawal_rate"] == approx(12 / cir_bond(np.arange(1, 361) / 12, 0).sum())
+        assert size(solved.error) < 0.05 * solved.outcome.owed.std()
