@@ -35,7 +35,7 @@ class BookLoss:
     cost_provision: Floats  # its rise, whether or not that counts in the loss
     best_estimate: float = 0.0  # before the stress, of the rows that it is applied to
     units: float = 0.0  # their rise in value
-    rows: int = 0
+    rows: int = 0  # that are revalued
 
 
 class Losses:
@@ -84,6 +84,8 @@ class Losses:
         released = provision * today.can_surrender[rows, None]
 
         for name, picked, block in revalued:
+            if name in self.today:
+                self.today[name].rows += int(picked.sum())
             some, rise = rows[picked], block.tallies["value"].replicates - value[picked]
             provision_rise = self._cost_provision(some, block) - provision[picked]
             if base.by_year and block.by_year:
@@ -101,6 +103,10 @@ class Losses:
                 if name == "expense":
                     provision_rise = (law.EXPENSE_FACTOR - 1) * provision[picked] + law.EXPENSE_FACTOR * provision_rise
                 self._add_today(name, some, value[picked, 0], rise, provision_rise)
+
+        if self._undertaking.management_costs and (rest := ~self._stresses.changes["expense"].rows[rows]).any():
+            dearer_costs = (law.EXPENSE_FACTOR - 1) * provision[rest]  # the rows' best estimates stay as they are
+            self._add_today("expense", rows[rest], value[rest, 0], np.zeros_like(dearer_costs), dearer_costs)
 
         rate = self._mass_lapse_rate[rows, None]
         self._add_today(MASS_LAPSE, rows, value[:, 0], rate * discontinuance, -rate * released)
@@ -131,7 +137,6 @@ class Losses:
         found.cost_provision += (provision_rise * counted).sum(axis=0)
         found.best_estimate += before[counted[:, 0]].sum()
         found.units += units.sum()
-        found.rows += len(rows) * (name != MASS_LAPSE)
         if found.by_policy is not None:
             found.by_policy[rows] = np.column_stack([loss[:, 0], jackknife_error(loss)])
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 
+from models.bases.behaviour import ProductBasis
 from models.solvency import rules as law
 from models.solvency.undertaking import Undertaking
 
 COMPUTED = "computed"
 ENTERED = "entered"
 NOT_PROVIDED = "not provided"
-NONE_IN_BOOK = "none in the book"  # no contract that Thiele values pays on disability or sickness
+NONE_IN_BOOK = "none in the book"  # a contract can pay on disability or sickness only through `now.happens`
 
 COMPLETE = "complete"
 INDICATIVE = "indicative"
@@ -20,6 +21,8 @@ _IF_MISSING = {
     "concentration": "concentration risk counts as 0 (other_modules.concentration)",
     "currency": "currency risk counts as 0 (the run's currency and each foreign asset's, or other_modules.currency)",
     "counterparty": "counterparty default risk counts as 0 (other_modules.counterparty)",
+    "disability": "disability risk counts as 0, though a contract has random events (other_modules.disability)",
+    "health": "health risk counts as 0, though a contract has random events (other_modules.health)",
     "symmetric_adjustment": "the symmetric adjustment counts as 0 (symmetric_adjustment)",
     "deferred_tax": "there is no deferred tax (tax)",
     "last_year_expenses": "the first projected year's expenses stand in for last year's (last_year_expenses)",
@@ -34,20 +37,30 @@ def sources(undertaking: Undertaking) -> dict[str, str]:
     def given(figure: object, otherwise: str = NOT_PROVIDED) -> str:
         return otherwise if figure is None else ENTERED
 
+    morbidity = NOT_PROVIDED if _may_pay_on_sickness(undertaking) else NONE_IN_BOOK
     in_euros = (undertaking.currency or "EUR").upper() in ("EUR", "EURO", "€")
     by_look_through = f"{COMPUTED} and {ENTERED}" if entered.currency else COMPUTED
     return dict.fromkeys((*law.ARTICLES, "total"), COMPUTED) | {
         "concentration": given(entered.concentration),
         "currency": by_look_through if undertaking.currency else given(entered.currency),
         "counterparty": given(entered.counterparty),
-        "disability": given(entered.disability, NONE_IN_BOOK),
-        "health": given(entered.health, NONE_IN_BOOK),
+        "disability": given(entered.disability, morbidity),
+        "health": given(entered.health, morbidity),
         "tax_absorption": COMPUTED if settings.tax else given(settings.tax_absorption),
         "symmetric_adjustment": given(settings.symmetric_adjustment),
         "deferred_tax": COMPUTED if settings.tax else NOT_PROVIDED,
         "last_year_expenses": given(settings.last_year_expenses),
         "mcr_floor": given(settings.mcr_floor, COMPUTED if in_euros else NOT_PROVIDED),
     }
+
+
+def _may_pay_on_sickness(undertaking: Undertaking) -> bool:
+    """Return whether any row's contract has a random event other than a kind of lapse."""
+
+    def has_other_events(basis: ProductBasis) -> bool:
+        return any(not lapse for _, lapse in basis.contract.graph.symbols("happens"))
+
+    return bool(undertaking.assumptions.rows_whose(undertaking.book, has_other_events).any())
 
 
 def status(undertaking: Undertaking) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from kernels.arrays import Floats
 from models.assumptions import Assumptions
-from models.bases.behaviour import Expenses, LapseStress
+from models.bases.behaviour import Expenses, LapseStress, ProductBasis
 from models.policies.book import Book
 from models.solvency import rules as law
 from models.solvency.benefits import without_premiums
@@ -45,7 +45,7 @@ class Stresses:
             rows = moved.rows | has_fixed_amounts(book, assumptions)
             changes[name] = Change(replace(moved.assumptions, curve=curve), rows)
 
-        life = _life_stresses(book, assumptions, has_cost_provision=undertaking.management_costs is not None)
+        life = _life_stresses(book, assumptions)
         names, by_year = (*changes, *life, MASS_LAPSE), frozenset[str]()
         if settings.risk_margin == "projected":
             lasting = {"first_year_addition": law.CATASTROPHE_ADDITION, "addition_years": np.inf}
@@ -62,21 +62,21 @@ def _mortality_stress(book: Book, assumptions: Assumptions, **stress: float) -> 
     return Change(replace(assumptions, mortality=stressed), np.ones(len(book), dtype=bool))
 
 
-def _life_stresses(book: Book, assumptions: Assumptions, *, has_cost_provision: bool) -> dict[str, Change]:
+def _life_stresses(book: Book, assumptions: Assumptions) -> dict[str, Change]:
     """Return the life underwriting stresses, other than the mass lapse."""
-    products = assumptions.products
+    products, has_later_steps = assumptions.products, assumptions.steps(book) > 1
 
     def lapses(stress: LapseStress) -> Change:
         stressed = tuple(product.with_lapse_stress(stress) for product in products)
-        moved = np.array([new != old for new, old in zip(stressed, products, strict=True)])
-        return Change(replace(assumptions, products=stressed), moved[book.product] & (assumptions.steps(book) > 1))
+        moved = np.array([_lapses_differ(old, new) for old, new in zip(products, stressed, strict=True)])
+        return Change(replace(assumptions, products=stressed), moved[book.product] & has_later_steps)
 
     def dearer(now: Expenses) -> Expenses:
         inflation = now.inflation + law.EXPENSE_INFLATION
         return now.changed(per_policy=now.per_policy * law.EXPENSE_FACTOR, inflation=inflation)
 
     costly = tuple(replace(p, expenses=dearer(p.expenses)) for p in products)
-    has_expenses = np.array([p.expenses.per_policy > 0 or has_cost_provision for p in products])[book.product]
+    has_expenses = np.array([p.expenses.per_policy > 0 for p in products])[book.product]
     return {
         "mortality": _mortality_stress(book, assumptions, stress=law.MORTALITY_FACTOR),
         "longevity": _mortality_stress(book, assumptions, stress=law.LONGEVITY_FACTOR),
@@ -85,6 +85,11 @@ def _life_stresses(book: Book, assumptions: Assumptions, *, has_cost_provision: 
         "lapse_down": lapses(LapseStress(law.LAPSE_DOWN_FACTOR, law.LAPSE_LARGEST_FALL)),
         "catastrophe": _mortality_stress(book, assumptions, first_year_addition=law.CATASTROPHE_ADDITION),
     }
+
+
+def _lapses_differ(old: ProductBasis, new: ProductBasis) -> bool:
+    """Return whether a lapse stress reaches a contract, through its surrenders or an option such as paid-up."""
+    return old.contract.graph.has_lapse_options or (old.contract.graph.uses("lapse") and new.lapse != old.lapse)
 
 
 def _other_revaluations(book: Book, assumptions: Assumptions) -> dict[str, Change]:

@@ -22,8 +22,9 @@ def market_move(book: Book, assumptions: Assumptions, fund_returns: Floats) -> C
     """Return the change in which each fund's price jumps today by its return."""
     market = assumptions.market
     remembers_level = np.array([not fund.scale_free for fund in market.funds])[book.fund]
-    own_contract = assumptions.rows_whose(book, lambda basis: not basis.contract.standard_kind)  # it may read the price
-    invested = (book.fund_value > 0) | own_contract | (remembers_level & has_fixed_amounts(book, assumptions))
+    reads_price = assumptions.rows_whose(book, lambda basis: basis.contract.graph.symbols("unit_price"))
+    holds_units = book.fund_value * book.opening_share != 0
+    invested = holds_units | reads_price | (remembers_level & has_fixed_amounts(book, assumptions))
     index_moves = assumptions.rows_whose(
         book, lambda basis: any(fund_returns[market.index_of(asset)] for asset in basis.contract.graph.indices)
     )

@@ -142,7 +142,7 @@ def own_funds(stored: Stored) -> Template:
         by_tier("R0550", "Eligible to meet the MCR", "mcr", tiers=2),
         *one_column("C0010", ("R0580", "SCR", stored.scr("total")), ("R0600", "MCR", stored("mcr"))),
         *(
-            Row(code, f"Ratio of eligible own funds to the {name}", {"C0010": ratio}, is_ratio=True)
+            Row(code, stored.named(f"Ratio of eligible own funds to the {name}"), {"C0010": ratio}, is_ratio=True)
             for code, name, ratio in ratios
             if math.isfinite(ratio)
         ),

@@ -51,7 +51,7 @@ def standard_formula(stored: Stored) -> Template:
         ("R0140", "Loss-absorbing capacity of technical provisions", 0.0),
         ("R0150", "Loss-absorbing capacity of deferred taxes", -stored.scr("tax_absorption")),
         ("R0200", "SCR before capital add-ons", stored.scr("total")),
-        ("R0220", "SCR", stored.scr("total")),
+        ("R0220", stored.named("SCR"), stored.scr("total")),
     )
     not_filled = (
         "Non-life risk (R0050), intangible assets (R0070), capital add-ons (R0210), ring-fenced funds, and the tables"
@@ -71,10 +71,13 @@ def market_risk(stored: Stored) -> Template:
         _stress(stored, "R0120", "Interest rates up", "interest_up"),
         _charge("R0200", "Equity risk", stored.scr("equity")),
         _stress(stored, "R0210", "Type 1 equities", "equity_type_1"),
+        _stress(stored, "R0221", "Type 1 equities, other than long-term", "equity_type_1"),
         _stress(stored, "R0250", "Type 2 equities", "equity_type_2"),
+        _stress(stored, "R0261", "Type 2 equities, other than long-term", "equity_type_2"),
         _stress(stored, "R0300", "Property risk", "property"),
         _charge("R0400", "Spread risk", stored.scr("spread")),
         _stress(stored, "R0410", "Bonds and loans", "spread"),
+        _stress(stored, "R0412", "Bonds and loans, other than infrastructure", "spread"),
         _charge("R0500", "Market risk concentrations", stored.scr("concentration")),
         _charge("R0600", "Currency risk", stored.scr("currency")),
         *(
@@ -86,9 +89,8 @@ def market_risk(stored: Stored) -> Template:
         _charge("R0800", "Total market risk", stored.scr("market")),
     ]
     not_filled = (
-        "The parts of each kind of equity and of bonds (such as R0221, R0261 and R0412), credit derivatives,"
-        " securitisations, and the assets behind an entered module. Each foreign currency is in R0610 or R0620,"
-        " whichever is its loss."
+        "Long-term, strategic and infrastructure holdings, credit derivatives, securitisations, and the assets behind"
+        " an entered module. Each foreign currency is in R0610 or R0620, whichever is its loss."
     )
     return Template("S.26.01", "Market risk", _STRESS_COLUMNS, rows, not_filled)
 
@@ -117,6 +119,7 @@ def life_risk(stored: Stored) -> Template:
 
 def operational_risk(stored: Stored) -> Template:
     """Return S.26.06, for an undertaking whose business is all unit-linked."""
+    year = "last year's" if stored.provided("last_year_expenses") else "next year's, as last year's were not given"
     rows = one_column(
         "C0020",
         ("R0100", "Life provisions, other than unit-linked", 0.0),
@@ -126,7 +129,7 @@ def operational_risk(stored: Stored) -> Template:
         ("R0300", "Charge before the cap", 0.0),
         ("R0310", "Cap", law.OPERATIONAL_CAP * stored.scr("basic")),
         ("R0320", "Charge after the cap", 0.0),
-        ("R0330", "Expenses of unit-linked business", stored.scr("operational") / law.OPERATIONAL_SHARE),
+        ("R0330", f"Expenses of unit-linked business: {year}", stored.scr("operational") / law.OPERATIONAL_SHARE),
         ("R0340", "Total operational risk", stored.scr("operational")),
     )
     not_filled = "Earned premiums (R0200 to R0250), which bear no charge where all business is unit-linked."
@@ -148,7 +151,7 @@ def minimum_requirement(stored: Stored) -> Template:
             ("R0330", "MCR floor", step["floor"]),
             ("R0340", "Combined MCR", step["combined"]),
             ("R0350", "Absolute floor of the MCR", step["absolute_floor"]),
-            ("R0400", "MCR", step["total"]),
+            ("R0400", stored.named("MCR"), step["total"]),
         ),
     ]
     columns = {"C0040": "Linear result", "C0050": "Net best estimate", "C0060": "Capital at risk", "C0070": "Overall"}

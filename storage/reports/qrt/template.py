@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from models.solvency.sources import NOT_PROVIDED
+from models.solvency.sources import INDICATIVE, NOT_PROVIDED
 from storage.reports.stored import figure
 
 
@@ -59,9 +59,17 @@ class Stored:
         """Return what a module of the SCR is less than the sum of its parts, as a negative amount."""
         return self("scr", module=total) - sum(self("scr", module=module) for module in modules)
 
+    def provided(self, adjustment: str) -> bool:
+        """Return whether the run gave this input."""
+        return bool(self.results["adjustment_source"].sel(adjustment=adjustment).item() != NOT_PROVIDED)
+
+    def named(self, label: str) -> str:
+        """Return the label of a total, which says so if an input that was not provided makes it indicative."""
+        return f"{label} ({INDICATIVE})" if self.results["solvency_status"].item() == INDICATIVE else label
+
     @property
     def deferred_tax(self) -> tuple[float, float]:
         """Return the net deferred tax asset and liability, of which one is 0. Both are NaN if tax was not provided."""
-        if self.results["adjustment_source"].sel(adjustment="deferred_tax").item() == NOT_PROVIDED:
+        if not self.provided("deferred_tax"):
             return math.nan, math.nan
         return max(0.0, -self.item("deferred_tax")), max(0.0, self.item("deferred_tax"))

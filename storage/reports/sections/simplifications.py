@@ -30,6 +30,7 @@ def _simplifications(results: xr.Dataset, run: dict[str, Any]) -> Iterator[tuple
     yield "A fund falls by today's weights, a bond is one payment at its duration, and other_assets are cash.", _EITHER
     yield "No equity is treated as long-term, strategic or infrastructure, which have lower stresses.", _UNDER
     yield "There is no reinsurance, no discretionary benefit to absorb losses, and no management action.", _UNDER
+    yield "The undertaking has no other business, no intangible assets and no capital add-on.", _EITHER
     yield "In the risk margin, SCR(t) has no market or counterparty default risk.", _OVER
     if settings["risk_margin"] == "benefits":
         yield (
@@ -43,6 +44,12 @@ def _simplifications(results: xr.Dataset, run: dict[str, Any]) -> Iterator[tuple
             " Guarantees make the loss differ from path to path, so in tests a nested simulation gave up to twice as"
             " much after ten years.",
             _OVER,
+        )
+        yield (
+            "SCR(t) comes from stresses that start today, scaled to the lives in force at t. That is approximate where"
+            " lapses depend on the path, policies become paid-up, or a benefit reads an annuity's price. After today,"
+            " the mass lapse is of surrenders only.",
+            _EITHER,
         )
     if any(stress.startswith("currency_") for stress in labels(results, "stress")):
         yield "Foreign bonds are stressed on the book's own curve, and a pegged currency moves the full 25%.", _EITHER
@@ -61,5 +68,6 @@ def _simplifications(results: xr.Dataset, run: dict[str, Any]) -> Iterator[tuple
             " risk mitigation (articles 208 to 215) is not tested.",
             _OVER,
         )
+        yield "The hedge holds funds and indices only. No swap or option of a hedging programme counts.", _UNDER
     if overridden := [name for name, given in settings["overrides"].items() if given not in ({}, None)]:
         yield f"The run file overrides these rules: {', '.join(overridden)}.", _EITHER

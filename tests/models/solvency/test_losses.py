@@ -62,6 +62,7 @@ def test_the_provision_for_management_costs_moves_in_each_stress(run, counted):
     results = run([{"term": 8}], solvency={"stress_cost_provision": counted}, **sections)
     moves = results["stress_cost_provision"].sel(stress=["equity_type_1", "expense"]).values
     assert moves == approx([-0.39 * 8, 0.1 * 8])
+    assert results["stress_rows"].sel(stress="expense") == 0
     assert [loss(results, "equity_type_1"), loss(results, "expense")] == approx(moves * counted)
 
     charged = run([{"term": 8, "fee": 0.05}], solvency={"stress_cost_provision": counted}, **sections)

@@ -41,6 +41,20 @@ class Indexed(Contract):
         policy.grow()
         policy.die(0)
         policy.mature(policy.account + 50 * now.index("equity"))
+
+
+class Priced(Contract):
+    def step(self, policy, now):
+        policy.grow()
+        policy.die(0)
+        policy.mature(50 * now.unit_price)
+
+
+class Sickness(Contract):
+    def step(self, policy, now):
+        policy.grow()
+        policy.die(0)
+        policy.mature(policy.account + 20, when=now.happens(0.01))
 """
 CASH = {"name": "deposit", "excess_return": 0, "volatility": 0, "class": "cash"}
 
@@ -49,15 +63,19 @@ CASH = {"name": "deposit", "excess_return": 0, "volatility": 0, "class": "cash"}
 def solvency(tmp_path, run):
     (tmp_path / "contracts.py").write_text(CONTRACTS)
 
-    def position(kind, policies, manager_fee=0, **settings):
+    def position(kind, policies, manager_fee=0, lapse=0, **settings):
         market = stocks(0, 0) | {"correlation": [[1, 0], [0, 1]]}
         return run(
-            [{"product": "own", "term": 4} | policy for policy in policies],
+            [{"product": "own", "term": 4, "fund": "safe"} | policy for policy in policies],
             products={"own": {"kind": f"contracts.py:{kind}"}},
             market=market | {"assets": [*market["assets"], CASH]},
-            funds={"safe": {"weights": {"deposit": 1}, "manager_fee": manager_fee}},
+            funds={
+                "safe": {"weights": {"deposit": 1}, "manager_fee": manager_fee},
+                "shares": {"weights": {"equity": 1}},
+            },
             mortality=IMMORTAL,
             rates={"flat": 0},
+            lapse={"rate": lapse},
             simulation={"paths": 64, "steps_per_year": 1},
             solvency=settings,
         )
@@ -88,7 +106,8 @@ def test_managers_fees_bear_no_operational_risk(solvency):
 
 
 def test_a_contract_that_cannot_be_surrendered_has_no_mass_lapse(solvency):
-    results = solvency("Locked", [{}])
+    results = solvency("Locked", [{}], lapse=0.1)
+    assert not results["stress_rows"].sel(stress=["lapse_up", "lapse_down"]).any()
     assert not results["projected_scr"].sel(run_off_module="lapse").any()
     assert results["best_estimate"].sel(provision_part="surrenderable") == 0
 
@@ -97,3 +116,14 @@ def test_the_hedge_holds_the_index_that_a_contract_reads(solvency):
     results = solvency("Indexed", [{}], hedge="dynamic")
     assert results["line_stress_loss"].sel(stress="equity_type_1").item() == approx(-0.39 * 50)
     assert results["stress_loss"].sel(stress="equity_type_1") == approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize(("kind", "rows", "loss"), [("Savings", 0, 0), ("Priced", 1, -0.39 * 50)])
+def test_an_empty_account_is_revalued_only_if_its_contract_reads_the_price(solvency, kind, rows, loss):
+    results = solvency(kind, [{"fund": "shares", "fund_value": 0}]).sel(stress="equity_type_1")
+    assert (results["stress_rows"], results["stress_loss"]) == (rows, approx(loss))
+
+
+def test_disability_and_health_must_be_given_if_a_contract_may_pay_on_them(solvency):
+    sources = solvency("Sickness", [{}], other_modules={"health": 0})["module_source"]
+    assert sources.sel(module=["disability", "health"]).values.tolist() == ["not provided", "entered"]

@@ -40,7 +40,14 @@ COMPANIES = {
 }
 
 
-@pytest.fixture(scope="module", params=COMPANIES)
+@pytest.fixture(
+    scope="module",
+    params=[
+        pytest.param("tax liability", marks=pytest.mark.slow),
+        "tax asset",
+        pytest.param("nothing given", marks=pytest.mark.slow),
+    ],
+)
 def folder(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("templates")
     sections = {
@@ -142,3 +149,6 @@ def test_the_workbook_has_the_same_cells_and_says_which_were_not_provided(folder
     assert found == approx(cells.astype(object).fillna("not provided").to_dict())
     indicative = "indicative" in str(book.get_sheet_by_name("About").to_python())
     assert indicative == pd.isna(cells["S.25.01", "R0020", "C0030"]) == pd.isna(cells["S.25.01", "R0150", "C0100"])
+    labels = pd.read_csv(folder / "templates.csv").set_index(["template", "row", "column"])["label"]
+    assert indicative == ("indicative" in labels["S.25.01", "R0220", "C0100"])
+    assert indicative == ("not given" in labels["S.26.06", "R0330", "C0020"])
