@@ -197,6 +197,8 @@ def _add_balance_sheet(results: Results, position: Position) -> None:
     by_class = [company.own_assets.value_of(name) for name in classes]
     results.add("own_assets", "asset_class", by_class, "the insurer's own assets, without other_assets")
     results.axis("eligibility", position.own_funds, "available, or eligible for the SCR or for the MCR")
+    totals = (tiers.total for tiers in position.own_funds.values())
+    _add_by(results, "eligibility", "own_funds_total", totals, "own funds of all tiers")
     results.axis("tier", Tiers._fields, "tier of own funds")
     figures, key = from_replicates(np.array(list(position.own_funds.values()))), "solvency.tiers.{eligibility}.{tier}"
     results.add("own_funds_by_tier", ("eligibility", "tier"), figures[0], "own funds", summary=key)

@@ -95,7 +95,7 @@ def _draw_waterfall(canvas: "Figure", results: xr.Dataset, money: Money) -> None
     axes = canvas.subplots()
     charts.waterfall(axes, [(name, amount.value / money.scale, str(amount), total) for name, amount, total in steps])
     left, right = axes.get_xlim()
-    axes.set(xlim=(left - 0.02 * (right - left), right + 0.04 * (right - left)), xlabel=money.unit.capitalize())
+    axes.set(xlim=(left - 0.02 * (right - left), right + 0.04 * (right - left)), xlabel=money.axis_label)
     axes.axvline(0, color=charts.GREY, linewidth=0.8)
 
 

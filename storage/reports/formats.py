@@ -97,6 +97,11 @@ class Money:
             return self
         return replace(self, unit=currency if self.scale == 1 else f"{self.unit} of {currency}")
 
+    @property
+    def axis_label(self) -> str:
+        """Return the unit with a capital first letter. A currency's code keeps its own capitals."""
+        return self.unit[0].upper() + self.unit[1:]
+
     def __call__(self, value: SupportsFloat, error: SupportsFloat = 0) -> Number:
         """Format an amount and its standard error in this unit."""
         return fixed(value, self.decimals, error, scale=self.scale)

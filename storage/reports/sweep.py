@@ -215,7 +215,7 @@ def _draw_panel(axes: "Axes", key: str, held: _Point, figure: _SweptFigure) -> N
         axes.fill_between(along, lowest, highest, color=charts.SKY, alpha=0.2, linewidth=0)
     style = ("o-" if len(swept) <= 30 else "-") if numeric else "o"
     axes.errorbar(along, value[held] / scale, 2 * error[held] / scale, fmt=style, markersize=3.5, elinewidth=1)
-    axes.set(title=figure.name, ylabel=figure.money.unit.capitalize() if figure.money else "")
+    axes.set(title=figure.name, ylabel=figure.money.axis_label if figure.money else "")
     (charts.with_commas if figure.money else charts.in_percent)(axes)
     if numeric:
         axes.locator_params(axis="x", nbins=_MOST_TICKS - 1)

@@ -145,7 +145,7 @@ def _lines_table(results: xr.Dataset, money: Money) -> Table:
 def _draw_fans(canvas: "Figure", results: xr.Dataset, money: Money, variable: str) -> None:
     """Plot a fan chart of working capital through time for each strategy."""
     times = results["capital_time"].values
-    for name, axes in panels(canvas, results, "Years from the valuation date", money.unit.capitalize()).items():
+    for name, axes in panels(canvas, results, "Years from the valuation date", money.axis_label).items():
         draw_fan(axes, times, results[variable].sel(strategy=name).values / money.scale, charts.BLUE)
         axes.axhline(0, color=charts.RED, linewidth=1)
 

@@ -69,7 +69,7 @@ def _distribution(results: xr.Dataset, money: Money) -> list[Part]:
             draw_fan(axes, times, results[f"{name}_quantile"].values[1:-1] / money.scale, colour)
             axes.set(title=label, xlabel="Years")
             charts.with_commas(axes)
-        canvas.axes[0].set_ylabel(money.unit.capitalize())
+        canvas.axes[0].set_ylabel(money.axis_label)
 
     rows: list[list[Cell]] = [
         [
@@ -100,7 +100,7 @@ def _draw_reserves(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
         mean, error = (results[stored].values / money.scale for stored in (name, f"{name}_error"))
         axes.fill_between(times, mean - 2 * error, mean + 2 * error, color=colour, alpha=0.18, linewidth=0)
         axes.plot(times, mean, color=colour, label=label, marker="o", markersize=3.5, clip_on=False)
-    axes.set(xlabel="Years from the valuation date", ylabel=money.unit.capitalize(), xlim=(0, times[-1]))
+    axes.set(xlabel="Years from the valuation date", ylabel=money.axis_label, xlim=(0, times[-1]))
     axes.locator_params(axis="x", steps=[1, 2, 5, 10])
     charts.with_commas(axes)
     charts.legend_above(axes)

@@ -99,7 +99,7 @@ def _split_table(results: xr.Dataset, money: Money) -> Table:
 def _draw_fans(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
     """Plot a fan chart of the running cost for each strategy."""
     years = np.append(0.0, results["year"].values)
-    for name, axes in panels(canvas, results, "Years from the valuation date", money.unit.capitalize()).items():
+    for name, axes in panels(canvas, results, "Years from the valuation date", money.axis_label).items():
         quantiles = np.quantile(results["running_cost"].sel(strategy=name).values / money.scale, _FAN, axis=1)
         draw_fan(axes, years, np.pad(quantiles, [(0, 0), (1, 0)]), colour(name))
         axes.axhline(0, color=charts.GREY, linewidth=0.6)

@@ -61,7 +61,7 @@ def _stress_name(stress: str) -> str:
 
 
 def _modules_table(results: xr.Dataset, money: Money) -> Table:
-    """Return every module with its source. One that was not provided says so in place of an amount."""
+    """Return every module with its source. One that was not provided has no amount."""
     scr, rows, totals = results["scr"].to_series(), list[list[Cell]](), []
     for module, source, article in zip(
         *(labels(results, name) for name in ("module", "module_source", "module_article")), strict=True
@@ -72,8 +72,8 @@ def _modules_table(results: xr.Dataset, money: Money) -> Table:
             totals.append(len(rows))
         amount, error = figure(results, "scr", module=module)
         absent = source in (NOT_PROVIDED, NONE_IN_BOOK)
-        shown = source if absent else money(-amount if module == "tax_absorption" else amount, error)
-        rows.append([_module_name(results, module), shown, "" if absent or source == COMPUTED else source, article])
+        shown = "" if absent else money(-amount if module == "tax_absorption" else amount, error)
+        rows.append([_module_name(results, module), shown, "" if source == COMPUTED else source, article])
     adjustment = settings_of(results)["solvency"].get("symmetric_adjustment")
     note = (
         f"Under {results['solvency_rules'].item()}. The symmetric adjustment of the equity stresses is"
@@ -189,7 +189,7 @@ def _draw_modules(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
     axes = canvas.subplots()
     steps = _waterfall_steps(results)
     charts.waterfall(axes, [(name, amount / money.scale, money(amount).text, total) for name, amount, total in steps])
-    axes.set_xlabel(money.unit.capitalize())
+    axes.set_xlabel(money.axis_label)
 
 
 def _draw_run_off(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
@@ -202,5 +202,5 @@ def _draw_run_off(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
         axes.plot(scr.index, scr[module], label=str(module).capitalize())
     axes.locator_params(axis="x", integer=True)
     axes.set_xlabel("Years from the valuation date")
-    axes.set_ylabel(money.unit.capitalize())
+    axes.set_ylabel(money.axis_label)
     axes.legend()

@@ -61,7 +61,7 @@ def _draw_losses(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
     axes.barh(places, loss[order], 0.68, color=colours, xerr=whiskers if whiskers.any() else None, ecolor=charts.INK)
     axes.set_yticks(places, [charts.label(names[place]) for place in order])
     axes.axvline(0, color=charts.GREY, linewidth=0.8)
-    axes.set_xlabel(money.unit.capitalize())
+    axes.set_xlabel(money.axis_label)
     axes.invert_yaxis()
     charts.sideways(axes)
 

@@ -48,7 +48,7 @@ def _simplifications(results: xr.Dataset, run: dict[str, Any]) -> Iterator[tuple
         yield (
             "SCR(t) comes from stresses that start today, scaled to the lives in force at t. That is approximate where"
             " lapses depend on the path, policies become paid-up, or a benefit reads an annuity's price. After today,"
-            " the mass lapse is of surrenders only.",
+            " the mass lapse is of surrenders only, and a row that a rise in lapses empties has no later loss from it.",
             _EITHER,
         )
     if any(stress.startswith("currency_") for stress in labels(results, "stress")):

@@ -101,8 +101,7 @@ def _position_table(results: xr.Dataset, money: Money) -> Table:
     """Return own funds, the requirement and their ratio on each basis."""
     basis = _BASES[results["solvency_status"].item()]
     own_funds, total = money.of(results, "balance_sheet", item="own_funds"), money.of(results, "scr", module="total")
-    for_mcr = results[["own_funds_by_tier", "own_funds_by_tier_error"]].sel(eligibility="mcr")
-    mcr_funds = money(for_mcr["own_funds_by_tier"].sum(), for_mcr["own_funds_by_tier_error"].sel(tier="tier_1"))
+    mcr_funds = money.of(results, "own_funds_total", eligibility="mcr")
     rows: list[list[Cell]] = [
         [f"{basis}, SCR", own_funds, total, _ratio(results, "solvency_ratio")],
         [f"{basis}, MCR", mcr_funds, money.of(results, "mcr"), _ratio(results, "solvency_mcr_ratio")],
@@ -137,7 +136,7 @@ def _own_funds_table(results: xr.Dataset, money: Money) -> Table:
         [
             name,
             *(money.of(results, "own_funds_by_tier", eligibility=key, tier=tier) for tier in labels(results, "tier")),
-            money(results["own_funds_by_tier"].sel(eligibility=key).sum()),
+            money.of(results, "own_funds_total", eligibility=key),
         ]
         for key, name in names.items()
     ]
@@ -168,8 +167,9 @@ def _sensitivities_table(results: xr.Dataset, money: Money) -> Table:
         for name in labels(results, "sensitivity")
     ]
     note = (
-        "The whole position is worked out again. Own bonds follow the curve, and own equity and property follow the"
-        " market's assets of their name or class. The symmetric adjustment and entered modules stay as they are."
+        "The whole position is worked out again. Own bonds follow the curve, even where bond funds are held fixed."
+        " Own equity and property follow the market's assets of their name or class. The symmetric adjustment and"
+        " entered modules stay as they are."
     )
     headers = ["Sensitivity", "Own funds", "SCR", "Ratio", "MCR ratio"]
     return Table(f"Solvency under each sensitivity, in {money.unit}", headers, rows, note, in_terminal=True)

@@ -123,7 +123,7 @@ def _draw_payments(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
             top = np.maximum(top, base + amounts)
     axes.vlines(edges[1:-1], 0, 1, color="white", linewidth=min(50 / years, 4), transform=axes.get_xaxis_transform())
     axes.axhline(0, color=charts.GREY, linewidth=0.8)
-    axes.set(xlabel="Years from the valuation date", ylabel=money.unit.capitalize(), xlim=(0, edges[-1]))
+    axes.set(xlabel="Years from the valuation date", ylabel=money.axis_label, xlim=(0, edges[-1]))
     axes.locator_params(axis="x", integer=True)
     charts.with_commas(axes)
     if size.any():
