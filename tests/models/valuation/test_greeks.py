@@ -10,13 +10,14 @@ from pytest import approx
 from scipy.stats import norm
 
 import thiele
-from flows.stages.greeks import greeks_jobs
-from flows.stages.valuation import value_jobs
 from models.methods.simulation import precision
 from models.montecarlo.estimates import jackknife_error
-from models.valuation.greeks.totals import Greeks
+from models.projection.schedule import Schedule
+from models.projection.specification import Specification
+from models.valuation.greeks import programs
 from storage.reports.run import report
 from support import IMMORTAL, stocks
+from support.greeks import greeks_in, slope, values
 from support.memory import Income, in_memory, incomes
 from thiele.contracts import Contract, Table, clip, exp, floor, log, maximum, minimum, sqrt, where
 
@@ -57,25 +58,6 @@ class Everything(Contract):
         policy.die(maximum(policy.account, policy.savings))
         policy.mature(maximum(policy.account, 8 * now.annuity()) + policy.savings)
         policy.lapse(policy.account, factor=where(policy.account < 120, policy.account / 120, 1))
-
-
-def greeks_in(run):
-    """Return the Greeks, without starting workers. The paths must fit in one block."""
-    greeks = Greeks(run.book, run.assumptions, run.greeks)
-    for job in greeks_jobs(run.book, run.assumptions, run.greeks):
-        greeks.add(job.block.rows, job.packed().run())
-    return greeks
-
-
-def values(run):
-    found = np.zeros(len(run.book))
-    for job in value_jobs(run.book, run.assumptions):
-        found[job.block.rows] = job.packed().run().tallies["value"].mean
-    return found
-
-
-def slope(run, changes, step=1e-6):
-    return (values(run.changed(changes(step))) - values(run.changed(changes(-step)))) / (2 * step)
 
 
 def book(product, **columns):
@@ -176,10 +158,6 @@ def test_a_jump_counts_and_is_recorded():
     ],
 )
 def test_the_graph_shows_which_contracts_jump(benefit, jumps):
-    from models.projection.schedule import Schedule
-    from models.projection.specification import Specification
-    from models.valuation.greeks import programs
-
     class Paying(Contract):
         scale: Table = Table([[0, 1], [100, 2]])
 
