@@ -92,4 +92,4 @@ class Run:
             for label, texts in facts.items()
             if texts
         )
-        return f"<table><caption>Run {html.escape(self.name)}</caption>{''.join(rows)}</table>"
+        return f"<table><caption>Run {html.escape(repr(self.name))}</caption>{''.join(rows)}</table>"

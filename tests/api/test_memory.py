@@ -14,7 +14,7 @@ import xarray as xr
 import thiele
 from storage.output import folder
 from support import write_run
-from support.memory import in_memory, incomes
+from support.memory import Income, in_memory, incomes
 from thiele._api.arguments import in_python_terms
 
 CURVE = pd.DataFrame({"maturity": [1, 5, 30], "spot": [0.02, 0.025, 0.03]})
@@ -130,6 +130,8 @@ def test_an_existing_client_does_the_work_and_stays_open():
         ({"policies": incomes().iloc[:0]}, r"policies \(DataFrame \w+\): has no rows"),
         ({"products": {"income": {"kind": dict}}}, "products.income.kind: dict is not a contract"),
         ({"products": {"income": {"kind": object()}}}, "products.income.kind: expected a string"),
+        ({"products": {"income": {"kind": Income()}}}, "products.income.kind: give the class Income itself"),
+        ({"products": {"income": Income}}, 'products.income: expected a mapping; give the class as {"kind": Income}'),
         ({"risk": {}}, "add the key 'hedging'"),
     ],
 )

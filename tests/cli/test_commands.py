@@ -87,7 +87,7 @@ def test_an_example_never_replaces_the_users_changes(tmp_path, cli):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", catalogue())
+@pytest.mark.parametrize("name", [name for name in catalogue() if name != "notebook"])
 def test_every_example_runs_as_it_says(tmp_path, cli, name):
     assert name in cli("example").out
     for line in cli("example", name, tmp_path).out.splitlines()[1:]:

@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from models.contracts.language import Contract
 from models.errors import InputError
 from storage.readers.config import toml
 from storage.readers.config.contracts import name_of_class
@@ -62,6 +63,10 @@ class Source:
                 return self.plain(value.tolist(), key)
             case pd.DataFrame() | pd.Series():
                 return self.inputs.hold(file_of_frame(value, key.removesuffix(".file")))
+            case type() if key.startswith("products.") and key.count(".") == 1:
+                raise InputError(f'{key}: expected a mapping; give the class as {{"kind": {value.__name__}}}')
+            case Contract():
+                raise InputError(f"{key}: give the class {type(value).__name__} itself, without calling it")
             case type():
                 return name_of_class(value, key, self.inputs)
             case Mapping():

@@ -77,6 +77,8 @@ def _greeks_table(results: xr.Dataset) -> Table:
     money = Money.suited_to(max(abs(slope) for _, _, (slope, _) in moves) / 100)
     rows: list[list[Cell]] = [[name, move, money(slope / 100, error / 100)] for name, move, (slope, error) in moves]
     note = "To first order. The store and summary.json hold the derivatives themselves, which are 100 times these."
+    if "vega" not in results:
+        note += " There is no vega, since this market's paths come from a table and have no volatility to move."
     return Table(
         f"Greeks, in {money.unit}", ["Greek", "If", "The best estimate rises by"], rows, note, in_terminal=True
     )

@@ -169,6 +169,17 @@ def test_the_graph_shows_which_contracts_jump(benefit, jumps):
     assert programs.jumps(Specification.of(Schedule(run.book, run.assumptions))) is jumps
 
 
+def test_a_maturity_that_the_account_triggers_is_a_jump():
+    class Autocall(Contract):
+        def step(self, policy, now):
+            policy.grow()
+            policy.die(policy.account)
+            policy.mature(maximum(policy.account, 100), when=policy.account > 120)
+
+    run = thiele.read_run(in_memory(incomes(), products={"income": {"kind": Autocall}}))
+    assert programs.jumps(Specification.of(Schedule(run.book, run.assumptions)))
+
+
 class RatchetFirst(Contract):
     def start(self, policy):
         policy.base = 100.0
@@ -208,12 +219,15 @@ def test_standard_errors_are_the_spread_between_seeds():
 
 def test_a_shift_says_that_bonds_are_fixed_and_can_move_them_as_the_solvency_stress_does():
     shifts = {"fixed": {"rates.shift": 0.01}, "moved": {"rates.shift": 0.01, "rates.shift_moves_bonds": True}}
-    market = stocks(0.05, **{"class": "bond", "duration": 8})
-    results = thiele.run(in_memory(incomes(product="endowment"), market=market, sensitivities=shifts))
+    market = stocks(0.05, **{"class": "bond", "duration": 8, "spread_stress": 0})
+    settings = in_memory(incomes(product="endowment", guarantee=100), market=market, rates={"flat": 0.01})
+    results = thiele.run(settings | {"sensitivities": shifts, "solvency": {}})
     fixed, moved = results["sensitivity_keys"].values
     assert "bond funds' prices are held fixed" in fixed
     assert "bond funds' prices move" in moved
-    assert results["sensitivity_accounts"].values == approx([0, 200 * ((1.03 / 1.04) ** 8 - 1)])
+    assert results["sensitivity_accounts"].values == approx([0, 200 * ((1.01 / 1.02) ** 8 - 1)])
+    loss = (results["sensitivity_change"] - results["sensitivity_accounts"]).sel(sensitivity="moved")
+    assert loss.item() == approx(results["stress_loss"].sel(stress="interest_up").item())  # which is one point here
 
 
 def test_key_rates_must_rise():

@@ -93,7 +93,6 @@ def test_simulated_greeks_agree_with_those_of_the_closed_form(market):
     assert set(exact["greeks_method"].values) == {"closed form"}
     for name in ("policy_delta", "policy_rho", "policy_vega", "line_gamma"):
         gap, error = abs(simulated[name] - exact[name]), simulated[f"{name}_error"]
-        print(name, exact[name].values.ravel(), simulated[name].values.ravel(), error.values.ravel())
         assert (gap <= 4 * error + 1e-9).all(), name
 
 
