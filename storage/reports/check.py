@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from kernels.arrays import Floats
-from models.policies.terms import AMOUNT
+from models.policies.terms import AMOUNT, Term
 from models.run import Run
 from storage.reports.document import Cell, Table
 from storage.reports.formats import count, fixed
@@ -62,16 +62,16 @@ def _amount_tables(run: Run) -> list[Table]:
         [names[product], name, fixed((book.count * book.terms[name])[book.product == product].sum(), 2)]
         for product in present
         for name, term in contracts[product].graph.columns.items()
-        if contracts[product].standard_kind is None and term.range == AMOUNT and _is_finite(run, name, product)
+        if contracts[product].standard_kind is None and _is_money(term)
     ]
     standard = Table("Premiums and sums assured × count", ["Line", *columns], rows, totals=[-1])
     own = Table("Amounts of other contracts × count", ["Product", "Term", "Total"], others)
     return [standard] * any(contracts[product].standard_kind for product in present) + [own] * bool(others)
 
 
-def _is_finite(run: Run, term: str, product: int) -> bool:
-    """Return whether a term has a total, which one that defaults to no limit may not."""
-    return bool(np.isfinite(run.book.terms[term][run.book.product == product]).all())
+def _is_money(term: Term) -> bool:
+    """Return whether a term has a total worth giving. One with a default, such as an age of 65, is seldom money."""
+    return term.range == AMOUNT and not term.default
 
 
 def size_table(sizes: dict[str, tuple[int, int]]) -> Table:
