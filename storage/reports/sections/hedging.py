@@ -191,7 +191,7 @@ def _draw_distributions(canvas: "Figure", results: xr.Dataset, money: Money) -> 
 def _draw_histogram(axes: "Axes", name: str, cost: Floats) -> None:
     """Plot one strategy's histogram, with lines at its mean and its value at risk."""
     low, value_at_risk, high = np.quantile(cost, [0.002, LEVEL, 0.998])
-    margin = 0.05 * (high - low) or max(1e-6 * abs(high), 1e-9)
+    margin = max(0.05 * (high - low), 1e-6 * abs(high), 1e-9)  # a perfect hedge's costs differ only by rounding
     heights, edges = np.histogram(cost, int(np.clip(len(cost) // 80, 10, 60)), (low - margin, high + margin))
     axes.stairs(heights, edges, fill=True, color=colour(name))
     axes.axvline(cost.mean(), color=charts.INK, linewidth=0.9)

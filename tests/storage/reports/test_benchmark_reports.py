@@ -47,6 +47,16 @@ def test_the_discrete_markets_report(published):
 
 
 @pytest.mark.slow
+def test_the_discrete_markets_report_of_a_perfect_hedge_and_of_the_reserves_distribution(published):
+    sections = {"hedging": {"lives": "expected"}, "capital": CAPITAL, "reserves": {"portfolio": {"poor": 0.4}}}
+    _, page, summary = published({"fund": "<b>good", "guarantee": 100}, market=HISTORY, **sections)
+    assert summary["hedging"]["dynamic"]["std"] == pytest.approx(0, abs=1e-8)
+    for words in ("The fair zero-coupon curve", "Quantiles of the fair reserve", "grown in 40% poor and savings"):
+        assert words in page
+    assert "units of the benchmark" in page
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "sections", [{"market": HISTORY, "funds": {"a": {"growth_optimal": "all"}}}, {"market": MINIMAL, "hedging": {}}]
 )
