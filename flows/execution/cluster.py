@@ -14,7 +14,7 @@ from flows.execution.executors import BUSY_SECONDS, WORKERS_SECONDS, Cluster
 from flows.execution.identity import code_identity
 from flows.execution.subprocesses import child
 from models.errors import InputError, RunError
-from storage.output.scratch import scratch_folder
+from storage.scratch import scratch_folder
 
 LOOPBACK = "127.0.0.1"
 LOCAL_WORKER: dict[str, Any] = {

@@ -13,7 +13,7 @@ from typing import IO, Any
 
 import psutil
 
-from storage.output.scratch import temporary_folder_error
+from storage.scratch import temporary_folder_error
 
 _PARENT = "THIELE_PARENT_PID"  # on Windows a launcher stands between the two, so `os.getppid` would not do
 _POLL_SECONDS = 0.5

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from flows.execution.process_tuning import tune_process
 from flows.execution.subprocesses import follow_parent
-from storage.output.scratch import remove_if_abandoned
+from storage.scratch import remove_if_abandoned
 
 
 async def work(scheduler: str, scratch: str) -> None:

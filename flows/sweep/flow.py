@@ -17,11 +17,11 @@ from flows.sweep import merge, points
 from flows.sweep.points import PendingPoint
 from flows.sweep.spool import Spool
 from models.errors import FAULTS_SHOWN
-from storage.output.scratch import temporary_folder_error
 from storage.output.sweep_layout import Layout
 from storage.output.sweep_store import SweepStore
 from storage.readers.config.sweep_file import SweepFile
 from storage.reports.sweep import report
+from storage.scratch import temporary_folder_error
 
 
 @contextmanager

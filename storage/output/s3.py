@@ -14,7 +14,7 @@ from upath import UPath
 from models.errors import RunError
 from storage.output.directory import LOCK, Directory
 from storage.output.locations import Location
-from storage.output.scratch import scratch_folder
+from storage.scratch import scratch_folder
 
 _RENEWAL_SECONDS = 3
 _LAPSE_SECONDS = 20

@@ -4,12 +4,10 @@ import gzip
 import hashlib
 import io
 import json
-import shutil
-import tempfile
 import weakref
 import zlib
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -19,6 +17,7 @@ from bs4.dammit import UnicodeDammit
 
 from models.errors import Findings, InputError
 from models.schema import AnyFile
+from storage.scratch import scratch_folder
 
 Parsed = TypeVar("Parsed")
 LARGEST_UNPACKED = 4 * 2**30
@@ -116,9 +115,9 @@ class _Cache:
     @cached_property
     def scratch(self) -> Path:
         """A temporary folder, which lasts as long as this cache."""
-        folder = tempfile.mkdtemp(prefix="thiele-inputs-")
-        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
-        return Path(folder)
+        stack = ExitStack()
+        weakref.finalize(self, stack.close)
+        return stack.enter_context(scratch_folder())
 
 
 class Inputs:
@@ -142,6 +141,11 @@ class Inputs:
             self.files[name] = self._cache.files.get(name) or File.read(self.folder / name, name)
             self._cache.files[name] = self.files[name]
         return File.named(given, self.files[name].unpacked().content)
+
+    @property
+    def paths(self) -> list[Path]:
+        """Return where the files that were used are, so that no output replaces one."""
+        return [self.folder / name for name in self.checksums]
 
     def hold(self, file: File) -> str:
         """Make a file that is in memory readable like any other, and return its name."""

@@ -13,8 +13,8 @@ import xarray as xr
 from models.errors import InputError
 from models.run import Run
 from storage.output import folder, kept_inputs
-from storage.output.scratch import scratch_folder
 from storage.readers.config.sweep_file import SweepFile, read_sweep, sweep_of
+from storage.scratch import scratch_folder
 from thiele._api import notebook
 from thiele._api.arguments import Location, RunLike, path_of, python_errors, run_of, source_of
 from thiele._api.execution import options_of, results_of

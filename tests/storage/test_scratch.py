@@ -9,12 +9,12 @@ import pytest
 
 from models.errors import RunError
 from storage.output.atomic_file import atomic_file
-from storage.output.scratch import scratch_folder
+from storage.scratch import scratch_folder
 
 HOLD = """
 import os, pathlib, sys
 from storage.output.atomic_file import atomic_file
-from storage.output.scratch import scratch_folder
+from storage.scratch import scratch_folder
 with scratch_folder(), atomic_file(pathlib.Path(sys.argv[1]), overwrite=False, inputs=[]):
     os._exit(0)
 """

@@ -1,4 +1,4 @@
-"""Temporary folders. One that a killed process leaves behind is removed by the next process that needs one."""
+"""A temporary folder that a killed process leaves behind is removed by the next process that needs one."""
 
 import shutil
 import tempfile
@@ -23,7 +23,7 @@ def scratch_folder() -> Iterator[Path]:
             for lock in Path(tempfile.gettempdir()).glob(f"{_PREFIX}*/{_LOCK}"):
                 remove_if_abandoned(lock.parent / _CONTENT)
             home = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix=_PREFIX, ignore_cleanup_errors=True)))
-            stack.enter_context(FileLock(home / _LOCK))
+            stack.enter_context(FileLock(home / _LOCK, thread_local=False))  # a finaliser may release it
             (home / _CONTENT).mkdir()
         except OSError as error:
             raise temporary_folder_error(error) from None
