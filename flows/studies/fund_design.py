@@ -44,7 +44,7 @@ def calculation(given: Path | Source, overrides: Mapping[str, Any], years: int) 
                 " --years."
             )
     attributes = provenance(path.name, study, inputs.checksums) | {"warnings": findings.warnings}
-    return LocalJob(attributes, lambda: fund_results(study, market, curve), report)
+    return LocalJob(attributes, lambda: fund_results(study, market, curve), report, inputs.paths)
 
 
 def _study(document: toml.Document, path: Path, years: int) -> FundStudy:

@@ -70,7 +70,8 @@ def hull_white_calibration(
 
 def _finished(file: File, settings: _FitSettings, inputs: Inputs, results: xr.Dataset) -> LocalJob:
     """Return a job that is computed already, since quotes that cannot be fitted must leave no folder."""
-    return LocalJob(provenance(Path(file.name).name, settings, inputs.checksums), lambda: results, report)
+    attributes = provenance(Path(file.name).name, settings, inputs.checksums)
+    return LocalJob(attributes, lambda: results, report, inputs.paths)
 
 
 def _hull_white_in(path: Path, inputs: Inputs) -> HullWhite:

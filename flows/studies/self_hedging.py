@@ -34,7 +34,7 @@ def computation(design: Design) -> DistributedJob:
         return design_results(design, solutions, replications)
 
     work = steps * simulation.paths * WORK_PER_STEP
-    return DistributedJob(("thiele-design", design.name), attributes, work, compute, report)
+    return DistributedJob(("thiele-design", design.name), attributes, work, compute, report, design.input_paths)
 
 
 def _solve(session: Session, design: Design) -> dict[str, Solution]:

@@ -5,6 +5,7 @@ import random
 import shutil
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -35,6 +36,10 @@ def inputs(tmp_path_factory):
     pd.Series(prices, pd.date_range("2000-01-31", periods=240, freq="ME", name="date"), name="index").to_csv(
         folder / "history.csv"
     )
+    (folder / "swaptions.csv").write_text(
+        "expiry,tenor,normal_volatility\n5,5,0.0074\n5,20,0.0067\n20,5,0.0063\n20,20,0.0055\n"
+    )
+    (folder / "curve.csv").write_text("maturity,spot\n1,0.02\n")
     return folder
 
 
@@ -76,6 +81,7 @@ def users(folder, made):
         "costs management-costs/costs.toml",
         "fund green-fund/run.toml",
         "backtest history.csv",
+        "calibrate swaptions.csv --model hull-white --curve curve.csv",
     ],
     ids=lambda command: command.split()[0],
 )
@@ -97,7 +103,32 @@ def test_a_command_that_fills_a_folder(inputs, tmp_path, cli, monkeypatch, comma
     assert (set(statuses), snapshot(inputs) == given) == ({0, 2}, True)
 
 
-@pytest.mark.parametrize("command", ["explain run.toml P0", "scenarios run.toml"])
+@pytest.mark.parametrize(
+    "function",
+    [
+        partial(thiele.run, "run.toml"),
+        partial(thiele.sweep, "run.toml", {"rates.flat": [0.01]}),
+        partial(thiele.compare, "old", "new"),
+        partial(thiele.design, "self-hedging/design.toml"),
+        partial(thiele.costs, "management-costs/costs.toml"),
+        partial(thiele.fund, "green-fund/run.toml"),
+        partial(thiele.backtest, "history.csv"),
+        partial(thiele.calibrate, "swaptions.csv", "hull-white", curve="curve.csv"),
+    ],
+    ids=lambda function: function.func.__name__,
+)
+def test_a_function_that_fills_a_folder(inputs, tmp_path, monkeypatch, function):
+    monkeypatch.chdir(inputs)
+    chance, out = random.Random(function.func.__name__), tmp_path / "out"
+    publish(out)
+    litter(out, tmp_path / "elsewhere", chance, chance.sample(published_names(), 2))
+    before = snapshot(tmp_path)
+    with pytest.raises(thiele.InputError, match="even overwrite=True leaves it alone"):
+        function(out=out, overwrite=True)
+    assert snapshot(tmp_path) == before
+
+
+@pytest.mark.parametrize("command", ["explain run.toml P0", "scenarios run.toml", "solve run.toml fee"])
 def test_a_command_that_writes_one_file(tmp_path, cli, monkeypatch, command):
     monkeypatch.chdir(write_run(tmp_path, simulation={"paths": 8}).parent)
     chance = random.Random(command)
@@ -124,10 +155,41 @@ def test_copying_an_example(tmp_path, cli):
         assert (users(out, made), snapshot(elsewhere)) == before
 
 
+def in_a_process(command, folder, **options):
+    return subprocess.run([*THIELE, *command.split()], cwd=folder, capture_output=True, text=True, **options)
+
+
+def test_overwrite_spares_a_policy_file_that_has_one_of_our_names(tmp_path):
+    write_run(tmp_path)
+    pd.read_csv(tmp_path / "policies.csv").to_parquet(tmp_path / "policy_values.parquet")
+    before = snapshot(tmp_path)
+    ran = in_a_process('run run.toml --set policies="policy_values.parquet" --out . --overwrite', tmp_path)
+    assert (ran.returncode, "is an input" in ran.stderr) == (2, True), ran.stderr
+    assert before.items() <= snapshot(tmp_path).items()
+
+
+def test_a_folder_that_has_lost_its_summary_and_its_workbook_is_restored(inputs, tmp_path):
+    whole = snapshot(home := shutil.copytree(inputs / "new", tmp_path / "a::b"))
+    (home / "summary.json").write_bytes(b"")
+    (home / "results.xlsx").unlink()
+    ran = in_a_process("run run.toml --out=~/a::b", inputs, env=os.environ | {"HOME": str(tmp_path)})
+    assert (ran.returncode, "restoring" in ran.stderr, snapshot(home) == whole) == (0, True, True), ran.stderr
+
+
+def test_a_file_that_the_system_cuts_short_does_not_replace_the_earlier_one(tmp_path):
+    import resource
+
+    thiele.explain(write_run(tmp_path), "P0")  # so that the process has no kernel to compile and cache
+    (tmp_path / "steps.csv").write_text("earlier")
+    before, limit = snapshot(tmp_path), partial(resource.setrlimit, resource.RLIMIT_FSIZE, (1000, 1000))
+    ran = in_a_process("explain run.toml P0 --out steps.csv --overwrite", tmp_path, preexec_fn=limit)
+    assert (ran.returncode, "steps.csv: cannot be written" in ran.stderr) == (1, True), ran.stderr
+    assert snapshot(tmp_path) == before
+
+
 def test_compare_never_replaces_a_run_that_it_compares(inputs):
     before = snapshot(inputs / "old")
-    command = [*THIELE, "compare", "old/results.zarr", "new", "--out", "old", "--overwrite", "--no-track"]
-    ran = subprocess.run(command, cwd=inputs, capture_output=True, text=True)
+    ran = in_a_process("compare old/results.zarr new --out old --overwrite --no-track", inputs)
     assert (ran.returncode, "is an input" in ran.stderr, snapshot(inputs / "old") == before) == (2, True, True)
 
 

@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from models.errors import InputError, suggest
+from storage.output.atomic_file import atomic_file
+from storage.output.locations import expanded
 from storage.readers.config.contracts import LIBRARY, shipped_contracts
 
 _HERE = Path(__file__).parent
@@ -25,7 +27,7 @@ def copy(name: str, folder: Path) -> list[str]:
     """
     if name not in catalogue():
         raise InputError(f"there is no example {name!r}; {suggest(name, catalogue())}")
-    about = catalogue()[name]
+    about, folder = catalogue()[name], expanded(folder)
     sources = [file for file in (_HERE / name).iterdir() if file.is_file() and file.name != _ABOUT]
     if about.get("library"):
         sources += [LIBRARY / f"{kind}.py" for kind in shipped_contracts()]
@@ -39,7 +41,8 @@ def copy(name: str, folder: Path) -> list[str]:
         folder.mkdir(parents=True, exist_ok=True)
         for path, content in files.items():
             if path not in present:
-                path.write_bytes(content)
+                with atomic_file(path, overwrite=False, inputs=()) as copied:
+                    copied.write(content)
     except OSError as error:
         raise InputError(f"{folder}: cannot be written ({error.strerror}); choose another folder") from None
     return [shlex.join(word.replace("DIR", str(folder)) for word in line.split()) for line in about["commands"]]

@@ -1,6 +1,7 @@
 """This module defines the settings file that `thiele design` reads."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Self, cast
 
 from pydantic import Field, model_validator
@@ -62,3 +63,4 @@ class Design:
     world: World
     checksums: dict[str, str]
     warnings: tuple[str, ...]
+    input_paths: tuple[Path, ...] = ()

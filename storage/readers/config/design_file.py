@@ -21,4 +21,4 @@ def read_design(given: Path | Source, overrides: Mapping[str, Any]) -> Design:
         with findings.collecting(f"{source.path}: contracts.{name}: "):
             contract.check(world)
     findings.stop_if_faulty()
-    return Design(source.name, settings, world, inputs.checksums, tuple(findings.warnings))
+    return Design(source.name, settings, world, inputs.checksums, tuple(findings.warnings), tuple(inputs.paths))

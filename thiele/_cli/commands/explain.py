@@ -1,5 +1,6 @@
 """This module defines the command `thiele explain`."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -26,9 +27,9 @@ def explain(
     from storage.reports.explanation import conclusion, tables, write_csv
 
     checked = read_run(file, overrides(assignments))
-    explained = explanation.explain(checked, policy_id, path)
-    if out:
-        with atomic_file(out, overwrite=overwrite, inputs=[file, *checked.input_paths]) as csv:
+    with atomic_file(out, overwrite=overwrite, inputs=[file, *checked.input_paths]) if out else nullcontext() as csv:
+        explained = explanation.explain(checked, policy_id, path)
+        if csv:
             write_csv(explained, csv)
     terminal.warn(checked.warnings)
     terminal.show(tables(explained))
