@@ -54,10 +54,12 @@ jobs:
       matrix:
         os: [windows-latest, macos-latest]
     runs-on: ${{ matrix.os }}
-    timeout-minutes: 30
+    timeout-minutes: 45
     steps:
       - uses: actions/checkout@v5
       - uses: astral-sh/setup-uv@v7
         with:
           python-version: "3.11"
       - run: uv run --locked pytest
+      # Only slow tests start workers and Prefect's server, which is where the systems differ most.
+      - run: uv run --locked pytest -m slow tests/flows/execution/test_processes.py tests/flows/tracking/test_local_server.py

@@ -26,7 +26,7 @@ from flows.progress import Watcher
 from flows.schedule import run_process
 from flows.schedule.quarter import Parameters
 from flows.session import Options
-from flows.tracking.flow_runs import close
+from flows.tracking.flow_runs import close, undo_late_requests
 from flows.tracking.server import Server
 from models.errors import InputError, RunError
 from storage.output import folder
@@ -59,6 +59,7 @@ class Service:
             while True:
                 try:
                     self._record_endings()
+                    undo_late_requests(self._client)
                     self._announce(deployment)
                     for due in self._client.get_scheduled_flow_runs_for_deployments([deployment], _now(), limit=1):
                         self._carry_out(self._client.read_flow_run(due.id))

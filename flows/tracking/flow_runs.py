@@ -8,21 +8,23 @@ from contextlib import closing, contextmanager, suppress
 from typing import Any
 from uuid import UUID, uuid4
 
+import httpx
 from prefect.client.orchestration import SyncPrefectClient
-from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
+from prefect.client.schemas.filters import FlowFilter, FlowRunFilter, FlowRunFilterId
 from prefect.client.schemas.objects import FlowRun, State, StateType
 from prefect.exceptions import ObjectNotFound
-from prefect.states import Cancelled, Completed, Crashed, Running
+from prefect.states import Cancelled, Crashed, Running
 
 from flows.progress import Watcher
 from flows.tracking.outbox import Outbox
-from flows.tracking.recorder import Recorder
+from flows.tracking.recorder import TOO_LATE, Recorder
 from flows.tracking.server import Server
 from models.errors import RunError
 from storage.output.checkpoints import Checkpoints
 
 _FLOW_RUN = "flow"  # the checkpoint that names the latest attempt
 _CREATE_SECONDS = 60
+_REQUESTS_TO_STOP = (StateType.CANCELLING, StateType.PAUSED)
 _BY_COMMAND = "Runs that were started by a command or from Python. They can be cancelled or paused here, not started."
 
 
@@ -39,6 +41,7 @@ def create_flow_run(
     created: list[UUID] = []
 
     def create(client: SyncPrefectClient) -> None:
+        undo_late_requests(client)
         if earlier:
             with suppress(ObjectNotFound):  # another server recorded it
                 why = "Its command ended without saying so here; a later run took up its work."
@@ -76,14 +79,36 @@ def recording(server: Server, flow_run: UUID, watcher: Watcher, checkpoints: Che
 
 def close(client: SyncPrefectClient, run: FlowRun, state: State[Any]) -> None:
     """Give this final state to a run that has no process but still seems to be under way, and to its open stages."""
+    if run.state_type in _REQUESTS_TO_STOP and _restore_ending(client, run):
+        return
     if run.state_type == StateType.CANCELLING:
-        if any(past.is_completed() for past in client.read_flow_run_states(run.id)):
-            state = Completed(message="The request to stop came too late: the results had been published.")
-        elif not state.is_completed():
-            state = Cancelled()
+        state = state if state.is_completed() else Cancelled()
     elif run.state_type not in (StateType.PENDING, StateType.RUNNING, StateType.PAUSED):
         return
     for task_run in client.read_task_runs(flow_run_filter=FlowRunFilter(id=FlowRunFilterId(any_=[run.id]))):
         if task_run.state_type == StateType.RUNNING:
             client.set_task_run_state(task_run.id, state, force=True)
     client.set_flow_run_state(run.id, state, force=True)
+
+
+def undo_late_requests(client: SyncPrefectClient) -> None:
+    """Give their final states back to Thiele's runs that were cancelled or paused after they had ended.
+
+    The UI forces either request on a run, even if that has ended while the dialog was open.
+    """
+    ours = FlowFilter.model_validate({"name": {"like_": "thiele-"}})
+    stopping = FlowRunFilter.model_validate({"state": {"type": {"any_": _REQUESTS_TO_STOP}}})
+    with suppress(httpx.HTTPError, ObjectNotFound):  # the next call will do it
+        for run in client.read_flow_runs(flow_filter=ours, flow_run_filter=stopping):
+            _restore_ending(client, run)
+
+
+def _restore_ending(client: SyncPrefectClient, run: FlowRun) -> bool:
+    """Restore the final state that a request to stop has replaced, and return whether there was one."""
+    history = [state for state in client.read_flow_run_states(run.id) if state.type not in _REQUESTS_TO_STOP]
+    last = max(history, key=lambda state: state.timestamp, default=None)
+    if last is None or not last.is_final():
+        return False
+    message = TOO_LATE if last.name == "Completed" else last.message
+    client.set_flow_run_state(run.id, State(type=last.type, name=last.name, message=message), force=True)
+    return True

@@ -29,6 +29,7 @@ from storage.reports.document import Document
 _LAST_LOOK_SECONDS = 3  # for a Cancel or a Pause, just before publishing
 _FLUSH_SECONDS = 45  # for a server that is slow but keeps answering
 _LOG_SECONDS = 30  # between lines of progress, if no tenth is completed sooner
+TOO_LATE = "The request to stop came too late: the results had been published."
 _GOES_ON = "running it again goes on from where it stopped"
 
 
@@ -204,7 +205,7 @@ class Recorder(Watcher):
         """Set the final state by force, since what really happened outranks a Cancel or a Pause that came too late."""
         seen = client.read_flow_run(self._flow_run).state_type
         if self.outcome.is_completed() and seen in (StateType.CANCELLING, StateType.CANCELLED, StateType.PAUSED):
-            self.outcome.message = "The request to stop came too late: the results had been published."
+            self.outcome.message = TOO_LATE
         client.set_flow_run_state(self._flow_run, self.outcome, force=True)
 
 

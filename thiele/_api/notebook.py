@@ -1,8 +1,9 @@
-"""Show progress and results in a Jupyter notebook. Anywhere else, this does nothing."""
+"""Show progress and results in a Jupyter notebook. Anywhere else, only warnings are shown."""
 
 import html
 import sys
 import time
+import warnings
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -24,7 +25,14 @@ def _shell() -> Any:
     return shell if hasattr(shell, "kernel") else None
 
 
-class _ProgressBar(Watcher):
+class _Warnings(Watcher):
+    """A watcher that shows no progress, and raises warnings as Python's own."""
+
+    def warn(self, message: str) -> None:
+        warnings.warn(in_python_terms(message), stacklevel=2)
+
+
+class _ProgressBar(_Warnings):
     """A watcher that draws a bar under the cell, once the work has taken long enough to need one."""
 
     def __init__(self) -> None:
@@ -60,9 +68,9 @@ class _ProgressBar(Watcher):
 
 @contextmanager
 def progress() -> Iterator[Watcher]:
-    """Give a watcher that shows progress in a notebook for the length of the block, and is silent elsewhere."""
+    """Give a watcher that shows progress in a notebook for the length of the block, and elsewhere only warns."""
     if _shell() is None:
-        yield Watcher()
+        yield _Warnings()
         return
     bar = _ProgressBar()
     try:

@@ -9,6 +9,7 @@ from contextlib import closing
 import psutil
 import pytest
 
+import thiele
 from support import THIELE, write_run
 from support.books import HEDGED, varied
 from support.prefect import migrated_home
@@ -33,6 +34,22 @@ def test_a_run_whose_server_is_lost_warns_once_and_ends_soon_after_its_results(t
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(os.name != "posix", reason="only POSIX can catch this signal")
+def test_a_run_whose_server_has_died_still_obeys_sigterm(tmp_path, tmp_path_factory):
+    path = write_run(tmp_path, varied(300), hedging={}, simulation={"paths": 3_000_000})
+    command = [*THIELE, "run", path, "--out", tmp_path / "out", "--workers", 1]
+    environment = os.environ | {"PREFECT_HOME": str(migrated_home(tmp_path_factory))}
+    with running(*command, env=environment, stderr=subprocess.PIPE, text=True) as process:
+        wait_until(lambda: list(tmp_path.glob("out/.unfinished/*/blocks/flow")), 600)
+        for server in psutil.Process(process.pid).children(recursive=True):
+            server.kill()
+        assert any("Prefect server has stopped" in line for line in process.stderr)
+        process.terminate()
+        said = process.communicate(timeout=600)[1]
+    assert (process.returncode, "Stopped before the end" in said, "Traceback" in said) == (1, True, False), said
+
+
+@pytest.mark.slow
 def test_a_users_own_database_is_not_migrated(tmp_path, cli, monkeypatch):
     (home := tmp_path / "prefect").mkdir()
     with closing(sqlite3.connect(home / "prefect.db")) as database:
@@ -50,6 +67,8 @@ def test_a_home_that_cannot_be_written_gives_one_warning(tmp_path, cli, monkeypa
     monkeypatch.setenv("PREFECT_HOME", str(path / "prefect"))  # under a file, which stops even root
     ran = cli("run", path, "--out", tmp_path / "out")
     assert (ran.status, ran.err.count("\n"), "set PREFECT_HOME" in ran.err) == (0, 1, True), ran.err
+    with pytest.warns(UserWarning, match="without being recorded"):
+        thiele.run(path, track=True)
     ran = cli("ui", "--port", free_port())
     assert (ran.status, "set PREFECT_HOME" in ran.err) == (1, True)
 

@@ -76,7 +76,9 @@ def tracked(name, out, stage=lambda session: None, watcher=None):
         session.stage("only", lambda: stage(session))
         return xr.Dataset({"total": 1.0})
 
-    job = DistributedJob(("test", name), {"fingerprint": "a" * 64}, 0, compute, lambda _: Document("T", "S", [], []))
+    job = DistributedJob(
+        ("thiele-test", name), {"fingerprint": "a" * 64}, 0, compute, lambda _: Document("T", "S", [], [])
+    )
     carry_out(job, out, Options(1, track=True), watcher or Watcher())
 
 
@@ -134,6 +136,13 @@ def test_a_cancel_just_before_publishing_stops_the_run_and_one_just_after_does_n
     monkeypatch.setattr(Folder, "_swap", swap)
     tracked("late", tmp_path)
     assert "too late" in api.runs("late", "COMPLETED")[0]["state"]["message"]
+
+
+@pytest.mark.parametrize("request_to_stop", ["cancel", "pause"])
+def test_the_ui_undoes_a_request_that_reaches_a_run_after_its_command_has_ended(api, outbox, tmp_path, request_to_stop):
+    tracked(name := f"ended before {request_to_stop}", tmp_path)
+    getattr(api, request_to_stop)(api.run(name, "COMPLETED"))
+    assert "too late" in api.run(name, "COMPLETED")["state"]["message"]
 
 
 def test_a_failed_stage_gives_its_message_to_the_run(api, outbox, tmp_path):

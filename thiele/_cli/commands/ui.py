@@ -19,6 +19,11 @@ def ui(port: Annotated[int, typer.Option(metavar="N", min=1, max=65535, help="On
             return
         prefect.wait_until_ready()
         terminal.say(f"The Prefect UI is at {prefect.page} until you press Ctrl-C. A run's Logs tab follows it live.")
-        while True:
-            prefect.check_alive()
-            time.sleep(2)
+
+        from flows.tracking.flow_runs import undo_late_requests
+
+        with prefect.client() as client:
+            while True:
+                prefect.check_alive()
+                undo_late_requests(client)
+                time.sleep(2)
