@@ -16,6 +16,12 @@ from support.prefect import migrated_home
 from support.processes import free_port, running, wait_until
 
 
+def servers_of(command):
+    """Return the processes of a command's Prefect server. On Windows, the command itself is a launcher's child."""
+    family = psutil.Process(command.pid).children(recursive=True)
+    return [process for process in family if any(word.endswith(".server_process") for word in process.cmdline())]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("fault", ["kill", "suspend"])
 def test_a_run_whose_server_is_lost_warns_once_and_ends_soon_after_its_results(tmp_path, tmp_path_factory, fault):
@@ -23,7 +29,7 @@ def test_a_run_whose_server_is_lost_warns_once_and_ends_soon_after_its_results(t
     environment = os.environ | {"PREFECT_HOME": str(migrated_home(tmp_path_factory))}
     with running(*command, env=environment, stderr=subprocess.PIPE, text=True) as process:
         wait_until(lambda: list(tmp_path.glob("out/.unfinished/*/blocks/flow")), 600)
-        family = psutil.Process(process.pid).children(recursive=True)
+        family = servers_of(process)
         for server in family:
             getattr(server, fault)()
         said = process.communicate(timeout=600)[1]
@@ -41,7 +47,7 @@ def test_a_run_whose_server_has_died_still_obeys_sigterm(tmp_path, tmp_path_fact
     environment = os.environ | {"PREFECT_HOME": str(migrated_home(tmp_path_factory))}
     with running(*command, env=environment, stderr=subprocess.PIPE, text=True) as process:
         wait_until(lambda: list(tmp_path.glob("out/.unfinished/*/blocks/flow")), 600)
-        for server in psutil.Process(process.pid).children(recursive=True):
+        for server in servers_of(process):
             server.kill()
         assert any("Prefect server has stopped" in line for line in process.stderr)
         process.terminate()
