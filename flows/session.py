@@ -28,7 +28,7 @@ Task = TypeVar("Task", bound=Job[Any])
 
 @dataclass(frozen=True)
 class Options:
-    """The choices of how to compute, none of which changes a figure."""
+    """The options say how to compute, and none of them changes a figure."""
 
     workers: int | None = None  # of a local cluster; not used with a `scheduler`
     scheduler: str | None = None
@@ -44,7 +44,7 @@ class Options:
 
 @dataclass(frozen=True)
 class Session:
-    """What a computation uses to run its jobs and its stages."""
+    """A computation runs its jobs and its stages through a session, which checkpoints their results."""
 
     cluster: Executor
     stage: StageRunner

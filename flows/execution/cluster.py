@@ -1,4 +1,4 @@
-"""Connect to the user's Dask cluster, or start a local one."""
+"""This module connects to the user's Dask cluster, or starts a local one."""
 
 import logging
 import os

@@ -29,7 +29,7 @@ _RESTARTS = 3  # for each local worker
 
 
 class Executor(ABC):
-    """Something that runs jobs."""
+    """An executor runs jobs, and returns their results in the order of the jobs."""
 
     @abstractmethod
     def results(self, jobs: Sequence[Job[Result]], watcher: Watcher) -> Iterator[Result]:
@@ -40,7 +40,7 @@ class Executor(ABC):
 
 
 class InlineExecutor(Executor):
-    """An executor that uses the calling thread, for a whole run that is itself one worker's job."""
+    """This executor uses the calling thread, for a whole run that is itself one worker's job."""
 
     def results(self, jobs: Sequence[Job[Result]], watcher: Watcher) -> Iterator[Result]:
         for job in jobs:
@@ -49,10 +49,10 @@ class InlineExecutor(Executor):
 
 
 class Cluster(Executor):
-    """An executor on a Dask cluster. Several threads may use it at once."""
+    """This executor runs jobs on a Dask cluster. Several threads may use it at once."""
 
     def __init__(self, client: Client, children: Sequence[Child] = (), *, remote: bool = False) -> None:
-        """`children` are the local workers, and a `remote` scheduler is one in another process, which may freeze."""
+        """Take a client, any local workers as `children`, and whether the scheduler is `remote` and so may freeze."""
         self._client, self._children, self._remote = client, children, remote
         self._compiled: set[Hashable] = set()
         self._latest: dict[Bundle, Future[list[bytes]]] = {}
@@ -106,6 +106,7 @@ class Cluster(Executor):
             return self._latest[bundle]
 
     def _send(self, function: Callable[..., Result], *arguments: object) -> Future[Result]:
+        """Submit a call to the scheduler, and return its future."""
         with self._explaining_lost_scheduler():
             return self._client.submit(function, *arguments, pure=False)
 
@@ -176,9 +177,11 @@ class Cluster(Executor):
 
 
 async def _fetched(future: Future[Result]) -> Result:
+    """Wait on the client's event loop for a future's result."""
     result: Result = await future
     return result
 
 
 async def _thread_count(client: Any) -> int:
+    """Ask the scheduler how many threads its workers have in all."""
     return sum((await client.scheduler.ncores()).values())

@@ -1,4 +1,4 @@
-"""Refuse a run that the machine cannot hold, before anything is allocated."""
+"""A run that the machine cannot hold is refused before anything is allocated."""
 
 import numpy as np
 from distributed.system import MEMORY_LIMIT

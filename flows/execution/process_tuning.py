@@ -1,4 +1,4 @@
-"""Tune a process that is wholly ours: the command, a worker or a server, and never a user's own program."""
+"""This module tunes a process that is wholly ours: the command, a worker or a server, and never a user's program."""
 
 import atexit
 import ctypes

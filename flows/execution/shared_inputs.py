@@ -9,7 +9,7 @@ from flows.execution.jobs import Job, Result, execute
 
 
 class Part(Protocol):
-    """A shared input, which can say its size before it is turned into bytes."""
+    """A part is a shared input that can say its size before it is serialised."""
 
     @property
     def size(self) -> int: ...
@@ -19,7 +19,7 @@ class Part(Protocol):
 
 @dataclass(eq=False)
 class Bundle:
-    """Parts that travel together. Dask spreads jobs evenly only if they depend on very few things between them."""
+    """A bundle holds parts that are sent together, as Dask spreads jobs evenly only if they have few dependencies."""
 
     places: dict[Part, int] = field(default_factory=dict)
     size: int = 0
@@ -37,7 +37,7 @@ class Bundle:
 
 
 class SharingJob(Job[Result]):
-    """A job that takes some inputs from a bundle. Jobs with the same bundle should follow one another."""
+    """This job takes some inputs from a bundle. Jobs with the same bundle should follow one another."""
 
     bundle: Bundle
 

@@ -1,4 +1,4 @@
-"""Child processes that cannot outlive their parent, even if it is killed."""
+"""This module starts child processes that cannot outlive their parent, even if it is killed."""
 
 import os
 import subprocess
@@ -21,7 +21,7 @@ _ORPHAN_SECONDS = 15  # that a child may take to stop once its parent has gone
 
 
 class Child:
-    """A running child process, whose output goes to a log."""
+    """A child is a running subprocess whose output goes to a log."""
 
     def __init__(self, command: list[str], options: Mapping[str, Any], log: IO[bytes], grace: float) -> None:
         self._command, self._options, self._log, self._grace = command, options, log, grace

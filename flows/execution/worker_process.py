@@ -1,4 +1,4 @@
-"""The process of one local Dask worker. Its arguments are the scheduler's address and a scratch folder."""
+"""This module runs as one local Dask worker. Its arguments are the scheduler's address and a scratch folder."""
 
 import asyncio
 import os

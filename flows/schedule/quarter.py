@@ -1,4 +1,4 @@
-"""The valuation of one quarter of a schedule."""
+"""This module values the book for one quarter of a schedule."""
 
 import datetime
 from dataclasses import replace
@@ -17,7 +17,7 @@ from storage.readers.config.schedule_file import PLACEHOLDER, ScheduleFile
 
 
 class Parameters(BaseModel):
-    """The parameters of a run, which a user can set when starting one by hand."""
+    """A user can set these parameters when starting a run by hand."""
 
     valuation_date: datetime.date | None = Field(
         None, description="A day that has ended. By default, the last quarter-end before the scheduled time."

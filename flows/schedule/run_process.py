@@ -1,4 +1,4 @@
-"""The process of one run of a schedule. Its one argument is a JSON object with the arguments of `carry_out`."""
+"""This module is the process of one scheduled run. Its one argument is the arguments of `carry_out`, as JSON."""
 
 import _thread
 import datetime

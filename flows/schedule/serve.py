@@ -1,4 +1,4 @@
-"""Keep a schedule deployed in Prefect, and carry out its runs one at a time. Import after `prepare_environment`.
+"""This module deploys a schedule in Prefect, and carries out its runs. Import it after `prepare_environment`.
 
 Prefect's own runner leaves its runs behind when it is killed, and knows nothing of quarters that it has missed.
 """
@@ -39,7 +39,7 @@ _GRACE_SECONDS = 15  # in which a run that is told to stop records that it has
 
 
 class Service:
-    """A schedule that is being served."""
+    """The service keeps one schedule deployed, and carries out its runs one at a time."""
 
     def __init__(self, schedule: ScheduleFile, server: Server, options: Options, watcher: Watcher) -> None:
         self._schedule, self._server, self._options, self._watcher = schedule, server, options, watcher

@@ -1,4 +1,4 @@
-"""Join a sweep's points into one store. Workers do it where they reach the output folder, and the client where not."""
+"""A sweep's points are joined into one store: by workers that reach the output folder, or else by the client."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -43,7 +43,7 @@ def _perform(
 
 @dataclass(frozen=True)
 class StoreTask(Job[tuple[Result] | None]):
-    """An action on a sweep's store. Its result is None if the worker cannot reach the output folder."""
+    """This job acts on a sweep's store. Its result is None if the worker cannot reach the output folder."""
 
     store: SweepStore
     action: Callable[[SweepStore], Result]

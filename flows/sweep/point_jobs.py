@@ -18,7 +18,7 @@ from storage.output.sweep_store import SweepStore
 
 @dataclass(frozen=True)
 class PointJob(Job[Point | None]):
-    """A point as a worker receives it: the pickled run, and the shared inputs that it refers to."""
+    """A worker receives a point as this job: the pickled run, and the shared inputs that it refers to."""
 
     store: SweepStore
     number: int
@@ -40,7 +40,7 @@ class PointJob(Job[Point | None]):
 
 @dataclass(frozen=True)
 class SpooledPointJob(SharingJob[Point | None]):
-    """A point as the client holds it, with its run still in the spool."""
+    """The client holds a point as this job, with its run still in the spool."""
 
     store: SweepStore
     number: int

@@ -1,4 +1,4 @@
-"""Compute the points of a sweep, each just as that run alone would be, and keep them in the output folder."""
+"""Each point of a sweep is computed just as that run alone would be, and is kept in the output folder."""
 
 import threading
 from collections.abc import Iterator, Mapping
@@ -23,7 +23,7 @@ _LARGE_AT_ONCE = 3  # so that others' blocks keep the workers busy while one poi
 
 
 class PendingPoint(NamedTuple):
-    """A point that has been checked and waits to be computed."""
+    """A pending point has been checked, and waits to be computed."""
 
     spooled: SpooledRun
     small: bool
@@ -90,7 +90,7 @@ def _compute_by_blocks(session: Session, store: SweepStore, points: Mapping[int,
 
 @dataclass
 class _PointProgress(Watcher):
-    """A watcher that counts one point towards the sweep's progress, and stops it once the sweep has ended."""
+    """This watcher counts one point towards the sweep's progress, and stops it once the sweep has ended."""
 
     whole: Watcher
     left: int

@@ -18,7 +18,7 @@ from models.run import Run
 
 @dataclass(frozen=True, slots=True)
 class _Pickled:
-    """A pickle's position in the spool."""
+    """This says where a pickle lies in the spool."""
 
     spool: "Spool"
     start: int
@@ -33,7 +33,7 @@ class _Pickled:
 
 @dataclass(frozen=True, eq=False)
 class _Scenarios:
-    """A scenario set, which is not spooled since it lies in a temporary file already."""
+    """This stands for a scenario set, which is not spooled since it lies in a temporary file already."""
 
     scenarios: ScenarioSet
 
@@ -53,7 +53,7 @@ class _Scenarios:
 
 @dataclass(frozen=True, slots=True)
 class SpooledRun:
-    """A run in the spool. Its books and scenarios are parts of their own, as most runs share them."""
+    """A spooled run keeps its books and scenarios as separate parts, since most runs share them."""
 
     rest: _Pickled
     parts: tuple[_Pickled | _Scenarios, ...]
@@ -70,7 +70,7 @@ def unpickle_run(rest: bytes, parts: Sequence[object]) -> Run:
 
 
 class _RunUnpickler(pickle.Unpickler):
-    """An unpickler that puts the shared parts back in a run."""
+    """This unpickler puts the shared parts back in a run."""
 
     def __init__(self, rest: bytes, parts: Sequence[object]) -> None:
         super().__init__(io.BytesIO(rest))
@@ -81,7 +81,7 @@ class _RunUnpickler(pickle.Unpickler):
 
 
 class _RunPickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """A pickler that leaves books and scenarios out, and notes the position of each."""
+    """This pickler leaves books and scenarios out, and notes the position of each."""
 
     def __init__(self, rest: IO[bytes], part_of: Callable[[Book | ScenarioSet], _Pickled | _Scenarios]) -> None:
         super().__init__(rest)
@@ -94,7 +94,7 @@ class _RunPickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 class Spool:
-    """A nameless temporary file that only this process writes and reads."""
+    """The spool is a nameless temporary file that only this process writes and reads."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file, self._lock = file, threading.Lock()

@@ -1,4 +1,4 @@
-"""Create the flow run that records a command, and close the runs that have lost their process.
+"""This module creates the flow run that records a command, and closes runs that have lost their process.
 
 Import this only after `prepare_environment`.
 """

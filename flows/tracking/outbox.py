@@ -1,4 +1,4 @@
-"""Requests to a Prefect server, sent in order from a thread of their own so that no work ever waits for them."""
+"""Requests go to a Prefect server in order, from a thread of their own, so that no work ever waits for them."""
 
 import threading
 import time
@@ -19,7 +19,7 @@ _RETRIED = (httpx.codes.REQUEST_TIMEOUT, httpx.codes.TOO_MANY_REQUESTS)
 
 
 class Outbox:
-    """A queue of requests. One that fails is tried again, so a server that comes back gets the whole record."""
+    """The outbox queues requests and retries any that fails, so a server that comes back gets the whole record."""
 
     def __init__(self, server: Server, poll: Request, patience: float = 0) -> None:
         """Start sending. `poll` is sent each second while the queue is empty. `patience` allows a longer silence."""
@@ -65,6 +65,7 @@ class Outbox:
         return self._server.failure(self._refused) if self._refused else None
 
     def _send_until_closed(self, client: SyncPrefectClient) -> None:
+        """Send the queued requests in order, and poll the server whenever the queue is empty."""
         with client:
             while not self._closed:
                 self._wake.clear()

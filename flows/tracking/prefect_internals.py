@@ -1,4 +1,4 @@
-"""All that Thiele uses of Prefect's private modules. Only the local server's process imports this.
+"""Thiele uses Prefect's private modules only here, and only the local server's process imports this.
 
 `pyproject.toml` bounds Prefect's version for the sake of these three functions.
 """

@@ -1,4 +1,4 @@
-"""Mirror a computation in a Prefect flow run, and obey that run's Cancel, Pause and Resume.
+"""The recorder mirrors a computation in a Prefect flow run, and obeys that run's Cancel, Pause and Resume.
 
 The work does not run inside Prefect's engine, which waits for its server at each change of state. It only queues
 requests here. Import this only after `prepare_environment`.
@@ -39,7 +39,7 @@ class CancelledInPrefectError(RunError):
 
 @dataclass
 class _Activity:
-    """A piece of work whose progress is shown."""
+    """An activity is a piece of work whose progress is shown."""
 
     name: str
     work: int
@@ -54,7 +54,7 @@ class _Activity:
 
 
 class Recorder(Watcher):
-    """A watcher that passes everything on to another, and also records it in a flow run."""
+    """This watcher passes everything on to another, and also records it in a flow run."""
 
     def __init__(self, server: Server, flow_run: UUID, also: Watcher) -> None:
         self.outcome: State[Any] = Completed()  # the state in which the run ends, unless it raises
@@ -111,6 +111,7 @@ class Recorder(Watcher):
         self._log(message)
 
     def confirm(self) -> None:
+        """Read the run's state afresh, so that a Cancel or a Pause is obeyed before anything is published."""
         self._outbox.put(self._read_state)
         self._outbox.flush(_LAST_LOOK_SECONDS)
         self._obey()
@@ -163,11 +164,13 @@ class Recorder(Watcher):
             raise RunError(f"the run was paused in Prefect, and was not resumed; {_GOES_ON}")
 
     def _warn_once(self, failure: str | None) -> None:
+        """Warn of the server's first failure, and of no later one."""
         if failure and not self._warned:
             self._warned = True
             self._also.warn(f"{failure}. The run is not affected, but its record in Prefect may be incomplete.")
 
     def _log(self, message: str, level: int = logging.INFO) -> None:
+        """Queue a line for the log of the run, and of the stage that is under way."""
         line = LogCreate(
             name="thiele",
             level=level,

@@ -1,4 +1,4 @@
-"""The Prefect server that records a run: the user's, or a local one for as long as the command lasts."""
+"""A run is recorded by the user's Prefect server, or by a local one that lasts as long as the command."""
 
 import logging
 import os
@@ -33,7 +33,7 @@ _ANSWER_SECONDS = 5
 
 @dataclass(frozen=True)
 class Server:
-    """A Prefect server's address. A local one may still be starting, so that other start-up can overlap."""
+    """This is the address of a Prefect server. A local one may still be starting, so that start-ups can overlap."""
 
     url: str
     local: bool

@@ -1,4 +1,4 @@
-"""The process of a local Prefect server. Prefect's own `server start` would outlive a killed command.
+"""This module runs as a local Prefect server, since Prefect's own `server start` would outlive a killed command.
 
 Its arguments are the port, and "ours" or "theirs" for whose folder `PREFECT_HOME` is.
 """

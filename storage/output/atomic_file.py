@@ -1,4 +1,4 @@
-"""A single output file, which appears whole or not at all, and never in place of an input."""
+"""A single output file is written atomically, and never in place of an input."""
 
 import glob
 import os

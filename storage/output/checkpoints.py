@@ -1,4 +1,4 @@
-"""Finished pieces of an unfinished run, kept in its output folder."""
+"""Checkpoints are the finished pieces of an unfinished run, which are kept in its output folder."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,13 +15,13 @@ _MOST_BYTES = 50 * 10**9
 
 @dataclass
 class _Quota:
-    """The bytes that all the checkpoints of one run may still take."""
+    """The quota counts the bytes that all the checkpoints of one run may still take."""
 
     left: int
 
 
 class Checkpoints:
-    """Results kept by key. Each has a checksum, so one that was cut short or damaged is as good as absent."""
+    """Checkpoints keep results by key. Each has a checksum, so one that is cut short or damaged counts as absent."""
 
     def __init__(self, directory: Directory, folder: str, quota: _Quota | None = None) -> None:
         self.directory, self.folder = directory, folder

@@ -1,4 +1,4 @@
-"""What an output folder needs of its file system, whether that is a disk or an S3 bucket."""
+"""This module defines what an output folder needs of its file system, whether a disk or an S3 bucket."""
 
 import errno
 import hashlib
@@ -14,7 +14,7 @@ LOCK = ".lock"
 
 
 class Directory(ABC):
-    """A folder on some file system. Names are relative to it, with / between their parts."""
+    """A directory is a folder on some file system. Names are relative to it, with / between their parts."""
 
     root: Location
     _failures: tuple[type[Exception], ...] = (OSError,)

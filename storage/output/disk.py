@@ -1,4 +1,4 @@
-"""An output folder on a local or a shared disk."""
+"""This module keeps an output folder on a local or a shared disk."""
 
 import os
 import shutil
@@ -14,7 +14,7 @@ from storage.output.locations import Location
 
 
 class DiskDirectory(Directory):
-    """A folder on a disk, where files change places by renaming, so that a failed swap can be undone."""
+    """On a disk, files change places by renaming, so a failed swap can be undone."""
 
     root: Path
 

@@ -1,4 +1,4 @@
-"""The choice of a file system for an output folder."""
+"""The form of an output folder's path chooses its file system."""
 
 from upath import UPath
 

@@ -1,4 +1,4 @@
-"""The output folder: claiming it, finding earlier results in it, and publishing new ones."""
+"""A run claims its output folder, looks for earlier results in it, and publishes new ones there."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -49,7 +49,7 @@ def finished(path: Location) -> dict[str, Any] | None:
 
 
 class Folder:
-    """An output folder that one run has to itself. Only files that Thiele can show to be its own are replaced."""
+    """One run has this output folder to itself, and replaces only files that Thiele can show to be its own."""
 
     def __init__(self, directory: Directory, fingerprint: str, inputs: Sequence[Location]) -> None:
         self._directory, self._fingerprint, self._inputs = directory, fingerprint, inputs
@@ -175,6 +175,7 @@ class Folder:
         self._record(manifest)
 
     def _record(self, manifest: Manifest) -> None:
+        """Replace the folder's manifest atomically."""
         self._directory.write_atomically(MANIFEST, manifest.encoded(), self._work)
 
     def _replaceable(self) -> Inventory:
@@ -217,6 +218,7 @@ class Folder:
         self._directory.remove_if_empty(_UNFINISHED)
 
     def _different_run(self, held: str) -> InputError:
+        """Return the error for a folder that holds another run's results or unfinished work."""
         return InputError(
             f"{self}: holds {held} of a different run (other inputs, settings or code); "
             "choose another folder, or add --overwrite to replace what is there"

@@ -1,4 +1,4 @@
-"""The files that a run read, kept with its results, so that its folder is enough to value the book again.
+"""The files that a run read are kept with its results, so that its folder is enough to value the book again.
 
 They are one ZIP archive, stored as an array of bytes. The store compresses it, so the archive does not.
 """
@@ -52,7 +52,7 @@ def _entry(name: str, checksum: str) -> str:
 
 @dataclass(frozen=True)
 class KeptInputs:
-    """All that a finished run was given. Its settings are those after any `--set`."""
+    """These are all the inputs that a finished run was given. Its settings are those after any `--set`."""
 
     place: Path
     settings: Settings

@@ -1,4 +1,4 @@
-"""The address of an output folder, on a disk or in an S3 bucket."""
+"""A location is the address of an output folder, on a disk or in an S3 bucket."""
 
 import os
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The record of what Thiele wrote in an output folder. Nothing else there is ever removed or replaced."""
+"""The manifest records what Thiele wrote in an output folder. Nothing else there is ever removed or replaced."""
 
 import hashlib
 import io
@@ -26,7 +26,7 @@ _FILE_BROWSERS_OWN = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 
 class Manifest(BaseModel):
-    """The files of one run. Until it is `finished`, it also lists those that the run is replacing."""
+    """A manifest lists the files of one run. Until it is `finished`, it also lists those that the run is replacing."""
 
     fingerprint: str = ""
     finished: bool = True
@@ -50,7 +50,7 @@ class Manifest(BaseModel):
 
 @dataclass(frozen=True)
 class Inventory:
-    """What stands in a folder under the names that Thiele publishes, and whose it is."""
+    """An inventory says what a folder holds under the names that Thiele publishes, and whose each file is."""
 
     manifest: Manifest
     attributes: dict[str, Any]  # of the store, if that is finished

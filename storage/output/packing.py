@@ -1,4 +1,4 @@
-"""A result as an .npz archive and back. Unlike a pickle, it holds only data: reading it imports and calls nothing.
+"""A result is packed as an .npz archive. Unlike a pickle, that holds only data: reading it imports and calls nothing.
 
 The archive has one flat array for each dtype, since NumPy is slow to read many small members, and a JSON description
 of the result that says where each of its arrays lies.
@@ -21,7 +21,7 @@ _OUR_PACKAGES = tuple(f"{_PREFIX}{package}." for package in ("flows", "storage",
 
 
 class _Members:
-    """The arrays of a result, gathered by dtype as the archive will hold them."""
+    """This gathers the arrays of a result by dtype, as the archive will hold them."""
 
     def __init__(self) -> None:
         self.arrays: dict[str, list[Array]] = defaultdict(list)

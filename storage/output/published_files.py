@@ -1,4 +1,4 @@
-"""The files that a finished output folder holds. To publish another, add it to `EXPORTS`."""
+"""This module lists the files that a finished output folder holds. To publish another, add it to `EXPORTS`."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -14,7 +14,7 @@ STORE, REPORT, SUMMARY = "results.zarr", "report.html", "summary.json"
 
 
 class Export(NamedTuple):
-    """Files that are made from the results alone.
+    """An export writes files that are made from the results alone.
 
     `write` is given the report, the results of any command, and a local folder. It writes there whichever of `names`
     these results call for, which may be none. It hands PyArrow an open file, as PyArrow cannot open every path.

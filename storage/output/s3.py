@@ -1,4 +1,4 @@
-"""An output folder in an S3 bucket."""
+"""This module keeps an output folder in an S3 bucket."""
 
 import re
 import sys
@@ -23,7 +23,7 @@ _LEASE = re.compile(rb"[0-9a-f]{32}|[0-9a-f]{64}")  # the holder's id, and then 
 
 
 class S3Directory(Directory):
-    """A folder in a bucket, where nothing can be renamed, and a deletion may fail without an error."""
+    """In a bucket nothing can be renamed, and a deletion may fail without an error, so each one is verified."""
 
     root: UPath
 

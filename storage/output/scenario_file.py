@@ -1,4 +1,4 @@
-"""Write a scenario file block by block. It appears whole, or not at all."""
+"""A scenario file is written block by block, and appears whole or not at all."""
 
 import itertools
 from collections.abc import Iterable, Iterator

@@ -24,7 +24,7 @@ def as_point(results: xr.Dataset) -> Point:
 
 @dataclass(frozen=True)
 class _Variable:
-    """What is known of one variable over the points seen so far."""
+    """This holds what is known of one variable over the points seen so far."""
 
     dims: tuple[str, ...]
     dtype: np.dtype[Any]
@@ -34,7 +34,7 @@ class _Variable:
 
 @dataclass
 class Layout:
-    """The variables and axes of all points. Where labels differ, it has them all, with NaN or "" in the gaps."""
+    """A layout has all points' variables and axes. Where labels differ, it has them all, with NaN or "" in gaps."""
 
     points: int = 0
     variables: dict[str, _Variable] = field(default_factory=dict)  # but for the axes

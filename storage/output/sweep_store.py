@@ -1,4 +1,4 @@
-"""A sweep's unfinished results in its output folder: first a file for each point, and then one store.
+"""A sweep's unfinished results lie in its output folder: first as a file for each point, and then as one store.
 
 The store cannot be laid out until every point's labels are known. Any process that reaches the folder can do a piece
 of the work, and doing a piece twice changes nothing.
@@ -31,7 +31,7 @@ _unreachable: set[bytes] = set()  # the attempts whose folders this process has 
 
 
 class SweepStore:
-    """A handle on a sweep's unfinished results, small enough to go with every job.
+    """This is a handle on a sweep's unfinished results, small enough to go with every job.
 
     Points are numbered with the last key changing fastest.
     """

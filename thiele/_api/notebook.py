@@ -26,7 +26,7 @@ def _shell() -> Any:
 
 
 class _Warnings(Watcher):
-    """A watcher that shows no progress, and raises warnings as Python's own."""
+    """This watcher shows no progress, and raises warnings as Python's own."""
 
     def warn(self, message: str) -> None:
         warnings.warn(in_python_terms(message), stacklevel=2)

@@ -1,4 +1,4 @@
-"""The options of the commands that read a history of prices."""
+"""The commands that read a history of prices share these options."""
 
 import calendar
 import datetime
@@ -29,7 +29,7 @@ _Since = Annotated[str | None, typer.Option(metavar="DATE", help="Where the fit 
 
 @dataclass(frozen=True)
 class Reading:
-    """The options that say how to read the file, and where the fit starts."""
+    """These options say how to read the file, and where the fit starts."""
 
     since: _Since = None
     savings_rate: _SavingsRate = None

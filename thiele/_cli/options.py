@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""Several commands share these options."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ _NoTrack = Annotated[bool, typer.Option("--no-track", help="The same computation
 
 @dataclass(frozen=True)
 class Output:
-    """The options of a command that fills a folder."""
+    """A command that fills a folder takes these options."""
 
     out: _Out
     overwrite: _Overwrite = False
@@ -40,7 +40,7 @@ class Output:
 
 @dataclass(frozen=True)
 class Execution(Output):
-    """The options of a command that also has workers, and is recorded in Prefect."""
+    """A command that also has workers, and is recorded in Prefect, takes these options."""
 
     workers: Workers = None
     scheduler: Scheduler = None

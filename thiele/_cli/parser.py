@@ -1,4 +1,4 @@
-"""The Typer application, with a command for each file in `commands`."""
+"""This module builds the Typer application, with a command for each file in `commands`."""
 
 import functools
 import inspect

@@ -16,7 +16,7 @@ _SECONDS_BETWEEN_LINES = 10
 
 
 class Lines(Watcher):
-    """A watcher for a command that runs for months, which prints only messages, each with its time."""
+    """This watcher prints only messages, each with its time, for a command that runs for months."""
 
     def tell(self, message: str) -> None:
         now = datetime.datetime.now().astimezone()
@@ -24,7 +24,7 @@ class Lines(Watcher):
 
 
 class Bar(Watcher):
-    """A watcher that shows the current activity's progress, and keeps the report."""
+    """This watcher shows the current activity's progress, and keeps the report."""
 
     report: Document | None = None  # once one has been written
 

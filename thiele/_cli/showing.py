@@ -1,4 +1,4 @@
-"""Show a computation in the terminal."""
+"""This module carries out a computation, and shows it in the terminal."""
 
 from typing import TYPE_CHECKING
 

@@ -13,7 +13,7 @@ from thiele._cli.history_options import Reading
 
 
 class Model(StrEnum):
-    """The models that can be fitted: the first two to a history, and the others to quotes."""
+    """These models can be fitted: the first two to a history, and the others to quotes."""
 
     STOCKS = "stocks"
     MINIMAL = "minimal"
@@ -26,7 +26,7 @@ _Range = tuple[float, float] | None
 
 @dataclass(frozen=True)
 class Quoting:
-    """The options of a fit to quotes."""
+    """These options are for a fit to quotes."""
 
     curve: Annotated[Path | None, typer.Option(metavar="FILE", help="For hull-white: the risk-free curve.")] = None
     country: Annotated[str | None, typer.Option(metavar="NAME", help="Which curve of an EIOPA workbook.")] = None
