@@ -45,7 +45,7 @@ def begin(results: xr.Dataset, path: Location) -> None:
 
 def finish(path: Location, attributes: Mapping[str, Any], variables: Iterable[str]) -> None:
     """Mark a store as finished by giving it its attributes, which an unfinished one lacks."""
-    finished: dict[str, Any] = {**attributes, "format_version": FORMAT_VERSION, "variables": sorted(variables)}
+    finished: dict[str, Any] = {**attributes, "format_version": FORMAT_VERSION, "variables": list(variables)}
     open_for_writing(path).attrs.update(finished)
 
 
@@ -94,13 +94,13 @@ def read(path: Location, *, load: bool = True) -> xr.Dataset:
 
 
 def open_lazily(path: Location) -> xr.Dataset:
-    """Return a finished store without checking it. Each variable is read when it is used."""
+    """Return a finished store without checking it. Its variables are in their first order, and are read when used."""
     with warnings.catch_warnings(action="ignore"):
         results: xr.Dataset = xr.open_zarr(
             _zarr_store(path, read_only=True), consolidated=False, chunks=None, decode_timedelta=False
         )
-    del results.attrs["variables"]
-    return results
+    written = [name for name in results.attrs.pop("variables") if name in results.variables]
+    return results[list(dict.fromkeys([*written, *results.variables]))]
 
 
 def chunks(shape: Sequence[int], room: int = CHUNK_CELLS) -> tuple[int, ...]:
