@@ -1,4 +1,4 @@
-"""What a worker is asked to do. Workers import this, so it must never import Prefect."""
+"""A job is what a worker is asked to do. Workers import this module, so it must never import Prefect."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable
@@ -30,7 +30,7 @@ _BATCH_WORK, _MOST_IN_A_BATCH = 400_000_000, 16
 
 
 class Job(ABC, Generic[Result]):
-    """A piece of work whose result depends on nothing but its fields."""
+    """A job is a piece of work whose result depends on nothing but its fields."""
 
     @property
     @abstractmethod
@@ -43,7 +43,8 @@ class Job(ABC, Generic[Result]):
         return self.size
 
     @abstractmethod
-    def run(self) -> Result: ...
+    def run(self) -> Result:
+        """Do the work, and return its result."""
 
     def packed(self) -> Self:
         """Return the job with only what a worker needs. This is called just before it is sent."""
@@ -140,7 +141,7 @@ class BlockJob(Job[Result]):
 
 @dataclass(frozen=True)
 class ValueJob(BlockJob[BlockValue]):
-    """Values a block of rows on a block of paths."""
+    """This job values a block of rows on a block of paths."""
 
     by_year: bool = False  # also give each row's figures for each year
     cash_flows: bool = False  # or else the rows' cash flows, and their figures on the path of forward rates

@@ -1,4 +1,4 @@
-"""Cut a run into blocks of rows and of paths. The plan never depends on the number of workers."""
+"""A run is cut into blocks of rows and of paths, in a way that never depends on the number of workers."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -19,7 +19,7 @@ _ROW_STEPS = 1_000_000  # and of [row, step]
 
 @dataclass(frozen=True)
 class Block:
-    """Rows of one method, fund and line, by falling term."""
+    """A block holds model points of one method, fund and line, with the longest term first."""
 
     method: int
     rows: Integers
