@@ -16,7 +16,7 @@ from flows.publishing import DistributedJob
 from flows.session import Session
 from flows.stages import stages_of
 from flows.stages.stage import Context
-from models.results.products import product_facts
+from models.results.products import contract_sources, product_facts
 from models.run import Run
 from storage.output import kept_inputs
 from storage.reports.run import report
@@ -61,6 +61,7 @@ def attributes(run: Run) -> dict[str, Any]:
         "seed": settings.simulation.seed,
         "excluded": json.dumps(run.excluded, ensure_ascii=False),
         "products": json.dumps(product_facts(run), ensure_ascii=False),
+        "sources": json.dumps(contract_sources(run), ensure_ascii=False),
         **({"previous": run.previous} if run.previous else {}),
         "warnings": list(run.warnings),
         "notes": list(run.assumptions.market.notes),

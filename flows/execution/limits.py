@@ -23,7 +23,8 @@ def _numbers_in_the_results(run: Run) -> int:
     """Return how many numbers the client holds for the rows, the lines and the paths."""
     settings, book, assumptions = run.settings, run.book, run.assumptions
     paths, lines, steps = settings.simulation.paths, len(run.lines), int(assumptions.steps(book).max())
-    numbers = 100 * len(book) + 20 * lines * steps + (0 if assumptions.plain(book).all() else 4 * (lines + 3) * paths)
+    numbers = 100 * len(book) + (45 * lines + 26 * len(run.groups.cells)) * steps
+    numbers += 0 if assumptions.plain(book).all() else 4 * (lines + 3) * paths
     if hedging := settings.hedging:
         hedged = max(assumptions.real_world_paths, paths if settings.capital else 0)
         for_capital = 600 + 100 * len(settings.capital.lines) if settings.capital else 0

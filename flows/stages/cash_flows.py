@@ -17,7 +17,7 @@ from flows.stages.valuation import jobs_with_cash_flows, value_with_cash_flows
 from kernels.arrays import Flags, Floats
 from kernels.moments import BATCHES
 from models import methods
-from models.methods import simulation
+from models.methods import closed_form, simulation
 from models.montecarlo.step_sums import StepSums
 from models.policies.book import UNGROUPED, Book
 from models.projection.schedule import Schedule
@@ -39,7 +39,8 @@ class UndiscountedJob(BlockJob[StepSums]):
 
     def run(self) -> StepSums:
         """Return the block's mean amounts, discounted by the curve."""
-        return simulation.undiscounted(Schedule(self.book, self.assumptions, cash_flows=True), self.paths)
+        schedule = Schedule(self.book, self.assumptions, cash_flows=True)
+        return simulation.undiscounted(schedule, self.paths) if self.paths else closed_form.undiscounted(schedule)
 
 
 def _undiscounted_jobs(run: Run) -> list[UndiscountedJob]:
@@ -47,13 +48,14 @@ def _undiscounted_jobs(run: Run) -> list[UndiscountedJob]:
     book, assumptions, most = run.book, run.assumptions, run.assumptions.simulation.paths
     if not assumptions.random_discount:
         return []
-    wanted = max(_SMALL_WORK / assumptions.steps(book).sum(), _SHARE_OF_PATHS * most, _FEWEST_PATHS)
-    paths = min(most, 2 ** int(math.log2(wanted)))
-    blocks = sorted(row_blocks(book, assumptions, methods.VALUATION[-1:]), key=lambda block: book.line[block.rows[0]])
+    closed, *_, simulated = methods.for_valuation(assumptions)
+    blocks = sorted(row_blocks(book, assumptions, (closed, simulated)), key=lambda block: book.line[block.rows[0]])
+    steps = sum(block.steps.sum() for block in blocks if block.method)
+    paths = min(most, 2 ** int(math.log2(max(_SMALL_WORK / max(steps, 1), _SHARE_OF_PATHS * most, _FEWEST_PATHS))))
     return [
         UndiscountedJob(book, assumptions, block, some)
         for block in blocks
-        for some in path_blocks(paths, block.steps[0])
+        for some in (path_blocks(paths, block.steps[0]) if block.method else [range(0)])
     ]
 
 
@@ -92,7 +94,7 @@ def _compute(context: Context) -> list[xr.Dataset]:
     run, session, valued, present_values = context.run, context.session, context[Valuation], context[CashFlowTotals]
     amounts, paths = present_values, run.assumptions.simulation.paths
     if jobs := _undiscounted_jobs(run):
-        amounts, paths = _undiscounted(session, run, jobs), jobs[-1].paths.stop
+        amounts, paths = _undiscounted(session, run, jobs), max(job.paths.stop for job in jobs)
     parts = [
         cash_flow_results(amounts, run.groups, paths),
         run_off_results(present_values, amounts, int((~run.assumptions.plain(run.book)).sum())),

@@ -33,7 +33,7 @@ def report_parts(report: Document) -> Iterator[tuple[str, str]]:
     """Yield the title and the Markdown of a report's warnings, its headlines and each table that a terminal shows."""
     if report.warnings:
         yield "Warnings", "\n".join(f"- {escaped(warning)}" for warning in report.warnings)
-    headlines = [[headline.label, headline.value, headline.note] for headline in report.headlines]
+    headlines = [[headline.label, headline.text, headline.note] for headline in report.headlines]
     yield "Headlines", _markdown(Table(report.title, ["Figure", "", ""], headlines))
     for table in report.tables:
         if table.in_terminal:

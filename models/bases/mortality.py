@@ -220,6 +220,15 @@ class Mortality:
             skipped[rows] = np.isin(issued, select.ages[np.isnan(select.rates).all(axis=1)])
         return skipped, beyond
 
+    def select_period(self, book: Book, among: Flags) -> tuple[int, int]:
+        """Return the longest select period that applies `among` some rows, and how many of them are within theirs."""
+        years, within = 0, 0
+        for _, select, own in self._select_tables(book):
+            if (rows := own & among).any():
+                years = max(years, select.rates.shape[1])
+                within += int((book.duration[rows] < select.rates.shape[1] - ROUNDING).sum())
+        return years, within
+
     def _select_tables(self, book: Book) -> Iterator[tuple[Table, AgeRates, Flags]]:
         """Yield each table that has select rates, with those rates and the rows that use it."""
         for sex, law in enumerate(self.laws):

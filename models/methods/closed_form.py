@@ -8,6 +8,8 @@ import numpy as np
 from kernels.arrays import Floats
 from models.bases.short_rates import RandomRates
 from models.markets.base import Fund, Prices
+from models.markets.black import Black
+from models.markets.lognormal import rate_variance
 from models.methods.plain import PlainContracts
 from models.montecarlo.estimates import DETAILED_FLOWS, ON_FORWARD_PATH, BlockValue, ByYear, Tally
 from models.montecarlo.step_sums import Entry, StepSums
@@ -54,12 +56,40 @@ def _value(schedule: Schedule, laws: dict[str, Prices]) -> BlockValue:
     found = block_value(contracts, {name: Tally.exact(total) for name, total in totals.items()}, main.flows)
     if not schedule.cash_flows:
         return found
-    entries = unit_entries(contracts) | priced_entries(contracts, main)
-    by_group = (
+    return replace(found, step_sums=_step_sums(schedule, unit_entries(contracts) | priced_entries(contracts, main)))
+
+
+def _step_sums(schedule: Schedule, entries: dict[Entry, Floats]) -> StepSums:
+    """Add up amounts, given as [row, step], over the rows of each group."""
+    return StepSums.of_rows(
         StepSums.of(0, {entry: amounts[rows].sum(axis=0)[None] for entry, amounts in entries.items()}, group)
         for group, rows in schedule.groups()
     )
-    return replace(found, step_sums=StepSums.of_rows(by_group))
+
+
+def undiscounted(schedule: Schedule) -> StepSums:
+    """Return plain rows' mean cash flows under Gaussian rates, each times the curve's discount factor.
+
+    A price's plain mean exceeds its forward by the exponential of its logarithm's covariance with that of the savings
+    account. So each benefit is that factor times one whose floor and cap are divided by it.
+    """
+    timeline, rates = schedule.timeline, schedule.assumptions.rates
+    law, under_fixed_rates = ((schedule.fund.prices(timeline, given) or {})["value"] for given in (rates, None))
+    covariance = rate_variance(rates, timeline)
+    assert covariance is not None
+    if isinstance(law, Black) and isinstance(under_fixed_rates, Black):  # only such a fund may be correlated with rates
+        covariance = (covariance + law.variance - under_fixed_rates.variance) / 2
+    excess = np.exp(np.append(0, covariance))
+
+    def of_rows(some: Schedule) -> StepSums:
+        contracts, factor = PlainContracts(some), excess[: some.timeline.steps + 1]
+        for strike in (contracts.death_floor, contracts.maturity_floor, contracts.cap):
+            strike /= factor[1:]
+        entries = unit_entries(contracts) | priced_entries(contracts, present_values(contracts, law))
+        scaled = {entry: amounts * factor[1:] for entry, amounts in entries.items() if entry[1]}
+        return _step_sums(some, entries | scaled | {ACCOUNTS: entries[ACCOUNTS] * factor[:-1]})
+
+    return StepSums.of_rows(map(of_rows, schedule.pieces()))
 
 
 def on_forward_path(contracts: PlainContracts) -> dict[str, Floats]:

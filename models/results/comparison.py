@@ -9,6 +9,7 @@ import xarray as xr
 
 from models.results.labels import NUMBER, Results
 from models.studies.analysis_of_change import COMPARED, STEPS, Level, Route
+from models.studies.movement import accounts_in
 
 _ROUNDING = 1e-10  # two machines may round a sum differently
 
@@ -35,9 +36,8 @@ def comparison_results(
                 f"The {which} run's value is {stored_total:,.2f}, but this version of Thiele makes it"
                 f" {level.total:,.2f}. The difference is in the model step."
             )
-    books = [[part.book for part in parts] for parts in route.positions.values()]
-    rows = [sum(map(len, parts)) for parts in books]
-    accounts = [math.fsum(np.concatenate([[], *(book.count * book.fund_value for book in parts)])) for parts in books]
+    rows = [sum(len(part.book) for part in parts) for parts in route.positions.values()]
+    accounts = list(map(accounts_in, route.positions.values()))
     for name, sizes, units in (("rows", rows, NUMBER), ("fund_value", accounts, "currency")):
         meaning = f"{name} at the opening and the closing, and what each step between adds"
         results.add(f"{name}_change", "step", [sizes[0], *np.diff(sizes), sizes[-1]], meaning, units)

@@ -3,18 +3,20 @@
 A book's `fund` and `product` index its own run's assumptions, so rows cross between the runs by name.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from kernels.arrays import Flags, Floats, Integers
+from kernels.moments import BATCHES
 from models.assumptions import Assumptions
 from models.bases.behaviour import ProductBasis
 from models.errors import InputError
 from models.markets.base import index_name
 from models.montecarlo.estimates import Tally
-from models.policies.book import SPREAD, Book
+from models.policies.book import SPREAD, Book, Texts
 from models.run import Run
 from models.settings import Settings
 from models.time import MOST_YEARS
@@ -32,10 +34,12 @@ STEP_OF_KEY = {
     **dict.fromkeys(("mortality", "lapse", "expenses"), "assumptions"),
 }
 COMPARED = ("value", "guarantee_cost")
-_ABSENT = -1
+ABSENT = -1
 
 
 class Part(NamedTuple):
+    """Some rows, and the assumptions to value them on."""
+
     book: Book
     assumptions: Assumptions
 
@@ -46,12 +50,17 @@ class Route:
 
     positions: dict[str, list[Part]]
     warnings: list[str]
+    old_row: Integers  # of each new row, or `ABSENT`
+    in_old_funds: Book  # the new rows
 
 
 def route(old: Run, remodelled: Assumptions, aged: Assumptions, new: Run) -> Route:
-    """`remodelled` are the old assumptions under the new `[simulation]`; `aged` are those at the new date."""
-    before = _places(new.book, old.book)
-    stays, remains = before != _ABSENT, _places(old.book, new.book) != _ABSENT
+    """Return the way from the old run to the new.
+
+    `remodelled` are the old assumptions under the new `[simulation]`, and `aged` are those at the new date.
+    """
+    before = places(new.book.policy_id, old.book.policy_id)
+    stays, remains = before != ABSENT, places(old.book.policy_id, new.book.policy_id) != ABSENT
     book, aged_mortality = new.book, aged.mortality
     if aged_mortality.by_sex and not new.assumptions.mortality.by_sex:  # the new file need not give sexes
         book = replace(book, sex=np.where(stays, old.book.sex[before], book.sex))
@@ -101,7 +110,8 @@ def route(old: Run, remodelled: Assumptions, aged: Assumptions, new: Run) -> Rou
         warnings.append("No policy id is in both runs, so the whole book counts as exits and new business.")
     if new.settings.valuation_date < old.settings.valuation_date:
         warnings.append("The new run's valuation date is before the old run's; are the folders in the right order?")
-    return Route({step: [part for part in parts if len(part.book)] for step, parts in positions.items()}, warnings)
+    positions = {step: [part for part in parts if len(part.book)] for step, parts in positions.items()}
+    return Route(positions, warnings, before, in_old_funds)
 
 
 def _part(book: Book, assumptions: Assumptions, **changes: Any) -> Part:
@@ -115,14 +125,14 @@ def _outlast_scenarios(book: Book, assumptions: Assumptions) -> Flags:
     return assumptions.steps(book) > np.round(end * assumptions.simulation.steps_per_year, 1)
 
 
-def _places(book: Book, among: Book) -> Integers:
-    """Each row's place in the other book, by id."""
-    places = {policy_id: place for place, policy_id in enumerate(among.policy_id.tolist())}
-    return np.array([places.get(policy_id, _ABSENT) for policy_id in book.policy_id.tolist()], np.int64)
+def places(ids: Texts, among: Texts) -> Integers:
+    """Return each policy id's place among others, or `ABSENT`."""
+    known = {policy_id: place for place, policy_id in enumerate(among.tolist())}
+    return np.array([known.get(policy_id, ABSENT) for policy_id in ids.tolist()], np.int64)
 
 
 def _in_old_funds(book: Book, new: Run, old: Run, before: Integers) -> tuple[Book, Flags]:
-    """The new rows, indexing the old market, and which of them it has every fund of. The others hold what they held."""
+    """Return the new rows, indexing the old market, and which of them it has every fund of. Others keep their funds."""
     old_names, new_names = (run.assumptions.market.fund_names for run in (old, new))
     same = np.equal.outer(np.array(new_names, object), np.array(old_names, object))  # [new fund, old fund]
     if same.size == 1:
@@ -141,7 +151,7 @@ def _in_old_funds(book: Book, new: Run, old: Run, before: Integers) -> tuple[Boo
 def _on_old_bases(
     book: Book, new: Run, old: Run, old_bases: tuple[ProductBasis, ...], before: Integers
 ) -> tuple[Book, tuple[ProductBasis, ...]]:
-    """The new rows, indexing products with the new contracts but the old lapses, expenses and mortality.
+    """Return the new rows, indexing products with the new contracts but the old lapses, expenses and mortality.
 
     A row in force keeps its own old product's if either run lacks the other's name for it. A new row of a product that
     the old run lacks has that product's own, or else the old run's common ones.
@@ -155,14 +165,14 @@ def _on_old_bases(
 
     def basis(product: int, old_product: int) -> ProductBasis:
         name = new_names[product]
-        if name in shared and (old_product == _ABSENT or old_names[old_product] in shared):
+        if name in shared and (old_product == ABSENT or old_names[old_product] in shared):
             old_product = old_names.index(name)
-        earlier = fresh[product] if old_product == _ABSENT else old_bases[old_product]
+        earlier = fresh[product] if old_product == ABSENT else old_bases[old_product]
         return replace(earlier, contract=fresh[product].contract)
 
-    was = np.where(before == _ABSENT, _ABSENT, old.book.product[before])
+    was = np.where(before == ABSENT, ABSENT, old.book.product[before])
     # The new products come first and in order, so that a book with none renamed is left as it is.
-    bases, product = [basis(number, _ABSENT) for number in range(len(new_names))], book.product.copy()
+    bases, product = [basis(number, ABSENT) for number in range(len(new_names))], book.product.copy()
     for now, then in np.unique([book.product, was], axis=1).T:
         if (own := basis(now, then)) != bases[now] or own.mortality is not bases[now].mortality:
             product[(book.product == now) & (was == then)] = len(bases)
@@ -182,7 +192,19 @@ class Level:
     deviations: Floats  # [batch]: their squares add up to the total's variance
 
     @classmethod
+    def exact(cls, total: float) -> Self:
+        """Return a total that has no sampling error."""
+        return cls(float(total), np.empty(0))
+
+    @classmethod
+    def weighted(cls, valuation: Valuation, weights: Floats) -> Self:
+        """Return the sum of the rows' values, each times its weight."""
+        total, *left_out = weights @ valuation.value_by_row
+        return cls(float(total), np.subtract(total, left_out) * math.sqrt((BATCHES - 1) / BATCHES))
+
+    @classmethod
     def of(cls, valuation: Valuation, figure: str) -> Self:
+        """Return a valuation's total of one figure."""
         found = valuation.figures[figure]
         by_path = found.by_path
         deviations = Tally.of(by_path[None]).deviations[0] if len(by_path) else by_path
@@ -196,11 +218,15 @@ class Level:
         return Level(self.total + other.total, deviations)
 
     def __sub__(self, other: "Level") -> "Level":
-        return self + Level(-other.total, -other.deviations)
+        return self + other * -1
+
+    def __mul__(self, factor: float) -> "Level":
+        return Level(self.total * factor, self.deviations * factor)
 
     @property
     def error(self) -> float:
+        """Return the total's standard error."""
         return float(np.linalg.norm(self.deviations))
 
 
-NOTHING = Level(0.0, np.empty(0))
+NOTHING = Level.exact(0)

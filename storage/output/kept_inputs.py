@@ -6,7 +6,7 @@ They are one ZIP archive, stored as an array of bytes. The store compresses it, 
 import io
 import json
 import zipfile
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import Any, Self
@@ -83,10 +83,10 @@ class KeptInputs:
         inputs.files |= self.files
         return inputs
 
-    def valuation(self, **changes: Any) -> Run:
-        """Return the run again, with `changes`, less its later stages and the files that only they need."""
+    def valuation(self, stages: Collection[str] = (), **changes: Any) -> Run:
+        """Return the run again, with `changes`, less any later stage but `stages`, and files that only those need."""
         document = self.settings.changed(**changes).model_dump(by_alias=True, exclude_none=True)
-        needed = {key: value for key, value in document.items() if key in STEP_OF_KEY}
+        needed = {key: value for key, value in document.items() if key in STEP_OF_KEY or key in stages}
         needed["report"] = {"group_by": self.settings.group_by}  # or else those columns could be taken for faults
         try:
             run = run_of(needed, Path("its settings"), self.inputs())

@@ -86,9 +86,9 @@ def _hedge_section(results: xr.Dataset) -> Section:
     ]
     term = counted(round(float(results["term"]), 2), "year")
     headlines = [
-        Headline("Price of one savings unit", str(fixed(cost, 3)), f"due in {term}; the risk-neutral price is 1"),
+        Headline("Price of one savings unit", fixed(cost, 3), f"due in {term}; the risk-neutral price is 1"),
         *(
-            Headline(f"Hedge with {words}", str(fixed(finals[name], 3)), "at the end, when 1 was owed")
+            Headline(f"Hedge with {words}", fixed(finals[name], 3), "at the end, when 1 was owed")
             for name, (words, _) in _HEDGES.items()
         ),
     ]

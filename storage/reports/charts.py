@@ -11,6 +11,7 @@ from storage.reports.formats import one_line
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, SubFigure
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -18,6 +19,7 @@ SKY, PURPLE, YELLOW = "#56B4E9", "#CC79A7", "#F0E442"
 COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PURPLE, YELLOW)
 INK, GREY, PALE = "#1c2733", "#66727f", "#dfe4e9"
 
+_WIDE, _NARROW = 9.0, 3.9  # inches
 _NO_METADATA = dict.fromkeys(("Date", "Creator", "Format", "Type"))
 _STYLE = {
     "svg.fonttype": "none",
@@ -48,23 +50,30 @@ _STYLE = {
 }
 
 
-def svg(picture: Picture) -> str:
-    """Draw a picture in the house style and return it as an SVG element to embed in a page."""
+def svg(picture: Picture, narrow: bool = False) -> str:
+    """Draw a picture in the house style, for a wide page or a `narrow` one, and return it as an SVG element."""
     import matplotlib.style
     from cycler import cycler
     from matplotlib.backends.backend_svg import FigureCanvasSVG
     from matplotlib.figure import Figure
 
     # The salt keeps ids apart between the pictures of one page, and the same from run to run.
-    own = {"svg.hashsalt": picture.title, "axes.prop_cycle": cycler(color=COLOURS)}
+    own = {"svg.hashsalt": f"{picture.title} {narrow}", "axes.prop_cycle": cycler(color=COLOURS)}
     with matplotlib.style.context(["default", _STYLE | own]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the reader's browser draws the text, in its own fonts
-        figure = Figure(figsize=(9, picture.height), layout="constrained")
+        figure = Figure(
+            figsize=(_NARROW, picture.narrow_height) if narrow else (_WIDE, picture.height), layout="constrained"
+        )
         picture.draw(figure)
         drawn = io.StringIO()
         FigureCanvasSVG(figure).print_svg(drawn, metadata=_NO_METADATA)  # `savefig` would draw it twice
     text = drawn.getvalue()
     return re.sub(r'<g id="[^"]*"', "<g", text[text.index("<svg") :])
+
+
+def is_narrow(canvas: "Figure | SubFigure") -> bool:
+    """Return whether a picture is being drawn for a phone's width."""
+    return canvas.figure.get_figwidth() < _WIDE
 
 
 def with_commas(axes: "Axes", which: str = "y") -> None:
@@ -88,11 +97,16 @@ def sideways(axes: "Axes") -> None:
     axes.grid(axis="y", visible=False)
     axes.tick_params(axis="y", labelcolor=INK, length=0)
     with_commas(axes, "x")
+    if is_narrow(axes.figure):
+        axes.locator_params(axis="x", nbins=3)
 
 
 def legend_above(axes: "Axes") -> None:
     """Put the legend in a row above the axes."""
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, handlelength=1.2, borderaxespad=0.2, borderpad=0.1)
+    columns = 2 if is_narrow(axes.figure) else 6
+    axes.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, handlelength=1.2, borderaxespad=0.2, borderpad=0.1
+    )
 
 
 def label(users_text: str, longest: int = 28) -> str:

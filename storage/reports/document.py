@@ -18,6 +18,7 @@ class Number:
     standard_error: float = 0.0
     scale: float = 1.0  # the texts show the value and its error divided by this
     suffix: str = ""
+    prefix: str = ""  # a currency, with which `text` starts
 
     def __str__(self) -> str:
         return f"{self.text} ± {self.error}" if self.error else self.text
@@ -73,9 +74,19 @@ class Picture:
     draw: Callable[["Figure"], None]
     caption: str  # how to read it
     height: float = 3.0  # inches, at a width of 9
+    narrow_height: float = 0.0  # if given, it is drawn again for a phone's width; or else a phone scrolls it
 
 
-Part = Text | Points | Table | Picture
+@dataclass(frozen=True)
+class Source:
+    """A `Source` is a file of code, shown as it was written."""
+
+    kind: ClassVar[str] = "source"
+    title: str
+    text: str
+
+
+Part = Text | Points | Table | Picture | Source
 
 
 @dataclass(frozen=True)
@@ -83,8 +94,17 @@ class Headline:
     """A `Headline` is one key figure for the report's first screen."""
 
     label: str
-    value: str
+    value: Cell
     note: str = ""
+    key: str = ""  # of the figure in summary.json, by which an earlier run's is found
+    previous: Number | None = None
+    highest: Number | None = None  # if `value` is the low end of a range
+
+    @property
+    def text(self) -> str:
+        """Return the figure, or the range, as a page shows it."""
+        text = self.value if isinstance(self.value, str) else self.value.text
+        return f"{text} to {self.highest.text.removeprefix(self.highest.prefix)}" if self.highest else text
 
 
 @dataclass(frozen=True)
@@ -103,6 +123,7 @@ class Section:
     parts: Sequence[Part]
     headlines: Sequence[Headline] = ()  # shown on the report's first screen
     verdict: Verdict | None = None  # also shown on the first screen
+    findings: Sequence[str] = ()  # plain sentences for it too
 
 
 @dataclass(frozen=True)
@@ -113,6 +134,12 @@ class Document:
     subtitle: str
     sections: Sequence[Section]
     warnings: Sequence[str] = ()
+    previous_date: str = ""  # of the headlines' earlier figures, in words
+
+    @property
+    def findings(self) -> list[str]:
+        """Return the findings of all sections, in order."""
+        return [finding for section in self.sections for finding in section.findings]
 
     @property
     def headlines(self) -> list[Headline]:

@@ -82,20 +82,24 @@ class Money:
     scale: float = 1.0
     unit: str = "currency units"
     decimals: int = 0
+    currency: str | None = None
 
     @classmethod
-    def suited_to(cls, largest: SupportsFloat) -> Self:
+    def suited_to(cls, largest: SupportsFloat, currency: str | None = None) -> Self:
         """Return the unit and decimals that show the largest amount with about five significant digits."""
         size = abs(float(largest))
         scale = next((scale for scale in _UNITS if size >= max(10 * scale, 1e6)), 1.0)
         digits = math.floor(math.log10(size / scale)) + 1 if size else 6
-        return cls(scale, _UNITS.get(scale, cls.unit), min(max(5 - digits, 0), 4))
+        unit = " of ".join(filter(None, (_UNITS.get(scale), currency))) or cls.unit
+        return cls(scale, unit, min(max(5 - digits, 0), 4), currency)
 
-    def in_currency(self, currency: str | None) -> Self:
-        """Return this format with the currency, if the run names one, in its unit."""
-        if currency is None:
-            return self
-        return replace(self, unit=currency if self.scale == 1 else f"{self.unit} of {currency}")
+    def headline(self, value: SupportsFloat, error: SupportsFloat = 0, size: SupportsFloat | None = None) -> Number:
+        """Format an amount as `short` does, after the book's currency if it has one."""
+        number = self.short(value, error, size)
+        if not (self.currency and math.isfinite(number.value)):
+            return number
+        prefix = f"{self.currency}\u00a0"
+        return replace(number, text=prefix + number.text, prefix=prefix)
 
     @property
     def axis_label(self) -> str:
@@ -111,9 +115,9 @@ class Money:
         return self(*figure(results, name, **labels))
 
     @staticmethod
-    def short(value: SupportsFloat, error: SupportsFloat = 0) -> Number:
-        """Format an amount to about four digits with its own unit, such as "12.35 m", for a headline or a sentence."""
-        size = abs(float(value))
+    def short(value: SupportsFloat, error: SupportsFloat = 0, size: SupportsFloat | None = None) -> Number:
+        """Format an amount to about four digits with its own unit, such as "12.35 m", or with that of a `size`."""
+        size = abs(float(value if size is None else size))
         scale = next((scale for scale in _SUFFIXES if size >= scale), 1.0)
         digits = math.floor(math.log10(size / scale)) + 1 if size >= 1e-6 else 4
         return fixed(value, min(max(4 - digits, 0), 4), error, scale=scale, suffix=_SUFFIXES.get(scale, ""))

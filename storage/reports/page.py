@@ -27,6 +27,6 @@ def _rendered(template: str, document: Document) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters["svg"] = lambda picture: Markup(charts.svg(picture))  # Matplotlib escapes the text inside
+    templates.filters["svg"] = lambda *arguments: Markup(charts.svg(*arguments))  # Matplotlib escapes its text
     templates.tests["a_number"] = lambda cell: isinstance(cell, Number)
     return templates.get_template(template).render(document=document)

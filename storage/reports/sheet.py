@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import NDArray
@@ -115,12 +116,19 @@ def _error_cell(cell: Cell) -> Cell:
 
 def _excel_value_and_format(number: Number) -> tuple[float, str]:
     """Return a number's unrounded value in the page's unit, and the Excel format that shows it as the page does."""
+    if number.prefix:
+        value, pattern = _excel_value_and_format(
+            replace(number, text=number.text.removeprefix(number.prefix), prefix="")
+        )
+        return value, "".join(f"\\{letter}" for letter in number.prefix) + pattern
     decimals = re.findall(r"\.(\d+)", number.text)
     pattern = "#,##0" + ("." + "0" * len(decimals[0]) if decimals else "")
     if not number.suffix and "e" in number.text:
         return number.value, pattern.removeprefix("#,##") + "E+00"
     if number.suffix == "%":
         return number.value / number.scale / 100, f"{pattern}%"
-    if number.suffix:  # each cell has its own unit, so keep the amount whole and let commas scale what is shown
+    if (
+        number.suffix and number.scale > 1
+    ):  # each cell has its own unit, so keep the amount whole and let commas scale what is shown
         return number.value, pattern + "," * round(math.log10(number.scale) / 3) + f'"{number.suffix}"'
     return number.value / number.scale, pattern

@@ -1,6 +1,7 @@
 """This module writes the report of a sweep, which shows the main figures against each swept key."""
 
 import itertools
+import json
 import math
 from dataclasses import dataclass
 from functools import partial
@@ -24,9 +25,10 @@ from storage.reports.document import (
     Text,
     Verdict,
 )
-from storage.reports.formats import Money, counted, listed, percent
+from storage.reports.formats import Money, counted, listed, long_date, percent
 from storage.reports.sections import basis
 from storage.reports.stored import labels
+from storage.reports.swept_keys import SweptKey
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,7 +61,10 @@ class _SweptFigure:
 def report(results: xr.Dataset) -> Document:
     """Return the report of a sweep: a section for each swept key, the whole grid, and the basis."""
     keys: list[str] = results.attrs["swept"]
-    money = Money.suited_to(max(float(results["fund_value"].max()), float(abs(results["total_value"]).max())))
+    settings = json.loads(results.attrs.get("first_point", "{}"))
+    swept = {key: SweptKey.of(results, key, settings) for key in keys}
+    largest = max(float(results["fund_value"].max()), float(abs(results["total_value"]).max()))
+    money = Money.suited_to(largest, settings.get("currency"))
     figures = _varying_figures(results, money)
     points = math.prod(results.sizes[key] for key in keys)
     lead = (
@@ -73,21 +78,31 @@ def report(results: xr.Dataset) -> Document:
         places = itertools.product(*(range(results.sizes[key]) for key in keys))
         every = [dict(zip(keys, place, strict=True)) for place in places]
         overview.append(
-            _points_table(f"Every point, in {money.unit}", results, keys, every, figures, in_terminal=False)
+            _points_table(f"Every point, in {money.unit}", list(swept.values()), every, figures, in_terminal=False)
         )
     notes = [Points("Methods", results.attrs["notes"])] if results.attrs["notes"] else []
     headlines = [_range_headline(figure) for figure in figures if figure.value.count()]
     failures = _failed_points(results)
     return Document(
-        f"Sweep of {counted(points, 'point')}",
-        " · ".join([results.attrs["name"], *(f"{key} ({results.sizes[key]})" for key in keys)]),
+        f"Sweep of {counted(points, 'point')}{_dates(results)}",
+        " · ".join(
+            [results.attrs["name"], *(f"{key.title} ({counted(len(key.values), 'value')})" for key in swept.values())]
+        ),
         [
-            *(_key_section(key, results, figures, money) for key in keys),
+            *(_key_section(key, swept, figures, money) for key in swept.values()),
             Section("The grid", overview, headlines, _verdict(failures, points)),
             Section("Basis", [*notes, basis.inputs(results)]),
         ],
         [*(_failure_warning(test, where) for test, where in failures.items()), *results.attrs["warnings"]],
     )
+
+
+def _dates(results: xr.Dataset) -> str:
+    """Return the valuation date as the end of a title, or the first and the last if it is swept."""
+    if date := results.attrs.get("valuation_date"):
+        return f" at {long_date(date)}"
+    dates = sorted(labels(results, "valuation_date")) if "valuation_date" in results.dims else []
+    return f" from {long_date(dates[0][:10])} to {long_date(dates[-1][:10])}" if dates else ""
 
 
 def _failed_points(results: xr.Dataset) -> dict[str, list[str]]:
@@ -147,68 +162,67 @@ def _varying_figures(results: xr.Dataset, money: Money) -> list[_SweptFigure]:
 
 def _range_headline(figure: _SweptFigure) -> Headline:
     """Return a headline with the figure's lowest and highest values on the grid."""
-    shown = Money.short if figure.money else percent
-    lowest, highest = (shown(float(end)).text for end in (figure.value.min(), figure.value.max()))
-    if lowest.split()[1:] == highest.split()[1:]:  # one unit for both keeps it to a line
-        lowest = lowest.split()[0]
-    return Headline(figure.name, f"{lowest} to {highest}", "lowest and highest on the grid")
+    ends = float(figure.value.min()), float(figure.value.max())
+    size = max(map(abs, ends))  # so that both have one unit
+    lowest, highest = (figure.money.headline(end, size=size) if figure.money else percent(end) for end in ends)
+    return Headline(figure.name, lowest, "lowest and highest on the grid", highest=highest)
 
 
-def _key_section(key: str, results: xr.Dataset, figures: list[_SweptFigure], money: Money) -> Section:
+def _key_section(key: SweptKey, swept: dict[str, SweptKey], figures: list[_SweptFigure], money: Money) -> Section:
     """Return the section that shows the figures against one key, with the other keys held at their middle values."""
-    held = {other: (results.sizes[other] - 1) // 2 for other in results.attrs["swept"] if other != key}
-    others = listed([f"{other} = {labels(results, other)[place]}" for other, place in held.items()])
-    caption = "Bars reach two standard errors each way."
+    held = {name: (len(other.values) - 1) // 2 for name, other in swept.items() if other is not key}
+    others = listed([f"{_in_a_sentence(swept[name].title)} at {swept[name].values[at]}" for name, at in held.items()])
+    caption = f"Bars reach two standard errors each way. In the run file this is {key.key}."
     if held:
         caption = f"The line holds {others}, and the shading spans all other points. {caption}"
     draw = partial(_draw_panels, key=key, held=held, figures=figures)
-    rows = np.unique(np.linspace(0, results.sizes[key] - 1, _MOST_ROWS).round().astype(int))
-    title = f"By {key}{f', with {others}' if held else ''}, in {money.unit}"
+    rows = np.unique(np.linspace(0, len(key.values) - 1, _MOST_ROWS).round().astype(int))
+    name = _in_a_sentence(key.title)
+    title = f"By {name}{f', with {others}' if held else ''}, in {money.unit}"
+    heights = 2.5 * math.ceil(len(figures) / _MOST_COLUMNS), 0.3 + 1.9 * len(figures)
     return Section(
-        key,
+        key.title,
         [
-            Picture(f"Against {key}", draw, caption, 2.5 * math.ceil(len(figures) / _MOST_COLUMNS)),
-            _points_table(title, results, [key], [held | {key: int(row)} for row in rows], figures, in_terminal=True),
+            Picture(f"Against {name}", draw, caption, *heights),
+            _points_table(title, [key], [held | {key.key: int(row)} for row in rows], figures, in_terminal=True),
         ],
     )
 
 
+def _in_a_sentence(title: str) -> str:
+    return title[:1].lower() + title[1:]
+
+
 def _points_table(
-    title: str,
-    results: xr.Dataset,
-    keys: list[str],
-    places: list[_Point],
-    figures: list[_SweptFigure],
-    *,
-    in_terminal: bool,
+    title: str, keys: list[SweptKey], places: list[_Point], figures: list[_SweptFigure], *, in_terminal: bool
 ) -> Table:
     """Return a table with a row of figures for each of these points."""
-    names = {key: labels(results, key) for key in keys}
     rows: list[list[Cell]] = [
-        [*(names[key][where[key]] for key in keys), *(figure.at(where) for figure in figures)] for where in places
+        [*(key.values[where[key.key]] for key in keys), *(figure.at(where) for figure in figures)] for where in places
     ]
-    some = len(rows) < math.prod(map(len, names.values()))
+    some = len(rows) < math.prod(len(key.values) for key in keys)
     note = "These are some of the key's values; the store and the summary have all." if some else ""
-    return Table(title, [*keys, *(figure.name for figure in figures)], rows, note, in_terminal=in_terminal)
+    headers = [*(key.title for key in keys), *(figure.name for figure in figures)]
+    return Table(title, headers, rows, note, in_terminal=in_terminal)
 
 
-def _draw_panels(canvas: "Figure", key: str, held: _Point, figures: list[_SweptFigure]) -> None:
+def _draw_panels(canvas: "Figure", key: SweptKey, held: _Point, figures: list[_SweptFigure]) -> None:
     """Plot each figure against the swept key, in a panel of its own."""
-    rows = math.ceil(len(figures) / _MOST_COLUMNS)
+    rows = len(figures) if charts.is_narrow(canvas) else math.ceil(len(figures) / _MOST_COLUMNS)
     for place, figure in enumerate(figures, 1):
         _draw_panel(canvas.add_subplot(rows, math.ceil(len(figures) / rows), place), key, held, figure)
-    canvas.supxlabel(charts.label(key, 80), fontsize="medium")
+    canvas.supxlabel(charts.label(key.title, 48), fontsize="medium")
 
 
-def _draw_panel(axes: "Axes", key: str, held: _Point, figure: _SweptFigure) -> None:
+def _draw_panel(axes: "Axes", key: SweptKey, held: _Point, figure: _SweptFigure) -> None:
     """Plot one figure against the swept key with error bars, shading its range over the other keys."""
     scale = figure.money.scale if figure.money else 1
-    swept = figure.value[key].values
+    swept = figure.value[key.key].values
     numeric = swept.dtype.kind in "iuf"
     order = np.argsort(swept) if numeric else np.arange(len(swept))
     along = swept[order] if numeric else order
-    value = figure.value[{key: order}]
-    error = figure.error[{key: order}]
+    value = figure.value[{key.key: order}]
+    error = figure.error[{key.key: order}]
     if held:
         lowest = value.min(list(held)) / scale
         highest = value.max(list(held)) / scale
@@ -221,6 +235,6 @@ def _draw_panel(axes: "Axes", key: str, held: _Point, figure: _SweptFigure) -> N
         axes.locator_params(axis="x", nbins=_MOST_TICKS - 1)
         if len(along) <= _MOST_TICKS and np.all(np.diff(along) > np.ptp(along) / (_MOST_TICKS + 1)):
             axes.set_xticks(along)
-        charts.with_commas(axes, "x")
+        (charts.in_percent if key.is_rate else charts.with_commas)(axes, "x")
     else:
         axes.set_xticks(along, [charts.label(str(text), 16) for text in swept], rotation=20, ha="right")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pyarrow import parquet
 from xlsxwriter import Workbook
 
-from storage.reports.document import Document, Table
+from storage.reports.document import Cell, Document, Table
 from storage.reports.sheet import QUIET, TITLE, Sheet
 from storage.reports.stored import labels
 
@@ -83,5 +83,15 @@ def _write_summary(sheet: Sheet, document: Document, notes: list[str]) -> None:
     if document.warnings:
         sheet.lines(["Before you rely on these figures"], TITLE)
         sheet.lines([*document.warnings, ""], {})
-    if rows := [[headline.label, headline.value, headline.note] for headline in document.headlines]:
-        sheet.table(Table("Headlines", ["Figure", "Reads", "Note"], rows))
+    if document.findings:
+        sheet.lines([*document.findings, ""], {})
+    if headlines := document.headlines:
+        columns: dict[str, list[Cell]] = {
+            "Figure": [headline.label for headline in headlines],
+            "Value": [headline.value for headline in headlines],
+            "Highest": [headline.highest or "" for headline in headlines],
+            f"At {document.previous_date}": [headline.previous or "" for headline in headlines],
+            "Note": [headline.note for headline in headlines],
+        }
+        filled = {header: cells for header, cells in columns.items() if any(cells)}
+        sheet.table(Table("Headlines", list(filled), list(zip(*filled.values(), strict=True))))

@@ -186,7 +186,7 @@ def test_a_spread_account_keeps_its_funds_by_name(read):
 
     old, funds = spread({"bold": BOLD, "calm": CALM}, [0.5, 0.5]), {"x": BOLD, "calm": CALM, "bold": BOLD}
     for mix, in_force in (([0, 0.2, 0.8], [0.8, 0.2]), ([0.1, 0.1, 0.8], [0.5, 0.5])):
-        way = route(old, old.assumptions, old.assumptions.mortality, spread(funds, mix))
+        way = route(old, old.assumptions, old.assumptions, spread(funds, mix))
         assert way.positions["in_force"][0].book.mix.tolist() == [in_force]
 
 

@@ -16,7 +16,7 @@ from storage.output import folder, kept_inputs
 from storage.readers.config.sweep_file import SweepFile, read_sweep, sweep_of
 from storage.scratch import scratch_folder
 from thiele._api import notebook
-from thiele._api.arguments import Location, RunLike, path_of, python_errors, run_of, source_of
+from thiele._api.arguments import Location, RunLike, TableLike, path_of, python_errors, run_of, source_of, table_of
 from thiele._api.execution import options_of, results_of
 
 if TYPE_CHECKING:
@@ -146,6 +146,7 @@ def compare(
     new: Location,
     out: Location | None = None,
     *,
+    exits: "TableLike | None" = None,
     workers: int | None = None,
     scheduler: str | None = None,
     client: "Client | None" = None,
@@ -154,7 +155,8 @@ def compare(
 ) -> xr.Dataset:
     """Explain the change in value between the runs in two output folders, by revaluing step by step.
 
-    The other arguments are as for `run`.
+    `exits` is a table of `policy_id`, `cause` and optionally `count`, which divides the experience by cause. The other
+    arguments are as for `run`.
 
     >>> _ = thiele.run(settings | {"rates": {"flat": 0.02}}, out="lower")
     >>> change = thiele.compare("base", "lower")
@@ -163,7 +165,10 @@ def compare(
     """
     from flows.studies.analysis_of_change import computation
 
-    job = computation(path_of(old, "old"), path_of(new, "new"), None if out is None else path_of(out, "out"))
+    folder = None if out is None else path_of(out, "out")
+    job = computation(
+        path_of(old, "old"), path_of(new, "new"), folder, None if exits is None else table_of(exits, "exits")
+    )
     return results_of(job, out, options_of(workers, scheduler, client, track=track, overwrite=overwrite))
 
 

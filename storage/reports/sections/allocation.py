@@ -36,7 +36,7 @@ def section(results: xr.Dataset) -> Section | None:
         "Assets are in order of their cost to manage, the cheapest first.",
         height=1 + 0.4 * results.sizes["candidate"],
     )
-    headline = Headline("Portfolio moved", shift.text, "by counting management costs twice")
+    headline = Headline("Portfolio moved", shift, "by counting management costs twice")
     return Section("Choice of assets", [Text(lead), picture, _assets_table(results)], [headline])
 
 

@@ -54,11 +54,11 @@ def _headlines(name: str, sheet: xr.Dataset) -> list[Headline]:
     """Return one balance sheet's headlines: its correction and, if it has one, its corrected solvency ratio."""
     name = charts.label(name)
     size = f"{share(sheet['correction'], sheet['investments'])} of investments"
-    headlines = [Headline(f"Counted twice: {name}", Money.short(sheet["correction"]).text, size)]
+    headlines = [Headline(f"Counted twice: {name}", Money.short(sheet["correction"]), size)]
     if sheet["ratio_corrected"].notnull():
         corrected = percent(sheet["ratio_corrected"], 0)
         filed = percent(sheet["ratio"], 0)
-        headlines.append(Headline(f"Corrected ratio: {name}", corrected.text, f"{filed} as filed"))
+        headlines.append(Headline(f"Corrected ratio: {name}", corrected, f"{filed} as filed"))
     return headlines
 
 

@@ -23,9 +23,10 @@ _HEDGING_METHODS = {
 
 
 def section(results: xr.Dataset, money: Money) -> Section:
+    """Return the section that lists all that the figures rest on."""
     methods = Points("Methods", list(_methods(results)))
     tables = assumptions.table(results), *products.tables(results), _market(results)
-    return Section("Basis", [*tables, methods, inputs(results)])
+    return Section("Basis", [*tables, methods, inputs(results), *products.sources(results)])
 
 
 def _market(results: xr.Dataset) -> Table:
@@ -58,7 +59,7 @@ def _option_terms(assets: dict[str, dict[str, Any]]) -> Iterator[str]:
 
 def _methods(results: xr.Dataset) -> Iterator[str]:
     used = Counter(results["valuation_method"].values)
-    yield "Valued: " + listed([f"{counted(rows, 'row')} by {method}" for method, rows in used.items()]) + "."
+    yield "Valued: " + listed([f"{counted(rows, 'model point')} by {method}" for method, rows in used.items()]) + "."
     yield "A figure after ± is a Monte Carlo standard error. It measures sampling alone, not the assumptions."
     if "certainty equivalent" in used:
         yield (
@@ -71,17 +72,18 @@ def _methods(results: xr.Dataset) -> Iterator[str]:
             " they come from a file, each batch's paths are spread evenly, as scrambled Sobol points."
         )
     if "simulation" in used:
-        yield "Large books are simulated in single precision, in the rows where that is far below the sampling error."
+        yield "Large books are simulated in single precision, wherever its rounding is far below the sampling error."
     yield (
         "Values use expected numbers of lives. Expenses and premiums fall at a step's start, and benefits at its end,"
         " unless a product's own contract says otherwise."
     )
     if "hedging_method" in results:
         for method, rows in Counter(results["hedging_method"].values).items():
-            yield f"Hedged, {counted(rows, 'row')}: {_HEDGING_METHODS[method]} Payments along each path are exact."
+            size = counted(rows, "model point")
+            yield f"Hedged, {size}: {_HEDGING_METHODS[method]} Payments along each path are exact."
     yield from results.attrs["notes"]
     if excluded := json.loads(results.attrs["excluded"]):
-        products = listed([f"{counted(rows, 'row')} of {name}" for name, rows in excluded.items()])
+        products = listed([f"{counted(rows, 'model point')} of {name}" for name, rows in excluded.items()])
         yield f"Excluded from every figure: {products}."
 
 

@@ -79,7 +79,7 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
         title = "Standard deviation of cost per contract, as the book grows"
         parts.append(Picture(title, lambda canvas: _draw_pooling(canvas, results), caption, height))
     label = f"Ruin probability, {best} strategy"
-    headline = Headline(label, percent(probability).text, f"on working capital of {initial}")
+    headline = Headline(label, percent(probability), f"on working capital of {initial}")
     return Section("Working capital", parts, [headline])
 
 

@@ -125,7 +125,7 @@ def _draw_deflated_prices(canvas: "Figure", results: xr.Dataset, places: list[in
 
 def _leakage_parts(results: xr.Dataset) -> Iterator[Part]:
     """Yield the leakage test's table, which sets the sources of money against its uses."""
-    money = Money.suited_to(results["leakage_amount"].max())
+    money = Money.suited_to(results["leakage_amount"].max(), settings_of(results).get("currency"))
     rows: list[list[Cell]] = []
     for item in labels(results, "leakage_item"):
         amount = money.of(results, "leakage_amount", leakage_item=item)

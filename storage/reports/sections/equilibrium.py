@@ -45,7 +45,7 @@ def section(results: xr.Dataset) -> Section | None:
             _valuations_table(results),
             _payoffs_table(results, given),
         ],
-        [Headline("Price with costs", _per_unit(results, price).text, f"{_per_unit(results, price_without)} without")],
+        [Headline("Price with costs", _per_unit(results, price), f"{_per_unit(results, price_without)} without")],
     )
 
 

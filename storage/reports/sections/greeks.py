@@ -7,7 +7,7 @@ import xarray as xr
 
 from storage.reports.document import Cell, Part, Section, Table, Text
 from storage.reports.formats import Money, count
-from storage.reports.stored import figure, labels
+from storage.reports.stored import figure, labels, settings_of
 
 _METHODS = {
     "closed form": "small moves of an exact formula",
@@ -38,7 +38,10 @@ def _by_line(results: xr.Dataset) -> Table:
     }
     scales = {"rho": _ONE_PERCENT, "vega": _ONE_PERCENT, "gamma": _HALF_ITS_SQUARE}
     columns |= {name.capitalize(): (name, scale, {}) for name, scale in scales.items() if name in results}
-    money = Money.suited_to(_ONE_PERCENT * max(abs(results[f"line_{name}"]).max() for name in ("delta", "rho")))
+    money = Money.suited_to(
+        _ONE_PERCENT * max(abs(results[f"line_{name}"]).max() for name in ("delta", "rho")),
+        settings_of(results).get("currency"),
+    )
 
     def cells(prefix: str, **line: Hashable) -> list[Cell]:
         return [
@@ -59,7 +62,9 @@ def _by_key_rate(results: xr.Dataset) -> Table:
     """Return a table of the book's key-rate rhos."""
     rhos = {f"{years:g}": figure(results, "key_rho", key_rate=years) for years in results["key_rate"].values}
     rhos["All"] = figure(results, "rho")
-    money = Money.suited_to(_ONE_PERCENT * max(abs(rho) for rho, _ in rhos.values()))
+    money = Money.suited_to(
+        _ONE_PERCENT * max(abs(rho) for rho, _ in rhos.values()), settings_of(results).get("currency")
+    )
     rows: list[list[Cell]] = [[key, money(rho / 100, error / 100)] for key, (rho, error) in rhos.items()]
     note = "The spot rate at the key rate rises by one point, and the rise falls in a line to 0 at its neighbours."
     headers = ["Key rate, years", "The best estimate rises by"]

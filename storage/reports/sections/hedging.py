@@ -46,7 +46,7 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
     measure = "value_at_risk" if benchmarked else "expected_shortfall"
     tail = {name: figure(results, f"cost_{measure}", strategy=name)[0] for name in labels(results, "strategy")}
     best = least(results, f"cost_{measure}")
-    worst = money.short(tail[best])
+    worst = money.headline(tail[best])
     lead = (
         "A strategy's cost is all that the book pays out, less what the strategy gains and less today's value,"
         f" {'in units of the benchmark' if benchmarked else 'discounted'}. A loss is positive. Over"
@@ -74,7 +74,20 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
         parts += [_lines_alone(results, money), _histograms_by_line(results, money), _euler_shares(results, money)]
     if "hedge_in_asset" in results and "delta" not in results:  # or else it stands with the Greeks
         parts.append(_todays_hedge(results, money))
-    return Section("Hedging", parts, [Headline(f"{_MEASURES[measure]}, {best} strategy", worst.text, note)])
+    headline = Headline(f"{_MEASURES[measure]}, {best} strategy", worst, note, f"hedging.{best}.{measure}")
+    return Section("Hedging", parts, [headline], findings=[_best_hedge(results, best, tail, money)])
+
+
+def _best_hedge(results: xr.Dataset, best: str, tail: dict[str, float], money: Money) -> str:
+    """Return a plain sentence that names the strategy with the least cost in the tail."""
+    how = "at least" if in_benchmark_units(results) else "on average"
+    cost = f"the worst 1 in 200 outcomes over the book's life cost {how} {money.headline(tail[best]).text}"
+    if len(tail) == 1:
+        return f"Under the one strategy tried, {shown(best)}, {cost}."
+    if best in ("none", "units"):
+        return f"No hedge that was tried does better than the strategy {shown(best)}, under which {cost}."
+    unhedged = f", against {money.headline(tail['units']).text} unhedged" if "units" in tail else ""
+    return f"The best hedge of those tried is the {best} strategy. With it, {cost}{unhedged}."
 
 
 def _measures(results: xr.Dataset, money: Money) -> Table:

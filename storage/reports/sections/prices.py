@@ -67,7 +67,11 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
         parts.append(_arbitrage_bound(results))
     if "cost" in results and name == "value_risk_neutral":
         parts.append(_cost_quantiles_table(results, money))
-    return Section("Two prices", parts, [Headline(words.headline, usual.text, f"{apart} than the {words.ours} value")])
+    return Section(
+        "Two prices",
+        parts,
+        [Headline(words.headline, money.headline(usual.value), f"{apart} than the {words.ours} value")],
+    )
 
 
 def _arbitrage_bound(results: xr.Dataset) -> Text:

@@ -49,7 +49,9 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
         " positive. Each strategy has its own scale.",
         0.5 + 2.3 * panel_rows(results),
     )
-    headline = Headline(f"One-year value at risk, {best} strategy", money.short(one_year[best][0]).text, note)
+    headline = Headline(
+        f"One-year value at risk, {best} strategy", money.headline(one_year[best][0]), note, f"risk.{best}.one_year"
+    )
     parts = Text(f"{lead}."), fans, _measures_table(results, money), _split_table(results, money)
     return Section("Risk through time", parts, [headline])
 

@@ -95,19 +95,22 @@ def _stresses_table(results: xr.Dataset, money: Money) -> Table:
     shown = {name: header for name, header in optional.items() if name in results and results[name].any()}
     rows: list[list[Cell]] = [
         [
-            _stress_name(stress) + (": binds" if results["stress_binds"].sel(stress=stress) else ""),
-            count(results["stress_rows"].sel(stress=stress)),
+            _stress_name(stress) + (" (the worst of its kind)" if results["stress_binds"].sel(stress=stress) else ""),
+            count(revalued) if (revalued := results["stress_rows"].sel(stress=stress)) else "none needed",
             *(money.of(results, name, stress=stress) for name in (*shown, "stress_loss")),
         ]
         for stress in labels(results, "stress")
     ]
     note = (
-        "A gain is negative, and counts as no loss. Mortality, longevity, lapse and catastrophe count only rows that"
-        " lose."
+        "A gain is negative, and counts as no loss. Mortality, longevity, lapse and catastrophe count only the model"
+        " points that lose. Of interest rates, lapses and each currency, the SCR takes the worst stress. A mass lapse"
+        " needs no revaluation, since it follows from today's values, and nor does a stress that moves no policy."
     )
     if "stress_cost_provision" in shown and not settings_of(results)["solvency"]["stress_cost_provision"]:
         note += " The rise in the provision for management costs is not in the loss."
-    return Table(f"Each stress, in {money.unit}", ["Stress", "Rows revalued", *shown.values(), "Loss"], rows, note)
+    return Table(
+        f"Each stress, in {money.unit}", ["Stress", "Model points revalued", *shown.values(), "Loss"], rows, note
+    )
 
 
 def _lines_table(results: xr.Dataset, money: Money) -> Table:

@@ -1,4 +1,4 @@
-"""This section shows the best estimate's sensitivities and Greeks, and the trades that hedge its delta."""
+"""This section shows the best estimate's sensitivities and Greeks, and, if hedging was asked for, today's trades."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -9,7 +9,7 @@ import xarray as xr
 from storage.reports import charts
 from storage.reports.document import Cell, Part, Picture, Section, Table, Text
 from storage.reports.formats import Money
-from storage.reports.stored import figure, labels
+from storage.reports.stored import figure, labels, settings_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,7 +26,8 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
         " the liability is a loss to the insurer only where policyholders' accounts do not rise with it."
     )
     changed = _sensitivity_parts(results, money) if "sensitivity" in results.dims else ()
-    return Section("Sensitivities", [Text(lead), *changed, _greeks_table(results), _trades_table(results, money)])
+    trades = [_trades_table(results, money)] if "hedging" in settings_of(results) else []
+    return Section("Sensitivities", [Text(lead), *changed, _greeks_table(results, money), *trades])
 
 
 def _sensitivity_parts(results: xr.Dataset, money: Money) -> Iterator[Part]:
@@ -43,7 +44,8 @@ def _sensitivity_parts(results: xr.Dataset, money: Money) -> Iterator[Part]:
         lambda canvas: _draw_losses(canvas, results, money),
         "Each bar is the rise in the liability less the rise in accounts, largest first. A bar to the right is a loss."
         " Any whisker spans two standard errors to either side.",
-        0.8 + 0.3 * min(len(rows), _MOST_BARS),
+        height := 0.8 + 0.3 * min(len(rows), _MOST_BARS),
+        height,
     )
     headers = ["Sensitivity", "Changes", "Best estimate", "Guarantees", "Accounts", "Loss"]
     yield Table(f"Rise under each sensitivity, in {money.unit}", headers, rows, in_terminal=True)
@@ -66,7 +68,7 @@ def _draw_losses(canvas: "Figure", results: xr.Dataset, money: Money) -> None:
     charts.sideways(axes)
 
 
-def _greeks_table(results: xr.Dataset) -> Table:
+def _greeks_table(results: xr.Dataset, money: Money) -> Table:
     """Return a table of delta, rho and vega, each as the effect of a move of 1% or one point."""
     moves = [
         ("Delta", f"{name} rises by 1%", figure(results, "delta", asset=name)) for name in labels(results, "asset")
@@ -74,7 +76,7 @@ def _greeks_table(results: xr.Dataset) -> Table:
     moves.append(("Rho", "spot rates rise by one point, with funds' prices fixed", figure(results, "rho")))
     if "vega" in results:
         moves.append(("Vega", "implied volatilities rise by one point", figure(results, "vega")))
-    money = Money.suited_to(max(abs(slope) for _, _, (slope, _) in moves) / 100)
+    money = Money.suited_to(max(abs(slope) for _, _, (slope, _) in moves) / 100, money.currency)
     rows: list[list[Cell]] = [[name, move, money(slope / 100, error / 100)] for name, move, (slope, error) in moves]
     note = "To first order. The store and summary.json hold the derivatives themselves, which are 100 times these."
     if "vega" not in results:
@@ -88,8 +90,8 @@ def _trades_table(results: xr.Dataset, money: Money) -> Table:
     """Return a table of the trades that make the insurer delta-neutral today."""
 
     def order(amount: float, error: float, words: tuple[str, str] = ("buy", "sell")) -> list[Cell]:
-        """Return the cells for one order: the word for its direction, and its amount."""
-        return [words[amount < 0] if round(amount / money.scale, money.decimals) else "none", money(amount, error)]
+        """Return the cells for one order: the word for its direction, and its size."""
+        return [words[amount < 0] if round(amount / money.scale, money.decimals) else "none", money(abs(amount), error)]
 
     rows: list[list[Cell]] = [
         [

@@ -46,12 +46,30 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
     own_funds = money.short(*figure(results, "balance_sheet", item="own_funds"))
     requirement = money.short(*figure(results, "scr", module="total"))
     headlines = [
-        Headline("Own funds", own_funds.text, f"against an SCR of {requirement.text}"),
-        Headline("Solvency ratio", _ratio(results, "solvency_ratio").text, _NOTES[results["solvency_status"].item()]),
+        Headline(
+            "Own funds",
+            money.headline(own_funds.value, own_funds.standard_error),
+            "eligible for the SCR",
+            "solvency.own_funds",
+        ),
+        Headline(
+            "SCR",
+            money.headline(requirement.value, requirement.standard_error),
+            "solvency capital requirement",
+            "solvency.scr.total",
+        ),
+        Headline(
+            "Solvency ratio",
+            _ratio(results, "solvency_ratio"),
+            _NOTES[results["solvency_status"].item()],
+            "solvency.ratio",
+        ),
     ]
     if "cost_correction" in results:
-        corrected = _ratio(results, "solvency_ratio_corrected").text
-        headlines.append(Headline("Corrected ratio", corrected, "without management costs counted twice"))
+        corrected = _ratio(results, "solvency_ratio_corrected")
+        headlines.append(
+            Headline("Corrected ratio", corrected, "without management costs counted twice", "solvency.ratio_corrected")
+        )
     parts: list[Part] = [
         Text(_lead(results, money, own_funds, requirement)),
         _position_table(results, money),

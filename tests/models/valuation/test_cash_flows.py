@@ -96,8 +96,10 @@ def test_a_regular_premium_policy_has_the_amounts_of_a_sum_by_hand(run, method):
     assert results["yearly_cash_flow"].sel(flow="premiums").values == approx([-200, -160])
 
 
-def test_closed_forms_and_simulation_agree_on_every_amount_within_their_errors(run):
-    exact, sampled = (run(BOOK[:2], **BASIS, simulation=YEARLY | {"method": way}) for way in ("best", "simulation"))
+@pytest.mark.parametrize("sections", [{}, {"rates": HULL_WHITE, "market": stocks(rate_correlation=0.6)}])
+def test_closed_forms_and_simulation_agree_on_every_amount_within_their_errors(run, sections):
+    ways = ({"simulation": YEARLY | {"method": way, "paths": 4096}} for way in ("best", "simulation"))
+    exact, sampled = (run(BOOK[:2], **BASIS, **sections, **way) for way in ways)
     for name in ("cash_flow", "cash_flow_detail", "charges_taken", "projected_lives", "projected_accounts"):
         assert not exact[f"{name}_error"].any()
         assert (abs(exact[name] - sampled[name]) <= 4.5 * sampled[f"{name}_error"] + 1e-4).all(), name
@@ -126,7 +128,7 @@ def test_a_single_payment_has_the_error_of_the_value(run):
 
 
 def test_under_random_rates_an_amount_is_a_plain_mean(run):
-    results = run([{"premium": 0}], rates=HULL_WHITE, mortality=IMMORTAL, expenses={"per_policy": 4}).isel(line=0)
+    results = run([{"ratchet": True}], rates=HULL_WHITE, mortality=IMMORTAL, expenses={"per_policy": 4}).isel(line=0)
     speed, volatility, term = 0.1, 0.012, 10
     decay = (1 - math.exp(-speed * term)) / speed
     variance = (volatility / speed) ** 2 * (term - 2 * decay + (1 - math.exp(-2 * speed * term)) / (2 * speed))

@@ -209,7 +209,7 @@ def test_a_book_has_one_currency(tmp_path):
     columns = {name: name for name in ("policy_id", "product", "age", "term", "fund_value")}
     said = faults(write_run(tmp_path, [{"currency": "CHF"}, *rows], columns=columns))
     assert "row 2, column currency: is CHF, but other rows are in EUR" in said
-    assert Money.suited_to(5e7).in_currency("EUR").unit == "millions of EUR"
+    assert Money.suited_to(5e7, "EUR").unit == "millions of EUR"
 
 
 def test_like_faults_are_reported_once_with_their_count(tmp_path):

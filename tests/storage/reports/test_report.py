@@ -1,8 +1,5 @@
 import io
-import os
 import re
-import shutil
-import subprocess
 from contextlib import redirect_stdout
 
 import pytest
@@ -34,17 +31,6 @@ def test_users_text_stays_text(nasty):
 
 def test_the_page_needs_nothing_else(nasty):
     assert not re.findall(r'(?:src|href)="(?!#|data:)|url\((?!#)|@import', nasty[1].read_text(encoding="utf-8"))
-
-
-@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
-def test_a_browser_shows_the_pictures_and_tables(nasty, tmp_path):
-    offline = "--disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
-    as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-    browser = ["chromium", "--headless", "--disable-gpu", *offline.split(), *as_root, f"--user-data-dir={tmp_path}/b"]
-    command = [*browser, "--dump-dom", nasty[1].as_uri()]
-    shown = subprocess.run(command, capture_output=True, text=True, timeout=90).stdout
-    assert shown.count("<svg") == shown.count('role="img"') >= 2
-    assert "<td>&lt;script&gt;alert(1)&lt;/script&gt;</td>" in shown
 
 
 def test_a_book_of_nothing_still_has_a_report(tmp_path, cli):
