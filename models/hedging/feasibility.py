@@ -21,6 +21,7 @@ from models.markets.stocks import Stocks
 from models.time import ROUNDING, Timeline
 
 _FEWEST_IN_TAIL = 10
+_FAIR = 1 - 1e-7
 
 
 def with_numeraire(market: Market, model: MarketModel, rates: RandomRates | None, hedging: Hedging) -> Market:
@@ -92,7 +93,7 @@ def check_puts(hedging: Hedging, assumptions: Assumptions, name: str, findings: 
 
 
 def warn_of_weak_figures(hedging: Hedging, risk: Risk | None, assumptions: Assumptions, findings: Findings) -> None:
-    """Warn of tails that hold too few paths, and of swaps that have nothing to hedge."""
+    """Warn of tails that hold too few paths, of unfair instruments, and of swaps that have nothing to hedge."""
     paths = assumptions.real_world_paths
     if (tail := paths * (1 - LEVEL)) < _FEWEST_IN_TAIL:
         findings.warn(
@@ -100,6 +101,13 @@ def warn_of_weak_figures(hedging: Hedging, risk: Risk | None, assumptions: Assum
         )
     if risk and (tail := paths * (1 - max(risk.levels))) < _FEWEST_IN_TAIL:
         findings.warn(f"The deficiency's highest tail mean rests on the worst {tail:.2g} paths; use more paths for it.")
+    prices = [fund.step_prices for fund in assumptions.market.funds if isinstance(fund, Hedgeable)]
+    if any(min(price) < _FAIR for price in prices):
+        findings.warn(
+            "Savings or a fund is not fair, so a hedge that holds it falls behind the benchmark by an amount that"
+            " varies by path. dynamic leaves the least risk in each step, but may leave more than units over the whole"
+            " term. With market.leverage = true all are fair."
+        )
     for title, programme in hedging.programmes.items():
         if programme.swaps and not assumptions.rates:
             findings.warn(f"Rates are fixed, so the programme {title!r} holds no swaps; add rates.hull_white for them.")

@@ -35,6 +35,7 @@ def test_two_rows_and_a_fair_stock_replicate_a_guarantee(run, tmp_path, returns,
         assert dynamic["capital"].values == approx(1)
     else:  # the hedge holds savings, which fall behind the benchmark
         assert dynamic["cost_mean"] > 5 * dynamic["cost_mean_error"]
+        assert any("is not fair" in warning for warning in results.attrs["warnings"])
 
 
 @pytest.mark.parametrize("fund", ["a", "b"])
