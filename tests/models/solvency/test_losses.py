@@ -13,6 +13,7 @@ def loss(results, stress):
     return results["stress_loss"].sel(stress=stress).item()
 
 
+@pytest.mark.slow
 def test_policies_add_up_to_lines_and_lines_to_each_loss(run):
     policies = [
         {"line": "a", "guarantee": 120, "count": 3},
@@ -70,6 +71,7 @@ def test_the_provision_for_management_costs_moves_in_each_stress(run, counted):
     assert loss(charged, "lapse_mass") == approx(0.4 * (100 - value - counted * 0.08 * value))
 
 
+@pytest.mark.slow
 def test_profit_in_future_premiums_is_the_rise_in_value_without_them(run):
     # Three premiums of 10 earn a charge of 20%, and those that fill an account up to its guarantee save its cost.
     paying = {"term": 3, "fund_value": 0, "premium": 10}

@@ -79,6 +79,7 @@ def test_what_cannot_be_stressed_is_refused(tmp_path, solvency, complaint):
     assert complaint in faults(write_run(tmp_path, solvency=solvency))
 
 
+@pytest.mark.slow
 def test_the_ratio_under_a_sensitivity_is_that_of_the_changed_company(run):
     sections = EUROS | {"lapse": {"rate": 0.05}, "expenses": {"per_policy": 1}}
     policies, keys = [{"guarantee": 100, "fee": 0.02}], {"market.shock": -0.2, "rates.shift": 0.01}
@@ -96,6 +97,7 @@ def test_the_ratio_under_a_sensitivity_is_that_of_the_changed_company(run):
     assert not math.isclose(asked["sensitivity_ratio"].item(), asked["solvency_ratio"].item(), rel_tol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_hedge_gains_in_a_sensitivity_as_it_does_in_the_stress(run):
     sections = {"mortality": IMMORTAL, "sensitivities": {"crash": {"market.shock": -0.39}}}
     bare, hedged = (

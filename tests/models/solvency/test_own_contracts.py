@@ -101,6 +101,7 @@ def test_a_contracts_own_premiums_commission_and_benefits_reach_the_position(sol
     assert results["projected_scr"].sel(run_off_module="lapse").values == approx([0.4 * amount for amount in strain])
 
 
+@pytest.mark.slow
 def test_managers_fees_bear_no_operational_risk(solvency):
     assert solvency("Savings", [{}], manager_fee=0.01)["scr"].sel(module="operational") == approx(0.25)
 

@@ -55,6 +55,7 @@ BOOK = [
 
 
 @pytest.mark.parametrize("method", ["best", "simulation"])
+@pytest.mark.slow
 def test_with_no_volatility_each_module_is_that_of_a_run_at_the_later_date(run, method):
     projected = run(BOOK, **sections(method=method))["projected_scr"]
     for year in (1, 12):

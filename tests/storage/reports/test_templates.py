@@ -10,6 +10,8 @@ from python_calamine import CalamineWorkbook
 import thiele
 from support import stocks, write_run
 
+pytestmark = pytest.mark.slow
+
 POLICIES = [
     {"guarantee": 130, "count": 30, "fee": 0.01, "term": 55, "age": 30},
     {"count": 50, "fee": 0.015, "premium": 10, "premium_charge": 0.05, "surrender_charge": 0.02},
@@ -40,14 +42,7 @@ COMPANIES = {
 }
 
 
-@pytest.fixture(
-    scope="module",
-    params=[
-        pytest.param("tax liability", marks=pytest.mark.slow),
-        "tax asset",
-        pytest.param("nothing given", marks=pytest.mark.slow),
-    ],
-)
+@pytest.fixture(scope="module", params=COMPANIES)
 def folder(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("templates")
     sections = {
