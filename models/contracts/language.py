@@ -100,7 +100,7 @@ class Policy:
 
         With `bond`, that share of the account is instead in the zero-coupon bond that is due at the row's term.
         """
-        self._recording.add("grow", share=share, **({} if expression(bond).equals(0) else {"bond": bond}))
+        self._recording.add("grow", "", share=share, **({} if expression(bond).equals(0) else {"bond": bond}))
 
     def die(self, benefit: Operand, expense: Operand = 0) -> None:
         """Pay those who die in the step, who then leave. The `expense` is for each of them."""
