@@ -11,7 +11,7 @@ from models.errors import Findings
 from storage.readers.bases.published import PublishedRates
 
 _OTHER_DECREMENTS = r"(?i)\b(lapse|surrender|withdrawal|persistency|remarriage|incidence|recovery)"
-_AGE_BASIS = r"(?i)\b((?P<nearest>ANB|nearest|near birthday)|(?P<next>next birthday)|ALB|last birthday)\b"
+_AGE_BASIS = r"(?i)\b((?P<nearest>A\.?N\.?B|nearest|near birthday)|(?P<next>next birthday)|ALB|last birthday)\b"
 _SMALLEST_RADIX = 1000  # of a table of survivors
 _AS_A_SCALE = "name it under [mortality.improvement]"
 _OLD_AGE = 80

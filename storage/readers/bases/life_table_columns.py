@@ -8,21 +8,24 @@ from storage.readers.tables.table import Column, Table, simplified
 
 ISSUE_AGE = ("issue_age", "entry_age", "age_at_entry", "select_age", "iss._age", "[x]", "age_[x]", "row\\column")
 ATTAINED_AGE = ("attained_age", "att._age")
-AGE = ("age", "x", "age_x", "age_(x)", "alter", "âge", "vollendetes_alter")
+AGE = ("age", "x", "age_x", "age_(x)", "age_(years)", "exact_age", "alter", "âge", "vollendetes_alter")
 YEAR, DURATION, SEX = ("year", "calendar_year"), ("duration", "policy_year"), ("sex", "gender")
 UNLABELLED = ("rate", "male", "female", "m", "f", "total", "unisex")  # headers that name no function
 DEATH_FUNCTIONS: dict[str, Function] = {
     **dict.fromkeys(("qx", "q(x)", "q_x", "q", "qy", "death_rate", "mortality", "mortality_rate"), "qx"),
-    **dict.fromkeys(("mx", "m(x)", "m_x", "central_rate"), "mx"),
+    **dict.fromkeys(("mx", "m(x)", "m_x", "nmx", "central_rate"), "mx"),
     **dict.fromkeys(("px", "p(x)", "p_x"), "px"),
     **dict.fromkeys(("lx", "l(x)", "l_x", "ly", "survivors"), "lx"),
 }
-SCALE_FUNCTIONS: dict[str, Function] = {"improvement": "improvement", "scale": "improvement", "trend": "trend"}
+SCALE_FUNCTIONS: dict[str, Function] = {
+    **dict.fromkeys(("improvement", "improvement_rate", "mortality_improvement", "scale"), "improvement"),
+    "trend": "trend",
+}
 FUNCTIONS = DEATH_FUNCTIONS | SCALE_FUNCTIONS
 NAMES = (*AGE, *ISSUE_AGE, *ATTAINED_AGE, *YEAR, *DURATION, *SEX, *FUNCTIONS, *UNLABELLED)
 
 _NOT_RATES = re.compile(
-    r"(d|e|i|t|w|mu)_?\(?x\)?|mu|deaths|population|"
+    r"(d|e|i|t|w|mu)_?\(?x\)?|mu|deaths|population|retirement(_rates?)?|accident.*|"
     r".*(survival|force|exposure|expectancy|disab|morbid|sick|illness|claim|inception|termination|factor|premium).*"
 )
 _NUMBERED = re.compile(r"(?:(?:durations?|dur\.?|year|select|sel)_?)?(\d{1,4})(?:[.,]0|_?\+)?")

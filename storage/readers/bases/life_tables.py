@@ -20,6 +20,7 @@ from storage.readers.tables.table import Column, Table, simplified
 from storage.readers.tables.workbooks import Workbook, is_workbook
 
 _AROUND_A_NUMBER = r"^(≤|<=|≥|>=)\s*|\s*\+$|\s+\pL.*$"  # as in "≤ 20", "110+" and "65 years"
+_AGE_INTERVAL = r"^(\d+)\s*[-–]\s*\d+$"  # as in "20-21"; wider ones leave ages out, and are refused for that
 _NO_RATE = r"^(\.+|-+|–|)$"
 _CENTRAL_RATES = r"(?i)death rates \((period|cohort)|central (death |mortality )?rates?|\bMx_\dx\d"
 _HMD_HEADERS = ["year", "age", "female", "male", "total"]
@@ -103,7 +104,8 @@ def _function(table: Table, column: Column | None, findings: Findings) -> Functi
     """Return the function that the rates are, by the user's name for them, their own header, or the file's title."""
     named = headers.function_of(column.header) if column else None
     own = headers.function_of(column.original_header) if column else None
-    if own is None and re.search(_CENTRAL_RATES, " ".join([table.name, *table.titles])):
+    header = column.original_header.replace("_", " ") if column else ""
+    if own is None and re.search(_CENTRAL_RATES, " ".join([table.name, *table.titles, header])):
         own = "mx"
     elif own is None and named is None and list(map(simplified, table.headers[:5])) == _HMD_HEADERS:
         own = "mx"
@@ -219,7 +221,8 @@ def _whole_numbers(table: Table, column: Column, what: str, lowest: int, highest
 def _ages(table: Table, groups: Integers | None = None) -> Integers:
     """Return each row's age, or raise `InputError` if one is skipped, or is repeated within its year or duration."""
     column, faults = _age_column(table), RowByRow()
-    ages = _whole_numbers(table, column, "age", 0, OLDEST)
+    starts = pc.replace_substring_regex(column.text, _AGE_INTERVAL, r"\1")
+    ages = _whole_numbers(table, replace(column, cells=starts), "age", 0, OLDEST)
     repeated = np.ones(len(ages), dtype=bool)
     repeated[np.unique(ages if groups is None else ages + (OLDEST + 1) * groups, return_index=True)[1]] = False
     after_gap = ~np.isin(ages - 1, ages) & (ages > ages.min()) & ~repeated

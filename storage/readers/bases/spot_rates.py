@@ -105,16 +105,17 @@ def _as_decimals(table: Table, column: Column, spots: Floats, findings: Findings
 
 
 def _without_units(maturities: Column) -> Column:
-    """Return the column with tenors such as 6M and 10 years as bare numbers."""
-    bare = pc.replace_substring_regex(maturities.text, r"(?i)(\d)\s*(y|yrs?|years?|m|mo|months?)$", r"\1")
+    """Return the column with tenors such as 1W, 6M and 10 years as bare numbers."""
+    bare = pc.replace_substring_regex(maturities.text, r"(?i)(\d)\s*(y|yrs?|years?|m|mo|months?|w|weeks?)$", r"\1")
     return replace(maturities, cells=bare)
 
 
 def _units_in_a_year(maturities: Column) -> Floats:
-    """Return 12 for each maturity that its cell or its header gives in months, and otherwise 1."""
+    """Return how many of each maturity's unit make a year. Its cell or its header may say months, or its cell weeks."""
     in_months = "month" in simplified(f"{maturities.header} {maturities.original_header}")
     in_years = maturities.matches(r"(?i)(y|yrs?|years?)$")
-    return np.where(maturities.matches(r"(?i)(m|mo|months?)$") | (in_months & ~in_years), 12.0, 1.0)
+    months = maturities.matches(r"(?i)(m|mo|months?)$") | (in_months & ~in_years)
+    return np.select([maturities.matches(r"(?i)(w|weeks?)$"), months], [365 / 7, 12.0], 1.0)
 
 
 def _check_maturities(table: Table, header: str, years: Floats, findings: Findings) -> None:
@@ -127,7 +128,8 @@ def _check_maturities(table: Table, header: str, years: Floats, findings: Findin
         raise table.fault(f"row {table.rows[-1]}: {last:g} years is too long, so these are months or days; {as_months}")
     long = years[years >= 12]
     like_months = len(long) > 2 or (len(long) > 1 and long[0] == 12 and not np.isin([5, 10], years).any())
-    if like_months and not (long % 6).any():
+    like_years = np.isin([5, 10], years).all() and 11 not in years  # 10 months is quoted only if every month is
+    if like_months and not like_years and not (long % 6).any():
         findings.warn(f"{place}: every maturity from 12 to {last:g} is a multiple of 6, as months are; {as_months}")
     elif last > 60 and not last % 12 and (np.diff(years) == 1).all() and "year" not in header.lower():
         cure = 'head them "years" or "months" to say which they are'

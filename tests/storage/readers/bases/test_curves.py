@@ -112,3 +112,12 @@ def test_a_doubtful_curve_gets_a_warning_that_names_the_place(read, rates, words
 )
 def test_an_ordinary_curve_gets_no_warning(read, rates):
     assert read(spots(rates))[1] == ""
+
+
+def test_tenors_may_be_weeks(read):
+    assert read(spots({"2W": 0.01, "6M": 0.01, "1Y": 0.01}))[0].maturities == approx([14 / 365, 0.5, 1])
+
+
+def test_years_that_happen_to_be_multiples_of_six_get_no_warning(read):
+    assert not read(spots(dict.fromkeys([1, 2, 5, 10, 12, 30, 60], 0.03)))[1]
+    assert "as months are" in read(spots(dict.fromkeys([*range(1, 13), 24, 60], 0.03)))[1]

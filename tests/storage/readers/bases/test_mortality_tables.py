@@ -318,3 +318,26 @@ def test_dav_2004_r_is_read_as_published(column, trend, end_age):
     chances = mortality.death_chances(np.arange(2), np.full(2, 65.0), np.zeros(2), Timeline(1, 1))[:, 0]
     assert chances == approx(rates[65, column - 1 : column + 1] * np.exp(-27 * trends[65, trend - 1 : trend + 1]))
     assert (mortality.end_age(np.arange(2)).tolist(), findings.warnings) == ([end_age] * 2, [])
+
+
+@pytest.mark.parametrize("header", ["Central death rate", "central_mortality_rate", "Central death rates (mx)", "nMx"])
+def test_a_header_that_says_central_rates_is_believed(basis, header):
+    assert basis.read(by_age(f"age,{header}", q)).rates(years=1) == approx([1 - math.exp(-q(60))])
+
+
+@pytest.mark.parametrize("header", ["Improvement rate", "Mortality improvement", "Retirement", "Accidental death rate"])
+def test_a_lone_column_of_another_kind_is_refused(basis, header):
+    with pytest.raises(InputError, match=r"holds improvement rates|no single column of qx"):
+        basis.read(by_age(f"age,{header}", q))
+
+
+@pytest.mark.parametrize("header", ["Age (years)", "Exact age"])
+def test_ages_may_be_intervals_of_one_year(basis, header):
+    rows = [(f"{age}–{age + 1}", q(age)) for age in range(50, 100)]
+    assert basis.read(csv((header, "qx"), *rows, ("100 and over", 1))).rates(years=2) == approx([q(60), q(61)])
+    with pytest.raises(InputError, match="age 54 is missing"):
+        basis.read(csv((header, "qx"), ("50-54", 0.02), ("55-59", 0.03)))
+
+
+def test_a_title_may_spell_the_age_basis_with_points(basis):
+    assert basis.read("Insured lives (A.N.B.)\n" + by_age("age,qx", q)).mortality.laws[0].nearest_birthday
