@@ -1,5 +1,6 @@
 """This module reads the insurer's own assets, from the run file's list or from a table of them."""
 
+import re
 from typing import get_args
 
 import numpy as np
@@ -29,6 +30,9 @@ def checked_own_assets(
         return own
     with findings.collecting():
         own = _read(settings.solvency, inputs, findings)
+    named = {asset.currency.upper() for asset in own.assets if asset.currency} - {(settings.currency or "").upper()}
+    for odd in sorted(name for name in named if not re.fullmatch("[A-Z]{3}", name)):
+        findings.warn(f"{run_file}: solvency.assets: {odd!r} is no code such as EUR, and counts as a foreign currency")
     if market:
         with findings.collecting(f"{run_file}: "):
             settings.solvency.check(settings.valuation_date, market, own.assets, settings.currency)

@@ -49,6 +49,13 @@ def test_a_file_gives_the_same_assets_as_a_list(tmp_path, read):
     assert (filed.assets, filed.values.tolist()) == (listed.assets, listed.values.tolist())
 
 
+def test_a_currency_that_is_no_code_gets_a_warning(tmp_path, read):
+    for spelling, warned in (("Euro", True), ("eur", False)):
+        (tmp_path / "assets.csv").write_text(TABLE.replace("EUR", spelling))
+        warnings = read(solvency={"assets": "assets.csv"}, **EUROS).warnings
+        assert any("counts as a foreign currency" in warning for warning in warnings) == warned
+
+
 @pytest.mark.parametrize(
     ("old", "new", "complaint"),
     [
