@@ -1,4 +1,4 @@
-"""Checks that a run's strategies fit its market and its book, and that it has paths enough for its tails."""
+"""Check that a run's strategies fit its market and its book, and that it has paths enough for its tails."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace

@@ -22,7 +22,7 @@ _ACCOUNTS_SHARE = 0.3  # of a row's size; the position beyond the units is usual
 
 
 class Representatives(NamedTuple):
-    """A weighted sample of a book's rows. All arrays are by row."""
+    """These are a weighted sample of a book's rows. All arrays are by row."""
 
     represented: Flags  # the rows that the sample stands for, its own included
     half: Integers  # 1 or -1 for a row of the sample, and else 0

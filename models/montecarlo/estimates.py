@@ -120,12 +120,12 @@ def jackknife_error(replicates: Floats) -> Floats:
 
 
 def merged_expenses(flows: Floats, axis: int) -> Floats:
-    """Turn an axis of `DETAILED_FLOWS` into one of `FLOWS`."""
+    """Add the kinds of expense together, which turns an axis of `DETAILED_FLOWS` into one of `FLOWS`."""
     return np.add.reduceat(flows, np.arange(len(FLOWS)), axis=axis)
 
 
 class ByYear(NamedTuple):
-    """Mean figures for each row at each whole year t, from 0, as [row, year]. Amounts are present values today."""
+    """These are means for each row at each whole year from 0, as [row, year]. Amounts are present values today."""
 
     lives: Floats  # in force at t
     tail: Floats  # all cash flows from t on
@@ -187,5 +187,6 @@ class BlockValue:
         return replace(self, tallies=tallies, by_year=self.by_year and ByYear(*np.array(self.by_year)[:, rows]))
 
     def _tally(self, name: str) -> Tally:
+        """Return the tally of this name, or one of zeros if there is none."""
         value = self.tallies["value"]
         return self.tallies.get(name) or Tally(*map(np.zeros_like, (value.mean, value.excess, value.by_path)))

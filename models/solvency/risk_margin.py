@@ -47,7 +47,10 @@ def one_year_stress(base: ByYear, stressed: ByYear) -> Floats:
 
 
 def expense_stress(base: ByYear, stressed: ByYear, inflation: Floats) -> Floats:
-    """Return the present value of the loss from an expense stress whose extra inflation starts at each year."""
+    """Return the present value of the loss from an expense stress whose extra inflation starts at each year.
+
+    `stressed` has had that extra inflation since today, and `inflation` is each row's rate without it.
+    """
     to_come = base.expenses[:, ::-1].cumsum(axis=1)[:, ::-1]
     slower = (1 + inflation) / (1 + inflation + law.EXPENSE_INFLATION)
     without_earlier_inflation = slower[:, None] ** np.arange(to_come.shape[1])
@@ -89,7 +92,10 @@ def reference_requirement(modules: Mapping[str, Floats]) -> Floats:
 
 
 def cost_of_capital(scr_by_year: Floats, rules: law.Rules, curve: Curve) -> Floats:
-    """Return what holding each year's SCR adds to the risk margin, discounted from the year's end on basic rates."""
+    """Return what holding each year's SCR adds to the risk margin, discounted from the year's end on basic rates.
+
+    Under rules that taper the risk margin, later years weigh less, down to a floor.
+    """
     years = np.arange(len(scr_by_year), dtype=float)
     weight = np.maximum(rules.risk_margin_decay**years, rules.risk_margin_floor)
     return rules.cost_of_capital * weight * scr_by_year * curve.without_adjustment().discount(years + 1)

@@ -8,7 +8,7 @@ from models.montecarlo.estimates import Tally
 
 
 def exact_sums(values: Floats) -> Floats:
-    """Return figures that have no sampling error, as if each batch had one path."""
+    """Return exact figures in the form of batch sums, by repeating each along a new last axis of batches."""
     return np.repeat(values[..., None], BATCHES, axis=-1)
 
 
@@ -18,7 +18,10 @@ def batch_sums(tally: Tally) -> Floats:
 
 
 def replicates(sums: Floats, paths: int) -> Floats:
-    """Turn a last axis of sums over so many paths, or of `exact_sums` if none, into one as in `Tally.replicates`."""
+    """Replace a last axis of batch sums by the mean and its jackknife replicates.
+
+    `paths` is the number of paths in all the batches together, or 0 for sums that come from `exact_sums`.
+    """
     flat = sums.reshape(-1, BATCHES)
     if paths:
         mean = flat.sum(axis=1) / paths
@@ -29,4 +32,5 @@ def replicates(sums: Floats, paths: int) -> Floats:
 
 
 def _sizes(paths: int) -> Floats:
+    """Return the number of paths in each batch."""
     return paths // BATCHES + (np.arange(BATCHES) < paths % BATCHES) * 1.0

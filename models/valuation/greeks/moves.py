@@ -1,4 +1,4 @@
-"""The moves of the market that Greeks are derivatives in."""
+"""Greeks are derivatives in the moves of prices, rates and volatilities that this module defines."""
 
 import itertools
 from collections.abc import Iterable, Mapping
@@ -19,7 +19,7 @@ MOST_KEY_RATES = 60
 
 
 class GreekSettings(Section):
-    """`[greeks]`."""
+    """These are the keys of the run file's section `[greeks]`."""
 
     key_rates: Annotated[list[Annotated[float, Field(gt=0, le=MOST_YEARS)]], Field(max_length=MOST_KEY_RATES)] = []
     gamma: bool = True
@@ -33,7 +33,7 @@ class GreekSettings(Section):
 
 @dataclass(frozen=True)
 class Steps:
-    """The sizes of the moves in a central difference."""
+    """These are the sizes of the moves in a central difference."""
 
     price: float
     rate: float
@@ -60,7 +60,7 @@ class _MovedCurve(Curve):
 
 @dataclass(frozen=True)
 class Moves:
-    """What Greeks are wanted. A row's are in the order: its funds' deltas, the key-rate rhos, vega and gamma."""
+    """This says which Greeks are wanted. A row's are in order: its funds' deltas, the key-rate rhos, vega and gamma."""
 
     settings: GreekSettings
     # For each size of step, the markets with volatilities that much higher and lower. Empty if the market has none.
@@ -74,12 +74,12 @@ class Moves:
 
     @property
     def key_rates(self) -> Floats:
-        """Return the key rates. Without any, one tent is the whole parallel move."""
+        """Return the key rates. Without any, a single one stands for the whole parallel move."""
         return np.array(self.settings.key_rates or [1.0])
 
     @property
     def tents(self) -> Floats:
-        """Return each wanted tent's height at each key rate."""
+        """Return the share of each key-rate shift that falls at each key rate. There are none if rho is not wanted."""
         return np.eye(len(self.key_rates))[: None if self.rates else 0]
 
     def count(self, funds: int) -> int:

@@ -38,6 +38,7 @@ def unit_warnings(scenarios: ScenarioSet, volatilities: Mapping[str, float | Non
 
 
 def _far_apart(one: float, other: float) -> bool:
+    """Return whether two volatilities differ by enough to suggest a wrong unit."""
     return abs(one - other) > _SMALLEST_GAP and max(one, other) > _LARGEST_RATIO * min(one, other)
 
 

@@ -67,12 +67,14 @@ def _value(kind: str, value: float | None) -> str:
 
 
 def _fund_fees(funds: dict[str, dict[str, Any]]) -> Iterator[list[Cell]]:
+    """Yield a row for each kind of fee that any fund takes, with the funds and who receives it."""
     for key, receiver in (("fee", _INSURER + _ADVICE), ("manager_fee", _MANAGER)):
         if rates := [f"{name} ({100 * fund[key]:.4g}% a year)" for name, fund in funds.items() if fund[key]]:
             yield [f"A fund's {key}", listed(rates), receiver]
 
 
 def _charges(products: dict[str, dict[str, Any]]) -> Iterator[list[Cell]]:
+    """Yield a row for each named charge, with the products that take it."""
     for charge in dict.fromkeys(charge for product in products.values() for charge in product["charges"]):
         names = [name for name, product in products.items() if charge in product["charges"]]
         yield [f"The charge {charge}", listed(names), _INSURER]
