@@ -15,9 +15,29 @@ import thiele
 from flows.execution.jobs import Job
 from flows.execution.process_tuning import tune_process
 from flows.run import planned
+from thiele.contracts import Contract, Now, Policy, where
 
 ASSETS, FUNDS = [f"asset {n}" for n in range(5)], [f"fund {n}" for n in range(10)]
 KEY_RATES = [1, 2, 3, 5, 7, 10, 15, 25]
+CARBON = {"model": "cir", "start": 200, "mean": 100, "speed": 0.1, "volatility": 3}
+CARBON_FUNDS = {f"market.assets.{n}.carbon": CARBON for n in range(len(ASSETS))} | {
+    "funds": {fund: {"risk_aversion": 3 + n, "carbon_aversion": 0.004} for n, fund in enumerate(FUNDS)}
+}
+
+
+class KnockIn(Contract):
+    """An endowment whose guarantee is paid only if the account is below 80% of it."""
+
+    guarantee: float
+    fee: float
+
+    def step(self, policy: Policy, now: Now) -> None:
+        policy.grow()
+        policy.charge(policy.account * self.fee * now.length, "fee")
+        benefit = where(policy.account < 0.8 * self.guarantee, self.guarantee, policy.account)
+        policy.die(benefit)
+        policy.mature(benefit)
+        policy.lapse(policy.account)
 
 
 def settings(rows: int, paths: int, *, riders: bool, spread: bool) -> dict[str, Any]:
@@ -71,13 +91,15 @@ def main() -> None:
     arguments = parser.parse_args()
     tune_process()  # as a worker is
     books = {
-        "with riders, each in one fund": (arguments.rows, True, False),
-        "with riders, each spread over all ten": (arguments.rows // 4, True, True),
-        "in closed form": (arguments.rows * 5, False, False),
+        "with riders, each in one fund": (arguments.rows, True, False, {}),
+        "with riders, each spread over all ten": (arguments.rows // 4, True, True, {}),
+        "in closed form": (arguments.rows * 5, False, False, {}),
+        "by conditioning, in carbon funds": (arguments.rows // 4, False, False, CARBON_FUNDS),
+        "with a guarantee that jumps": (arguments.rows // 4, False, False, {"products.endowment": {"kind": KnockIn}}),
     }
     table = []
-    for name, (rows, riders, spread) in books.items():
-        run = thiele.read_run(settings(rows, arguments.paths, riders=riders, spread=spread))
+    for name, (rows, riders, spread, changes) in books.items():
+        run = thiele.read_run(settings(rows, arguments.paths, riders=riders, spread=spread), changes)
         jobs, without_gamma = planned(run), planned(run.changed({"greeks.gamma": False}))
         with threadpool_limits(1):
             valuing, *greeks = map(processor_seconds, (jobs["value"], without_gamma["greeks"], jobs["greeks"]))

@@ -9,10 +9,11 @@ from dataclasses import replace
 from typing import cast
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 
 from kernels.arrays import Flags, Floats
 from models.bases.short_rates import RandomRates
-from models.markets.base import ConditionallyLognormal, Fund
+from models.markets.base import ConditionallyLognormal, Fund, Prices
 from models.markets.black import Black
 from models.markets.lognormal import rate_variance
 from models.methods.closed_form import (
@@ -44,31 +45,50 @@ def covers(fund: Fund, rates: RandomRates | None) -> bool:
 
 def value(schedule: Schedule, paths: range) -> BlockValue:
     """Value a block of plain contracts on these paths of the variance."""
+    deviation = _deviation(schedule, paths)
+    return BlockValue.of_rows([_given(deviation[: some.timeline.steps], some) for some in schedule.pieces()])
+
+
+def mixture(schedule: Schedule, paths: range) -> list[tuple[Prices, Floats]]:
+    """Return prices and their weights as [step, batch], whose weighted sum is that of each batch's paths' prices."""
+    prices, to_series, place = _interpolation(_deviation(schedule, paths))
+    basis_by_batch = [sums_by_batch(chebvander(in_step, len(prices) - 1).T) for in_step in place]
+    return list(zip(prices, np.einsum("sdb,dp->psb", basis_by_batch, to_series), strict=True))
+
+
+def _deviation(schedule: Schedule, paths: range) -> Floats:
+    """Simulate the standard deviation of the log price up to each step's end, as [step, path]."""
     timeline, assumptions = schedule.timeline, schedule.assumptions
     draws = Draws(assumptions.simulation.seed, "valuation", paths)
     variances = cast(ConditionallyLognormal, schedule.fund).variances(timeline, draws, assumptions.rates)
-    deviation = np.sqrt(np.maximum(variances, 0))
-    return BlockValue.of_rows([_given(deviation[: some.timeline.steps], some) for some in schedule.pieces()])
+    return np.sqrt(np.maximum(variances, 0))
+
+
+def _interpolation(deviation: Floats) -> tuple[list[Prices], Floats, Floats]:
+    """Return the prices at the Chebyshev points, the matrix from those to a series, and each deviation's place."""
+    middle, half = (deviation.max(axis=1) + deviation.min(axis=1)) / 2, np.ptp(deviation, axis=1) / 2
+    angles = np.pi * (np.arange(points := _points(middle, half)) + 0.5) / points
+    to_series = np.cos(np.outer(np.arange(points), angles)) * np.append(1, [2] * (points - 1))[:, None] / points
+    place = (deviation - middle[:, None]) / np.maximum(half, 1e-300)[:, None]
+    return [Black((middle + half * math.cos(angle)) ** 2) for angle in angles], to_series, place.clip(-1, 1)
 
 
 def _given(deviation: Floats, schedule: Schedule) -> BlockValue:
     """Value the rows, given the standard deviation of the log price up to each step's end, as [step, path]."""
     timeline, paths = schedule.timeline, deviation.shape[1]
-    middle, half = (deviation.max(axis=1) + deviation.min(axis=1)) / 2, np.ptp(deviation, axis=1) / 2
-    angles = np.pi * (np.arange(points := _points(middle, half)) + 0.5) / points
+    prices, to_series, place = _interpolation(deviation)
+    points = len(prices)
 
     contracts = PlainContracts(schedule)
-    at_points = [present_values(contracts, Black((middle + half * math.cos(angle)) ** 2)) for angle in angles]
-    to_series = np.cos(np.outer(np.arange(points), angles)) * np.append(1, [2] * (points - 1))[:, None] / points
+    at_points = [present_values(contracts, at_point) for at_point in prices]
     figures = np.array([list(one.figures(timeline).values()) for one in at_points])
     series = np.einsum("dp,pfrs->frsd", to_series, figures, optimize=True)  # degree, point, figure, row, step
 
-    place = (deviation - middle[:, None]) / np.maximum(half, 1e-300)[:, None]
     samples, mean_basis = np.zeros((len(FIGURES), len(schedule.book), paths)), np.zeros((timeline.steps, points))
     basis_by_batch = []
     for first in range(0, timeline.steps, _STEPS_AT_ONCE):
         some = slice(first, first + _STEPS_AT_ONCE)
-        basis = np.polynomial.chebyshev.chebvander(place[some].clip(-1, 1), points - 1).transpose(0, 2, 1)
+        basis = np.asarray(chebvander(place[some], points - 1), float).transpose(0, 2, 1)
         samples += np.tensordot(series[:, :, some], basis, 2)
         mean_basis[some] = basis.mean(axis=2)
         if schedule.cash_flows:

@@ -4,6 +4,7 @@ import numpy as np
 
 from kernels.arrays import Floats
 from kernels.moments import BATCHES
+from models.montecarlo.batches import batch_sizes
 from models.montecarlo.estimates import Tally
 
 
@@ -14,7 +15,7 @@ def exact_sums(values: Floats) -> Floats:
 
 def batch_sums(tally: Tally) -> Floats:
     """Return a tally's sums as [row, batch]."""
-    return tally.excess + np.outer(tally.mean, _sizes(tally.paths)) if tally.paths else exact_sums(tally.mean)
+    return tally.excess + np.outer(tally.mean, batch_sizes(tally.paths)) if tally.paths else exact_sums(tally.mean)
 
 
 def replicates(sums: Floats, paths: int) -> Floats:
@@ -25,12 +26,7 @@ def replicates(sums: Floats, paths: int) -> Floats:
     flat = sums.reshape(-1, BATCHES)
     if paths:
         mean = flat.sum(axis=1) / paths
-        tally = Tally(mean, flat - np.outer(mean, _sizes(paths)), np.broadcast_to(0.0, paths))
+        tally = Tally(mean, flat - np.outer(mean, batch_sizes(paths)), np.broadcast_to(0.0, paths))
     else:
         tally = Tally.exact(flat[:, 0])
     return tally.replicates.reshape(*sums.shape[:-1], 1 + BATCHES)
-
-
-def _sizes(paths: int) -> Floats:
-    """Return the number of paths in each batch."""
-    return paths // BATCHES + (np.arange(BATCHES) < paths % BATCHES) * 1.0

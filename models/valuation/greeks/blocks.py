@@ -9,18 +9,19 @@ import numpy as np
 from kernels.arrays import Floats, Integers
 from kernels.moments import BATCHES
 from models.assumptions import Assumptions
-from models.methods import ValuationMethod
+from models.methods import ValuationMethod, conditional
 from models.methods.simulation import precision
 from models.projection.schedule import Schedule
 from models.projection.specification import Specification
-from models.valuation.greeks.batches import batch_sums, exact_sums
-from models.valuation.greeks.differences import by_differences, gamma, in_closed_form
-from models.valuation.greeks.moves import LARGE, SMALL, Moves
+from models.valuation.greeks.batches import exact_sums
+from models.valuation.greeks.differences import by_differences, gamma
+from models.valuation.greeks.formulas import by_formula, closed_form
+from models.valuation.greeks.moves import Moves
 from models.valuation.greeks.pathwise import Simulator
 from models.valuation.greeks.programs import jumps
 
-METHODS = ("closed form", "adjoint", "small differences", "large differences")
-CLOSED_FORM, ADJOINT, SMALL_DIFFERENCES, LARGE_DIFFERENCES = range(len(METHODS))
+METHODS = ("closed form", "adjoint", "conditioning", "differences")
+CLOSED_FORM, ADJOINT, CONDITIONING, DIFFERENCES = range(len(METHODS))
 
 
 @dataclass(frozen=True)
@@ -44,16 +45,16 @@ def block_greeks(schedule: Schedule, valued_by: ValuationMethod, paths: range, m
     funds, count = list(dict.fromkeys(schedule.funds_needed)), len(schedule.book)
     sums, method = np.empty((count, moves.count(len(funds)), BATCHES)), np.empty(count, dtype=np.int64)
 
-    def revalue(assumptions: Assumptions) -> Floats:
-        return batch_sums(valued_by.value(schedule.under(assumptions), paths).tallies["value"])
-
-    if valued_by.name == "closed form":
-        sums[:], method[:] = in_closed_form(schedule, moves), CLOSED_FORM
-    elif valued_by.name in ("simulation", "certainty equivalent"):
-        for rows, some in schedule.by_contract():
-            sums[rows], method[rows] = _projected(some, paths, funds, moves)
-    else:
-        sums[:], method[:] = by_differences(schedule, revalue, funds, moves, SMALL), SMALL_DIFFERENCES
+    match valued_by.name:
+        case "closed form":
+            sums[:], method[:] = by_formula(schedule, closed_form, moves), CLOSED_FORM
+        case "conditioning":
+            sums[:], method[:] = by_formula(schedule, partial(conditional.mixture, paths=paths), moves), CONDITIONING
+        case "simulation" | "certainty equivalent":
+            for rows, some in schedule.by_contract():
+                sums[rows], method[rows] = _projected(some, paths, funds, moves)
+        case other:
+            raise NotImplementedError(f"rows that are valued by {other} have no Greeks")
     return BlockGreeks(np.array(funds), sums, len(paths), method)
 
 
@@ -76,8 +77,8 @@ def _projected(schedule: Schedule, paths: range, funds: list[int], moves: Moves)
             same_volatility = not any(assumptions.market is market for market in volatile)
             return simulator.values(assumptions, same_returns=same_prices and same_volatility)
 
-        sums[failed] = by_differences(some, revalue, funds, moves, LARGE)
-    return sums if paths else exact_sums(sums.sum(axis=2)), np.where(failed, LARGE_DIFFERENCES, ADJOINT)
+        sums[failed] = by_differences(some, revalue, funds, moves)
+    return sums if paths else exact_sums(sums.sum(axis=2)), np.where(failed, DIFFERENCES, ADJOINT)
 
 
 def _by_adjoint(schedule: Schedule, paths: range, funds: list[int], moves: Moves) -> Floats:

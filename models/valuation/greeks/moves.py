@@ -53,9 +53,12 @@ class _MovedCurve(Curve):
     shares: Floats  # at the key rates; linear between them, and flat beyond
 
     def discount(self, times: Floats) -> Floats:
-        before = super().discount(times)
-        ratio = self.shifted(self.move).discount(times) / before
-        return before * ratio ** np.interp(times, self.key_rates, self.shares)
+        """Return discount factors that are log-linear between maturities, as if the curve's file had been changed."""
+        knots = np.unique(np.concatenate([self.maturities, self.key_rates, np.arange(self.key_rates[-1] + 1)]))
+        knots = np.append(knots, np.nanmax(times, initial=knots[-1]) + 1)
+        parallel = np.log(self.shifted(self.move).discount(knots) / super().discount(knots))
+        at_knots = parallel * np.interp(knots, self.key_rates, self.shares)
+        return super().discount(times) * np.exp(np.interp(times, knots, at_knots))
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,12 @@ class Moves:
         """Return the assumptions with spot rates moved by these shares of `move` at the key rates."""
         parts = assumptions.curve.maturities, assumptions.curve.basic, assumptions.curve.adjustment
         return replace(assumptions, curve=_MovedCurve(*parts, move=move, key_rates=self.key_rates, shares=shares))
+
+    def shares_by_date(self, assumptions: Assumptions, dates: Floats) -> Floats:
+        """Return each tent's share of what a parallel move does to the discount factors, as [date, key rate]."""
+        curves = (self.of_rates(assumptions, shares, SMALL.rate).curve for shares in self.tents)
+        logs = np.log([curve.discount(dates) / assumptions.curve.discount(dates) for curve in curves])
+        return np.divide(logs, logs.sum(axis=0), out=np.zeros_like(logs), where=dates > 0).T
 
     def of_volatility(self, assumptions: Assumptions, steps: Steps) -> list[Assumptions]:
         """Return the assumptions with volatilities a step up and a step down, or nothing if the market has none."""

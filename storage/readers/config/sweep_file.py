@@ -39,7 +39,9 @@ class SweepFile:
 
     @property
     def name(self) -> str:
-        """Return the name of the file, or that of its folder if the file is sweep.toml."""
+        """Return the name of the run in memory, or else of the file, or of its folder if the file is sweep.toml."""
+        if self.source:
+            return self.source.name
         return self.path.resolve().parent.name if self.path.stem == "sweep" else self.path.stem
 
     @property

@@ -12,8 +12,8 @@ from storage.reports.stored import figure, labels, settings_of
 _METHODS = {
     "closed form": "small moves of an exact formula",
     "adjoint": "the derivative along each path, since the contract has no jump",
-    "small differences": "moves of 0.01%, on a value that is smooth along each path",
-    "large differences": "moves of ±1% in prices, ±0.1 point in rates and ±0.25 point in volatility, so jumps count",
+    "conditioning": "small moves of Black's formula, on each path of the variance",
+    "differences": "moves of ±1% in prices, ±0.1 point in rates and ±0.25 point in volatility, so jumps count",
 }
 _ONE_PERCENT, _HALF_ITS_SQUARE = 0.01, 0.00005
 

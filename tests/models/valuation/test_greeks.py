@@ -15,6 +15,7 @@ from models.montecarlo.estimates import jackknife_error
 from models.projection.schedule import Schedule
 from models.projection.specification import Specification
 from models.valuation.greeks import programs
+from models.valuation.greeks.blocks import METHODS
 from storage.reports.run import report
 from support import IMMORTAL, stocks
 from support.greeks import greeks_in, slope, values
@@ -79,20 +80,20 @@ def spread(policies):
 @pytest.mark.parametrize(
     ("policies", "sections", "method"),
     [
-        pytest.param(book("endowment", guarantee=105, fee=0.01), STEADY, 0, id="plain"),
-        pytest.param(book("income", income_rate=[0.05, 0.2]), {}, 1, id="income"),
-        pytest.param(book("endowment", premium=5, fee=0.01), STEADY, 1, id="linear"),
-        pytest.param(book("endowment", **RIDERS), {}, 1, id="riders", marks=pytest.mark.slow),
-        pytest.param(book("everything"), {}, 1, id="everything", marks=pytest.mark.slow),
-        pytest.param(book("everything"), HULL_WHITE, 1, id="random rates", marks=pytest.mark.slow),
-        pytest.param(spread(book("everything")), SPREAD, 1, id="spread accounts", marks=pytest.mark.slow),
+        pytest.param(book("endowment", guarantee=105, fee=0.01), STEADY, "closed form", id="plain"),
+        pytest.param(book("income", income_rate=[0.05, 0.2]), {}, "adjoint", id="income"),
+        pytest.param(book("endowment", premium=5, fee=0.01), STEADY, "adjoint", id="linear"),
+        pytest.param(book("endowment", **RIDERS), {}, "adjoint", id="riders", marks=pytest.mark.slow),
+        pytest.param(book("everything"), {}, "adjoint", id="everything", marks=pytest.mark.slow),
+        pytest.param(book("everything"), HULL_WHITE, "adjoint", id="random rates", marks=pytest.mark.slow),
+        pytest.param(spread(book("everything")), SPREAD, "adjoint", id="spread accounts", marks=pytest.mark.slow),
     ],
 )
 def test_every_greek_is_the_slope_of_changed_runs_on_the_same_paths(policies, sections, method):
     run = thiele.read_run(in_memory(policies, **SECTIONS | OWN | sections))
     greeks = greeks_in(run)
     found = {name: mean for name, (mean, _) in greeks.by_row.items()}
-    assert greeks.method.tolist() == [method] * 2
+    assert [METHODS[found_by] for found_by in greeks.method] == [method] * 2
 
     def close(expected):
         return approx(expected, rel=1e-4, abs=1e-3)
@@ -126,7 +127,7 @@ def test_a_jump_counts_and_is_recorded():
         greeks={"key_rates": [1, 3, 6]},
     )
     results = thiele.run(settings)
-    assert results["greeks_method"].values.tolist() == ["large differences", "adjoint"]
+    assert results["greeks_method"].values.tolist() == ["differences", "adjoint"]
     digital, bond, d2 = results.isel(policy=0, asset=0), 100 / 1.03**4, 4 * math.log(1.03) / 0.4 - 0.2
     expected = {
         "policy_delta": bond * norm.pdf(d2) / 0.4,

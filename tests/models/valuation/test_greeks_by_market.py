@@ -51,7 +51,7 @@ def run_in(market):
 def test_greeks_are_the_slopes_of_changed_runs(market):
     run, policies = run_in(market)
     greeks = greeks_in(run)
-    wide = greeks.method == METHODS.index("large differences")
+    wide = greeks.method == METHODS.index("differences")
     assert wide.any() == (market == "minimal")
 
     def check(found, changes, wide_step):
@@ -67,6 +67,9 @@ def test_greeks_are_the_slopes_of_changed_runs(market):
         for place, asset in enumerate(run.assumptions.market.assets):
             check(delta[:, place], lambda h, name=asset.name: {"market.shock": {name: h}}, 0.01)
     check(greeks.by_row["rho"][0], lambda h: {"rates.shift": h}, 0.001)
+    if market not in ("cir", "scenarios"):  # which fix the curve. Half of the steps end between its maturities
+        tent, first = np.interp(YEARS, KEY_RATES, [1, 0]), greeks.by_row["key_rho"][0, :, 0]
+        check(first, lambda h: {"rates.curve": CURVE.assign(spot=CURVE["spot"] + h * tent)}, 0.001)
     assert greeks.by_row["key_rho"][0].sum(axis=1) == approx(greeks.by_row["rho"][0])
 
     if market in ("history", "scenarios"):
@@ -77,6 +80,13 @@ def test_greeks_are_the_slopes_of_changed_runs(market):
         return {"market": run.settings.market.more_volatile(step).model_dump(exclude_unset=True, by_alias=True)}
 
     check(greeks.by_row["vega"][0], more_volatile, 0.0025)
+
+
+def test_a_conditioned_rows_error_is_that_of_its_sensitivity():
+    run, policies = run_in("carbon")
+    results = thiele.run(run.changed({"policies": policies.iloc[[1]], "sensitivities.up": {"rates.shift": 1e-6}}))
+    assert results["greeks_method"].item() == "conditioning"
+    assert results["rho_error"].item() == approx(results["sensitivity_change_error"].item() / 1e-6, rel=1e-3)
 
 
 @pytest.mark.parametrize(
