@@ -127,14 +127,17 @@ def test_a_single_payment_has_the_error_of_the_value(run):
     assert discounted(results, "cash_flow_error").sum() == approx(results["total_value_error"].item(), rel=1e-5)
 
 
-def test_under_random_rates_an_amount_is_a_plain_mean(run):
-    results = run([{"ratchet": True}], rates=HULL_WHITE, mortality=IMMORTAL, expenses={"per_policy": 4}).isel(line=0)
+@pytest.mark.parametrize("method", ["best", "simulation"])
+def test_under_random_rates_an_amount_is_a_plain_mean(run, method):
+    basis = {"mortality": IMMORTAL, "expenses": {"per_policy": 4}, "rates": HULL_WHITE}
+    results = run(simulation={"paths": 2048, "steps_per_year": 4, "method": method}, **basis).isel(line=0)
     speed, volatility, term = 0.1, 0.012, 10
     decay = (1 - math.exp(-speed * term)) / speed
     variance = (volatility / speed) ** 2 * (term - 2 * decay + (1 - math.exp(-2 * speed * term)) / (2 * speed))
     paid = results.sel(date=10, flow="maturities")
-    assert paid["cash_flow"] == approx(100 * 1.03**10 * math.exp(variance), abs=4 * paid["cash_flow_error"].item())
-    assert paid["cash_flow"] > 100 * 1.03**10 + 4 * paid["cash_flow_error"]  # the value, accumulated at the curve
+    allowed = 4 * paid["cash_flow_error"].item()
+    assert paid["cash_flow"] == approx(100 * 1.03**10 * math.exp(variance), rel=1e-12, abs=allowed)
+    assert paid["cash_flow"] > 100 * 1.03**10 + allowed  # the value, accumulated at the curve
     assert results["cash_flow"].sel(flow="expenses").values[:-1] == approx(1)
 
 
