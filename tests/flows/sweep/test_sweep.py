@@ -41,7 +41,7 @@ def test_a_point_is_bit_identical_to_the_same_run_alone(tmp_path, cli, monkeypat
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     assert summary["grid"] == {"rates.flat": [0.03, 0, 0.01], "hedging.lives": ["random", "expected"]}
     assert summary["value"]["total"][2][0] == alone["total_value"]
-    assert (tmp_path / "out" / "report.html").read_text().count("<svg") == 2
+    assert (tmp_path / "out" / "report.html").read_text().count("<figure>\n    <h3>Against") == 2
     plain = xr.open_zarr(tmp_path / "out" / "results.zarr", consolidated=False)
     assert all({"units", "long_name"} <= set(variable.attrs) for variable in plain.variables.values())
     np.testing.assert_array_equal(plain["value"], swept["value"])
