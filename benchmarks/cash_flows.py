@@ -35,6 +35,15 @@ def processor_seconds(jobs: Sequence[Job[Any]]) -> float:
     return time.process_time() - start
 
 
+def by_turns(first: Sequence[Job[Any]], second: Sequence[Job[Any]]) -> list[float]:
+    """Return the times of two lists of jobs. They alternate, so that a busy machine slows both alike."""
+    times = [0.0, 0.0]
+    for place in range(max(len(first), len(second))):
+        for side in (place % 2, 1 - place % 2):  # whichever is second may find its paths ready
+            times[side] += processor_seconds((first, second)[side][place : place + 1])
+    return times
+
+
 def main() -> None:
     """Time both by turns on one core, and print their median times and the median of their ratios."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -50,7 +59,7 @@ def main() -> None:
             stages = planned(run := thiele.read_run(file))
             both = value_jobs(run.book, run.assumptions), [*stages["value"], *stages["cash flows"]]
             processor_seconds([jobs[place] for jobs in both for place in (0, -1)])  # compiles
-            turns = [[processor_seconds(jobs) for jobs in both] for _ in range(arguments.turns)]
+            turns = [by_turns(*both) for _ in range(arguments.turns)]
         added = statistics.median(kept / bare - 1 for bare, kept in turns)
         times = (f"{statistics.median(some):.2f}" for some in zip(*turns, strict=True))
         table.append([f"{len(run.book):,} {name}", *times, f"{added:+.0%}"])

@@ -59,6 +59,7 @@ class Program:
     records: tuple[Expression, ...] = ()  # each is kept for every path and step
     fault: Expression = field(default_factory=lambda: expression(0))  # a condition that must never hold
     shared_inputs: tuple[str, ...] = ()  # further inputs by path, so that two programs can read the same tiles
+    first_uniforms: tuple[Expression, ...] = ()  # another program's, so that it can read this one's prepared rows
 
     @cached_property
     def live_states(self) -> list[str]:
@@ -129,7 +130,8 @@ class Program:
     @cached_property
     def uniforms(self) -> list[Expression]:
         """Return the uniform values that the loop over paths reads."""
-        return list(dict.fromkeys([*self._boundary(self.outputs), *self._boundary(self.usual_outputs)]))
+        own = [*self._boundary(self.outputs), *self._boundary(self.usual_outputs)]
+        return list(dict.fromkeys([*self.first_uniforms, *own]))
 
     @cached_property
     def path_inputs(self) -> list[str]:

@@ -85,11 +85,9 @@ def some_of(rows: Rows, which: Flags | slice) -> Rows:
 
 
 def narrowed(rows: Rows, program: Program, smaller: Program) -> Rows:
-    """Return rows that were prepared for one program, for a smaller one that reads nothing more."""
+    """Return rows that were prepared for one program, for a smaller one whose uniforms are its `first_uniforms`."""
     states = [program.path_states.index(name) for name in smaller.path_states]
-    places = {value: place for place, value in enumerate(program.uniforms)}
-    uniforms = rows.uniforms.take([places[value] for value in smaller.uniforms], axis=1)
-    return Rows(address(smaller, uniforms.dtype), rows.steps, rows.opening.take(states, axis=1), uniforms)
+    return Rows(address(smaller, rows.uniforms.dtype), rows.steps, rows.opening.take(states, axis=1), rows.uniforms)
 
 
 def projected(

@@ -45,7 +45,7 @@ class CashFlowPrograms:
         """Project rows that were prepared for the detailed program. The sums are by batch, as if of all the paths."""
         usual, detailed, paths = self.usual, self.detailed, len(tiles.paths)
         tile = paths // LANES - 1  # the last that is full
-        if all_paths or tile < 1 or not set(usual.uniforms) <= set(detailed.uniforms):
+        if all_paths or tile < 1:
             return runner.projected(detailed, rows, tiles, sums_by_lane=True)
         first, shared = tile * LANES, len(usual.sums)
         finals = np.empty((len(usual.finals), len(rows.steps), paths))
@@ -98,7 +98,9 @@ def cash_flow_programs(
     places: dict[Expression, int] = {amount: place for place, amount in enumerate(usual.sums)}
     further = [amount for amount in dict.fromkeys(entries.values()) if amount not in places]
     places |= {amount: place for place, amount in enumerate(further, len(usual.sums))}
-    detailed = Program(states, usual.finals, (*usual.sums, *further), fault=usual.fault)
+    detailed = Program(
+        states, usual.finals, (*usual.sums, *further), fault=usual.fault, first_uniforms=tuple(usual.uniforms)
+    )
     if usual.path_inputs != detailed.path_inputs:
         usual = replace(usual, shared_inputs=tuple(detailed.path_inputs))
     return CashFlowPrograms(usual, detailed, {entry: places[amount] for entry, amount in entries.items()})

@@ -186,7 +186,7 @@ def test_a_failed_proof_names_its_points_in_the_terminal_and_on_the_first_screen
 @pytest.mark.slow
 def test_books_that_do_not_fit_in_one_bundle_go_in_several(tmp_path, cli, monkeypatch):
     path = write_sweep(tmp_path, "products.endowment.fee = [0.01, 0.02, 0.03]", varied(100), hedging=None)
-    monkeypatch.setattr(points, "_SMALL_BYTES", 50_000)
+    monkeypatch.setattr(points, "_SMALL_BYTES", 60_000)
     bundles = counting(monkeypatch, Bundle, "contents")
     assert cli("sweep", path, "--out", tmp_path / "out", "--no-track").status == 0
     assert len(bundles) == 2
