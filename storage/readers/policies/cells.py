@@ -134,10 +134,12 @@ class PolicyCells:
         for formula, rows in self._sources(name, products):
             for column in map(self.table.require, formula.headers_of("number")[:1]):
                 if (filled := np.flatnonzero(rows & ~column.empty & ~column.matches(_NOTHING))).size:
+                    product = self.product[filled[0]]
+                    is_table = name in dict(self._products[product].contract.tables)
+                    has = f"has {name} as a table, which only the product gives" if is_table else f"has no term {name}"
                     self.findings.warn(
                         f"{self.table.place(filled[0], column.header)}: is filled in, but the contract of product"
-                        f" {self._names[self.product[filled[0]]]!r} has no term {name}, so it is not read"
-                        f"{such_rows(filled.size)}"
+                        f" {self._names[product]!r} {has}, so it is not read{such_rows(filled.size)}"
                     )
 
     def _number(self, name: str, rule: Range, products: list[int], known: tuple[Floats, Flags] | None = None) -> Floats:

@@ -1,8 +1,12 @@
 """Reading contracts' files, terms and tables."""
 
+import sys
+from types import ModuleType
+
 import pytest
 
 import thiele
+from models.studies.explanation import explain
 from support import MAKEHAM, faults
 from support.contracts import SAVINGS, contract_text, read_own, write_own
 
@@ -52,6 +56,12 @@ def test_a_standard_term_that_the_contract_lacks_gets_a_warning(tmp_path):
     assert "has no term guarantee" in warning
 
 
+def test_a_column_for_a_table_gets_a_warning(tmp_path):
+    text = contract_text(terms="surrender_charge: Table = Table([0])")
+    (warning,) = read_own(tmp_path, text, [{"surrender_charge": 0.04}]).warnings
+    assert "has surrender_charge as a table" in warning
+
+
 @pytest.mark.parametrize("given", [[0.3, 0.1], [[0, 0.3], [1, 0.1]], "scale.csv", "percentages.csv"])
 def test_a_table_is_a_list_pairs_or_a_file(tmp_path, given):
     (tmp_path / "scale.csv").write_text("year,rate\n0,0.3\n1,0.1\n")
@@ -80,14 +90,42 @@ def test_an_index_that_the_market_lacks_is_named(tmp_path):
     assert "did you mean 'equity'" in faults(write_own(tmp_path, text))
 
 
-def test_a_neighbouring_module_is_kept_and_read_afresh(tmp_path):
-    file = write_own(tmp_path, "from shared_rules import COST\n" + contract_text(f"policy.expense(COST); {SAVINGS}"))
-    graphs = []
+def cost_of(file):
+    return explain(thiele.read_run(file), "P0").columns["contract_expense"][0]
+
+
+def with_a_neighbour(folder, imports="import shared_rules"):
+    return write_own(folder, f"{imports}\n" + contract_text(f"policy.expense(shared_rules.COST); {SAVINGS}"))
+
+
+@pytest.mark.parametrize(
+    ("imports", "name"),
+    [("import shared_rules", "shared_rules.py"), ("from common import shared_rules", "common/shared_rules.py")],
+)
+def test_a_neighbouring_module_is_kept_and_read_afresh(tmp_path, imports, name):
+    file = with_a_neighbour(tmp_path, imports)
+    (tmp_path / "common").mkdir()
     for cost in (1, 2):
-        (tmp_path / "shared_rules.py").write_text(f"COST = {cost}")
-        graphs.append((run := thiele.read_run(file)).assumptions.products[0].contract.graph)
-        assert "shared_rules.py" in run.checksums
-    assert graphs[0] != graphs[1]
+        (tmp_path / name).write_text(f"COST = {cost}")
+        assert cost_of(file) == cost
+        assert name in thiele.read_run(file).checksums
+
+
+def test_a_neighbour_is_read_afresh_though_a_notebook_has_imported_it(tmp_path, monkeypatch):
+    file, imported = with_a_neighbour(tmp_path), ModuleType("shared_rules")
+    imported.__file__, imported.COST = str(tmp_path / "shared_rules.py"), 1
+    monkeypatch.setitem(sys.modules, "shared_rules", imported)
+    (tmp_path / "shared_rules.py").write_text("COST = 2")
+    assert (cost_of(file), sys.modules["shared_rules"]) == (2, imported)
+
+
+def test_a_neighbour_comes_before_a_module_of_the_same_name_elsewhere(tmp_path, monkeypatch):
+    file = with_a_neighbour(tmp_path / "december", "import sys, shared_rules; sys.path.append('more')")
+    (tmp_path / "shared_rules.py").write_text("COST = 1")
+    (tmp_path / "december" / "shared_rules.py").write_text("COST = 2")
+    monkeypatch.syspath_prepend(tmp_path)  # as the working folder is, in a notebook
+    before = sys.path[:]
+    assert (cost_of(file), sys.path) == (2, before)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
