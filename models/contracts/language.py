@@ -10,6 +10,13 @@ from models.errors import suggest
 Value = Expression
 """A number that depends on a term, on state or on the moment, for annotating helper functions."""
 
+_COMMON_COLUMNS = {
+    "fund_value": "write policy.account, which is fund_value in start",
+    "term": "write now.last, or now.end + now.steps_left * now.length for the years from the valuation date",
+    "sex": "write now.female",
+    "count": "leave it out, since amounts are for one life",
+}
+
 
 class MistakeError(Exception):
     """A contract breaks a rule of the language. The message says what to write, and tracing adds the line."""
@@ -36,8 +43,8 @@ def symbol(kind: str, name: Any, *operands: Expression) -> Expression:
 class Recording:
     """Collects what a contract does while it is traced."""
 
-    def __init__(self, reserved: tuple[str, ...]) -> None:
-        self.reserved = reserved
+    def __init__(self, reserved: tuple[str, ...], terms: tuple[str, ...]) -> None:
+        self.reserved, self.terms = reserved, terms
         self.state: dict[str, Expression] = {}
         self.actions: list[Action[Expression]] = []
         self.stepping = False
@@ -46,6 +53,12 @@ class Recording:
     def has(self, verb: str) -> bool:
         """Return whether the step has used this verb so far."""
         return any(action.verb == verb for action in self.actions)
+
+    def whereabouts(self, name: str) -> str:
+        """Say what to write for a name that was looked for in the wrong place, or nothing if it is unknown."""
+        owners = {"self": self.terms, "policy": [*self.state, *vars(Policy)], "now": vars(Now)}
+        found = [f"write {owner}.{name}" for owner, names in owners.items() if name in names]
+        return found[0] if found else _COMMON_COLUMNS.get(name, "")
 
     def add(self, verb: str, name: str = "", **arguments: Operand) -> None:
         """Record a verb, with the line of the contract that called it."""
@@ -126,8 +139,9 @@ class Policy:
         if name.startswith("__"):
             raise AttributeError(name)
         if name not in (state := self._recording.state):
-            known = suggest(name, [*state, "account", *VERBS])
-            raise MistakeError(f"policy has no {name!r}; set it in start if it is state; {known}")
+            known = suggest(name, [*state, *(own for own in vars(Policy) if own[0] != "_")])
+            cure = self._recording.whereabouts(name) or f"set it in start if it is state; {known}"
+            raise MistakeError(f"policy has no {name!r}; {cure}")
         return state[name]
 
     def __setattr__(self, name: str, value: Operand) -> None:
@@ -222,7 +236,8 @@ class Now:
         def __getattr__(self, name: str) -> NoReturn:
             if name.startswith("__"):
                 raise AttributeError(name)
-            raise MistakeError(f"now has no {name!r}; {suggest(name, [n for n in vars(Now) if n[0] != '_'])}")
+            cure = self._recording.whereabouts(name) or suggest(name, [n for n in vars(Now) if n[0] != "_"])
+            raise MistakeError(f"now has no {name!r}; {cure}")
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise MistakeError(f"now.{name} cannot be assigned; use a local variable")

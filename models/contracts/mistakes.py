@@ -8,24 +8,27 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from kernels.compiler import expressions
-from kernels.compiler.expressions import SymbolicError
-from models.contracts.language import Contract, MistakeError
+from kernels.compiler.expressions import Expression, SymbolicError
+from models.contracts.language import MistakeError
+from models.contracts.pitfalls import IN_A_DICT
 from models.contracts.tracing import LineError
-from models.errors import InputError, suggest
+from models.errors import InputError
 from models.policies import terms
 
 _OUR_FOLDERS = Path(__file__).parent, Path(expressions.__file__).parent, Path(terms.__file__).parent
 _UNKNOWN = "a value that is not known until the policy is projected"
 _FUNCTIONS = "use exp, log, sqrt, floor, minimum, maximum, clip or where from thiele.contracts"
+_LOGIC = "write &, | and ~, with brackets round each comparison, and where(condition, a, b) for `if`"
 _TRUTH_CURES = {
     r"\b(np|numpy)\.": _FUNCTIONS,
     r"\bin [(\[{]": "compare with each value, and join them with |, as in (a == 1) | (a == 2)",
     r"\b(max|min|sorted)\(": "write maximum(a, b) or minimum(a, b), from thiele.contracts",
-    r"\b(and|or|not)\b": "write &, | and ~, with brackets round each comparison, and where(condition, a, b) for `if`",
+    r"\b(and|or|not|any|all)\b": _LOGIC,
     r"\b(if|while|assert)\b": "write where(condition, a, b), which works out both sides",
     r"[<>=]": "put brackets round each comparison, as in (a < b) & (b < c)",
 }
 _TYPE_CURES = {
+    r"for \^: .*'Expression'": "write ** for a power, or != for one condition but not both",
     "'Expression' object is not callable": "that is a value, not a function; leave out the brackets",
     "but found method|'method'": "that is a function, not a value; add its brackets, as in now.annuity()",
     "but found Table|'Table'": "a table is not a number; call it with a key, as in self.table(now.policy_year)",
@@ -79,9 +82,12 @@ def _cure(error: BaseException, line: str) -> str:
     if isinstance(error, SymbolicError) or "ufuncs" in str(error) or "Expression" in str(error):
         loops = "; a loop needs a fixed length" if "range(" in line else ""
         return f"Python's and NumPy's functions cannot take {_UNKNOWN}; {_FUNCTIONS}{loops}"
-    if isinstance(error, AttributeError) and isinstance(error.obj, Contract):
-        advice = suggest(error.name or "", vars(error.obj))
-        return f"{type(error.obj).__name__} has no term {error.name!r}; declare it with an annotation; {advice}"
+    if isinstance(error, KeyError) and any(isinstance(key, Expression) for key in error.args):
+        return IN_A_DICT
+    if isinstance(error, NameError) and error.name == "now":
+        return "there is no `now` here; start sees only the terms and the account, and a helper needs it as an argument"
+    if isinstance(error, NameError):
+        return f"{error}; check its spelling, write self. before a term, or import it from thiele.contracts"
     if isinstance(error, SyntaxError):
         return f"is not valid Python: {error.msg}"
     return f"{type(error).__name__}: {error}"

@@ -24,6 +24,21 @@ def text_with(line):
         ("x = max(policy.account, 1)", "write maximum(a, b)"),
         ("x = 0 < now.age < 65", "put brackets round each comparison"),
         ("x = now.policy_year in (1, 2)", "join them with |"),
+        ("x = now.anniversary & now.age < 80", "& and | act before a comparison"),
+        ("x = policy.account > 0 & now.last", "& and | act before a comparison"),
+        ("x = (now.age > 1) | policy.base == 0", "& and | act before a comparison"),
+        ("x = now.policy_year in {1, 2}", "join them with |"),
+        ("x = {0: 0.3}.get(now.policy_year, 0)", "declare a Table"),
+        ("x = {0: 0.3}[now.policy_year]", "declare a Table"),
+        ("x = any([now.last, now.anniversary])", "write &, | and ~"),
+        ("x = policy.account ^ 2", "write ** for a power"),
+        ("x = self.age", "write now.age"),
+        ("x = self.base", "write policy.base"),
+        ("x = policy.fee", "write self.fee"),
+        ("x = now.account", "write policy.account"),
+        ("x = policy.happens(0.1)", "write now.happens"),
+        ("x = self.fund_value", "write policy.account"),
+        ("x = fee", "write self. before a term"),
         ("x = math.exp(policy.account)", "use exp, log"),
         ("x = math.floor(now.age)", "use exp, log"),
         ("x = np.maximum(policy.account, 1)", "from thiele.contracts"),
@@ -71,6 +86,13 @@ def test_a_mistake_in_a_step(tmp_path, line, cure):
         (contract_text(terms="fee: float = 'low'"), 5, "give a number"),
         (contract_text(terms="fee: Share = 1.5"), 5, "if it is a percentage"),
         (contract_text(terms="scale: Table = Table([[1, 0], [0, 1]])"), 5, "the keys must rise"),
+        (contract_text(terms="scale: Table = Table('scale.csv')"), 5, "name the file under [products.NAME]"),
+        (contract_text(terms="G: float\ng: float"), 5, "would read one column"),
+        (contract_text(terms="base: float\nfee: 'Shar'"), 6, "'Shar' is not defined"),
+        (contract_text(terms="def __init__(self, fee): pass"), 5, "a contract has no __init__"),
+        (contract_text(start="policy.first_age = now.age"), 6, "start sees only the terms and the account"),
+        (contract_text(f"self.due(now); {SAVINGS}", "def due(self, now):\n    now.last & now.age < 9"), 6, "brackets"),
+        (contract_text(f"due(now); {SAVINGS}") + "def due(now):\n    return now.last & now.age < 9", 8, "brackets"),
         (contract_text(start="policy.receive(1)"), 6, "belongs in step"),
         (contract_text(start="policy.term = 1"), 6, "not free for state"),
         (contract_text(terms="\n".join(f"t{n}: float = 0" for n in range(101))), 4, "the limit is 100"),
@@ -85,6 +107,18 @@ def test_a_mistake_in_the_contract_as_a_whole(tmp_path, text, line, cure):
     message = faults(write_own(tmp_path, text))
     assert message.startswith(f"own.py, line {line}: ")
     assert cure in message
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "x = now.anniversary & (now.age < 80)",
+        "x = (now.last | now.anniversary) == (now.last & now.whole_life)",
+        "x = {'a': 1}.get('a') in {1, 2}",
+    ],
+)
+def test_sound_python_is_not_taken_for_a_mistake(tmp_path, line):
+    assert not read_own(tmp_path, text_with(line)).warnings
 
 
 @pytest.mark.parametrize(
