@@ -11,6 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 import s3fs
+from distributed import Client
 
 import thiele
 from flows.execution import executors
@@ -19,12 +20,14 @@ from flows.publishing import carry_out
 from flows.run import computation
 from flows.session import Options
 from flows.sweep.flow import sweep
+from kernels import jit
 from storage.output import s3
 from storage.output.filesystems import directory_at
 from storage.output.sweep_store import SweepStore
 from storage.readers.config.sweep_file import read_sweep
 from support import write_run
 from support.books import HEDGED, assert_same_figures, varied
+from support.contracts import DYNAMIC_LAPSE, HULL_WHITE, contract_text, write_own
 from support.files import publish
 from support.processes import dask_worker, free_port, listening, running, scheduler_with_workers, wait_until
 from support.sweeps import assert_holds, write_sweep
@@ -76,6 +79,28 @@ def test_a_frozen_scheduler_is_named_and_the_run_then_resumes(tmp_path, monkeypa
         scheduler.resume()
         assert list(tmp_path.glob("out/.unfinished/*/blocks/*"))
         assert_same_figures(thiele.run(run, tmp_path / "out", scheduler=address), thiele.run(run))
+
+
+def test_workers_with_neither_a_contracts_files_nor_its_machine_code_give_the_same_bits(tmp_path):
+    step = "policy.receive(self.premium(policy.account) * now.happens(0.3)); policy.grow(1.2); policy.die(0)\n"
+    step += "policy.mature(maximum(policy.account, 5 * now.annuity()))"
+    sections = {"rates": HULL_WHITE, "lapse": DYNAMIC_LAPSE, "simulation": HEDGED["simulation"], "solvency": {}}
+    rows, product = [{"term": 2}, {"term": 3}], {"premium": "premium.csv"}
+    path = write_own(tmp_path / "inputs", contract_text(step, "premium: Table"), rows, product, **sections)
+    path.with_name("premium.csv").write_text("account,premium\n0,5\n100,2\n")
+    run = thiele.read_run(path)
+    alone = thiele.run(run, workers=1)
+    shutil.rmtree(path.parent)
+    caches, kernels = [tmp_path / "one", tmp_path / "other"], Path(jit._CACHE_FOLDER)
+    with ExitStack() as stack:
+        address = stack.enter_context(scheduler_with_workers(tmp_path, workers=0))
+        for cache in caches:
+            shutil.copytree(kernels, cache / kernels.name)  # Thiele's own, which would take minutes to compile
+            stack.enter_context(dask_worker(address, cache, os.environ | {"NUMBA_CACHE_DIR": str(cache)}))
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        assert_same_figures(thiele.run(run, scheduler=address), alone)
+    assert all(any(cache.glob("steps/*")) for cache in caches)
 
 
 def relaying(monkeypatch):

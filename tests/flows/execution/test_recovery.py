@@ -19,6 +19,7 @@ from storage.output.checkpoints import Checkpoints
 from storage.output.filesystems import directory_at
 from support import THIELE, write_run
 from support.books import HEDGED, assert_same_figures, varied
+from support.contracts import contract_text, write_own
 from support.processes import wait_until
 
 
@@ -79,6 +80,26 @@ def test_changed_input_is_never_mixed_with_old_blocks(stopped):
         thiele.run(path, out)
     assert len(blocks(out)) == 8
     assert_same_figures(thiele.run(path, out, overwrite=True), thiele.run(path))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("edited", ["own.py", "floor.csv", "floor.txt"])
+def test_an_edited_contract_is_never_mixed_with_old_blocks(tmp_path, edited):
+    """The run file does not name floor.txt, which the contract reads for itself, so only the graph shows that edit."""
+    floor = f"100 + self.floor(0) + float(open({str(tmp_path / 'floor.txt')!r}).read())"
+    text = contract_text(
+        f"policy.grow(); policy.die(0); policy.mature(maximum(policy.account, {floor}))", "floor: Table"
+    )
+    path = write_own(tmp_path, text, product={"floor": "floor.csv"}, simulation=HEDGED["simulation"], solvency={})
+    (tmp_path / "floor.csv").write_text("year,floor\n0,100\n")
+    (tmp_path / "floor.txt").write_text("100\n")
+    with pytest.raises(KeyboardInterrupt):
+        carry_out(computation(thiele.read_run(path)), out := tmp_path / "out", Options(1), StopAfter(2))
+    assert blocks(out)
+    (tmp_path / edited).write_text((tmp_path / edited).read_text().replace("100 +", "150 +").replace("100\n", "150\n"))
+    with pytest.raises(thiele.InputError, match=r"unfinished work of a different run.*overwrite"):
+        thiele.run(path, out, workers=1)
+    assert_same_figures(thiele.run(path, out, overwrite=True, workers=1), thiele.run(path, workers=1))
 
 
 def test_a_disk_that_fills_midway_is_named_and_keeps_the_blocks(stopped, monkeypatch):

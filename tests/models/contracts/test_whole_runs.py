@@ -1,6 +1,9 @@
 """Users' contracts in whole runs: their results, their stresses, and what is kept of them."""
 
 import inspect
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -142,6 +145,28 @@ def test_a_second_run_compiles_nothing(tmp_path, monkeypatch):
             patch.setattr(runner, "_addresses", {})
             values.append(simulated(read_own(tmp_path, GUARANTEED))["value"].mean)
     assert (len(compiled), values[0]) == (1, values[1])
+
+
+COUNTING_COMPILATIONS = """
+import pathlib, sys, thiele
+from kernels.compiler import machine_code
+
+compiled, compile_step = [], machine_code.compiled
+machine_code.cache_root = lambda: pathlib.Path(sys.argv[2])
+machine_code.compiled = lambda source: compiled.append(source) or compile_step(source)
+thiele.run(sys.argv[1], workers=1)
+print(len(compiled))
+"""
+
+
+@pytest.mark.slow
+def test_a_whole_run_in_a_new_process_compiles_nothing(tmp_path):
+    """Were the code to depend on the order of a set, it would differ from process to process."""
+    sections = {"simulation": FEW_PATHS, "lapse": DYNAMIC_LAPSE, "solvency": {}, "hedging": {}}
+    file = write_own(tmp_path, REWRITTEN, [{"guarantee": 95, "fee": 0.01, "ratchet": True, "term": 3}], **sections)
+    command = [sys.executable, "-c", COUNTING_COMPILATIONS, file, tmp_path / "cache"]
+    first, second = (int(subprocess.check_output(command, env=os.environ | {"PYTHONHASHSEED": s})) for s in "12")
+    assert (first > 1, second) == (True, 0)
 
 
 @pytest.mark.slow
