@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import arithmetic
 import books
@@ -21,7 +22,7 @@ _ROWS_TO_COMPILE = 40
 class Bench:
     """A `Bench` runs books in one folder. Each of its `PARTS` yields rows of the table."""
 
-    PARTS = ("income", "riders", "workers", "many", "release", "annuities", "million", "start_up")
+    PARTS = ("income", "riders", "workers", "many", "release", "annuities", "million", "start_up", "compiling")
 
     def __init__(self, folder: Path, scale: float, released: Path | None) -> None:
         self.folder, self.scale, self.released = folder, scale, released
@@ -117,6 +118,24 @@ class Bench:
         )
         yield "a ten-policy run", f"{plain:.1f} s"
         yield "what Prefect adds to it", f"{tracked - plain:.1f} s; {first_tracked - plain:.1f} s with a new database"
+
+    def compiling(self) -> Iterator[Row]:
+        """Yield the time that a valuation spends compiling: on a new machine, and then for a new contract."""
+        standard = books.write(self.folder / "standard", 10, 1000, riders=True)
+        own = books.incomes(self.folder / "own", 10, 1000)
+
+        def first_time_less_second(file: Path, python: str | Path = sys.executable) -> str:
+            first, second = (thiele_run(file, "--no-track", python=python).seconds for _ in range(2))
+            return f"{first - second:.1f} s"
+
+        with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=str(self.folder / "empty cache")):
+            yield "compiling a first valuation", first_time_less_second(standard)
+            yield "compiling a new contract after that", first_time_less_second(own)
+            if self.released:
+                yield (
+                    "compiling a first valuation in the earlier release",
+                    first_time_less_second(standard, self.released),
+                )
 
 
 def _time_and_memory(taken: Measured) -> str:
