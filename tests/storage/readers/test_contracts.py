@@ -140,7 +140,8 @@ def test_check_lists_each_product_and_who_receives_each_fee(tmp_path, cli):
     product = {"scale": [0.3, 0.1], "mortality": {"makeham": MAKEHAM, "multiplier": 0.8}}
     funds = {"f": {"weights": {"equity": 1}, "fee": 0.004, "manager_fee": 0.002}}
     printed = " ".join(cli("check", write_own(tmp_path, text, product=product, funds=funds)).out.split())
-    assert "own own.py:Own scale (0: 0.3, 1: 0.1)" in printed
+    assert "own own.py:Own" in printed
+    assert "own scale (0: 0.3, 1: 0.1)" in printed
     assert "fee f (0.4% a year) the insurer" in printed
     assert "manager_fee f (0.2% a year) the fund's manager" in printed
     assert "rider own the insurer" in printed
