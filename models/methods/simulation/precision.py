@@ -4,11 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kernels.arrays import Flags
+from kernels.arrays import Flags, Floats
 from kernels.compiler import runner
 from kernels.compiler.program import Program
-from kernels.compiler.runner import Projection, Tiles
-from kernels.compiler.vectors import WIDTH
+from kernels.compiler.runner import Projection
 from kernels.stepping import Rows
 from models.montecarlo.estimates import DETAILED_FLOWS, Tally
 from models.projection.schedule import Schedule
@@ -34,16 +33,17 @@ def suits(schedule: Schedule, paths: range) -> bool:
 
 
 def mostly_single(
-    program: Program, exact: Rows, schedule: Schedule, tiles: Tiles, project: Callable[[Rows], Projection]
+    program: Program, exact: Rows, schedule: Schedule, reference: Floats, project: Callable[[Rows], Projection]
 ) -> Projection:
     """Project the `exact` rows in single precision, and then again in double precision any that turn out to need it.
 
-    `tiles` are the paths in single precision, and `project` runs rows in the precision that they have.
+    `reference` has their values on the first few paths in double precision, as [row, path], and `project` runs rows in
+    the precision that they have.
     """
     found = project(rough := runner.in_single_precision(program, exact))
     if not (np.isfinite(found.sums).all() and np.isfinite(found.finals.sum())):
         return project(exact)
-    again = found.faulty | ~_noisy(program, found, schedule) | _disagree(program, exact, tiles, found, schedule)
+    again = found.faulty | ~_noisy(program, found, schedule) | _disagree(reference, found, schedule)
     if again.any():
         better = project(runner.some_of(exact, again))
         found.finals[:, again], found.faulty[again] = better.finals, better.faulty
@@ -68,13 +68,11 @@ def _noisy(program: Program, found: Projection, schedule: Schedule) -> Flags:
     return noisy
 
 
-def _disagree(program: Program, exact: Rows, tiles: Tiles, found: Projection, schedule: Schedule) -> Flags:
+def _disagree(reference: Floats, found: Projection, schedule: Schedule) -> Flags:
     """Return the rows that double precision values otherwise on the first few paths.
 
     That catches a threshold which rounding decides on every path, and a small difference of large flows.
     """
-    paths = tiles.paths[:WIDTH]
-    reference = runner.projected(program, exact, Tiles(tiles.inputs[:1].astype(float), paths)).finals[0]
-    gap = np.abs((found.finals[0, :, : len(paths)] - reference).mean(axis=1))
-    error = Tally.of(found.finals[0]).error * np.sqrt(len(tiles.paths) / schedule.assumptions.simulation.paths)
+    gap = np.abs((found.finals[0, :, : reference.shape[1]] - reference).mean(axis=1))
+    error = Tally.of(found.finals[0]).error * np.sqrt(found.finals.shape[2] / schedule.assumptions.simulation.paths)
     return gap > error / MARGIN

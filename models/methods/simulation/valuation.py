@@ -11,6 +11,7 @@ from kernels.arrays import Flags
 from kernels.compiler import runner
 from kernels.compiler.program import Program
 from kernels.compiler.runner import Projection, Tiles
+from kernels.compiler.vectors import WIDTH
 from kernels.stepping import Rows
 from models.markets.base import ValuationPaths
 from models.markets.paths import PRICING, MarketPaths, forward_path
@@ -129,7 +130,9 @@ class _Projector:
         """Project `which` of the rows, or raise `InputError` if the contract gives a verb an invalid argument."""
         rows = runner.some_of(rows, which)
         if self._single:
-            found = precision.mostly_single(self.program, rows, some, self._tiles(np.dtype(np.float32)), self._run)
+            tiles = self._tiles(np.dtype(np.float32))
+            reference = self._without_details(rows, Tiles(tiles.inputs[:1].astype(float), tiles.paths[:WIDTH]))
+            found = precision.mostly_single(self.program, rows, some, reference.finals[0], self._run)
         else:
             found = self._run(rows)
         faulty = found.faulty | ~np.isfinite(found.finals[0].sum(axis=1))
@@ -169,7 +172,7 @@ class _Projector:
             found = certainty_equivalent(Schedule(some.book, replace(some.assumptions, faults_as_nan=True)))
             figures = {name: tally.mean for name, tally in found.tallies.items()}
         else:
-            projection = runner.projected(self.program, rows, self._forward_tiles)
+            projection = self._without_details(rows, self._forward_tiles)
             finals = np.where(projection.faulty, np.nan, projection.finals[..., 0])
             figures = dict(zip(self.program.finals, finals, strict=True))
         nothing, paths = np.zeros(len(some.book)), len(self._market.paths)
@@ -180,6 +183,13 @@ class _Projector:
         schedule = self._schedule
         path = forward_path(schedule.funds_needed, schedule.assumptions.curve, schedule.timeline)
         return Tiles.of(self.program, PathInputs(schedule, path), schedule.timeline.steps, path.paths)
+
+    def _without_details(self, rows: Rows, tiles: Tiles) -> Projection:
+        """Project rows whose sums are not wanted, by the shorter program if the block has compiled one."""
+        if not self._programs or self._small:
+            return runner.projected(self.program, rows, tiles)
+        usual = self._programs.usual
+        return runner.projected(usual, runner.narrowed(rows, self.program, usual), tiles)
 
     def _run(self, rows: Rows, *, all_paths: bool = False) -> Projection:
         tiles = self._tiles(rows.uniforms.dtype)
