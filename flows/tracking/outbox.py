@@ -83,7 +83,7 @@ class Outbox:
         try:
             request(client)
         except Exception as error:  # whatever goes wrong here must not reach the work
-            if _is_passing(error):
+            if is_passing(error):
                 self._error = error
                 return False
             self._refused = self._refused or (error.http_exc if isinstance(error, ObjectNotFound) else error)
@@ -91,7 +91,7 @@ class Outbox:
         return True
 
 
-def _is_passing(error: Exception) -> bool:
+def is_passing(error: Exception) -> bool:
     """Return whether an error is the network's or the server's own, and not a refusal of the request."""
     if isinstance(error, httpx.HTTPStatusError):
         return error.response.is_server_error or error.response.status_code in _RETRIED

@@ -21,7 +21,7 @@ from prefect.states import Cancelled, Completed, Crashed, Failed, Running
 
 from flows.progress import Result, Watcher
 from flows.tracking import artifacts
-from flows.tracking.outbox import Outbox
+from flows.tracking.outbox import Outbox, is_passing
 from flows.tracking.server import Server
 from models.errors import InputError, RunError
 from storage.reports.document import Document
@@ -189,7 +189,12 @@ class Recorder(Watcher):
 
     def _read_state(self, client: SyncPrefectClient) -> None:
         """Note the run's state, and mark it as running if it is waiting for this process to take it up."""
-        seen = client.read_flow_run(self._flow_run).state_type
+        try:
+            seen = client.read_flow_run(self._flow_run).state_type
+        except Exception as error:
+            if self._seen == StateType.PAUSED and not is_passing(error):
+                self._seen = StateType.FAILED  # it was deleted or the login has lapsed, so no Resume can arrive
+            raise
         if seen in (StateType.PENDING, StateType.SCHEDULED):  # Resume schedules a suspended run again
             client.set_flow_run_state(self._flow_run, Running(), force=True)
             seen = StateType.RUNNING
