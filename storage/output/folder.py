@@ -43,9 +43,13 @@ def store_in(path: Location) -> Location:
 
 
 def finished(path: Location) -> dict[str, Any] | None:
-    """Return the attributes of the results in a folder, or None if any file of theirs is missing or empty."""
-    inventory = Inventory.of(directory_at(path))
-    return inventory.attributes if inventory.complete else None
+    """Return the attributes of the results in a folder, or None if any file of theirs is missing or damaged."""
+    inventory = Inventory.of(directory := directory_at(path))
+    with suppress(InputError):
+        if inventory.complete:
+            store.read(directory.root / STORE, load=False)
+            return inventory.attributes
+    return None
 
 
 class Folder:

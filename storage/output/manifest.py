@@ -92,7 +92,7 @@ class Inventory:
     @property
     def complete(self) -> bool:
         """Return whether every file of a finished run is there. The store's chunks are checked when it is read."""
-        return bool(self.attributes) and self.manifest.finished and not self.damaged
+        return bool(self.attributes) and self.manifest.finished and SUMMARY in self.ours and not self.damaged
 
 
 def _read_manifest(directory: Directory) -> Manifest | None:
