@@ -4,6 +4,7 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 from flows.provenance import provenance
 from flows.publishing import LocalJob
@@ -70,15 +71,15 @@ def _require_usable(section: type[Stocks | Minimal], lines: list[str], history: 
 
 
 def backtest_calculation(given: Path | File, settings: BacktestSettings) -> LocalJob:
-    """Return the job that publishes a backtest of the history in a file.
-
-    The backtest is computed at once, because a history that cannot be fitted is wrong input and must leave no folder.
-    """
+    """Return the job that publishes a backtest of the history in a file."""
     file = File.of(given)
     name, paths = Path(file.name).name, [given] if isinstance(given, Path) else []
     since = np.datetime64(settings.since) if settings.since else None
     history = read_history(file, settings).between(since, None).without_gaps()
-    test = backtest(history, settings.until, settings.term)
-    _require_usable(Minimal, list(market_block.minimal(test.fit)), history)
-    results = backtest_results(test)
-    return LocalJob(provenance(name, settings, {name: file.checksum}), lambda: results, report, paths)
+
+    def compute() -> xr.Dataset:
+        test = backtest(history, settings.until, settings.term)
+        _require_usable(Minimal, list(market_block.minimal(test.fit)), history)
+        return backtest_results(test)
+
+    return LocalJob(provenance(name, settings, {name: file.checksum}), compute, report, paths)

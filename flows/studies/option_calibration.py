@@ -1,5 +1,6 @@
-"""From a file of quotes to a fitted model: Heston's from options, or Hull-White's from swaptions."""
+"""These flows fit a model to a file of quotes: Heston's from options, or Hull-White's from swaptions."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import xarray as xr
@@ -22,7 +23,7 @@ from storage.reports.option_fit import report
 
 
 class _FitSettings(Section):
-    """What a fit was asked for, as its stored results record it."""
+    """These settings say what a fit was asked for, as its stored results record it."""
 
     model: str
     quotes: QuoteChoices
@@ -31,25 +32,28 @@ class _FitSettings(Section):
 
 
 def heston_calibration(given: Path | File, choices: QuoteChoices, rates: Path | HullWhite | None) -> LocalJob:
-    """Fit Heston's model, under any Hull-White `rates` that are given, or that a TOML file holds."""
+    """Return the job that fits Heston's model, under any Hull-White `rates`, as given or in a TOML file."""
     inputs, findings = Inputs(Path()), Findings()
     quotes = read_options(file := inputs.read(inputs.hold(File.of(given))), choices, findings)
     hull_white = _hull_white_in(rates, inputs) if isinstance(rates, Path) else rates
-    fit = fit_heston(quotes, hull_white)
     notes = [
         f"Fitted to {quotes.source}{_ranges(choices)}, by least squares in Black volatilities.",
         f"Rates are those of {rates}, and independent of the asset."
         if rates
         else "Rates are taken as certain. For a run with hull_white, fit with --rates, or long options will be dear.",
     ]
-    results = fit_results(quotes, fit, [*findings.warnings, *fit.warnings]).assign_attrs(notes=notes)
-    return _finished(file, _FitSettings(model="heston", quotes=choices, hull_white=hull_white), inputs, results)
+
+    def compute() -> xr.Dataset:
+        fit = fit_heston(quotes, hull_white)
+        return fit_results(quotes, fit, [*findings.warnings, *fit.warnings]).assign_attrs(notes=notes)
+
+    return _job(file, _FitSettings(model="heston", quotes=choices, hull_white=hull_white), inputs, compute)
 
 
 def hull_white_calibration(
     given: Path | File, choices: QuoteChoices, spot_rates: Path | File, country: str | None
 ) -> LocalJob:
-    """Fit Hull-White's model on the curve of a table of spot rates, or of a country in an EIOPA workbook."""
+    """Return the job that fits Hull-White's model, on a table of spot rates or a country's curve from EIOPA."""
     inputs, findings = Inputs(Path()), Findings()
     curve_file = inputs.hold(File.of(spot_rates))
     quotes = read_swaptions(file := inputs.read(inputs.hold(File.of(given))), choices, findings)
@@ -58,20 +62,23 @@ def hull_white_calibration(
     except InputError as error:
         raise InputError(*(fault.replace("rates.country", "--country") for fault in error.faults)) from None
     findings.stop_if_faulty()
-    fit = fit_hull_white(quotes, curve)
     notes = [
         f"Fitted to {quotes.source}{_ranges(choices)}, by least squares in normal volatilities.",
         f"Swaptions are at the money, with yearly fixed payments, on the curve of {curve_file}.",
     ]
-    warnings = [*findings.warnings, *quotes.arbitrage_warnings(curve), *fit.warnings]
-    results = fit_results(quotes, fit, warnings).assign_attrs(notes=notes)
-    return _finished(file, _FitSettings(model="hull-white", quotes=choices, country=country or None), inputs, results)
+
+    def compute() -> xr.Dataset:
+        fit = fit_hull_white(quotes, curve)
+        warnings = [*findings.warnings, *quotes.arbitrage_warnings(curve), *fit.warnings]
+        return fit_results(quotes, fit, warnings).assign_attrs(notes=notes)
+
+    return _job(file, _FitSettings(model="hull-white", quotes=choices, country=country or None), inputs, compute)
 
 
-def _finished(file: File, settings: _FitSettings, inputs: Inputs, results: xr.Dataset) -> LocalJob:
-    """Return a job that is computed already, since quotes that cannot be fitted must leave no folder."""
+def _job(file: File, settings: _FitSettings, inputs: Inputs, compute: Callable[[], xr.Dataset]) -> LocalJob:
+    """Return the job for a fit, with the record of its settings and its inputs."""
     attributes = provenance(Path(file.name).name, settings, inputs.checksums)
-    return LocalJob(attributes, lambda: results, report, inputs.paths)
+    return LocalJob(attributes, compute, report, inputs.paths)
 
 
 def _hull_white_in(path: Path, inputs: Inputs) -> HullWhite:

@@ -4,6 +4,7 @@ import os
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import takewhile
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -63,6 +64,7 @@ class DiskDirectory(Directory):
     @contextmanager
     def locked(self) -> Iterator[None]:
         lock = FileLock(path := self.root / LOCK, blocking=False)
+        made = list(takewhile(_is_absent, (self.root, *self.root.parents)))
         try:
             self.root.mkdir(parents=True, exist_ok=True)
             if os.path.lexists(path) and (not self.is_file(LOCK) or path.stat().st_size):
@@ -75,7 +77,13 @@ class DiskDirectory(Directory):
         try:
             yield
         finally:
+            with suppress(OSError):  # Windows removes the lock's file only as it is released
+                if self.root in made and list(self.root.iterdir()) == [path]:
+                    path.unlink()
             lock.release()
+            with suppress(OSError):  # a command that has written nothing leaves no new folder
+                for folder in made:
+                    folder.rmdir()
 
     def check_writable(self, name: str) -> None:
         path = self.root / name
@@ -129,6 +137,11 @@ class DiskDirectory(Directory):
                 f"{self.root / target.name}: cannot be replaced ({error.strerror}); if Excel or another program has it"
                 " open, close it and run the same command"
             ) from None
+
+
+def _is_absent(path: Path) -> bool:
+    """Return whether there is nothing where a path leads, even by way of `..` in a folder that is yet to be made."""
+    return not os.path.lexists(os.path.realpath(path))
 
 
 def _is_link(path: Path) -> bool:

@@ -196,3 +196,10 @@ def test_a_backtest_beyond_its_history_leaves_no_folder(cli, write, tmp_path, op
     ran = cli("backtest", write(PRICES.A), "--out", tmp_path / "out", *options.split())
     assert (ran.status, (tmp_path / "out").exists()) == (2, False)
     assert words in ran.err
+
+
+def test_a_backtest_checks_its_folder_before_the_fit(cli, write, tmp_path, monkeypatch):
+    monkeypatch.setattr("flows.studies.calibration.backtest", lambda *_: pytest.fail("it was fitted"))
+    (tmp_path / "report.html").write_text("mine")
+    ran = cli("backtest", write(PRICES.A), "--out", tmp_path)
+    assert (ran.status, "Thiele did not write this" in ran.err) == (2, True)

@@ -60,3 +60,22 @@ def test_wrong_input_exits_2_and_leaves_no_folder(cli, tmp_path, arguments, mess
     assert (ran.status, ran.out) == (2, "")
     assert message in ran.err
     assert not (tmp_path / "here").exists()
+
+
+@pytest.mark.parametrize(
+    "arguments", ["smile.csv --model heston", "swaptions.csv --model hull-white --curve curve.csv"]
+)
+def test_the_folder_is_checked_before_the_fit(cli, tmp_path, monkeypatch, arguments):
+    for fit in ("fit_heston", "fit_hull_white"):
+        monkeypatch.setattr(f"flows.studies.option_calibration.{fit}", lambda *_: pytest.fail("it was fitted"))
+    (tmp_path / "report.html").write_text("mine")
+    ran = cli("calibrate", *arguments.split(), "--out", ".")
+    assert (ran.status, "Thiele did not write this" in ran.err) == (2, True)
+
+
+def test_a_folder_that_holds_the_fit_gives_the_same_block_without_fitting(cli, monkeypatch):
+    command = "calibrate", "swaptions.csv", "--model", "hull-white", "--curve", "curve.csv", "--out", "fit"
+    first = cli(*command)
+    monkeypatch.setattr("flows.studies.option_calibration.fit_hull_white", lambda *_: pytest.fail("it was fitted"))
+    second = cli(*command)
+    assert (second.status, second.out) == (0, first.out)

@@ -219,3 +219,33 @@ def test_a_path_that_leaves_no_room_for_the_store_is_refused_before_any_work(tmp
     deep = Path(f"{tmp_path}{('/' + 'd' * 199) * 21}"[:4000])
     with pytest.raises(InputError, match="shorter path"):
         publish(deep, compute=unreachable)
+
+
+@pytest.mark.parametrize("name", ["theirs", "theirs/new/inner", "theirs/../theirs"])
+def test_a_command_that_fails_with_nothing_written_removes_only_the_folders_that_it_made(tmp_path, name):
+    def fail():
+        raise InputError("it cannot be fitted")
+
+    (tmp_path / "theirs").mkdir()
+    with pytest.raises(InputError, match="cannot be fitted"):
+        publish(tmp_path / name, compute=fail)
+    assert [path for path in tmp_path.rglob("*") if path.is_dir()] == [tmp_path / "theirs"]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda out: (out / "results.zarr/value/c/0").unlink(),
+        lambda out: shutil.rmtree(out / "results.zarr/value"),
+        lambda out: (out / "summary.json").write_bytes(bytes(40)),
+    ],
+    ids=["chunk", "variable", "summary"],
+)
+def test_a_folder_whose_store_or_summary_is_damaged_is_not_finished(out, damage):
+    damage(out)
+    assert folder.finished(out) is None
+
+
+def test_a_folder_whose_workbook_a_user_has_edited_is_still_finished(out):
+    (out / "results.xlsx").write_text("mine")
+    assert folder.finished(out)

@@ -1,5 +1,6 @@
 """This module defines the command `thiele calibrate`."""
 
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass
 from enum import StrEnum
 from pathlib import Path
@@ -78,6 +79,7 @@ def calibrate(
 
 def _fit_to_quotes(file: Path, model: Model, quoting: Quoting) -> None:
     """Print the fit to a file of quotes, and write its report if a folder is given."""
+    from flows.progress import Watcher
     from flows.publishing import carry_out
     from flows.session import Options
     from flows.studies.option_calibration import heston_calibration, hull_white_calibration
@@ -96,10 +98,8 @@ def _fit_to_quotes(file: Path, model: Model, quoting: Quoting) -> None:
         job = hull_white_calibration(file, choices, quoting.curve, quoting.country)
     else:
         raise InputError("--model hull-white: swaptions are priced on a curve; give --curve FILE")
-    if quoting.out:
-        with progress_bar() as bar:
-            carry_out(job, quoting.out, Options(overwrite=quoting.overwrite), bar)
-    results = job.compute()
+    with progress_bar() if quoting.out else nullcontext(Watcher()) as watcher:
+        results = carry_out(job, quoting.out, Options(overwrite=quoting.overwrite), watcher)
     _print(list(block(results)), results.attrs["warnings"])
     if quoting.out:
         typer.echo(f"Report: {location(quoting.out) / REPORT}", err=True)  # standard output is TOML alone
