@@ -1,7 +1,8 @@
 """Time a valuation that keeps its cash flows and certainty-equivalent values, against one that does not."""
 
 import argparse
-import statistics
+import itertools
+import math
 import tempfile
 import time
 from collections.abc import Sequence
@@ -27,25 +28,20 @@ BOOKS = {  # riders, further settings, and rows for each of those asked for
 }
 
 
-def processor_seconds(jobs: Sequence[Job[Any]]) -> float:
-    """Return the processor time of some jobs."""
-    start = time.process_time()
-    for job in jobs:
-        job.packed().run()
-    return time.process_time() - start
-
-
-def by_turns(first: Sequence[Job[Any]], second: Sequence[Job[Any]]) -> list[float]:
-    """Return the times of two lists of jobs. They alternate, so that a busy machine slows both alike."""
-    times = [0.0, 0.0]
-    for place in range(max(len(first), len(second))):
-        for side in (place % 2, 1 - place % 2):  # whichever is second may find its paths ready
-            times[side] += processor_seconds((first, second)[side][place : place + 1])
-    return times
+def least_seconds(first: Sequence[Job[Any]], second: Sequence[Job[Any]], turns: int) -> list[float]:
+    """Return the processor time of two lists of jobs. They run by turns, and each job counts at its fastest."""
+    least = [[math.inf] * len(jobs) for jobs in (first, second)]
+    for _, place in itertools.product(range(turns), range(max(len(first), len(second)))):
+        for jobs, times in zip((first, second), least, strict=True):
+            if place < len(jobs):
+                start = time.process_time()
+                jobs[place].packed().run()
+                times[place] = min(times[place], time.process_time() - start)
+    return [sum(times) for times in least]
 
 
 def main() -> None:
-    """Time both by turns on one core, and print their median times and the median of their ratios."""
+    """Time both on one core, and print their times and what the cash flows add."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=3000)
     parser.add_argument("--paths", type=int, default=10_000)
@@ -57,12 +53,9 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
             file = books.write(Path(scratch), factor * arguments.rows, arguments.paths, riders=riders, extra=extra)
             stages = planned(run := thiele.read_run(file))
-            both = value_jobs(run.book, run.assumptions), [*stages["value"], *stages["cash flows"]]
-            processor_seconds([jobs[place] for jobs in both for place in (0, -1)])  # compiles
-            turns = [by_turns(*both) for _ in range(arguments.turns)]
-        added = statistics.median(kept / bare - 1 for bare, kept in turns)
-        times = (f"{statistics.median(some):.2f}" for some in zip(*turns, strict=True))
-        table.append([f"{len(run.book):,} {name}", *times, f"{added:+.0%}"])
+            with_cash_flows = [*stages["value"], *stages["cash flows"]]
+            bare, kept = least_seconds(value_jobs(run.book, run.assumptions), with_cash_flows, arguments.turns)
+        table.append([f"{len(run.book):,} {name}", f"{bare:.2f}", f"{kept:.2f}", f"{kept / bare - 1:+.0%}"])
     print_table(["Model points, on one core", "Seconds to value", "With cash flows", "Added"], table)
 
 
