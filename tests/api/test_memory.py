@@ -132,6 +132,8 @@ def test_an_existing_client_does_the_work_and_stays_open():
         ({"products": {"income": {"kind": object()}}}, "products.income.kind: expected a string"),
         ({"products": {"income": {"kind": Income()}}}, "products.income.kind: give the class Income itself"),
         ({"products": {"income": Income}}, 'products.income: expected a mapping; give the class as {"kind": Income}'),
+        ({"policies": incomes().to_dict("records")}, "policies: expected a DataFrame or a file's path"),
+        ({"market.correlation": pd.DataFrame(np.eye(2))}, r"found a DataFrame, so give its \.to_numpy\(\)"),
         ({"risk": {}}, "add the key 'hedging'"),
     ],
 )
@@ -147,6 +149,12 @@ def test_errors_name_arguments_and_not_options():
         thiele.run(incomes())
     with pytest.raises(thiele.InputError, match="curve: has no meaning for the model 'stocks'"):
         thiele.calibrate(CURVE, "stocks", curve=CURVE)
+    with pytest.raises(thiele.InputError, match="workers: expected a whole number from 1; found '2'"):
+        thiele.run(in_memory(incomes()), workers="2")
+    with pytest.raises(thiele.InputError, match="term: expected the name of one term"):
+        thiele.solve(in_memory(incomes()), ["rider_fee"])
+    with pytest.raises(thiele.InputError, match="charge: expected the name of one charge"):
+        thiele.solve(in_memory(incomes()), "rider_fee", ["rider"])
     assert in_python_terms("give --savings-rate, or --overwrite") == "give savings_rate, or overwrite=True"
 
 

@@ -29,6 +29,10 @@ _IN_PYTHON = {
     r"(?<=number), without quotes": "",
     "expected text in quotes": "expected a string",
     "a list in square brackets|a list of one or more values in square brackets": "a list or an array",
+    r"(?<=policies: )expected a string": "expected a DataFrame or a file's path",
+    r"(?<=a list or an array; found )'[^']*\(DataFrame \w+\)'": (
+        "a DataFrame, so give its .to_numpy() for a matrix, or its .to_dict('records') for a list of entries"
+    ),
     "a table of keys and values": "a mapping",
     "; found a table$": "; found a mapping",
     r"(?<=; found )(true|false)$": lambda match: match[0].title(),

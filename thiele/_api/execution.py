@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+import pandas as pd
 import xarray as xr
 
 from models.errors import InputError
@@ -29,6 +30,8 @@ def options_of(
 
     from flows.session import Options
 
+    if workers is not None and not pd.api.types.is_integer(workers):
+        raise InputError(f"workers: expected a whole number from 1; found {workers!r}")
     if client is not None and scheduler is not None:
         raise InputError("client and scheduler both name a cluster; give one of them")
     if client is None and (scheduler is None or isinstance(scheduler, str)):

@@ -60,6 +60,10 @@ def solve(
     >>> fair["fee"].round(4).to_dict()
     {'A17': 0.0066, 'B4': 0.0163}
     """
+    if not isinstance(term, str):
+        raise InputError(f'term: expected the name of one term, such as "fee"; found {term!r:.60}')
+    if not isinstance(charge, str | None):
+        raise InputError(f'charge: expected the name of one charge, such as "rider"; found {charge!r:.60}')
     checked = run if isinstance(run, Run) else run_of(with_first_guess(source_of(run), term))
 
     from flows.studies import fair_terms
