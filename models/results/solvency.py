@@ -212,6 +212,7 @@ def _add_provisions(results: Results, position: Position) -> None:
     book, losses = position.provisions, position.book_losses
     parts = dict(zip(("without_guarantees", "with_guarantees"), book.without_and_with_guarantees, strict=True))
     parts["surrenderable"] = book.surrenderable
+    parts["exposed_to_currency"] = losses.exposed_to_currency
     parts["without_volatility_adjustment"] = book.best_estimate + losses.rise_without_adjustment
     _add_table(results, "provision_part", "best_estimate", parts, "best estimate, of some rows or on basic rates", "")
     results.add("surrender_value", (), book.surrender_value, "what surrendering every policy today would pay")

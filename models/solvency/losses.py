@@ -12,6 +12,7 @@ from kernels.arrays import Flags, Floats, Integers
 from models.montecarlo.estimates import BlockValue, ByYear, jackknife_error
 from models.solvency import risk_margin
 from models.solvency import rules as law
+from models.solvency.market_shocks import currency_stress
 from models.solvency.provisions import REPLICATES, Provisions
 from models.solvency.stresses import (
     CATASTROPHE_EVERY_YEAR,
@@ -55,6 +56,10 @@ class Losses:
             for name in stresses.names
         }
         self.rise_without_adjustment = np.zeros(REPLICATES)
+        self.exposed_to_currency = np.zeros(REPLICATES)  # the best estimate of the rows that any currency can move
+        self._moved_by_currency = np.zeros(len(book), dtype=bool)
+        for currency in undertaking.shocks.currencies:
+            self._moved_by_currency |= stresses.changes[currency_stress(currency, "down")].rows
         self._rise_without_premiums = np.zeros((len(assumptions.products), REPLICATES))
 
         years = -(-self.provisions.timeline.steps // self.provisions.timeline.steps_per_year)
@@ -79,6 +84,7 @@ class Losses:
         book, today = self._undertaking.book, self.provisions.today
         self.provisions.add(rows, base)
         value, provision = base.tallies["value"].replicates, self._cost_provision(rows, base)
+        self.exposed_to_currency += value[self._moved_by_currency[rows]].sum(axis=0)
         on_surrender = (book.count[rows] * today.surrender[rows])[:, None] - value
         discontinuance = np.where(today.can_surrender[rows, None], on_surrender, 0.0)
         released = provision * today.can_surrender[rows, None]

@@ -24,11 +24,13 @@ def _charge(code: str, label: str, amount: float) -> Row:
 
 
 def _stress(stored: Stored, code: str, label: str, *stresses: str) -> Row:
-    """Return a row of S.26, with the assets and liabilities before and after these stresses, and the charge."""
+    """Return a row of S.26, with the balance sheet before and after a stress or several currencies' stresses."""
     assets, assets_rise, liabilities, loss = (
         sum(stored(f"stress_{name}", stress=stress) for stress in stresses)
         for name in ("assets", "assets_rise", "liabilities", "loss")
     )
+    if len(stresses) > 1:  # a row that holds several currencies still counts once
+        liabilities = stored("best_estimate", provision_part="exposed_to_currency")
     after = liabilities + assets_rise + loss
     amounts = assets, liabilities, assets + assets_rise, after, max(loss, 0.0), after, max(loss, 0.0)
     return Row(code, label, dict(zip(_STRESS_COLUMNS, map(float, amounts), strict=True)))

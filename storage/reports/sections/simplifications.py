@@ -27,6 +27,15 @@ def _simplifications(results: xr.Dataset, run: dict[str, Any]) -> Iterator[tuple
         " before any dynamic factor.",
         _OVER,
     )
+    yield (
+        "Becoming paid-up is a discontinuance only where a contract has that option, which standard ones lack.",
+        _OVER,
+    )
+    yield (
+        "The expense stress raises the basis's expenses only. Commission, managers' fees and any other cost that a"
+        " contract pays itself, such as that of a claim, stay as they are.",
+        _OVER,
+    )
     yield "A fund falls by today's weights, a bond is one payment at its duration, and other_assets are cash.", _EITHER
     yield "No equity is treated as long-term, strategic or infrastructure, which have lower stresses.", _UNDER
     yield "There is no reinsurance, no discretionary benefit to absorb losses, and no management action.", _UNDER

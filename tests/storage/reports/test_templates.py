@@ -147,3 +147,25 @@ def test_the_workbook_has_the_same_cells_and_says_which_were_not_provided(folder
     labels = pd.read_csv(folder / "templates.csv").set_index(["template", "row", "column"])["label"]
     assert indicative == ("indicative" in labels["S.25.01", "R0220", "C0100"])
     assert indicative == ("not given" in labels["S.26.06", "R0330", "C0020"])
+
+
+def test_a_row_that_holds_two_currencies_is_one_liability(tmp_path):
+    assets = [{"name": code, "excess_return": 0, "volatility": 0.1, "currency": code} for code in ("USD", "JPY", "EUR")]
+    file = write_run(
+        tmp_path,
+        [{"fund": "world", "fee": 0.01}, {"fund": "home", "fee": 0.01}],
+        currency="EUR",
+        market={"model": "stocks", "assets": assets, "correlation": [[1, 0, 0], [0, 1, 0], [0, 0, 1]]},
+        funds={"world": {"weights": {"USD": 0.5, "JPY": 0.5}}, "home": {"weights": {"EUR": 1}}},
+        solvency={},
+    )
+    value = thiele.run(file, out=tmp_path / "out", workers=1)["value"].values[0]
+    table = pd.read_csv(tmp_path / "out/templates.csv").set_index(["template", "row", "column"]).sort_index()
+    found = table["value"]["S.26.01", "R0620"][["C0020", "C0030", "C0040", "C0050"]]
+    assert found.values == approx([100, value, 75, 0.75 * value])
+
+
+def test_the_report_names_the_costs_and_the_option_that_are_not_stressed(folder):
+    report = (folder / "report.html").read_text()
+    assert "any other cost that a contract pays itself" in report
+    assert "Becoming paid-up is a discontinuance only where" in report
