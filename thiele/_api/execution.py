@@ -32,6 +32,7 @@ def options_of(
 
     if workers is not None and not pd.api.types.is_integer(workers):
         raise InputError(f"workers: expected a whole number from 1; found {workers!r}")
+    workers = None if workers is None else int(workers)
     if client is not None and scheduler is not None:
         raise InputError("client and scheduler both name a cluster; give one of them")
     if client is None and (scheduler is None or isinstance(scheduler, str)):
