@@ -72,7 +72,9 @@ def _new_business(run: Run) -> tuple[Flags, Book]:
     """Return which rows are new business, and a book of those of them that may pay further premiums."""
     book = run.book
     rows = (run.settings.report or Report()).new_business(book, run.settings.valuation_date)
-    paying = book.take(rows & ~run.assumptions.plain(book))
+    standard = run.assumptions.rows_whose(book, lambda basis: basis.contract.standard_kind)
+    receives = run.assumptions.rows_whose(book, lambda basis: basis.contract.graph.uses("receive"))
+    paying = book.take(rows & np.where(standard, book.terms.get("premium", 0) > 0, receives))
     return rows, replace(paying, line=np.zeros_like(paying.line), group=np.full(len(paying), UNGROUPED))
 
 
