@@ -241,7 +241,7 @@ PEAKS = """
 import re, sys
 from pathlib import Path
 import thiele
-from models.markets.scenarios import scenario_set
+from models.markets import scenario_set
 from storage.readers.tables import blocks
 from storage.readers.markets import long_scenarios
 
