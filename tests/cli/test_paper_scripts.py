@@ -1,6 +1,8 @@
 """The scripts in the examples that reproduce the papers' tables."""
 
+import re
 import runpy
+from pathlib import Path
 
 import pytest
 from pytest import approx
@@ -19,3 +21,10 @@ def test_colaneri_et_als_table_e1(cli, tmp_path):
     cli("example", "green-fund", tmp_path)
     found = runpy.run_path(str(tmp_path / "table_e1.py"))["variances"]("pure_endowment", 5)
     assert found["conditioned"] == approx(7.32e-6, rel=0.05)
+
+
+def test_each_command_on_the_papers_page_names_its_folder():
+    page = (Path(__file__).parents[2] / "docs" / "papers.md").read_text("utf-8")
+    commands = re.findall(r"thiele (?:run|design|fund|costs) [^`\n]*", page)
+    assert commands
+    assert [command for command in commands if " --out " not in command] == []
