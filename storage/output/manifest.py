@@ -15,9 +15,13 @@ from pyarrow import parquet
 from pydantic import BaseModel
 
 from storage.output import store, summary
-from storage.output.directory import Directory
+from storage.output.directory import Directory, file_checksum
 from storage.output.published_files import REPORT, STORE, SUMMARY, published_names
+from storage.reports import cash_flow_table
+from storage.reports.document import Document
+from storage.reports.qrt import files as templates
 from storage.reports.workbook import POLICY_VALUES, WORKBOOK
+from storage.scratch import scratch_folder
 
 MANIFEST = ".manifest.json"
 _EMPTY = hashlib.sha256().hexdigest()
@@ -131,16 +135,26 @@ def _is_cut_short_summary(directory: Directory) -> bool:
 
 
 def _inferred_manifest(directory: Directory, attributes: dict[str, Any]) -> Manifest:
-    """Return the manifest of a folder that has none, as Thiele 0.1 wrote them, by recognising each file."""
+    """Return the manifest of a folder that has none, being a copy or Thiele 0.1's, by recognising each file."""
     if not {"fingerprint", "variables"} <= attributes.keys():
         return Manifest()
-    checksums: dict[str, list[str]] = {REPORT: [], WORKBOOK: [], SUMMARY: []}
+    checksums: dict[str, list[str]] = {REPORT: [], WORKBOOK: [], SUMMARY: []} | _table_checksums(directory)
     for name, is_ours in _SIGNATURES.items():
         content = directory.read(name) if directory.is_file(name) else None
         with suppress(Exception):  # whatever cannot be read as ours is not ours
             if content and is_ours(content, lambda: store.open_lazily(directory.root / STORE)):
                 checksums[name] = [hashlib.sha256(content).hexdigest()]
     return Manifest(fingerprint=attributes["fingerprint"], variables=attributes["variables"], checksums=checksums)
+
+
+def _table_checksums(directory: Directory) -> dict[str, list[str]]:
+    """Return the checksums of the cash-flow tables and templates that the store calls for, by writing them aside."""
+    with scratch_folder() as folder:
+        with suppress(Exception):  # the store is damaged, or is older than these files
+            results = store.open_lazily(directory.root / STORE)
+            for write in (cash_flow_table.write, templates.write):
+                write(Document("", "", [], []), results, folder)
+        return {file.name: [file_checksum(file)] for file in folder.iterdir()}
 
 
 _OpenStore = Callable[[], xr.Dataset]
@@ -171,6 +185,7 @@ def _is_our_summary(content: bytes, results: _OpenStore) -> bool:
 _SIGNATURES: dict[str, Callable[[bytes, _OpenStore], bool]] = {
     REPORT: lambda content, _: b'<p class="brand">Thiele</p>' in content,
     WORKBOOK: _is_our_workbook,
+    templates.WORKBOOK: _is_our_workbook,
     POLICY_VALUES: _is_our_policy_values,
     SUMMARY: _is_our_summary,
 }

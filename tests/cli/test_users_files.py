@@ -198,3 +198,18 @@ def test_a_run_in_a_folder_with_a_latin_1_name(tmp_path, cli):
     path = write_run(tmp_path / os.fsdecode(b"M\xe4rz"))
     assert cli("run", path, "--out", path.parent / "out", "--no-track").status == 0
     assert thiele.open_results(path.parent / "out").attrs["name"] == "M?rz"
+
+
+def test_a_copy_without_hidden_files_is_restored_and_a_users_table_in_it_is_kept(tmp_path):
+    run = write_run(tmp_path, hedging=None, solvency={}, simulation={"paths": 64, "steps_per_year": 1})
+    thiele.run(run, out := tmp_path / "out")
+    whole = snapshot(out)
+    for lost in ("templates.xlsx", "cash_flows.csv"):
+        (out / ".manifest.json").unlink()
+        (out / lost).unlink()
+        thiele.run(run, out)
+        assert snapshot(out) == whole
+    (out / ".manifest.json").unlink()
+    (out / "templates.csv").write_text("mine")
+    with pytest.raises(thiele.InputError, match=r"^\S*templates.csv: Thiele did not write this"):
+        thiele.run(run, out, overwrite=True)
