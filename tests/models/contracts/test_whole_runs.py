@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 import subprocess
 import sys
 
@@ -227,6 +228,7 @@ def test_a_term_can_be_swept_and_varied(tmp_path):
 def test_the_report_holds_any_named_charges_as_text(tmp_path, step):
     results = thiele.run(write_own(tmp_path, contract_text(step), simulation=FEW_PATHS), tmp_path / "out", workers=1)
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
-    assert ("Named charges" in page) == ("=a.b/&lt;i&gt;" in page) == bool(results.sizes["charge"])
+    assert bool(re.search(r"<t[dh][^>]*>[^<]*=a\.b/&lt;i&gt;", page)) == bool(results.sizes["charge"])
+    assert "=a.b/<i>" not in page
     assert "own.py:Own" in page
     assert thiele.open_results(tmp_path / "out")["charges"].equals(results["charges"])
