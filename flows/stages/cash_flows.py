@@ -95,10 +95,11 @@ def _jobs(run: Run) -> list[Job[Any]]:
 def _compute(context: Context) -> list[xr.Dataset]:
     run, session, valued, present_values = context.run, context.session, context[Valuation], context[CashFlowTotals]
     amounts, paths = present_values, run.assumptions.simulation.paths
+    detail_paths = paths - present_values.skipped
     if jobs := _undiscounted_jobs(run):
         amounts, paths = _undiscounted(session, run, jobs), max(job.paths.stop for job in jobs)
     parts = [
-        cash_flow_results(amounts, run.groups, paths),
+        cash_flow_results(amounts, run.groups, paths, min(detail_paths, paths - amounts.skipped)),
         run_off_results(present_values, amounts, int((~run.assumptions.plain(run.book)).sum())),
         group_results(valued, run.groups),
         profit_results(valued, present_values),

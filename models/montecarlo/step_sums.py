@@ -24,11 +24,12 @@ class StepSums:
     paths: int  # 0 if the amounts are exact
     by_batch: dict[Entry, Floats]  # [batch, step]: the sum over each batch's paths; or [1, step], if exact
     by_group: dict[int, dict[Entry, Floats]]  # [(mean, error), step]
+    skipped: int = 0  # the most paths on which some rows kept their payments, but no further detail
 
     @classmethod
-    def of(cls, paths: int, by_batch: Mapping[Entry, Floats], group: int) -> Self:
+    def of(cls, paths: int, by_batch: Mapping[Entry, Floats], group: int, skipped: int = 0) -> Self:
         """Return the sums of rows that are all in one group, which is negative if the run has no groups."""
-        sums = cls(paths, {entry: amounts for entry, amounts in by_batch.items() if amounts.any()}, {})
+        sums = cls(paths, {entry: amounts for entry, amounts in by_batch.items() if amounts.any()}, {}, skipped)
         if group >= 0:
             estimates = sums.estimates().items()
             sums.by_group[group] = {key: np.array([one[0], np.linalg.norm(one[1:], axis=0)]) for key, one in estimates}
@@ -37,13 +38,13 @@ class StepSums:
     @classmethod
     def of_rows(cls, parts: Iterable[Self]) -> Self:
         """Add up the sums of different rows on the same paths."""
-        paths, by_batch, by_group = 0, dict[Entry, Floats](), dict[int, dict[Entry, Floats]]()
+        paths, skipped, by_batch, by_group = 0, 0, dict[Entry, Floats](), dict[int, dict[Entry, Floats]]()
         for part in parts:
-            paths = part.paths
+            paths, skipped = part.paths, max(skipped, part.skipped)
             add_to(by_batch, part.by_batch)
             for group, estimates in part.by_group.items():
                 add_to(by_group.setdefault(group, {}), estimates)
-        return cls(paths, by_batch, by_group)
+        return cls(paths, by_batch, by_group, skipped)
 
     @classmethod
     def of_paths(cls, parts: list[Self]) -> Self:
@@ -60,7 +61,7 @@ class StepSums:
         for estimates in by_group.values():
             for mean_and_variance in estimates.values():
                 mean_and_variance[1] **= 0.5
-        return cls(paths, by_batch, by_group)
+        return cls(paths, by_batch, by_group, sum(part.skipped for part in parts))
 
     def exact(self) -> Self:
         """Return the sums of one path as exact amounts."""

@@ -12,13 +12,15 @@ from models.valuation.cash_flows import DETAILS, ByDate, CashFlowTotals, mean_an
 from models.valuation.totals import Valuation
 
 
-def cash_flow_results(amounts: CashFlowTotals, groups: Groups, paths: int) -> xr.Dataset:
+def cash_flow_results(amounts: CashFlowTotals, groups: Groups, paths: int, detail_paths: int) -> xr.Dataset:
     """Return the mean amounts at each date, by line and by any group. The simulated rows took so many `paths`."""
     results = Results()
     results.add("date", "date", amounts.timeline.dates, "years from the valuation date", "years")
     results.add("discount_factor", "date", amounts.discount, "the curve's discount factor", NUMBER)
     results.axis("detail", DETAILS, "part of a cash flow, or transfer between the accounts and the insurer")
     results.add("cash_flow_paths", (), paths, "paths behind the cash flows of the rows that are simulated", NUMBER)
+    meaning = "fewest paths behind their details, charges, lives and accounts by date, and their sources of profit"
+    results.add("cash_flow_detail_paths", (), detail_paths, meaning, NUMBER)
     _add_by_date(results, "", "line", amounts, amounts.by_line)
     if groups.columns:
         _add_by_date(results, "group_", "group", amounts, amounts.by_group)

@@ -75,13 +75,14 @@ class CashFlowTotals:
         self.line_profit = np.zeros((2, lines, len(self.sources)))  # mean and error
         self._book, self._open, self._line = dict[Entry, Floats](), dict[Entry, Floats](), 0
         self._by_date = by_date
+        self.skipped = 0  # as in `StepSums`
 
     def add(self, line: int, sums: StepSums) -> None:
         """Add the sums of some rows of one line."""
         assert line >= self._line, "blocks must come in order of line"
         if line > self._line:
             self.finish()
-        self._line = line
+        self._line, self.skipped = line, max(self.skipped, sums.skipped)
         add_to(self._open, sums.estimates())
         for group, estimates in sums.by_group.items() if self._by_date else ():
             for item, (mean, error) in self._dated(estimates, 2).items():

@@ -33,6 +33,11 @@ from models.projection.step import step_of
 assert WIDTH == BATCHES, "cash flows take their errors from the kernel's sums by lane"
 
 
+def paths_without_details(paths: int) -> int:
+    """Return how many of a large block's paths come before its last full tile, where the further sums begin."""
+    return max(paths // LANES - 1, 0) * LANES
+
+
 @dataclass(frozen=True)
 class CashFlowPrograms:
     """The valuation's program, and a `detailed` one whose further sums give each entry of `StepSums`."""
@@ -44,10 +49,9 @@ class CashFlowPrograms:
     def projected(self, rows: Rows, tiles: Tiles, *, all_paths: bool) -> Projection:
         """Project rows that were prepared for the detailed program. The sums are by batch, as if of all the paths."""
         usual, detailed, paths = self.usual, self.detailed, len(tiles.paths)
-        tile = paths // LANES - 1  # the last that is full
-        if all_paths or tile < 1:
+        if all_paths or not (first := paths_without_details(paths)):
             return runner.projected(detailed, rows, tiles, sums_by_lane=True)
-        first, shared = tile * LANES, len(usual.sums)
+        tile, shared = first // LANES, len(usual.sums)
         finals = np.empty((len(usual.finals), len(rows.steps), paths))
         earlier, later = (
             Tiles(tiles.inputs[:tile], tiles.paths[:first]),

@@ -16,7 +16,7 @@ from kernels.stepping import Rows
 from models.markets.base import ValuationPaths
 from models.markets.paths import PRICING, MarketPaths, forward_path
 from models.methods.simulation import precision
-from models.methods.simulation.cash_flows import cash_flow_programs
+from models.methods.simulation.cash_flows import cash_flow_programs, paths_without_details
 from models.methods.simulation.kept_paths import PricingPaths, pricing_paths
 from models.methods.simulation.program import valuation_program
 from models.montecarlo.estimates import DETAILED_FLOWS, FIGURES, ON_FORWARD_PATH, BlockValue, ByYear, Tally
@@ -164,7 +164,8 @@ class _Projector:
         entries = self._programs.entries(
             found.sums, valued.tallies, lambda: self._run(runner.some_of(rows, which), all_paths=True).sums
         )
-        return valued, StepSums.of(len(self._market.paths), entries, group)
+        paths = len(self._market.paths)
+        return valued, StepSums.of(paths, entries, group, 0 if self._small else paths_without_details(paths))
 
     def on_forward_path(self, some: Schedule, rows: Rows) -> dict[str, Tally]:
         """Return the figures of `ON_FORWARD_PATH`, which are NaN for a row whose contract fails on that path."""

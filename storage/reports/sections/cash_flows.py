@@ -39,6 +39,13 @@ def section(results: xr.Dataset, money: Money) -> Section | None:
         lead += " Discounted at the curve, they add up to the best estimate."
     if run["market"]["model"] in ("minimal", "history"):
         lead += " So in this market each path's amounts are weighted by its deflator, over the curve's."
+    if (fewest := results.get("cash_flow_detail_paths")) and fewest < results["cash_flow_paths"]:
+        lead += (
+            f" To save time, large blocks of simulated model points use as few as {count(fewest)} paths for the timing"
+            " of charges and of claims above the account, and for what is in force, commission, bonuses, and what the"
+            " insurer keeps of the accounts, here and among the sources of profit. Their standard errors allow for"
+            " this, but not for an event too rare to occur on those paths."
+        )
     lead += (
         f" {cash_flow_table.PARQUET}, beside this report, has every date for each"
         f" {'group' if 'group' in results.dims else 'line'}, with the charges, the commission and what is in force."

@@ -10,6 +10,8 @@ from pytest import approx
 
 import thiele
 from models.methods.simulation import precision, valuation
+from storage.reports.formats import Money
+from storage.reports.sections.cash_flows import section
 from support import IMMORTAL, faults, stocks, write_run
 from support.books import assert_same_figures
 from support.contracts import DYNAMIC_LAPSE, HULL_WHITE, contract_text, write_own
@@ -115,6 +117,11 @@ def test_a_large_block_keeps_its_details_on_fewer_paths_and_still_reconciles(run
     everywhere = run(rows, **basis)
     monkeypatch.setattr(valuation, "_SMALL_WORK", 0)
     assert_reconciles(results := run(rows, **basis))
+    assert everywhere["cash_flow_detail_paths"] == results["cash_flow_paths"] == 6000
+    assert 256 <= (fewest := results["cash_flow_detail_paths"].item()) < 1024
+    leads = [section(one, Money()).parts[0] for one in (everywhere, results)]
+    assert f"as few as {fewest} paths" in str(leads[1])
+    assert "as few as" not in str(leads[0])
     for name in ("value", "cash_flow", "line_guarantee_cost"):
         assert results[name].values == approx(everywhere[name].values, rel=1e-12)
     for name in ("charges_taken", "projected_lives", "projected_accounts"):
