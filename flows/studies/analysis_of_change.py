@@ -25,6 +25,7 @@ from models.results.comparison import comparison_results
 from models.results.movement import movement_results, solvency_movement_results
 from models.run import Run
 from models.schema import Section
+from models.solvency.sources import COMPLETE, status
 from models.solvency.undertaking import Undertaking
 from models.studies.analysis_of_change import COMPARED, NOTHING, Level, Part, Route, route
 from models.studies.movement import Exits, Movement
@@ -143,6 +144,9 @@ def _plan(old_inputs: KeptInputs, new_inputs: KeptInputs) -> _Plan:
     way = route(old, remodelled.assumptions, aged, new)
     movement = Movement.of(old, aged, new, way)
     companies = undertakings(undertaking_of(old), undertaking_of(new), way, movement) if solvency else {}
+    for which, step in (("old", "model"), ("new", "balance_sheet")) if solvency else ():
+        if (found := status(companies[step])) != COMPLETE:
+            warnings.append(f"The {which} run's solvency position is {found} only, and so is its movement.")
     if solvency and any(part.assumptions.market is new.assumptions.market for part in way.positions["rates"]):
         warnings.append("Rows that are valued on the new market from the start enter the solvency walk at that step.")
     return _Plan(way, movement, companies, warnings)

@@ -163,6 +163,7 @@ def test_the_solvency_walk_passes_through_the_positions_of_ordinary_runs(moved):
     assert found["ratio_movement"][:-1].sum() == approx(after["solvency_ratio"].item())
     differences = found.attrs["report"].tables[-1]
     assert ["Balance sheet", "solvency.other_assets", "5000.0", "4000.0"] in differences.rows
+    assert [text[:7] for text in found.attrs["warnings"] if "is indicative only" in text] == ["The old", "The new"]
 
 
 def test_expected_profit_stays_in_own_funds_as_it_turns_into_cash(moved):
