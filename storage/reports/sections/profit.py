@@ -78,7 +78,8 @@ def _reserves_table(results: xr.Dataset, money: Money) -> Table:
     rows.append(["Book", *(money.of(results, f"total_{name}") for name in _RESERVES)])
     note = (
         "The two reserves add up to the best estimate. A guarantee's intrinsic value is its cost if every fund earns"
-        " the forward rates, and its time value is the rest of its cost."
+        " the forward rates, and its time value is the rest of its cost. The time value of options and guarantees"
+        " may differ from that: it also counts any cap, and what the funds' volatility does to charges and lapses."
     )
     return Table(f"Reserves and guarantees, in {money.unit}", ["Line", *_RESERVES.values()], rows, note, totals=[-1])
 
@@ -96,7 +97,7 @@ def _new_business_table(results: xr.Dataset, money: Money) -> Table:
     ]
     note = (
         f"New business is the {counted(results['new_business_rows'], 'model point')} issued"
-        f" {f'since {long_date(since)}' if since else 'in the last quarter of a year'}. Its value is its future profits"
+        f" {f'since {long_date(since)}' if since else 'in the last three months'}. Its value is its future profits"
         " at the valuation date, so it leaves out what has been paid or charged already, such as initial commission."
     )
     return Table(f"New business, in {money.unit}", ["Figure", "Amount"], rows, note)
