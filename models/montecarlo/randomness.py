@@ -18,7 +18,8 @@ from models.time import Timeline
 
 PATH_TILE = LANES  # blocks of paths start at multiples of this, and each tile has its own stream
 _STEPS_AT_ONCE = 8
-_MOTIONS_KEPT, _NUMBERS_KEPT = 12, 2_000_000  # and the most of each
+_MOTIONS_KEPT = ("rate", *range(11))  # a market of more factors would only keep replacing them
+_NUMBERS_KEPT = 2_000_000  # of each
 
 
 def stable_key(*identity: object) -> int:
@@ -54,9 +55,12 @@ class Draws:
 
     def brownian_steps(self, factor: object, steps_per_year: int) -> Iterator[Floats]:
         """Yield the same numbers as `brownian`, a step at a time and without end. They are read-only."""
-        kept = _first_steps(self, factor, steps_per_year)
-        yield from kept
-        yield from itertools.islice(self._fresh_steps(factor, steps_per_year), kept.most, None)
+        drawn = 0
+        if factor in _MOTIONS_KEPT:
+            kept = _first_steps(self, factor, steps_per_year)
+            yield from kept
+            drawn = kept.most
+        yield from itertools.islice(self._fresh_steps(factor, steps_per_year), drawn, None)
 
     def _fresh_steps(self, factor: object, steps_per_year: int) -> Iterator[Floats]:
         """Draw the increments of `brownian_steps`."""
@@ -141,7 +145,7 @@ class _KeptSteps:
         self._steps[-1].flags.writeable = False
 
 
-@lru_cache(maxsize=_MOTIONS_KEPT)
+@lru_cache(maxsize=len(_MOTIONS_KEPT))
 def _first_steps(draws: Draws, factor: object, steps_per_year: int) -> _KeptSteps:
     """Return the start of a Brownian motion. It is kept, since every fund, block of rows and stress needs the same."""
     return _KeptSteps(draws._fresh_steps(factor, steps_per_year), _NUMBERS_KEPT // max(len(draws.paths), PATH_TILE))
