@@ -190,7 +190,7 @@ def test_a_sweep_shows_its_parameters_its_stages_its_tables_and_a_failed_proof(a
     assert [line["level"] for line in api.of(run, "logs") if failure in line["message"]] == [logging.WARNING]
     artifacts = {artifact["key"]: artifact["data"] for artifact in api.of(run, "artifacts")}
     assert failure in artifacts["warnings"]
-    assert (artifacts["sweeping"], "| 0.2 |" in artifacts["by-market-assets-0-volatility"]) == (100, True)
+    assert (artifacts["sweeping"], "| 20% |" in artifacts["by-volatility-of-equity"]) == (100, True)
 
 
 @contextmanager
