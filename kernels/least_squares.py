@@ -1,7 +1,7 @@
 """The normal equations of a small regression, for use inside other kernels.
 
-One tile's columns are [column, lane], and there is a multiple of four of them. Their products are summed as packs, in
-single precision, until they are gathered.
+One tile's columns are [column, lane], with a multiple of four regressors and then an even number of targets. Their
+products are summed as packs, in single precision, until they are gathered.
 """
 
 import numpy as np
@@ -39,21 +39,18 @@ def _put(sums: Singles, first: int, packs: Four) -> None:
 
 @inlined
 def add_products(columns: Singles, sums: Singles) -> None:
-    """Add the columns' products to the lower triangle of `sums[column, regressor, WIDTH]`, four by four.
+    """Add the columns' products to the lower triangle of `sums[column, regressor, WIDTH]`, two by four.
 
-    The regressors are the first columns. The others are targets, whose products with one another are not needed.
+    Eight sums stay in any processor's registers. The targets' products with one another are not needed.
     """
-    for i in range(0, len(sums), BLOCK):
-        for j in range(0, min(i + 1, sums.shape[1]), BLOCK):
+    for i in range(0, len(sums), 2):
+        for j in range(0, min(i + 2, sums.shape[1]), BLOCK):
             a, b = _four_columns(sums[i], j, 0), _four_columns(sums[i + 1], j, 0)
-            c, d = _four_columns(sums[i + 2], j, 0), _four_columns(sums[i + 3], j, 0)
             for lane in range(0, LANES, WIDTH):
-                across, (e, f, g, h) = _four_columns(columns, j, lane), _four_columns(columns, i, lane)
-                a, b, c, d = _plus(a, across, e), _plus(b, across, f), _plus(c, across, g), _plus(d, across, h)
+                across = _four_columns(columns, j, lane)
+                a, b = _plus(a, across, load(columns, (i, lane))), _plus(b, across, load(columns, (i + 1, lane)))
             _put(sums[i], j, a)
             _put(sums[i + 1], j, b)
-            _put(sums[i + 2], j, c)
-            _put(sums[i + 3], j, d)
 
 
 @inlined

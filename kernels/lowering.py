@@ -9,8 +9,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from kernels.jit import Function
+from kernels.processor import processor
 
-WIDTH = 16
+WIDTH = 16 if processor().wide else 8
 _FLAGS = ("contract",)  # a product may fuse with a sum, but nothing is reordered
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 

@@ -1,4 +1,4 @@
-"""Sixteen numbers that a kernel treats as one, so that it reads like the rule for one path and runs on vectors.
+"""A register of numbers that a kernel treats as one, so that it reads like the rule for one path and runs on vectors.
 
 Numba vectorises only the simplest loops by itself, and widens single precision at the first constant. A `Pack` is an
 LLVM vector, which the compiler fits to whatever registers the processor has. A number that meets a pack takes its

@@ -5,8 +5,7 @@ at once: basis functions at its start, which give the value; and the gains from 
 instrument throughout it, which give the hedge. The hedge takes out nearly all the noise, so few paths are needed, and
 the gains of a whole interval are as well determined with daily steps as with monthly ones.
 
-No column depends on a coefficient. So one pass forward gathers every interval's normal equations, and they are then
-solved backwards with no path at hand.
+A pass forward keeps the states at each interval's start. The intervals are then fitted from the last to the first.
 """
 
 from typing import NamedTuple
@@ -23,8 +22,16 @@ _LEAST_RIDGE = 1e-8  # of an instrument's largest column, so that one which is o
 _TILES_A_SUM = 4  # in single precision
 
 
+class Programs(NamedTuple):
+    """Three compiled steps, which share their states and their inputs."""
+
+    states: Rows  # records nothing
+    values: Rows  # leaves the states as they are
+    gains: Rows
+
+
 class Layout(NamedTuple):
-    """The columns are `values`, `gains`, padding up to `regressors`, the values at the end, and the cash flows."""
+    """The columns are `values`, `gains`, padding up to `regressors`, the target, and one more of padding."""
 
     values: int
     gains: int
@@ -53,18 +60,19 @@ class Training(NamedTuple):
 class Workspace(NamedTuple):
     """Scratch space, all given as zeros."""
 
-    states: Singles  # [tile, state, lane]
+    openings: Singles  # [interval, tile, state, lane]
+    state: Singles  # [state, lane]
     records: Singles  # [record, lane]
     weights: Singles  # [lane]
     columns: Singles  # [column, lane]
     sums: Singles  # [column, regressor, WIDTH]
-    products: Floats  # [interval, column, regressor]
+    products: Floats  # [column, regressor]
     scales: Floats  # [3, regressor]
 
 
 @kernel
 def fit(
-    programs: tuple[Rows, Rows],
+    programs: Programs,
     row: int,
     training: Training,
     edges: Integers,
@@ -75,34 +83,47 @@ def fit(
 ) -> None:
     """Fill `out[interval, regressor]` with the coefficients for the intervals between these `edges`, in steps.
 
-    The `programs` are those for values and for gains. `out` has a last interval more, of zeros.
+    `out` has a last interval more, of zeros.
     """
     inputs = training.inputs
     for tile in range(len(inputs)):
-        open_row(programs[1], row, work.states[tile])
-    for interval in range(len(edges) - 1):
-        for tile in range(len(inputs)):
-            _fill_columns(programs, row, inputs, tile, edges[interval], edges[interval + 1], layout, work)
-            add_products(work.columns, work.sums)
-            for _ in range(edges[interval], edges[interval + 1]):
-                for lane in range(0, LANES, WIDTH):
-                    account = load(work.states, (tile, 0, lane))
-                    store(work.states, (tile, 0, lane), account * load(training.drift, (tile, lane)))
-            if tile % _TILES_A_SUM == _TILES_A_SUM - 1 or tile == len(inputs) - 1:
-                gather(work.sums, work.products[interval], tile >= _TILES_A_SUM)
+        _project(programs.states, row, training, tile, edges, work)
     for interval in range(len(edges) - 2, -1, -1):
-        _solve_interval(work.products[interval], layout, penalty, work.scales, out[interval + 1], out[interval])
+        later = out[interval + 1]
+        for tile in range(len(inputs)):
+            _copy(work.openings[interval, tile], work.state)
+            _fill_columns(programs, row, inputs, tile, (edges[interval], edges[interval + 1]), layout, later, work)
+            add_products(work.columns, work.sums)
+            if tile % _TILES_A_SUM == _TILES_A_SUM - 1 or tile == len(inputs) - 1:
+                gather(work.sums, work.products, tile >= _TILES_A_SUM)
+        _solve_interval(work.products, layout, penalty, work.scales, later, out[interval])
+
+
+@inlined
+def _project(program: Rows, row: int, training: Training, tile: int, edges: Integers, work: Workspace) -> None:
+    """Follow one tile of paths to the term, and keep its states at each interval's start."""
+    open_row(program, row, work.state)
+    for interval in range(len(edges) - 1):
+        _copy(work.state, work.openings[interval, tile])
+        for step in range(edges[interval], edges[interval + 1]):
+            _record(program, row, step, training.inputs, tile, work)
+        for _ in range(edges[interval], edges[interval + 1]):
+            for lane in range(0, LANES, WIDTH):
+                store(work.state, (0, lane), load(work.state, (0, lane)) * load(training.drift, (tile, lane)))
+
+
+@inlined
+def _copy(state: Singles, out: Singles) -> None:
+    """Copy `state[state, lane]`."""
+    for field in range(len(state)):
+        for lane in range(0, LANES, WIDTH):
+            store(out, (field, lane), load(state, (field, lane)))
 
 
 @inlined
 def _record(program: Rows, row: int, step: int, inputs: Singles, tile: int, work: Workspace) -> None:
     """Run one step of a program on a tile, which leaves its records in the workspace."""
-    places = (
-        address_of(inputs, (tile, step, 0, 0)),
-        address_of(work.states, (tile, 0, 0)),
-        0,
-        address_of(work.records, (0, 0)),
-    )
+    places = address_of(inputs, (tile, step, 0, 0)), address_of(work.state, (0, 0)), 0, address_of(work.records, (0, 0))
     advance(program, row, step, places, tile * LANES, LANES)
 
 
@@ -120,30 +141,33 @@ def _weighted(work: Workspace, first_record: int, first_column: int, count: int,
 
 @inlined
 def _fill_columns(
-    programs: tuple[Rows, Rows],
+    programs: Programs,
     row: int,
     inputs: Singles,
     tile: int,
-    first: int,
-    end: int,
+    interval: tuple[int, int],
     layout: Layout,
+    later: Floats,
     work: Workspace,
 ) -> None:
-    """Follow one tile of paths through an interval."""
-    values, gains = programs
-    _record(values, row, first, inputs, tile, work)
+    """Follow one tile of paths through an interval, whose end is valued with the `later` coefficients."""
+    first, end = interval
+    _record(programs.values, row, first, inputs, tile, work)
     for lane in range(0, LANES, WIDTH):
         store(work.weights, lane, load(work.records, (WEIGHT, lane)))
     _weighted(work, FIRST_VALUE, 0, layout.values, False)
     for step in range(first, end):
-        _record(gains, row, step, inputs, tile, work)
+        _record(programs.gains, row, step, inputs, tile, work)
         _weighted(work, FIRST_GAIN, layout.values, layout.gains, step > first)
-        _weighted(work, CASH_FLOW, layout.regressors + layout.values, 1, step > first)
+        _weighted(work, CASH_FLOW, layout.regressors, 1, step > first)
         for lane in range(0, LANES, WIDTH):
             store(work.weights, lane, load(work.weights, lane) * load(work.records, (DISCOUNT, lane)))
-    if end < values.steps[row]:  # or else they meet coefficients of 0
-        _record(values, row, end, inputs, tile, work)
-        _weighted(work, FIRST_VALUE, layout.regressors, layout.values, False)
+    if end < programs.values.steps[row]:
+        _record(programs.values, row, end, inputs, tile, work)
+        for place in range(layout.values):
+            for lane in range(0, LANES, WIDTH):
+                weighted = load(work.records, (FIRST_VALUE + place, lane)) * load(work.weights, lane)
+                add_to(work.columns, (layout.regressors, lane), weighted * later[place])
 
 
 @inlined
@@ -151,16 +175,14 @@ def _solve_interval(
     products: Floats, layout: Layout, penalty: Penalty, scales: Floats, later: Floats, out: Floats
 ) -> None:
     """Solve for the change from the `later` coefficients, so that a regressor which is left out keeps its own."""
-    size, targets = len(out), products[layout.regressors :]
+    size = len(out)
     for i in range(size):
         scales[0, i], scales[1, i], scales[2, i] = 0.0, 0.0, 0.0
     for i in range(size):
         scales[0, penalty.family[i]] += products[i, i]
         scales[1, penalty.family[i]] += 1
         scales[2, penalty.instrument[i]] = max(scales[2, penalty.instrument[i]], products[i, i])
-        out[i] = targets[layout.values, i]
-        for j in range(layout.values):
-            out[i] += targets[j, i] * later[j]
+        out[i] = products[layout.regressors, i]
     for i in range(size):
         scale = scales[0, penalty.family[i]] / scales[1, penalty.family[i]]
         smoothing = penalty.smoothing[i] * scale

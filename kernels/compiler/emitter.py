@@ -7,11 +7,10 @@ from kernels.compiler.fission import Loops
 from kernels.compiler.program import Outputs, Program
 from kernels.compiler.vectors import INT32, INT64, WIDTH, Vectors
 from kernels.packs import LANES
+from kernels.processor import processor
 
 NAME = "step"
 _RELATIONS = {"less": "<", "less_equal": "<=", "equal": "=="}
-_MASK = ir.VectorType(ir.IntType(1), WIDTH)
-_WORDS = ir.VectorType(INT32, WIDTH)
 
 
 def emitted(program: Program, bits: int) -> str:
@@ -19,22 +18,47 @@ def emitted(program: Program, bits: int) -> str:
     function = ir.Function(ir.Module(), ir.FunctionType(INT64, [INT64] * 8), NAME)
     function.attributes.add("nounwind")
     builder = ir.IRBuilder(function.append_basic_block())
-    vectors, ordinary = Vectors(builder, bits), ir.IntType(1)(1)
-    general = _Step(program, vectors, program.outputs)
+    vectors = Vectors(builder, bits)
+    general = _Step(program, vectors, program.outputs, masked=True)
     if program.usual_values:
+        # Only AVX-512 masks lanes for free, so elsewhere the shorter loops take whole vectors alone.
+        masked, lanes = processor().wide, function.args[-1]
+        ordinary = builder.icmp_signed("==", builder.urem(lanes, INT64(1 if masked else vectors.width)), INT64(0))
         for value, constant in program.usual_values.items():
             usual = vectors.constant(constant.data).constant[0]
             ordinary = builder.and_(ordinary, builder.fcmp_ordered("==", general.uniform(value), usual))
         with builder.if_then(ordinary, likely=True):
-            _Step(program, vectors, program.usual_outputs).emit()
+            _Step(program, vectors, program.usual_outputs, masked=masked).emit()
     general.emit()
     return str(function.module)
+
+
+class _Loop:
+    """A loop over lanes that has been opened at the builder's position. It runs at least once."""
+
+    def __init__(self, builder: ir.IRBuilder, first_lane: ir.Value, starts: list[ir.Value]) -> None:
+        self._builder, entry, self._body = builder, builder.block, builder.append_basic_block()
+        builder.branch(self._body)
+        builder.position_at_end(self._body)
+        self.lane, *self.carried = phis = [builder.phi(start.type) for start in (first_lane, *starts)]
+        for phi, start in zip(phis, (first_lane, *starts), strict=True):
+            phi.add_incoming(start, entry)
+
+    def close(self, stride: ir.Value, end: ir.Value, carried: list[ir.Value]) -> None:
+        """Go round again with these values while the next lane is before `end`."""
+        builder, lane = self._builder, self._builder.add(self.lane, stride)
+        for phi, value in zip((self.lane, *self.carried), (lane, *carried), strict=True):
+            phi.add_incoming(value, builder.block)
+        builder.cbranch(builder.icmp_signed("<", lane, end), self._body, after := builder.append_basic_block())
+        builder.position_at_end(after)
 
 
 class _Step:
     """Emits the loops over the lanes of a tile, and then returns whether any lane met the fault."""
 
-    def __init__(self, program: Program, vectors: Vectors, outputs: Outputs) -> None:
+    def __init__(self, program: Program, vectors: Vectors, outputs: Outputs, *, masked: bool) -> None:
+        """If `masked`, the last vector may have lanes that are not used."""
+        self._masked = masked
         self._program, self._vectors, self._outputs, self._builder = program, vectors, outputs, vectors.builder
         uniforms, self._stride, market, state, sums, records, self._first_path, self._used = self._builder.function.args
         self._uniforms, self._market, self._state, self._sums, self._records = (
@@ -54,7 +78,7 @@ class _Step:
 
     def emit(self) -> None:
         """Emit all the loops, at the builder's position."""
-        builder, loops, found = self._builder, self._loops, _MASK(None)
+        builder, loops, found = self._builder, self._loops, self._vectors.mask(None)
         needs = [self._needs(loop) for loop in range(len(loops.operations))]
         with builder.goto_entry_block():
             builder.position_at_start(builder.block)
@@ -63,7 +87,7 @@ class _Step:
                 space.align = 64
         for loop, needed in enumerate(needs):
             found = builder.or_(found, self._emit_loop(loop, needed))
-        builder.ret(builder.zext(builder.bitcast(found, ir.IntType(WIDTH)), INT64))
+        builder.ret(builder.zext(builder.bitcast(found, ir.IntType(self._vectors.width)), INT64))
 
     def _is_in(self, loop: int, output: Expression) -> bool:
         """Return whether this loop is the one that uses an output. The first loop takes the leaves."""
@@ -108,39 +132,48 @@ class _Step:
             if value in self._uniform_places:
                 self._numbers[value] = vectors.repeated(self.uniform(value))
         summed = list(dict.fromkeys(varying for varying, _ in sums.values()))
-        starts = [INT64(0), _MASK(None), *[vectors.constant(0)] * len(summed)]
         used = vectors.repeated(builder.trunc(self._used, INT32))
+        # A vector may be narrower than a sum. The inner loop then takes the paths of one part of it at a time.
+        stride = INT64(WIDTH if sums else vectors.width)
+        outer = _Loop(builder, INT64(0), [vectors.mask(None)])
+        inner = _Loop(builder, outer.lane, [*outer.carried, *[vectors.constant(0)] * len(summed)])
+        lane, (faults, *so_far) = inner.lane, inner.carried
+        lanes = builder.add(vectors.repeated(builder.trunc(lane, INT32)), vectors.words(list(range(vectors.width))))
+        self._work_out(loop, needed, lane, lanes)
+        active = builder.icmp_signed("<", lanes, used) if self._masked else vectors.mask([1] * vectors.width)
+        if self._is_in(loop, fault):
+            faults = builder.or_(faults, builder.and_(active, self._mask(fault)))
+        totals = {
+            value: vectors.where(active, vectors.add(total, self._number(value)), total)
+            for total, value in zip(so_far, summed, strict=True)
+        }
+        inner.close(stride, self._used, [faults, *totals.values()])
 
-        entry, body = builder.block, builder.append_basic_block()
-        builder.branch(body)
-        builder.position_at_end(body)
-        lane, faults, *so_far = carried = [builder.phi(start.type) for start in starts]
-        lanes = builder.add(vectors.repeated(builder.trunc(lane, INT32)), _WORDS(list(range(WIDTH))))
-        for value in (*needed, *self._loops.operations[loop]):
+        for place, (varying, factor) in sums.items():
+            address = self._address(self._sums, builder.add(outer.lane, INT64(place * WIDTH)))
+            scaled = vectors.multiply(totals[varying], self._numbers[factor])
+            builder.store(vectors.add(builder.load(address, align=1), scaled), address, align=1)
+        end = builder.select(builder.icmp_signed("<", stride, self._used), stride, self._used)
+        outer.close(INT64(vectors.width), end, [faults])
+        return faults
+
+    def _work_out(self, loop: int, needed: list[Expression], lane: ir.Value, lanes: ir.Value) -> None:
+        """Emit a loop's loads, arithmetic and stores. Loading late and storing early leaves registers free."""
+        builder, operations = self._builder, self._loops.operations[loop]
+        handed = [(space, 0, value) for value, space in self._handed_over.items() if self._is_in(loop, value)]
+        stores = [*self._stores_in(loop), *handed]
+        operands = (value for operation in operations for value in (*operation.operands, operation))
+        for value in dict.fromkeys([*operands, *needed]):
             if value in self._handed_over and self._loops.loop_of[value] != loop:
                 self._numbers[value] = builder.load(self._address(self._handed_over[value], lane), align=1)
             elif value not in self._numbers:
                 self._compute(value, lane, lanes)
-        handed = [(space, 0, value) for value, space in self._handed_over.items() if self._is_in(loop, value)]
-        for array, field, value in (*self._stores_in(loop), *handed):
-            builder.store(self._number(value), self._field(array, field, lane), align=1)
-        active = builder.icmp_signed("<", lanes, used)
-        faulty = builder.and_(active, self._mask(fault)) if self._is_in(loop, fault) else _MASK(None)
-        ends = [builder.add(lane, INT64(WIDTH)), builder.or_(faults, faulty)]
-        for total, value in zip(so_far, summed, strict=True):
-            ends.append(vectors.where(active, vectors.add(total, self._number(value)), total))
-        for phi, start, end in zip(carried, starts, ends, strict=True):
-            phi.add_incoming(start, entry)
-            phi.add_incoming(end, body)
-
-        builder.cbranch(builder.icmp_signed("<", ends[0], self._used), body, after := builder.append_basic_block())
-        builder.position_at_end(after)
-        totals = dict(zip(summed, ends[2:], strict=True))
-        for place, (varying, factor) in sums.items():
-            address = self._address(self._sums, INT64(place * WIDTH))
-            scaled = vectors.multiply(totals[varying], self._numbers[factor])
-            builder.store(vectors.add(builder.load(address, align=1), scaled), address, align=1)
-        return ends[1]
+            for array, field, stored in stores:
+                if stored is value and array is not self._state:
+                    builder.store(self._number(value), self._field(array, field, lane), align=1)
+        for array, field, value in stores:
+            if array is self._state:  # only now that its old value has been read
+                builder.store(self._number(value), self._field(array, field, lane), align=1)
 
     def _compute(self, value: Expression, lane: ir.Value, lanes: ir.Value) -> None:
         """Emit one operation, whose operands have been emitted."""
@@ -150,7 +183,7 @@ class _Step:
                 self._number(operands[0]), _RELATIONS[value.op], self._number(operands[1])
             )
         elif value.op == "logical_not":
-            self._masks[value] = builder.xor(self._mask(operands[0]), _MASK([1] * WIDTH))
+            self._masks[value] = builder.xor(self._mask(operands[0]), vectors.mask([1] * vectors.width))
         elif value.op.startswith("logical"):
             self._masks[value] = (builder.and_ if value.op == "logical_and" else builder.or_)(
                 *map(self._mask, operands)

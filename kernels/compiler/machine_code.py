@@ -13,6 +13,7 @@ from kernels.compiler.emitter import NAME, emitted
 from kernels.compiler.program import Program
 from kernels.jit import cache_root
 from kernels.packs import LANES
+from kernels.processor import processor
 
 _compiling = threading.Lock()
 _engines: dict[str, binding.ExecutionEngine] = {}  # each owns the memory of one function
@@ -57,19 +58,11 @@ def _object_code(key: str, program: Program, bits: int) -> bytes:
 def _compiler() -> str:
     """Return all that decides a program's machine code, other than the program: our source, LLVM and the processor."""
     source = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
-    return f"{hashlib.sha256(source).hexdigest()} {LANES} {binding.llvm_version_info} {_processor()}"
-
-
-@cache
-def _processor() -> tuple[str, str, str]:
-    """Return this processor's triple, its name and its features."""
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    return binding.get_process_triple(), binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+    return f"{hashlib.sha256(source).hexdigest()} {LANES} {binding.llvm_version_info} {processor()}"
 
 
 def _machine() -> binding.TargetMachine:
-    triple, name, features = _processor()
+    triple, name, features = processor()
     target = binding.Target.from_triple(triple)
     relocation = "static" if target.name.startswith("x86") else "default"
     return target.create_target_machine(name, features, opt=3, reloc=relocation, codemodel="jitdefault", jit=True)

@@ -6,8 +6,10 @@ import math
 from llvmlite import ir
 
 from kernels.compiler.interpreter import DRAW_BITS, GOLDEN_RATIO, SCRAMBLING
+from kernels.processor import processor
 
-WIDTH = 32  # wider than a register, so that the processor has independent chains of arithmetic to overlap
+WIDTH = 32  # the lanes that sums keep apart, and of a vector with AVX-512, which then has independent chains to overlap
+_NARROW_BITS = 256  # of a vector on other processors, where a wider one would spill from the registers
 INT32, INT64 = ir.IntType(32), ir.IntType(64)
 _FLAGS = ("contract",)  # a product may fuse with a sum, but nothing is reordered
 _LOG_2 = 0.693359375, -2.121944400546905827679e-4  # in two parts, so that a multiple of the first is exact
@@ -15,13 +17,15 @@ _FEW_KEYS = 12  # a longer table is searched by halving
 
 
 class Vectors:
-    """Emits arithmetic on vectors of `WIDTH` numbers. An operand may be a vector or a Python number."""
+    """Emits arithmetic on vectors of `width` numbers. An operand may be a vector or a Python number."""
 
     def __init__(self, builder: ir.IRBuilder, bits: int) -> None:
         self.builder, self.bits = builder, bits
+        self.width = WIDTH if processor().wide else _NARROW_BITS // bits
+        self.mask, self.words = ir.VectorType(ir.IntType(1), self.width), ir.VectorType(INT32, self.width)
         self.number = ir.FloatType() if bits == 32 else ir.DoubleType()
-        self.vector = ir.VectorType(self.number, WIDTH)
-        self._integers = ir.VectorType(ir.IntType(bits), WIDTH)
+        self.vector = ir.VectorType(self.number, self.width)
+        self._integers = ir.VectorType(ir.IntType(bits), self.width)
         self._mantissa_bits, self._bias = (23, 127) if bits == 32 else (52, 1023)
 
     def constant(self, value: ir.Value | float) -> ir.Value:
@@ -29,12 +33,12 @@ class Vectors:
         if isinstance(value, ir.Value):
             return value
         too_large = self.bits == 32 and abs(value) > 3.4e38
-        return self.vector([math.copysign(math.inf, value) if too_large else float(value)] * WIDTH)
+        return self.vector([math.copysign(math.inf, value) if too_large else float(value)] * self.width)
 
     def repeated(self, scalar: ir.Value) -> ir.Value:
         """Return a scalar in every lane."""
-        first = self.builder.insert_element(ir.VectorType(scalar.type, WIDTH)(ir.Undefined), scalar, INT32(0))
-        return self.builder.shuffle_vector(first, first, ir.VectorType(INT32, WIDTH)(None))
+        first = self.builder.insert_element(ir.VectorType(scalar.type, self.width)(ir.Undefined), scalar, INT32(0))
+        return self.builder.shuffle_vector(first, first, self.words(None))
 
     def add(self, left: ir.Value | float, right: ir.Value | float) -> ir.Value:
         return self.builder.fadd(self.constant(left), self.constant(right), flags=_FLAGS)
@@ -133,17 +137,19 @@ class Vectors:
 
     def draw(self, high: ir.Value, low: ir.Value, paths: ir.Value) -> ir.Value:
         """Return the same uniform random numbers as the interpreter, for the paths with these numbers."""
-        builder, words = self.builder, ir.VectorType(INT32, WIDTH)
-        key = builder.or_(builder.shl(builder.fptosi(high, words), words([16] * WIDTH)), builder.fptosi(low, words))
-        bits = builder.add(key, builder.mul(paths, words([GOLDEN_RATIO] * WIDTH)))
+        builder, words = self.builder, self.words
+        key = builder.or_(
+            builder.shl(builder.fptosi(high, words), words([16] * self.width)), builder.fptosi(low, words)
+        )
+        bits = builder.add(key, builder.mul(paths, words([GOLDEN_RATIO] * self.width)))
         for shift, multiplier in SCRAMBLING:
-            mixed = builder.xor(bits, builder.lshr(bits, words([shift] * WIDTH)))
-            bits = builder.mul(mixed, words([multiplier] * WIDTH))
-        whole = builder.sitofp(builder.lshr(bits, words([32 - DRAW_BITS] * WIDTH)), self.vector)
+            mixed = builder.xor(bits, builder.lshr(bits, words([shift] * self.width)))
+            bits = builder.mul(mixed, words([multiplier] * self.width))
+        whole = builder.sitofp(builder.lshr(bits, words([32 - DRAW_BITS] * self.width)), self.vector)
         return self.multiply(self.add(whole, 0.5), 2.0**-DRAW_BITS)
 
     def _integer(self, value: int) -> ir.Value:
-        return self._integers([value] * WIDTH)
+        return self._integers([value] * self.width)
 
     def _polynomial(self, variable: ir.Value, coefficients: list[float]) -> ir.Value:
         result = self.constant(coefficients[-1])
@@ -152,7 +158,7 @@ class Vectors:
         return result
 
     def _intrinsic(self, name: str, value: ir.Value) -> ir.Value:
-        module, name = self.builder.module, f"llvm.{name}.v{WIDTH}f{self.bits}"
+        module, name = self.builder.module, f"llvm.{name}.v{self.width}f{self.bits}"
         function = module.globals.get(name) or ir.Function(module, ir.FunctionType(self.vector, [self.vector]), name)
         return self.builder.call(function, [value])
 
@@ -166,7 +172,7 @@ class Vectors:
 
     def _gathered(self, table: ir.Value, places: ir.Value) -> ir.Value:
         builder, found = self.builder, self.vector(ir.Undefined)
-        for lane in map(INT32, range(WIDTH)):
+        for lane in map(INT32, range(self.width)):
             entry = builder.load(builder.gep(table, [INT32(0), builder.extract_element(places, lane)]))
             found = builder.insert_element(found, entry, lane)
         return found

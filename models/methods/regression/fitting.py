@@ -139,10 +139,12 @@ class _Fitter:
 
     def _coefficients(self, events: Flags) -> Floats:
         """Return the coefficients, as [regressor, row, step]."""
-        schedule, (for_values, for_gains) = self._schedule, self._design.programs
+        schedule, for_gains = self._schedule, self._design.programs[-1]
         layout, penalty = _layout(self._design)
         inputs, longest = self._row_inputs(), max(schedule.timeline.steps_per_year // self._design.intervals_a_year, 1)
-        values, gains = (runner.prepared(one, inputs, schedule.steps, np.float32) for one in (for_values, for_gains))
+        programs = regression.Programs(
+            *(runner.prepared(one, inputs, schedule.steps, np.float32) for one in self._design.programs)
+        )
         edges = [interval_edges(events[row, :steps], longest) for row, steps in enumerate(schedule.steps)]
         work = _workspace(layout, len(for_gains.path_states), len(self._market.paths), max(map(len, edges)))
         drift = self._drift.reshape(-1, LANES).astype(np.float32)
@@ -156,7 +158,7 @@ class _Fitter:
                 steps, solved = schedule.steps[row], np.zeros((len(edges[row]), len(found)))
                 work.columns[:] = 0
                 training = regression.Training(tiles.inputs, drift)
-                regression.fit((values, gains), row, training, edges[row], layout, penalty, work, solved)
+                regression.fit(programs, row, training, edges[row], layout, penalty, work, solved)
                 found[:, row, :steps] = by_step(solved[:-1], layout.values, edges[row], events[row, :steps])
         return found
 
@@ -199,14 +201,15 @@ def _layout(design: Design) -> tuple[regression.Layout, regression.Penalty]:
 
 
 def _workspace(layout: regression.Layout, states: int, paths: int, intervals: int) -> regression.Workspace:
-    columns = layout.regressors + (layout.values // BLOCK + 1) * BLOCK
+    columns = layout.regressors + 2
     records = max(regression.FIRST_VALUE + layout.values, regression.FIRST_GAIN + layout.gains)
     return regression.Workspace(
-        states=aligned_zeros(paths // LANES, states, LANES, dtype=np.float32),
+        openings=aligned_zeros(intervals, paths // LANES, states, LANES, dtype=np.float32),
+        state=aligned_zeros(states, LANES, dtype=np.float32),
         records=aligned_zeros(records, LANES, dtype=np.float32),
         weights=aligned_zeros(LANES, dtype=np.float32),
         columns=aligned_zeros(columns, LANES, dtype=np.float32),
         sums=aligned_zeros(columns, layout.regressors, WIDTH, dtype=np.float32),
-        products=np.zeros((intervals, columns, layout.regressors)),
+        products=np.zeros((columns, layout.regressors)),
         scales=np.zeros((3, layout.regressors)),
     )

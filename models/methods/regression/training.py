@@ -74,8 +74,8 @@ class Design:
         return Program(states, sums=tuple(sums))
 
     @cached_property
-    def programs(self) -> tuple[Program, Program]:
-        """Return the programs for values and for gains, as `kernels.regression` takes them. They share their tiles."""
+    def programs(self) -> tuple[Program, Program, Program]:
+        """Return the programs for states, values and gains, as `kernels.regression.Programs` holds them."""
         one, market = expression(1), self.market
         by_path = symbols.by_path("weight") if market.bonds or market.sample_weights else one
         flows = CashFlows.of(
@@ -91,6 +91,7 @@ class Design:
         carried, inputs = tuple(both.path_states), tuple(both.path_inputs)
         still = states | {name: State(states[name].opening, self.step.opening(name)) for name in carried}
         return (
+            Program(states, carried, shared_inputs=inputs),
             Program(still, carried, records=tuple(values), shared_inputs=inputs),
             Program(states, carried, records=tuple(gains), shared_inputs=inputs),
         )

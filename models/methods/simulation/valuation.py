@@ -11,7 +11,6 @@ from kernels.arrays import Flags
 from kernels.compiler import runner
 from kernels.compiler.program import Program
 from kernels.compiler.runner import Projection, Tiles
-from kernels.compiler.vectors import WIDTH
 from kernels.stepping import Rows
 from models.markets.base import ValuationPaths
 from models.markets.paths import PRICING, MarketPaths, forward_path
@@ -29,6 +28,7 @@ from models.projection.specification import Specification
 
 _TilesOf = Callable[[Program, DTypeLike], Tiles]
 _SAMPLES_AT_ONCE = 1_000_000  # rows × paths
+_PATHS_IN_DOUBLE = 8  # on which single precision is checked
 _SMALL_WORK = 20_000_000  # row × path × steps, within which every detail of the cash flows is kept on all paths
 
 
@@ -131,7 +131,9 @@ class _Projector:
         rows = runner.some_of(rows, which)
         if self._single:
             tiles = self._tiles(np.dtype(np.float32))
-            reference = self._without_details(rows, Tiles(tiles.inputs[:1].astype(float), tiles.paths[:WIDTH]))
+            reference = self._without_details(
+                rows, Tiles(tiles.inputs[:1].astype(float), tiles.paths[:_PATHS_IN_DOUBLE])
+            )
             found = precision.mostly_single(self.program, rows, some, reference.finals[0], self._run)
         else:
             found = self._run(rows)
