@@ -151,6 +151,7 @@ def main() -> None:
     arguments, rows = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as scratch:
         os.environ.pop("PREFECT_API_URL", None)
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
         os.environ["PREFECT_HOME"] = str(Path(scratch, "prefect"))
         bench = Bench(Path(scratch), arguments.scale, arguments.released)
         for part in (name for name in arguments.only if name in Bench.PARTS):

@@ -122,7 +122,8 @@ class BlockJob(Job[Result]):
         book, market = self.book.take(self.block.rows), self.assumptions.market
         products, product = np.unique(book.product, return_inverse=True)
         book = replace(book, product=product)
-        assumptions = replace(self.assumptions, products=tuple(self.assumptions.products[p] for p in products))
+        bases = tuple(self.assumptions.products[place] for place in products)
+        assumptions = replace(self.assumptions, products=bases, rows_in_book=len(self.book))
         used = Schedule(book, assumptions)
         needed = {fund: market.funds[fund].for_paths(used.timeline, self.paths) for fund in used.funds_needed}
         # Results name a fund by its place, so one that is needed stands in for all that are not.

@@ -210,6 +210,8 @@ class _Step:
                 left, right = sorted(operands, key=lambda operand: operand.bounds.nan)
                 found = vectors.extreme("<" if value.op == "minimum" else ">", self._number(left), self._number(right))
                 return vectors.passing_nan(self._number(left), found) if left.bounds.nan else found
+            case "power" if operands[1].op == CONSTANT and operands[1].data % 1 > 0:  # so no sign to work out
+                return vectors.exp(vectors.multiply(vectors.log(self._number(operands[0])), operands[1].data))
             case "lookup":
                 found = vectors.lookup(key := self._number(operands[0]), *value.data)
                 return vectors.passing_nan(key, found) if value.bounds.nan else found

@@ -1,6 +1,5 @@
 """The value at future dates of a life annuity of 1 a year, paid yearly in advance."""
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from kernels.arrays import Floats
 from models.montecarlo.randomness import Draws
 from models.projection.schedule import Schedule
-from models.time import MOST_YEARS, Timeline
+from models.time import Timeline
 
 TERMS = 12  # of the polynomial in the short rate
 _REACH = 6.0, 10.0  # standard deviations of the short rate, below and above its mean; CIR's is skewed upwards
@@ -22,17 +21,22 @@ class Annuities:
     def __init__(self, schedule: Schedule) -> None:
         assumptions, timeline = schedule.assumptions, schedule.timeline
         self._rates, self._timeline = assumptions.rates, timeline
-        self._years = math.ceil(min(assumptions.years_left(schedule.book).max(), MOST_YEARS)) + 1
-        whole = Timeline(timeline.steps + self._years * timeline.steps_per_year, timeline.steps_per_year)
-        surviving = np.maximum(1 - assumptions.death_chances(schedule.book, whole), 1e-300)
+        log_survival = schedule.lifelong_log_survival()
+        whole = Timeline(log_survival.shape[1] - 1, timeline.steps_per_year)
+        self._years = (whole.steps - timeline.steps) // timeline.steps_per_year
         # The log of survival times the discount factor, at every date that a payment can fall on.
-        self._logs = np.pad(np.log(surviving).cumsum(axis=1), [(0, 0), (1, 0)])
-        self._logs += np.log(assumptions.curve.discount(whole.dates))
+        self._logs = log_survival + np.log(assumptions.curve.discount(whole.dates))
 
     @cached_property
     def on_the_curve(self) -> Floats:
-        """Return the factors at today's forward rates, as [row, date]."""
-        return self._factors(np.ones((self._timeline.steps + 1, self._years + 1, 1)))[..., 0]
+        """Return the factors at today's forward rates, as [row, date], by the recursion ä(t) = 1 + v p ä(t + 1)."""
+        logs, year, dates = self._logs, self._timeline.steps_per_year, self._timeline.steps + 1
+        carried, factors = _exp(logs[:, year:] - logs[:, :-year]), np.ones_like(logs)
+        for end in range(carried.shape[1], 0, -year):
+            start = max(end - year, 0)
+            factors[:, start:end] += carried[:, start:end] * factors[:, start + year : end + year]
+        # Where lives outlast the horizon, every date still gets the same number of payments.
+        return factors[:, :dates] - _exp(logs[:, -dates:] - logs[:, :dates]) * (factors[:, -dates:] - 1)
 
     @cached_property
     def rate_range(self) -> tuple[Floats, Floats]:
@@ -61,6 +65,11 @@ class Annuities:
         for first in range(0, len(self._logs), _ROWS_AT_ONCE):
             logs = self._logs[first : first + _ROWS_AT_ONCE]
             payments = sliding_window_view(logs, self._years * per_year + 1, axis=1)[..., ::per_year]
-            weights = np.exp(np.maximum(payments - payments[..., :1], -200))
+            weights = _exp(payments - payments[..., :1])
             parts.append((weights.swapaxes(0, 1) @ bonds).swapaxes(0, 1))
         return np.concatenate(parts)
+
+
+def _exp(logs: Floats) -> Floats:
+    """Return e to these powers, kept clear of subnormal numbers, which are slow."""
+    return np.exp(np.maximum(logs, -200))

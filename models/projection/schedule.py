@@ -1,8 +1,9 @@
 """All that is known in advance about some rows of one fund, or some spread accounts, step by step."""
 
 import copy
+import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from models.assumptions import Assumptions
 from models.bases.behaviour import ProductBasis
 from models.contracts.graph import ProductContract
 from models.policies.book import SPREAD, Book
-from models.time import Timeline, by_year, whole_years
+from models.time import MOST_YEARS, Timeline, by_year, whole_years
 
 _CELLS_AT_ONCE = 100_000  # rows × steps
 _SAME_IN_ANY_MARKET = "bases", "basis_of_row", "death_chance", "survivors", "lapse_rate", "expense", "policy_year"
@@ -37,6 +38,8 @@ class Schedule:
         self.steps = assumptions.steps(book)
         self.timeline = Timeline(int(self.steps.max()), assumptions.simulation.steps_per_year)
         self.account = assumptions.accounts(book)
+        # Few contracts ask for this, and the copies that `under` makes share it.
+        self.lifelong_log_survival = cache(partial(_lifelong_log_survival, book, assumptions, self.timeline))
 
     @property
     def funds_needed(self) -> list[int]:
@@ -161,3 +164,11 @@ class Schedule:
         if self.spread:
             units[~units.any(axis=1), 0] = _LEAST_LEFT  # an account that a shock has emptied buys the first fund
         return units
+
+
+def _lifelong_log_survival(book: Book, assumptions: Assumptions, timeline: Timeline) -> Floats:
+    """Return the log of the chance of surviving to each date, as [row, date], until a lifetime after the last step."""
+    years = math.ceil(min(assumptions.years_left(book).max(), MOST_YEARS)) + 1
+    whole = Timeline(timeline.steps + years * timeline.steps_per_year, timeline.steps_per_year)
+    surviving = np.maximum(1 - assumptions.death_chances(book, whole), 1e-300)
+    return np.pad(np.log(surviving).cumsum(axis=1), [(0, 0), (1, 0)])

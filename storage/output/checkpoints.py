@@ -8,7 +8,8 @@ from models.errors import RunError
 from storage.output import packing
 from storage.output.directory import Directory
 
-_ALWAYS_WORTH = 1_000_000  # bytes
+_ALWAYS_WORTH = 250_000  # bytes
+_LEAST_WORK = 100_000_000  # for a larger result; a tenth of a second
 _WORK_A_BYTE = 20  # with less, writing a result takes over a sixth of the time of computing it again
 _MOST_BYTES = 50 * 10**9
 
@@ -53,7 +54,8 @@ class Checkpoints:
             size = packing.array_bytes(result)
         except TypeError:
             return
-        if size <= min(max(work // _WORK_A_BYTE, _ALWAYS_WORTH), self._quota.left):
+        worth = work // _WORK_A_BYTE if work >= _LEAST_WORK else _ALWAYS_WORTH
+        if size <= min(worth, self._quota.left):
             self._quota.left -= size
             self._taken += size
             self.put(key, result)

@@ -15,6 +15,7 @@ from models.projection.schedule import Schedule
 ROUNDING = 5e-6  # the most that single precision moves a figure, as a share of its size
 MARGIN = 20  # the least sampling error, over that
 _LEAST_WORK = 100_000_000  # row × path × steps; less is quick anyway
+_LEAST_IN_ALL = 3_000_000_000  # unless a whole book of such rows is this much
 _MOST_PATHS = 32_768  # more leave few rows with the margin
 _MOST_STEPS = 1200  # rounding builds up
 _HIGHEST_LAPSE_RATE = 0.9
@@ -24,8 +25,9 @@ def suits(schedule: Schedule, paths: range) -> bool:
     """Return whether to try single precision. Lapse rates near 100% would magnify its rounding."""
     lapses = (basis.lapse for basis in schedule.bases)
     highest = max(max(lapse.rate) * (lapse.dynamic.highest if lapse.dynamic else 0) for lapse in lapses)
+    a_row = schedule.steps.mean() * len(paths)
     return bool(
-        schedule.steps.sum() * len(paths) >= _LEAST_WORK
+        (a_row * len(schedule.book) >= _LEAST_WORK or a_row * schedule.assumptions.rows_in_book >= _LEAST_IN_ALL)
         and schedule.assumptions.simulation.paths <= _MOST_PATHS
         and schedule.timeline.steps <= _MOST_STEPS
         and highest <= _HIGHEST_LAPSE_RATE
