@@ -63,11 +63,12 @@ def _roll_back(later: Any, nodes: Any, first: Any, weights: Any, expense: Any, o
     return 2 * 2 * len(nodes) * weights.shape[1] * len(expense)
 
 
-def _fit(programs: tuple[Rows, Rows], row: int, training: Any, edges: Any, layout: Any, *_: Any) -> int:
+def _fit(programs: regression.Programs, row: int, training: Any, edges: Any, layout: Any, *_: Any) -> int:
     """Return the operations in a call of the kernel `fit` with these arguments."""
-    products = layout.regressors * (layout.regressors + 2 * (layout.values + 1))
-    in_intervals = (len(edges) - 1) * (products + 2 * (_step(programs[0]) + layout.values))
-    return (edges[-1] * (_step(programs[1]) + 2 * layout.gains) + in_intervals) * len(training.inputs) * LANES
+    products = layout.regressors * (layout.regressors + 3)
+    in_intervals = (len(edges) - 1) * (products + 2 * _step(programs.values) + 4 * layout.values)
+    in_steps = edges[-1] * (_step(programs.states) + _step(programs.gains) + 2 * layout.gains)
+    return (in_steps + in_intervals) * len(training.inputs) * LANES
 
 
 def _follow(rows: Rows, some: tuple[int, int], lives: Any, inputs: Any, first_path: int, work: Any, out: Any) -> int:

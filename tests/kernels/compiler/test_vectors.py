@@ -72,6 +72,13 @@ def test_powers(dtype):
 
 
 @both_precisions
+@pytest.mark.parametrize("exponent", [1 / 12, 2.5, -0.5])
+def test_a_constant_fractional_power(dtype, exponent):
+    x = np.concatenate([[math.nan, math.inf, 0, 1, -1], np.geomspace(1e-3, 1e3, 999)]).astype(dtype)
+    assert_close(compiled([X**exponent], dtype, x=x)[0], lambda base: base**exponent, x, ulps=64)
+
+
+@both_precisions
 def test_a_remainder_has_the_sign_of_the_divisor(dtype):
     random = np.random.default_rng(1)
     x, y = pairs(dtype, random.integers(-500, 500, (2, 999)), random.integers(-500, 500, (2, 999)) / 8)

@@ -1,5 +1,7 @@
 """Single precision, against the same kernel in double precision on the same paths."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -7,6 +9,7 @@ from pytest import approx
 from models.methods import simulation
 from models.methods.simulation import precision
 from models.montecarlo.estimates import FIGURES
+from models.projection.schedule import Schedule
 from support import stocks
 from support.contracts import with_every_figure
 
@@ -61,6 +64,12 @@ def test_rounding_is_far_below_the_sampling_error(both, world):
         assert abs(rounded.mean.sum() - exact.mean.sum()) <= np.linalg.norm(exact.deviations.sum(axis=0)) / 200
     assert single.flows.sum(axis=1) == approx(double.flows.sum(axis=1), rel=1e-5)
     assert single.flows.sum() == approx(single.tallies["value"].mean.sum(), rel=1e-12)
+
+
+def test_a_small_block_takes_single_precision_only_in_a_large_book(read):
+    run = read(riders(3, 30), simulation={"paths": len(PATHS), "steps_per_year": 12})
+    in_books = [Schedule(run.book, replace(run.assumptions, rows_in_book=rows)) for rows in (3, 20_000)]
+    assert [precision.suits(schedule, PATHS) for schedule in in_books] == [False, True]
 
 
 def test_a_row_with_little_sampling_error_keeps_double_precision(both):

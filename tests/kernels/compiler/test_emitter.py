@@ -1,0 +1,52 @@
+"""A compiled step's states, sums and faults, with the vectors of each kind of processor, against NumPy."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from kernels.compiler import emitter, machine_code, runner, vectors
+from kernels.compiler.bounds import FINITE
+from kernels.compiler.expressions import BY_PATH, EVENT, STATE, exp, expression, node, where
+from kernels.compiler.program import Program, State
+
+GROWTH, LEVEL, RESET = node(BY_PATH, (), "growth", FINITE), node(STATE, (), "level", FINITE), node(EVENT, (), "reset")
+RESETS = np.array([[0, 0, 1, 0, 0.0]])
+
+
+@pytest.fixture(params=[True, False], ids=["AVX-512", "narrow"], autouse=True)
+def vector_width(request, monkeypatch):
+    """LLVM splits a vector that is too wide for this machine, so either kind of code runs on any."""
+    for module in (emitter, vectors):
+        monkeypatch.setattr(module, "processor", lambda: SimpleNamespace(wide=request.param))
+    compiler = f"{machine_code._compiler()} {request.param}"
+    monkeypatch.setattr(machine_code, "_compiler", lambda: compiler)
+
+
+def projected(growth, dtype):
+    closing = where(RESET, 1, LEVEL * exp(GROWTH))
+    program = Program({"level": State(expression(1), closing)}, ("level",), (3 * closing, LEVEL), fault=closing > 1e3)
+    tiles = runner.Tiles.of(program, lambda _: growth, len(growth), range(growth.shape[1]), dtype)
+    rows = runner.prepared(program, SimpleNamespace(value_of=lambda _: RESETS), np.array([len(growth)]), dtype)
+    return runner.projected(program, rows, tiles, sums_by_lane=True)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("paths", [1, 8, 37, 256, 296, 301])
+def test_each_path_counts_once_in_its_own_batch(paths, dtype):
+    growth = np.random.default_rng(1).normal(0, 0.3, (5, paths))
+    levels = np.exp(np.vstack([0 * growth[0], growth[:2].cumsum(axis=0), 0 * growth[0], growth[3:].cumsum(axis=0)]))
+    by_batch = np.array([levels[:, batch :: vectors.WIDTH].sum(axis=1) for batch in range(vectors.WIDTH)])
+
+    found, tolerance = projected(growth, dtype), 20 * np.finfo(dtype).eps
+    assert found.finals[0, 0] == approx(levels[-1], rel=tolerance)
+    assert found.sums == approx(np.stack([3 * by_batch[:, 1:], by_batch[:, :-1]], axis=1), rel=tolerance)
+    assert not found.faulty.any()
+
+
+@pytest.mark.parametrize("path", [0, 20, 63, 299])
+def test_a_fault_on_any_one_path_is_found(path):
+    growth = np.zeros((5, 300))
+    growth[1, path] = 10
+    assert projected(growth, np.float32).faulty.all()
