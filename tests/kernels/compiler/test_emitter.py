@@ -39,7 +39,7 @@ def test_each_path_counts_once_in_its_own_batch(paths, dtype):
     levels = np.exp(np.vstack([0 * growth[0], growth[:2].cumsum(axis=0), 0 * growth[0], growth[3:].cumsum(axis=0)]))
     by_batch = np.array([levels[:, batch :: vectors.WIDTH].sum(axis=1) for batch in range(vectors.WIDTH)])
 
-    found, tolerance = projected(growth, dtype), 20 * np.finfo(dtype).eps
+    found, tolerance = projected(growth, dtype), 20 * float(np.finfo(dtype).eps)
     assert found.finals[0, 0] == approx(levels[-1], rel=tolerance)
     assert found.sums == approx(np.stack([3 * by_batch[:, 1:], by_batch[:, :-1]], axis=1), rel=tolerance)
     assert not found.faulty.any()
