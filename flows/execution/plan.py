@@ -15,6 +15,8 @@ from models.policies.book import Book
 _MOST_PATHS = 4096
 _PATH_STEPS = 4_000_000  # bounds a task's arrays of [step, path]
 _ROW_STEPS = 1_000_000  # and of [row, step]
+_LEAST_WORK = 800_000_000  # row × path × steps, down to which the last blocks shrink; about a second
+_SHARES_OF_THE_REST = 4
 
 
 @dataclass(frozen=True)
@@ -36,20 +38,25 @@ def row_blocks(
     method, steps = methods.choose(among, book, assumptions), assumptions.steps(book)
     rows = rows[np.lexsort((-steps[rows], book.line[rows], method[rows], book.fund[rows]))]
     changes = np.diff([book.fund[rows], method[rows], book.line[rows]]).any(axis=0)
-    groups = np.split(rows, np.flatnonzero(changes) + 1)
+    effort = np.array([one.effort for one in among])[method[rows]]
+    rest = np.cumsum((steps[rows] * effort)[::-1])[::-1]
+    # Blocks shrink towards the end, so that no worker waits long for another's last one.
+    least = _LEAST_WORK // min(assumptions.simulation.paths, _MOST_PATHS)
+    room = np.minimum(np.maximum(rest // _SHARES_OF_THE_REST, least), _ROW_STEPS) // effort
+    edges, sizes = [0, *(np.flatnonzero(changes) + 1), len(rows)], np.maximum(room // steps[rows], 1)
     return [
-        Block(int(method[some[0]]), some, steps[some])
-        for group in groups
-        for some in _cut(group, steps, _ROW_STEPS // among[method[group[0]]].effort)
+        Block(int(method[rows[some][0]]), rows[some], steps[rows[some]])
+        for group in itertools.pairwise(edges)
+        for some in _cut(*group, sizes)
     ]
 
 
-def _cut(rows: Integers, steps: Integers, room: int) -> Iterator[Integers]:
-    """Yield runs of rows, of falling term, that each hold at most `room` row-steps."""
-    while len(rows):
-        size = max(room // steps[rows[0]], 1)
-        yield rows[:size]
-        rows = rows[size:]
+def _cut(first: int, end: int, sizes: Integers) -> Iterator[slice]:
+    """Cut a range into slices. `sizes` has the most rows of a slice that starts at each place."""
+    while first < end:
+        stop = min(first + sizes[first], end)
+        yield slice(first, stop)
+        first = stop
 
 
 def path_blocks(paths: int, steps: int, *, few: bool = False) -> list[range]:
