@@ -23,7 +23,7 @@ from timing import print_table
 import thiele
 from flows.run import planned
 from kernels import hedge_paths, ledger, regression
-from kernels.compiler import runner
+from kernels.compiler import runner, sweeping
 from kernels.compiler.expressions import in_order
 from kernels.packs import LANES, WIDTH, load, total
 from kernels.stepping import Rows
@@ -53,6 +53,13 @@ def _run_steps(rows: Rows, inputs: Any, first_path: int, paths: int, out: Any) -
     return _step(rows) * rows.steps.sum() * paths
 
 
+def _sweep(
+    rows: tuple[Rows, Rows], inputs: Any, states: Any, record: int, first_path: int, paths: int, out: Any
+) -> int:
+    """Return the operations in a call of the kernel `sweep` with these arguments."""
+    return sum(map(_step, rows)) * rows[1].steps.sum() * paths
+
+
 def _sum_over_lives(lives: Any, table: Any, places: Any, amounts: Any, rows: int, out: Any) -> int:
     """Return the operations in a call of the kernel `sum_over_lives` with these arguments."""
     return (4 + 2 * 4) * len(lives) * rows
@@ -79,6 +86,7 @@ def _follow(rows: Rows, some: tuple[int, int], lives: Any, inputs: Any, first_pa
 
 KERNELS: dict[tuple[Any, str], tuple[str, Callable[..., int]]] = {
     (runner, "run_steps"): ("valuing riders", _run_steps),
+    (sweeping, "sweep"): ("differentiating them, for Greeks", _sweep),
     (grid, "roll_back"): ("solving on the grid", _roll_back),
     (ledger, "sum_over_lives"): ("reading the grid along paths", _sum_over_lives),
     (regression, "fit"): ("fitting a regression", _fit),
@@ -123,9 +131,9 @@ def peak() -> float:
 
 def shares(folder: Path) -> list[list[str]]:
     """Run jobs with each kernel timed, and return rows with its operations a second and its share of the peak."""
-    riders = planned(thiele.read_run(books.write(folder, 2000, 4096, riders=True, extra=books.HEDGING)))
+    riders = planned(thiele.read_run(books.write(folder, 2000, 4096, riders=True, extra=books.HEDGING + books.GREEKS)))
     plain = planned(thiele.read_run(books.write(folder, 2000, 4096, riders=False, extra=books.HEDGING)))
-    jobs = [*riders["value"], riders["hedge"][0], *plain["hedge"]]
+    jobs = [*riders["value"], riders["greeks"][0], riders["hedge"][0], *plain["hedge"]]
     spent = {kernel: np.zeros(2) for kernel in KERNELS}
 
     def clocked(key: tuple[Any, str], kernel: Callable[..., None]) -> Callable[..., None]:

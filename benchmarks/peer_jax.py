@@ -1,9 +1,10 @@
-"""Time the contract of `income.py` written by hand in JAX, in single precision. Its caller keeps it to one core.
+"""Time the contract of `income.py` written by hand in JAX, in single precision and on one core.
 
 It gives the value alone, with no error, charges or cash flows, and its compilation and its inputs are not timed. It
-prints the steps a second of the quickest of several block shapes.
+prints its version, and the steps a second of the quickest of several block shapes.
 """
 
+import os
 import time
 
 import jax
@@ -64,4 +65,5 @@ def steps_a_second(rows: int, paths: int) -> float:
 
 
 if __name__ == "__main__":
-    print(max(steps_a_second(*shape) for shape in SHAPES))
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # before JAX's first array starts its threads
+    print(jax.__version__, max(steps_a_second(*shape) for shape in SHAPES))

@@ -15,8 +15,8 @@ import books
 from commands import Measured, measure, thiele_run
 from timing import print_table
 
-Row = tuple[str, str]
-_ROWS_TO_COMPILE = 40
+Row = tuple[str, str, str]  # the work, what was measured, and the target
+_ROWS_TO_COMPILE = 200  # enough for single precision
 
 
 class Bench:
@@ -32,27 +32,28 @@ class Bench:
         return round(full * self.scale)
 
     def run(
-        self, book: Callable[[Path, int], Path], rows: int, workers: int, python: str | Path = sys.executable
+        self, book: Callable[[Path, int], Path], rows: int, workers: int | None, python: str | Path = sys.executable
     ) -> Measured:
         """Measure an untracked run of a book, after a small one that compiles its kernels.
 
-        One worker gets one core, which the client shares.
+        With no number of `workers`, the whole run is kept to one core.
         """
         thiele_run(book(self.folder, _ROWS_TO_COMPILE), "--no-track", python=python)
-        options = "--no-track", "--workers", str(workers)
-        return thiele_run(book(self.folder, rows), *options, python=python, one_core=workers == 1)
+        options = "--no-track", "--workers", str(workers or 1)
+        return thiele_run(book(self.folder, rows), *options, python=python, one_core=not workers)
 
     def income(self) -> Iterator[Row]:
         """Yield the speed of valuing a user's contract in one fund and in ten, against JAX."""
         peer = ["uv", "run", "--quiet", "--isolated", "--no-project", "--with", "jax"]
-        jax = float(measure(*peer, Path(__file__).with_name("peer_jax.py"), one_core=True).output)
-        yield "a lifetime withdrawal written in JAX, one core", f"{jax / 1e9:.2f} G steps a second"
+        version, speed = measure(*peer, Path(__file__).with_name("peer_jax.py")).output.split()
+        jax = float(speed)
+        yield f"a lifetime withdrawal written in JAX {version}, one core", f"{jax / 1e9:.2f} G steps a second", ""
         rows = self.rows(50_000)
-        one, ten = (self.run(partial(books.incomes, paths=4096, funds=n), rows, 1).seconds for n in (1, 10))
+        one, ten = (self.run(partial(books.incomes, paths=4096, funds=n), rows, None).seconds for n in (1, 10))
         rate = rows * 4096 * 360 / one
         found = f"{one:.0f} s: {rate / 1e9:.2f} G steps a second, {rate / jax:.1f} × JAX"
-        yield f"the same as a user's contract: {rows:,} rows × 4,096 paths × 360 months, one core", found
-        yield "the same, spread over ten funds", f"{ten:.0f} s: {one / ten:.2f} × that speed"
+        yield f"the same as a user's contract: {rows:,} rows × 4,096 paths × 360 months, one core", found, "3 × JAX"
+        yield "the same, spread over ten funds", f"{ten:.0f} s: {one / ten:.2f} × that speed", "0.5 ×"
 
     def riders(self) -> Iterator[Row]:
         """Yield the time of hedging and stressing a large book with riders, against valuing it."""
@@ -60,7 +61,7 @@ class Bench:
         valuing = self.run(book, rows, 2).seconds
         all_stages = self.run(partial(book, extra=books.HEDGING + books.SOLVENCY), rows, 2).seconds
         found = f"{all_stages:.0f} s: {all_stages / valuing:.1f} × the {valuing:.0f} s of valuing them"
-        yield f"{rows:,} rider rows × 1,024 paths with hedging and solvency, two workers", found
+        yield f"{rows:,} rider rows × 1,024 paths with hedging and solvency, two workers", found, "15 ×"
 
     def workers(self) -> Iterator[Row]:
         """Yield the gain from a second worker."""
@@ -68,8 +69,8 @@ class Bench:
         for name, riders, extra in (("valuing riders", True, ""), ("hedging plain contracts", False, books.HEDGING)):
             book = partial(books.write, paths=4096, riders=riders, extra=extra)
             one, two = (self.run(book, rows, workers).seconds for workers in (1, 2))
-            found = f"{two:.0f} s: {one / two:.2f} × the speed"
-            yield f"two workers against one, {name}: {rows:,} rows × 4,096 paths", found
+            found = f"{two:.0f} s against {one:.0f} s: {one / two:.2f} × the speed"
+            yield f"two workers against one, {name}: {rows:,} rows × 4,096 paths", found, "1.7 ×"
 
     def many(self) -> Iterator[Row]:
         """Yield the time with 2,000 products, funds or lines against that with 20."""
@@ -78,35 +79,37 @@ class Bench:
             book = partial(books.in_many, paths=4096, column=column)
             few, many = (self.run(partial(book, count=count), rows, 2).seconds for count in (20, most))
             found = f"{many:.0f} s: {many / few:.1f} × the time"
-            yield f"{most:,} {column}s against 20: {rows:,} rows × 4,096 paths, two workers", found
+            yield f"{most:,} {column}s against 20: {rows:,} rows × 4,096 paths, two workers", found, "3 ×"
 
     def release(self) -> Iterator[Row]:
         """Yield the time of the standard contract against that of an earlier release, if its Python was given."""
         if not self.released:
+            yield "the standard contract against an earlier release", "not measured without --released", "1 ×"
             return
         for full, riders, extra in (
             (30_000, True, ""),
             (30_000, False, books.HEDGING),
             (1000, True, books.HEDGING),
-            (10_000, True, books.HEDGING),
+            (6000, True, books.HEDGING),
         ):
             rows, book = self.rows(full), partial(books.write, paths=4096, riders=riders, extra=extra)
-            now, before = (self.run(book, rows, 1, python).seconds for python in (sys.executable, self.released))
+            now, before = (self.run(book, rows, None, python).seconds for python in (sys.executable, self.released))
             work = f"{'hedging' if extra else 'valuing'} {rows:,} {'rider' if riders else 'plain'} rows"
-            yield f"{work} × 4,096 paths, one core", f"{now:.0f} s: {now / before:.2f} × the earlier release's time"
+            found = f"{now:.0f} s: {now / before:.2f} × the earlier release's time"
+            yield f"{work} × 4,096 paths, one core", found, "1 ×"
 
     def annuities(self) -> Iterator[Row]:
         """Yield the time of all Greeks for a book like Gan and Valdez's."""
         rows = self.rows(190_000)
         taken = self.run(partial(books.annuities, paths=1000, extra=books.GREEKS), rows, 2)
-        yield f"{rows:,} annuities in ten funds × 1,000 paths with all Greeks, two workers", _time_and_memory(taken)
+        yield f"{rows:,} annuities in ten funds × 1,000 paths with all Greeks, two workers", _time_and_memory(taken), ""
 
     def million(self) -> Iterator[Row]:
         """Yield the time and the memory of every stage on a very large book of the shipped contracts."""
         rows, extra = self.rows(1_000_000), books.HEDGING + books.GREEKS + books.SOLVENCY
         taken = self.run(partial(books.mixed, paths=256, extra=extra), rows, 2)
         name = f"{rows:,} policies of eight contracts × 256 paths with hedging, Greeks and solvency, two workers"
-        yield name, _time_and_memory(taken)
+        yield name, _time_and_memory(taken), "600 s, 6 GB"
 
     def start_up(self) -> Iterator[Row]:
         """Yield the time of a tiny run, and what Prefect adds to it."""
@@ -116,8 +119,9 @@ class Bench:
         plain, tracked = (
             statistics.median(thiele_run(file, *options).seconds for _ in range(3)) for options in (["--no-track"], [])
         )
-        yield "a ten-policy run", f"{plain:.1f} s"
-        yield "what Prefect adds to it", f"{tracked - plain:.1f} s; {first_tracked - plain:.1f} s with a new database"
+        yield "a ten-policy run", f"{plain:.1f} s", ""
+        added = f"{tracked - plain:.1f} s; {first_tracked - plain:.1f} s with a new database"
+        yield "what Prefect adds to it", added, ""
 
     def compiling(self) -> Iterator[Row]:
         """Yield the time that a valuation spends compiling: on a new machine, and then for a new contract."""
@@ -129,13 +133,11 @@ class Bench:
             return f"{first - second:.1f} s"
 
         with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=str(self.folder / "empty cache")):
-            yield "compiling a first valuation", first_time_less_second(standard)
-            yield "compiling a new contract after that", first_time_less_second(own)
+            yield "compiling a first valuation", first_time_less_second(standard), ""
+            yield "compiling a new contract after that", first_time_less_second(own), ""
             if self.released:
-                yield (
-                    "compiling a first valuation in the earlier release",
-                    first_time_less_second(standard, self.released),
-                )
+                before = first_time_less_second(standard, self.released)
+                yield "compiling a first valuation in the earlier release", before, ""
 
 
 def _time_and_memory(taken: Measured) -> str:
@@ -158,7 +160,7 @@ def main() -> None:
             for row in getattr(bench, part)():
                 print(*row, sep=": ", file=sys.stderr)
                 rows.append(row)
-    print_table(["Whole runs", "Measured"], rows)
+    print_table(["Whole runs", "Measured", "Target"], rows)
     if "kernels" in arguments.only:
         arithmetic.main()
 

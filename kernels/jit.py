@@ -9,6 +9,8 @@ from typing import Any, TypeVar, cast
 import numba
 from platformdirs import user_cache_path
 
+from kernels.processor import processor
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, which is what lets them vectorise. Infinities keep their meaning: "no cap" is one.
@@ -24,7 +26,8 @@ def cache_root() -> Path:
 def _cache_folder() -> str:
     """Return a folder for this state of the source, since numba misses a change to a callee in another file."""
     source = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
-    return str(cache_root() / f"kernels-{hashlib.sha256(source).hexdigest()[:16]}")
+    width = "wide" if processor().wide else "narrow"  # machines may share the cache, and a pack's width is compiled in
+    return str(cache_root() / f"kernels-{hashlib.sha256(source).hexdigest()[:16]}-{width}")
 
 
 _CACHE_FOLDER = _cache_folder()

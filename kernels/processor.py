@@ -1,4 +1,4 @@
-"""What this machine's processor is, and how many vector registers it has."""
+"""This machine's processor, which decides the machine code and the width of its vectors."""
 
 from functools import cache
 from typing import NamedTuple

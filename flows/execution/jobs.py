@@ -1,7 +1,8 @@
 """A job is what a worker is asked to do. Workers import this module, so it must never import Prefect."""
 
+import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Generic, Self, TypeVar
@@ -138,6 +139,13 @@ class BlockJob(Job[Result]):
 
     def miniature(self) -> Self:
         return replace(self, book=self.book.take(self.block.rows[-1:]), paths=self.paths[:2])
+
+
+def by_block(jobs: Iterable[BlockJob[Result]], results: Iterator[Result]) -> Iterator[tuple[Block, Iterator[Result]]]:
+    """Take the results of `jobs`, and yield each block of rows with its results on successive paths."""
+    for _, same_rows in itertools.groupby(jobs, key=lambda job: id(job.block)):
+        parts = list(same_rows)
+        yield parts[0].block, itertools.islice(results, len(parts))
 
 
 @dataclass(frozen=True)

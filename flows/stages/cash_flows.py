@@ -1,6 +1,5 @@
 """The stage that gives cash flows and profits. Under fixed rates the valuation has already found nearly all."""
 
-import itertools
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from flows.execution.jobs import BlockJob, Job, ValueJob
+from flows.execution.jobs import BlockJob, Job, ValueJob, by_block
 from flows.execution.plan import path_blocks, row_blocks
 from flows.session import Session
 from flows.stages import valuation
@@ -61,9 +60,8 @@ def _undiscounted_jobs(run: Run) -> list[UndiscountedJob]:
 
 def _undiscounted(session: Session, run: Run, jobs: list[UndiscountedJob]) -> CashFlowTotals:
     totals, results = CashFlowTotals(run.book, run.assumptions), session.results("Projecting cash flows", jobs)
-    for _, same_rows in itertools.groupby(jobs, key=lambda job: id(job.block)):
-        parts = list(same_rows)
-        totals.add(run.book.line[parts[0].block.rows[0]], StepSums.of_paths([next(results) for _ in parts]))
+    for block, parts in by_block(jobs, results):
+        totals.add(run.book.line[block.rows[0]], StepSums.of_paths(list(parts)))
     totals.finish()
     return totals
 

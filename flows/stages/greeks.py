@@ -1,11 +1,11 @@
 """The Greeks stage."""
 
-import itertools
 from dataclasses import dataclass, field
+from functools import reduce
 
 import xarray as xr
 
-from flows.execution.jobs import BlockJob
+from flows.execution.jobs import BlockJob, by_block
 from flows.execution.plan import path_blocks, row_blocks
 from flows.session import Session
 from flows.stages import valuation
@@ -57,13 +57,8 @@ def greeks_of(session: Session, book: Book, assumptions: Assumptions, moves: Mov
     For a hedge, pass `Moves.for_hedge(...)` and read `delta_by_fund`, or `of_book` of "delta", "rho" or "key_rho".
     """
     jobs, greeks = greeks_jobs(book, assumptions, moves), Greeks(book, assumptions, moves)
-    results = session.results("Finding Greeks", jobs)
-    for _, same_rows in itertools.groupby(jobs, key=lambda job: id(job.block)):
-        first, *others = same_rows
-        found = next(results)
-        for _ in others:
-            found = BlockGreeks.of_paths([found, next(results)])
-        greeks.add(first.block.rows, found)
+    for block, parts in by_block(jobs, session.results("Finding Greeks", jobs)):
+        greeks.add(block.rows, reduce(BlockGreeks.joined, parts))
     return greeks
 
 

@@ -1,13 +1,12 @@
 """The valuation stage."""
 
-import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from flows.execution.jobs import ValueJob
+from flows.execution.jobs import ValueJob, by_block
 from flows.execution.plan import Block, path_blocks, row_blocks
 from flows.session import Session
 from flows.stages.stage import Context, Stage
@@ -40,9 +39,7 @@ def block_jobs(book: Book, assumptions: Assumptions, block: Block, *, by_year: b
 
 def whole_blocks(jobs: Sequence[ValueJob], results: Iterator[BlockValue]) -> Iterator[tuple[Block, BlockValue]]:
     """Take the results of `jobs`, and join those of each block's paths."""
-    for _, same_rows in itertools.groupby(jobs, key=lambda job: id(job.block)):
-        parts = list(same_rows)
-        yield parts[0].block, BlockValue.of_paths([next(results) for _ in parts])
+    return ((block, BlockValue.of_paths(list(parts))) for block, parts in by_block(jobs, results))
 
 
 def jobs_with_cash_flows(book: Book, assumptions: Assumptions) -> list[ValueJob]:

@@ -5,7 +5,8 @@ from llvmlite import ir
 from kernels.compiler.expressions import BY_PATH, CONSTANT, STATE, Expression, expression
 from kernels.compiler.fission import Loops
 from kernels.compiler.program import Outputs, Program
-from kernels.compiler.vectors import INT32, INT64, WIDTH, Vectors
+from kernels.compiler.vectors import INT32, INT64, Vectors
+from kernels.moments import BATCHES
 from kernels.packs import LANES
 from kernels.processor import processor
 
@@ -134,7 +135,7 @@ class _Step:
         summed = list(dict.fromkeys(varying for varying, _ in sums.values()))
         used = vectors.repeated(builder.trunc(self._used, INT32))
         # A vector may be narrower than a sum. The inner loop then takes the paths of one part of it at a time.
-        stride = INT64(WIDTH if sums else vectors.width)
+        stride = INT64(BATCHES if sums else vectors.width)
         outer = _Loop(builder, INT64(0), [vectors.mask(None)])
         inner = _Loop(builder, outer.lane, [*outer.carried, *[vectors.constant(0)] * len(summed)])
         lane, (faults, *so_far) = inner.lane, inner.carried
@@ -150,7 +151,7 @@ class _Step:
         inner.close(stride, self._used, [faults, *totals.values()])
 
         for place, (varying, factor) in sums.items():
-            address = self._address(self._sums, builder.add(outer.lane, INT64(place * WIDTH)))
+            address = self._address(self._sums, builder.add(outer.lane, INT64(place * BATCHES)))
             scaled = vectors.multiply(totals[varying], self._numbers[factor])
             builder.store(vectors.add(builder.load(address, align=1), scaled), address, align=1)
         end = builder.select(builder.icmp_signed("<", stride, self._used), stride, self._used)

@@ -20,8 +20,8 @@ from kernels.compiler.bounds import ANYTHING, FRACTION, Bounds
 Operand: TypeAlias = "Expression | float"
 
 # The leaves. An input's data is its name, and its kind says what it varies with.
+# An event is a condition that is the same on every path, and seldom true.
 CONSTANT, BY_ROW, BY_STEP, EVENT, BY_PATH, STATE = "constant", "by row", "by step", "event", "by path", "state"
-UNIFORM_INPUTS = (BY_ROW, BY_STEP, EVENT)  # the same on every path; an event is a condition that is seldom true
 CONDITIONS = ("less", "less_equal", "equal", "logical_and", "logical_or", "logical_not")
 ARITHMETIC = ("add", "subtract", "multiply", "divide", "power", "remainder", "minimum", "maximum")
 FUNCTIONS = ("absolute", "exp", "log", "sqrt", "floor")

@@ -12,6 +12,7 @@ from llvmlite import binding
 from kernels.compiler.emitter import NAME, emitted
 from kernels.compiler.program import Program
 from kernels.jit import cache_root
+from kernels.moments import BATCHES
 from kernels.packs import LANES
 from kernels.processor import processor
 
@@ -58,7 +59,7 @@ def _object_code(key: str, program: Program, bits: int) -> bytes:
 def _compiler() -> str:
     """Return all that decides a program's machine code, other than the program: our source, LLVM and the processor."""
     source = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
-    return f"{hashlib.sha256(source).hexdigest()} {LANES} {binding.llvm_version_info} {processor()}"
+    return f"{hashlib.sha256(source).hexdigest()} {LANES} {BATCHES} {binding.llvm_version_info} {processor()}"
 
 
 def _machine() -> binding.TargetMachine:

@@ -11,7 +11,7 @@ from kernels.arrays import Flags, Floats, Integers, Reals, aligned_zeros
 from kernels.compiler.interpreter import Inputs, uniform_states, uniform_values
 from kernels.compiler.machine_code import address_of
 from kernels.compiler.program import Program
-from kernels.compiler.vectors import WIDTH
+from kernels.moments import BATCHES
 from kernels.packs import LANES
 from kernels.stepping import ROWS_AT_ONCE, Results, Rows, run_steps
 
@@ -45,7 +45,7 @@ class Projection(NamedTuple):
     """What a program gives."""
 
     finals: Floats  # [final state, row, path]
-    sums: Floats  # [row, sum, step]; or with one row for them all; or [path modulo `WIDTH`, sum, step]
+    sums: Floats  # [row, sum, step]; or with one row for them all; or [path modulo `BATCHES`, sum, step]
     records: Reals  # [row, record, step, path]
     faulty: Flags  # [row]
 
@@ -106,7 +106,7 @@ def projected(
     (count, _, steps), dtype, paths = rows.uniforms.shape, rows.uniforms.dtype, len(tiles.paths)
     results = Results(
         states=aligned_zeros(ROWS_AT_ONCE, len(program.path_states), LANES, dtype=dtype),
-        partial_sums=aligned_zeros(steps, len(program.sums), WIDTH, dtype=dtype),
+        partial_sums=aligned_zeros(steps, len(program.sums), BATCHES, dtype=dtype),
         finals=np.empty((len(program.finals), count, paths)) if finals is None else finals,
         sums=np.zeros((0 if sums_by_lane else count if sums_by_row else 1, len(program.sums), steps)),
         records=aligned_zeros(count, len(tiles.inputs), steps, len(program.records), LANES, dtype=dtype),

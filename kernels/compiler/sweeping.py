@@ -9,8 +9,8 @@ from numpy.typing import DTypeLike
 from kernels.arrays import Floats, Reals, aligned_zeros
 from kernels.compiler.adjoint import RECORDED, Sweeps
 from kernels.compiler.runner import Tiles
-from kernels.compiler.vectors import WIDTH
 from kernels.jit import kernel
+from kernels.moments import BATCHES
 from kernels.packs import LANES, address_of
 from kernels.stepping import Rows, advance, open_row
 
@@ -32,7 +32,7 @@ class Tape(NamedTuple):
 
 
 class Gradients(NamedTuple):
-    """Sums over the paths, in which path p counts towards lane p modulo `WIDTH`."""
+    """Sums over the paths, in which path p counts towards lane p modulo `BATCHES`."""
 
     sums: Reals  # [row, step, sum, lane]
     openings: Floats  # [row, moving state, lane]
@@ -42,16 +42,16 @@ def swept(sweeps: Sweeps, forward: Rows, backward: Rows, tape: Tape) -> Gradient
     """Project each row to its last step and sweep back to its first, on every path."""
     (count, _, steps), dtype, paths = backward.uniforms.shape, backward.uniforms.dtype, tape.backward.paths
     state, adjoints = (aligned_zeros(len(program.path_states), LANES, dtype=dtype) for program in sweeps)
-    sums = aligned_zeros(count, steps, len(sweeps.backward.sums), WIDTH, dtype=dtype)
-    found = Gradients(sums, np.zeros((count, len(adjoints), WIDTH)))
+    sums = aligned_zeros(count, steps, len(sweeps.backward.sums), BATCHES, dtype=dtype)
+    found = Gradients(sums, np.zeros((count, len(adjoints), BATCHES)))
     first_record = len(sweeps.backward.path_inputs) - len(sweeps.forward.records)
     inputs = tape.forward.inputs, tape.backward.inputs
-    _sweep((forward, backward), inputs, (state, adjoints), first_record, paths.start, len(paths), found)
+    sweep((forward, backward), inputs, (state, adjoints), first_record, paths.start, len(paths), found)
     return found
 
 
 @kernel
-def _sweep(
+def sweep(
     rows: tuple[Rows, Rows],
     inputs: tuple[Reals, Reals],
     states: tuple[Reals, Reals],

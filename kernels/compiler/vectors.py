@@ -8,7 +8,7 @@ from llvmlite import ir
 from kernels.compiler.interpreter import DRAW_BITS, GOLDEN_RATIO, SCRAMBLING
 from kernels.processor import processor
 
-WIDTH = 32  # the lanes that sums keep apart, and of a vector with AVX-512, which then has independent chains to overlap
+_WIDE_LANES = 32  # of a vector with AVX-512: more than a register, so that there are independent chains to overlap
 _NARROW_BITS = 256  # of a vector on other processors, where a wider one would spill from the registers
 INT32, INT64 = ir.IntType(32), ir.IntType(64)
 _FLAGS = ("contract",)  # a product may fuse with a sum, but nothing is reordered
@@ -21,7 +21,7 @@ class Vectors:
 
     def __init__(self, builder: ir.IRBuilder, bits: int) -> None:
         self.builder, self.bits = builder, bits
-        self.width = WIDTH if processor().wide else _NARROW_BITS // bits
+        self.width = _WIDE_LANES if processor().wide else _NARROW_BITS // bits
         self.mask, self.words = ir.VectorType(ir.IntType(1), self.width), ir.VectorType(INT32, self.width)
         self.number = ir.FloatType() if bits == 32 else ir.DoubleType()
         self.vector = ir.VectorType(self.number, self.width)

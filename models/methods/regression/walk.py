@@ -1,8 +1,6 @@
 """Hedge any contract in any market that has real-world paths, with positions and values fitted by regression."""
 
-import hashlib
 import itertools
-import pickle
 from collections.abc import Iterator
 from typing import cast
 
@@ -22,6 +20,7 @@ from models.hedging.strategies import STRATEGIES
 from models.markets.base import Fund, Hedgeable, RealPaths, TrainingPaths
 from models.markets.paths import REAL_WORLD, TRAINING, MarketPaths, Measure
 from models.methods.grid.decrements import life_keys, whole_lives
+from models.methods.recent import Recent
 from models.methods.regression.entries import enter
 from models.methods.regression.fitting import Fit, fitted
 from models.methods.regression.hedge_program import Following, Part, chances_program, hedge_program
@@ -36,8 +35,7 @@ from models.projection.specification import Specification
 
 _MOST_LIVES_A_STEP = 4  # above this, binomial draws are cheaper than a draw for each life that leaves
 _SINGLE_PRECISION_WORK = 10_000_000  # row × path × steps, from which rounding is far below a fitted hedge's own error
-_FITS_KEPT = 4
-_fits: dict[bytes, Fit] = {}
+_fits = Recent[Fit](most=4)
 
 
 def covers(fund: Fund, rates: RandomRates | None) -> bool:
@@ -70,14 +68,8 @@ def hedge(
 
 def _fit_of(schedule: Schedule, paths: int, training: Measure[TrainingPaths]) -> Fit:
     """Return the rows' fit. The last few are kept, since each block of real-world paths needs the same."""
-    key = hashlib.sha256(
-        pickle.dumps((schedule.book.columns, schedule.book.terms, schedule.assumptions, paths, training.purpose))
-    ).digest()
-    kept = _fits.pop(key, None)
-    fit = _fits[key] = kept or fitted(schedule, paths, training)
-    for old in list(_fits)[:-_FITS_KEPT]:
-        _fits.pop(old, None)
-    return fit
+    source = schedule.book.columns, schedule.book.terms, schedule.assumptions, paths, training.purpose
+    return _fits.get(source, lambda: fitted(schedule, paths, training))
 
 
 class _Walk:

@@ -16,8 +16,6 @@ from kernels.compiler import runner
 from kernels.compiler.expressions import Expression
 from kernels.compiler.program import Program
 from kernels.compiler.runner import Projection, Tiles
-from kernels.compiler.vectors import WIDTH
-from kernels.moments import BATCHES
 from kernels.packs import LANES
 from kernels.stepping import Rows
 from models.methods.simulation.program import valuation_program
@@ -29,8 +27,6 @@ from models.projection.cash_flows import GUARANTEE_COST, LIVES
 from models.projection.expected_lives import deflated, undeflated
 from models.projection.specification import Specification
 from models.projection.step import step_of
-
-assert WIDTH == BATCHES, "cash flows take their errors from the kernel's sums by lane"
 
 
 def paths_without_details(paths: int) -> int:

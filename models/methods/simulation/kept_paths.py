@@ -1,17 +1,15 @@
 """Keep the last few markets' paths for small blocks, which would otherwise spend most of their time making them."""
 
-import hashlib
-import pickle
 from typing import NamedTuple
 
 from kernels.compiler.runner import Tiles
 from models.markets.base import ValuationPaths
 from models.markets.paths import PRICING, MarketPaths
+from models.methods.recent import Recent
 from models.projection.schedule import Schedule
 from models.time import Timeline
 
 _MOST_ROWS, _MOST_PATH_STEPS = 100, 2_000_000
-_MARKETS_KEPT = 3
 _HORIZONS = 32  # steps; a horizon is rounded up to a multiple of this, so that more blocks have the same
 
 
@@ -22,7 +20,7 @@ class PricingPaths(NamedTuple):
     tiles: dict[tuple[object, ...], Tiles]
 
 
-_kept: dict[bytes, PricingPaths] = {}
+_kept = Recent[PricingPaths](most=3)
 
 
 def pricing_paths(schedule: Schedule, paths: range) -> PricingPaths:
@@ -34,9 +32,4 @@ def pricing_paths(schedule: Schedule, paths: range) -> PricingPaths:
     longer = Timeline(timeline.steps + -timeline.steps % _HORIZONS, timeline.steps_per_year)
     funds = {place: assumptions.market.funds[place] for place in needed}
     source = funds, list(schedule.funds), assumptions.curve, assumptions.rates, assumptions.simulation, longer.steps
-    key = hashlib.sha256(pickle.dumps((source, paths))).digest()
-    kept = _kept.pop(key, None)
-    found = _kept[key] = kept or PricingPaths(assumptions.paths(PRICING, needed, longer, paths), {})
-    for old in list(_kept)[:-_MARKETS_KEPT]:
-        _kept.pop(old, None)
-    return found
+    return _kept.get((source, paths), lambda: PricingPaths(assumptions.paths(PRICING, needed, longer, paths), {}))

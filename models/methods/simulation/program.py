@@ -4,12 +4,21 @@ from functools import lru_cache
 
 from kernels.compiler.expressions import total
 from kernels.compiler.program import Program
+from models.markets.base import ValuationPaths
+from models.markets.paths import MarketPaths
 from models.montecarlo.estimates import DETAILED_FLOWS
 from models.projection import symbols
 from models.projection.cash_flows import charge_figure
 from models.projection.expected_lives import accumulator, deflated
 from models.projection.specification import Specification
 from models.projection.step import opening_surrender_value, step_of
+
+SAMPLES_AT_ONCE = 1_000_000  # rows × paths, which bounds a projection's finals
+
+
+def weight_of(market: MarketPaths[ValuationPaths], value: str) -> str | None:
+    """Return the name of one of a market's values, or None if its paths all weigh 1, so that no weight is needed."""
+    return value if (market.first.weights[value] != 1).any() or (market.discount_ratio != 1).any() else None
 
 
 @lru_cache(maxsize=512)

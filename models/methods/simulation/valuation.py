@@ -17,7 +17,7 @@ from models.markets.paths import PRICING, MarketPaths, forward_path
 from models.methods.simulation import precision
 from models.methods.simulation.cash_flows import cash_flow_programs, paths_without_details
 from models.methods.simulation.kept_paths import PricingPaths, pricing_paths
-from models.methods.simulation.program import valuation_program
+from models.methods.simulation.program import SAMPLES_AT_ONCE, valuation_program, weight_of
 from models.montecarlo.estimates import DETAILED_FLOWS, FIGURES, ON_FORWARD_PATH, BlockValue, ByYear, Tally
 from models.montecarlo.step_sums import StepSums
 from models.projection.cash_flows import charge_figure
@@ -27,8 +27,7 @@ from models.projection.schedule import Schedule
 from models.projection.specification import Specification
 
 _TilesOf = Callable[[Program, DTypeLike], Tiles]
-_SAMPLES_AT_ONCE = 1_000_000  # rows × paths
-_PATHS_IN_DOUBLE = 8  # on which single precision is checked
+_PATHS_IN_DOUBLE = 32  # on which single precision is checked
 _SMALL_WORK = 20_000_000  # row × path × steps, within which every detail of the cash flows is kept on all paths
 
 
@@ -85,7 +84,7 @@ def _value_contract(schedule: Schedule, market: MarketPaths[ValuationPaths], til
     """Value rows that have one contract, a few at a time."""
     main, *others = (_Projector(schedule, market, tiles, name) for name in market.first.weights)
     paths, parts, step_sums = len(market.paths), [], list[StepSums]()
-    for some in schedule.pieces(max(_SAMPLES_AT_ONCE // paths, 1)):
+    for some in schedule.pieces(max(SAMPLES_AT_ONCE // paths, 1)):
         rows = main.prepared(some)
         if some.cash_flows:
             by_group = []
@@ -109,8 +108,7 @@ class _Projector:
 
     def __init__(self, schedule: Schedule, market: MarketPaths[ValuationPaths], tiles: _TilesOf, name: str) -> None:
         self.name, self._market, self._schedule = name, market, schedule
-        weighted = (market.first.weights[name] != 1).any() or (market.discount_ratio != 1).any()
-        specification, weight = Specification.of(schedule), name if weighted else None
+        specification, weight = Specification.of(schedule), weight_of(market, name)
         self._programs, unread = None, schedule.assumptions.unread
         if schedule.cash_flows and name == "value":
             fund_fees = any(fund.fee for fund in schedule.funds.values())

@@ -33,11 +33,10 @@ class BlockGreeks:
     paths: int  # 0 if they are exact
     method: Integers  # [row]
 
-    @classmethod
-    def of_paths(cls, parts: list[Self]) -> Self:
-        """Join the Greeks of the same rows on successive paths."""
-        sums, method = np.sum([part.sums for part in parts], axis=0), np.max([part.method for part in parts], axis=0)
-        return cls(parts[0].funds, sums, sum(part.paths for part in parts), method)
+    def joined(self, later: Self) -> Self:
+        """Join these Greeks with those of the same rows on the next paths."""
+        method = np.maximum(self.method, later.method)
+        return replace(self, sums=self.sums + later.sums, paths=self.paths + later.paths, method=method)
 
 
 def block_greeks(schedule: Schedule, valued_by: ValuationMethod, paths: range, moves: Moves) -> BlockGreeks:

@@ -16,6 +16,7 @@ from kernels.moments import BATCHES
 from models.assumptions import Assumptions
 from models.markets.base import ValuationPaths
 from models.markets.paths import PRICING, MarketPaths, forward_path
+from models.methods.simulation.program import SAMPLES_AT_ONCE, weight_of
 from models.montecarlo.estimates import Tally
 from models.projection.inputs import PathInputs, RowInputs
 from models.projection.schedule import Schedule
@@ -26,7 +27,6 @@ from models.valuation.greeks.programs import VEGA, Differentiation, adjoint_of, 
 
 _TINY_MOVE = 1e-7  # the inputs are smooth in prices and rates, and are worked out in double precision
 _ROWS_AT_ONCE = 128
-_SAMPLES_AT_ONCE = 1_000_000  # rows × paths
 
 
 class Simulator:
@@ -36,9 +36,8 @@ class Simulator:
         self._schedule, self._paths = schedule, paths
         self._market = market = self._simulated(schedule.assumptions)
         self._by_path = cache(PathInputs(schedule, market))
-        weighted = (market.first.weights["value"] != 1).any() or (market.discount_ratio != 1).any()
-        self._adjoint = adjoint_of(Specification.of(schedule), "value" if weighted else None)
-        most_rows = min(max(_SAMPLES_AT_ONCE // len(market.paths), 1), _ROWS_AT_ONCE)
+        self._adjoint = adjoint_of(Specification.of(schedule), weight_of(market, "value"))
+        most_rows = min(max(SAMPLES_AT_ONCE // len(market.paths), 1), _ROWS_AT_ONCE)
         self._pieces = list(schedule.pieces(most_rows))  # each keeps its decrements for every move
         self._tiles = cache(lambda dtype: self._laid_out(self._by_path, dtype))
 
@@ -65,6 +64,7 @@ class Simulator:
             rows = runner.prepared(program, RowInputs(some.under(assumptions)), some.steps, dtype)
             with np.errstate(all="ignore"):
                 parts.append(batch_sums(Tally.of(runner.projected(program, rows, tiles).finals[0])))
+            some.lifelong_log_survival.cache_clear()  # too large to keep for every piece
         return np.concatenate(parts)
 
     def first_order(self, funds: list[int], moves: Moves, dtype: type) -> Floats:
@@ -89,6 +89,7 @@ class Simulator:
                 found[:, : len(moved)] = _chain_rule(gradients, self._tangents(programs, some, states, moved))
                 found[:, -2] = gradients.sums[:, :, -1].sum(axis=1, dtype=float)
             parts.append(found)
+            some.lifelong_log_survival.cache_clear()
         return np.concatenate(parts)
 
     def _in_volatility(self, moves: Moves) -> dict[str, Floats]:

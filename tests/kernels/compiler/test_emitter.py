@@ -10,6 +10,7 @@ from kernels.compiler import emitter, machine_code, runner, vectors
 from kernels.compiler.bounds import FINITE
 from kernels.compiler.expressions import BY_PATH, EVENT, STATE, exp, expression, node, where
 from kernels.compiler.program import Program, State
+from kernels.moments import BATCHES
 
 GROWTH, LEVEL, RESET = node(BY_PATH, (), "growth", FINITE), node(STATE, (), "level", FINITE), node(EVENT, (), "reset")
 RESETS = np.array([[0, 0, 1, 0, 0.0]])
@@ -37,7 +38,7 @@ def projected(growth, dtype):
 def test_each_path_counts_once_in_its_own_batch(paths, dtype):
     growth = np.random.default_rng(1).normal(0, 0.3, (5, paths))
     levels = np.exp(np.vstack([0 * growth[0], growth[:2].cumsum(axis=0), 0 * growth[0], growth[3:].cumsum(axis=0)]))
-    by_batch = np.array([levels[:, batch :: vectors.WIDTH].sum(axis=1) for batch in range(vectors.WIDTH)])
+    by_batch = np.array([levels[:, batch::BATCHES].sum(axis=1) for batch in range(BATCHES)])
 
     found, tolerance = projected(growth, dtype), 20 * float(np.finfo(dtype).eps)
     assert found.finals[0, 0] == approx(levels[-1], rel=tolerance)

@@ -69,7 +69,7 @@ def test_a_leaky_market_fails_in_the_terminal_and_on_the_first_screen(tmp_path, 
         return paths._replace(growth=paths.growth * 0.98**timeline.step_length)
 
     monkeypatch.setattr(LognormalFund, "valuation_paths", leaky)
-    monkeypatch.setattr(kept_paths, "_kept", {})
+    monkeypatch.setattr(kept_paths, "_kept", kept_paths.Recent(most=3))
     path = write_run(tmp_path, [RIDERS])
     ran = cli("run", path, "--out", tmp_path / "out", "--no-track", "--workers", 1)
     results = thiele.open_results(tmp_path / "out")

@@ -17,7 +17,7 @@ def test_a_sound_hedge_passes(run):
 @pytest.mark.parametrize(("noise", "words"), [(3, "unhedged"), (0.15, "is the fit's noise")])
 def test_a_fit_with_noisy_coefficients_fails_and_says_so(run, monkeypatch, noise, words):
     random, sound = np.random.default_rng(1), fitting.by_step
-    monkeypatch.setattr(walk, "_fits", {})
+    monkeypatch.setattr(walk, "_fits", walk.Recent(most=4))
     monkeypatch.setattr(
         fitting, "by_step", lambda *given: (found := sound(*given)) * random.normal(1, noise, found.shape)
     )
