@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -157,7 +157,8 @@ class PathInputs:
     def __init__(self, schedule: Schedule, market: MarketPaths[Any], others: Mapping[str, Floats] = {}) -> None:
         """`others` are further inputs, by name."""
         self._schedule, self._market, self._others = schedule, market, others
-        self._levels = cache(self._levels_of)
+        # Not `functools.cache` of a method, whose cycle would keep the paths alive until a rare full collection.
+        self._levels: dict[tuple[str, str], Floats] = {}
 
     def __call__(self, name: str) -> Floats:
         if name in self._others:
@@ -171,7 +172,9 @@ class PathInputs:
                 return 1 / self._market.discount
             case "weight":
                 return self._market.first.weights[label] * self._market.discount_ratio
-        levels = self._levels(quantity, label)
+        if (quantity, label) not in self._levels:
+            self._levels[quantity, label] = self._levels_of(quantity, label)
+        levels = self._levels[quantity, label]
         return levels[1:] if moment == "closing" else levels[:-1]
 
     def _net_growth(self, place: int) -> Floats:

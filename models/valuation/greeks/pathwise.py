@@ -39,7 +39,7 @@ class Simulator:
         self._adjoint = adjoint_of(Specification.of(schedule), weight_of(market, "value"))
         most_rows = min(max(SAMPLES_AT_ONCE // len(market.paths), 1), _ROWS_AT_ONCE)
         self._pieces = list(schedule.pieces(most_rows))  # each keeps its decrements for every move
-        self._tiles = cache(lambda dtype: self._laid_out(self._by_path, dtype))
+        self._tiles: dict[type, Tiles] = {}  # of the unmoved paths, by precision
 
     def _simulated(self, assumptions: Assumptions) -> MarketPaths[ValuationPaths]:
         funds, timeline = self._schedule.funds_needed, self._schedule.timeline
@@ -58,7 +58,7 @@ class Simulator:
         elif assumptions.curve is not self._schedule.assumptions.curve or schedule.contract.graph.indices:
             tiles = self._laid_out(PathInputs(schedule, replace(self._market, curve_discount=schedule.discount)), dtype)
         else:
-            tiles = self._tiles(dtype)
+            tiles = self._tiles[dtype] = self._tiles.get(dtype) or self._laid_out(self._by_path, dtype)
         parts = []
         for some in self._pieces:
             rows = runner.prepared(program, RowInputs(some.under(assumptions)), some.steps, dtype)
