@@ -19,7 +19,8 @@ from kernels.stepping import Rows, advance, open_row
 WEIGHT, FIRST_VALUE = range(2)  # the records of the program for values: a path's weight, and then each basis function
 CASH_FLOW, DISCOUNT, FIRST_GAIN = range(3)  # and of the program for gains; the discount allows for decrements too
 _LEAST_RIDGE = 1e-8  # of an instrument's largest column, so that one which is only rounding gets no weight
-_TILES_A_SUM = 4  # in single precision
+# Each lane adds 32 products in single precision. With 128, rounding makes the first steps' equations indefinite.
+_TILES_A_SUM = 32 * WIDTH // LANES
 
 
 class Programs(NamedTuple):
