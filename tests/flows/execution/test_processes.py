@@ -10,6 +10,7 @@ import time
 from contextlib import closing, suppress
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 import xarray as xr
@@ -44,7 +45,7 @@ def test_results_are_bit_identical_with_one_and_three_workers(tmp_path, terms, s
 
 def test_the_order_of_the_rows_changes_no_cost(run):
     rows = [row | {"policy_id": f"id{number}"} for number, row in enumerate(varied(12))]
-    xr.testing.assert_allclose(run(rows, **HEDGED)["cost"], run(rows[::-1], **HEDGED)["cost"], rtol=0, atol=1e-9)
+    np.testing.assert_allclose(run(rows, **HEDGED)["cost"], run(rows[::-1], **HEDGED)["cost"], rtol=0, atol=1e-9)
 
 
 @pytest.mark.slow
