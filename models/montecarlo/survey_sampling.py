@@ -32,7 +32,7 @@ def calibrated(weights: Floats, by_row: Floats, totals: Floats) -> Floats:
     This is Deville and Särndal's calibration with bounds, so totals that no such weights can meet are only approached.
     The first quantity is the size, and is positive.
     """
-    scale = weights @ np.abs(by_row) + 1e-300
+    scale = np.maximum(weights @ np.abs(by_row), np.abs(totals)) + 1e-300  # a rare amount may be in no sampled row
     amounts, targets = by_row / scale, totals / scale
     shares, found = amounts / amounts[:, :1], weights
     for _ in range(_ROUNDS):

@@ -40,6 +40,12 @@ def test_a_calibrated_sample_reproduces_the_totals_and_is_near_the_others():
     assert weights @ other[chosen] == approx(other.sum(), rel=3 * 0.29 / 200**0.5)
 
 
+def test_a_total_that_no_sampled_row_has_a_part_in_leaves_the_others_met():
+    sizes = np.arange(1.0, 11)
+    weights = calibrated(np.full(10, 4.0), np.column_stack([sizes, np.zeros(10)]), np.array([240, 1e9]))
+    assert weights @ sizes == approx(240)
+
+
 def both_ways(run, policies, fitted_rows, hedging, **sections):
     whole, sampled = (run(policies, hedging=hedging | {"fitted_rows": n}, **sections) for n in (10**6, fitted_rows))
     assert "hedge_sample_rows" not in whole
