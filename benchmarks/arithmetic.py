@@ -39,7 +39,7 @@ def _operations(address: int) -> int:
     program = next(program for program, known in runner._addresses.items() if address in known.values())
     uniforms, outputs = set(program.uniforms), program.usual_outputs
     varying = (value for value in in_order(outputs.flat(), uniforms.__contains__) if value not in uniforms)
-    sums = sum(not total.equals(0) for total in outputs.sums)
+    sums = len({term.varying for terms in (*outputs.sums, *outputs.totals.values()) for term in terms})
     return sums + sum(bool(value.operands) and value.op != "assumed" for value in varying)
 
 
@@ -48,7 +48,7 @@ def _step(rows: Rows) -> int:
     return _operations(rows.address) * rows.uniforms.itemsize // 4
 
 
-def _run_steps(rows: Rows, inputs: Any, first_path: int, paths: int, out: Any) -> int:
+def _run_steps(rows: Rows, inputs: Any, first_path: int, spacing: int, paths: int, out: Any) -> int:
     """Return the operations in a call of the kernel `run_steps` with these arguments."""
     return _step(rows) * rows.steps.sum() * paths
 

@@ -57,7 +57,7 @@ def follow(
                     open_lives(lives.whole[row], lives.keys[row], first_path, work.lives[place])
             for step in range(start, min(start + STEPS_AT_ONCE, rows.steps[row])):
                 places = address_of(inputs, (step, 0, 0)), address_of(state, (0, 0)), 0, address_of(records, (0, 0))
-                out.faulty[row] |= advance(rows, row, step, places, first_path, LANES)
+                out.faulty[row] |= advance(rows, row, step, places, (first_path, 1, LANES))
                 for field in range(count):
                     for lane in range(0, LANES, WIDTH):
                         add_to(out.by_step, (step, field, lane), double(load(records, (field, lane))))

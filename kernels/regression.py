@@ -125,7 +125,7 @@ def _copy(state: Singles, out: Singles) -> None:
 def _record(program: Rows, row: int, step: int, inputs: Singles, tile: int, work: Workspace) -> None:
     """Run one step of a program on a tile, which leaves its records in the workspace."""
     places = address_of(inputs, (tile, step, 0, 0)), address_of(work.state, (0, 0)), 0, address_of(work.records, (0, 0))
-    advance(program, row, step, places, tile * LANES, LANES)
+    advance(program, row, step, places, (tile * LANES, 1, LANES))
 
 
 @inlined

@@ -56,7 +56,7 @@ class AuditJob(BlockJob[Balance]):
         return super().work + _AUDIT_EFFORT * self.size
 
     def run(self) -> Balance:
-        schedule = Schedule(self.book, self.assumptions)
+        schedule = Schedule(self.book, replace(self.assumptions, path_by_path=True))
         rows = list(audit(schedule, self.paths))
         return Balance.of(schedule, methods.VALUATION[self.block.method], self.paths, rows)
 

@@ -71,6 +71,7 @@ def value_with_cash_flows(
 def _simulated_plainly(session: Session, book: Book, assumptions: Assumptions, blocks: list[Block]) -> Floats:
     """Return the blocks' total value on each of a few paths, to show what conditioning saves."""
     paths = min(assumptions.simulation.paths, _PATHS_TO_COMPARE)
+    assumptions = replace(assumptions, path_by_path=True)
     plain = [replace(block, method=_SIMULATION) for block in blocks]
     jobs = [ValueJob(book, assumptions, block, some) for block in plain for some in path_blocks(paths, block.steps[0])]
     totals = np.zeros(paths)

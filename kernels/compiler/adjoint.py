@@ -24,7 +24,6 @@ from kernels.compiler.expressions import (
 from kernels.compiler.program import Program, State
 
 RECORDED = "~"  # starts the name under which the backward sweep reads a forward state, and sorts after all others
-_TOTAL = "total of the objective"
 Test = Callable[[Expression], bool]
 
 
@@ -59,19 +58,18 @@ class Adjoint:
 
     @cached_property
     def primal(self) -> Program:
-        """Return the program whose one final is the objective's total."""
-        accumulated = State(expression(0), node(STATE, (), _TOTAL, FINITE) + self.objective)
-        return Program({**self.states, _TOTAL: accumulated}, (_TOTAL,))
+        """Return the program whose one total is that of the objective."""
+        return Program(self.states, totals={"objective": self.objective})
 
     @cached_property
     def outputs(self) -> list[Expression]:
         """Return the objective, and the next values of the states that it depends on."""
-        return [self.objective, *(self.states[name].next for name in self.primal.live_states if name != _TOTAL)]
+        return [self.objective, *(self.states[name].next for name in self.primal.live_states)]
 
     @cached_property
     def moving_states(self) -> list[str]:
         """Return the names of the states that depend on some parameter."""
-        live = {name: self.states[name] for name in self.primal.live_states if name != _TOTAL}
+        live = {name: self.states[name] for name in self.primal.live_states}
         ordered, moving = in_order(value for state in live.values() for value in state), list[str]()
         while True:
             active = self._active(ordered, moving)

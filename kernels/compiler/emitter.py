@@ -2,8 +2,9 @@
 
 from llvmlite import ir
 
-from kernels.compiler.expressions import BY_PATH, CONSTANT, STATE, Expression, expression
+from kernels.compiler.expressions import BY_PATH, CONSTANT, STATE, Expression
 from kernels.compiler.fission import Loops
+from kernels.compiler.linear import Term
 from kernels.compiler.program import Outputs, Program
 from kernels.compiler.vectors import INT32, INT64, Vectors
 from kernels.moments import BATCHES
@@ -21,15 +22,19 @@ def emitted(program: Program, bits: int) -> str:
     builder = ir.IRBuilder(function.append_basic_block())
     vectors = Vectors(builder, bits)
     general = _Step(program, vectors, program.outputs, masked=True)
-    if program.usual_values:
-        # Only AVX-512 masks lanes for free, so elsewhere the shorter loops take whole vectors alone.
-        masked, lanes = processor().wide, function.args[-1]
-        ordinary = builder.icmp_signed("==", builder.urem(lanes, INT64(1 if masked else vectors.width)), INT64(0))
-        for value, constant in program.usual_values.items():
-            usual = vectors.constant(constant.data).constant[0]
-            ordinary = builder.and_(ordinary, builder.fcmp_ordered("==", general.uniform(value), usual))
-        with builder.if_then(ordinary, likely=True):
-            _Step(program, vectors, program.usual_outputs, masked=masked).emit()
+    # Only AVX-512 masks lanes for free, so elsewhere whole vectors get loops that mask none.
+    masked, lanes = processor().wide, function.args[-1]
+    whole = builder.icmp_signed("==", builder.urem(lanes, INT64(1 if masked else vectors.width)), INT64(0))
+    with builder.if_then(whole, likely=True):
+        if program.usual_values:
+            ordinary = ir.IntType(1)(1)
+            for value, constant in program.usual_values.items():
+                usual = vectors.constant(constant.data).constant[0]
+                ordinary = builder.and_(ordinary, builder.fcmp_ordered("==", general.uniform(value), usual))
+            with builder.if_then(ordinary, likely=True):
+                _Step(program, vectors, program.usual_outputs, masked=masked).emit()
+        if not masked and bits == 32 and (program.sums or program.totals):
+            _Step(program, vectors, program.outputs, masked=False).emit()
     general.emit()
     return str(function.module)
 
@@ -59,23 +64,27 @@ class _Step:
 
     def __init__(self, program: Program, vectors: Vectors, outputs: Outputs, *, masked: bool) -> None:
         """If `masked`, the last vector may have lanes that are not used."""
-        self._masked = masked
-        self._program, self._vectors, self._outputs, self._builder = program, vectors, outputs, vectors.builder
-        uniforms, self._stride, market, state, sums, records, self._first_path, self._used = self._builder.function.args
+        self._program, self._vectors, self._builder, self._masked = program, vectors, vectors.builder, masked
+        self._outputs = outputs if vectors.bits == 32 else outputs.path_by_path()
+        uniforms, market, state, sums, records, *self._paths, self._used = self._builder.function.args
         self._uniforms, self._market, self._state, self._sums, self._records = (
             self._builder.inttoptr(address, vectors.number.as_pointer())
             for address in (uniforms, market, state, sums, records)
         )
         self._uniform_places = {value: place for place, value in enumerate(program.uniforms)}
-        self._loops = Loops.of(outputs, program.path_states, self._uniform_places)
-        self._handed_over: dict[Expression, ir.Value] = {}  # the scratch space of values that a later loop needs
+        self._loops = Loops.of(self._outputs, self._uniform_places)
+        # The array and the field where a later loop finds a value: its state's if it has one, or else scratch space.
+        self._handed_over = {
+            value: (self._state, program.fields.index(name))
+            for name, value in self._outputs.states.items()
+            if self._loops.loop_of.get(value) == self._loops.state_stores[name]
+        }
         self._numbers: dict[Expression, ir.Value] = {}  # in the present loop
         self._masks: dict[Expression, ir.Value] = {}
 
     def uniform(self, value: Expression) -> ir.Value:
         """Load one of the program's uniform values."""
-        offset = self._builder.mul(self._stride, INT64(self._uniform_places[value]))
-        return self._builder.load(self._builder.gep(self._uniforms, [offset]))
+        return self._builder.load(self._builder.gep(self._uniforms, [INT64(self._uniform_places[value])]))
 
     def emit(self) -> None:
         """Emit all the loops, at the builder's position."""
@@ -84,8 +93,9 @@ class _Step:
         with builder.goto_entry_block():
             builder.position_at_start(builder.block)
             for value in dict.fromkeys(value for some in needs for value in some if value in loops.loop_of):
-                self._handed_over[value] = space = builder.alloca(self._vectors.number, LANES)
-                space.align = 64
+                if value not in self._handed_over:
+                    self._handed_over[value] = (space := builder.alloca(self._vectors.number, LANES)), 0
+                    space.align = 64
         for loop, needed in enumerate(needs):
             found = builder.or_(found, self._emit_loop(loop, needed))
         builder.ret(builder.zext(builder.bitcast(found, ir.IntType(self._vectors.width)), INT64))
@@ -94,25 +104,22 @@ class _Step:
         """Return whether this loop is the one that uses an output. The first loop takes the leaves."""
         return self._loops.loop_of.get(output, 0) == loop
 
-    def _sums_in(self, loop: int) -> dict[int, tuple[Expression, Expression]]:
-        """Return the loop's sums by place, each parted from any uniform factor, which multiplies the total once."""
-        found = {}
-        for place, value in enumerate(self._outputs.sums):
-            scaled = (
-                value.op == "multiply" and value in self._loops.loop_of and value.operands[1] in self._uniform_places
-            )
-            varying, factor = value.operands if scaled else (value, expression(1))
-            if not value.equals(0) and self._is_in(loop, varying):
-                found[place] = varying, factor
-        return found
+    def _sums_in(self, loop: int) -> list[tuple[ir.Value, int, list[Term]]]:
+        """Return the array, the offset and the loop's own terms of each sum and total that it adds to."""
+        whole = [(self._sums, place * BATCHES, terms) for place, terms in enumerate(self._outputs.sums)]
+        whole += [(self._state, field * LANES, terms) for field, terms in enumerate(self._outputs.totals.values())]
+        return [
+            (array, offset, own)
+            for array, offset, terms in whole
+            if (own := [term for term in terms if self._is_in(loop, term.varying)])
+        ]
 
     def _stores_in(self, loop: int) -> list[tuple[ir.Value, int, Expression]]:
         """Return the array, the field and the value of each state and record that the loop writes."""
-        states = zip(self._program.path_states, self._outputs.states, self._loops.state_stores, strict=True)
         changed = [
-            (self._state, field, value)
-            for field, (name, value, when) in enumerate(states)
-            if when == loop and (value.op, value.data) != (STATE, name)
+            (self._state, self._program.fields.index(name), value)
+            for name, value in self._outputs.states.items()
+            if self._loops.state_stores[name] == loop and (value.op, value.data) != (STATE, name)
         ]
         records = enumerate(self._outputs.records)
         return changed + [(self._records, field, value) for field, value in records if self._is_in(loop, value)]
@@ -121,7 +128,7 @@ class _Step:
         """Return what a loop reads and does not compute."""
         used = [operand for value in self._loops.operations[loop] for operand in value.operands]
         used += [value for *_, value in self._stores_in(loop)]
-        used += [part for parts in self._sums_in(loop).values() for part in parts]
+        used += [term.varying for *_, terms in self._sums_in(loop) for term in terms]
         used += [self._outputs.fault] * self._is_in(loop, self._outputs.fault)
         return [value for value in dict.fromkeys(used) if self._loops.loop_of.get(value) != loop]
 
@@ -132,7 +139,7 @@ class _Step:
         for value in needed:
             if value in self._uniform_places:
                 self._numbers[value] = vectors.repeated(self.uniform(value))
-        summed = list(dict.fromkeys(varying for varying, _ in sums.values()))
+        summed = list(dict.fromkeys(term.varying for *_, terms in sums for term in terms))
         used = vectors.repeated(builder.trunc(self._used, INT32))
         # A vector may be narrower than a sum. The inner loop then takes the paths of one part of it at a time.
         stride = INT64(BATCHES if sums else vectors.width)
@@ -150,10 +157,13 @@ class _Step:
         }
         inner.close(stride, self._used, [faults, *totals.values()])
 
-        for place, (varying, factor) in sums.items():
-            address = self._address(self._sums, builder.add(outer.lane, INT64(place * BATCHES)))
-            scaled = vectors.multiply(totals[varying], self._numbers[factor])
-            builder.store(vectors.add(builder.load(address, align=1), scaled), address, align=1)
+        for array, offset, terms in sums:
+            address = self._address(array, builder.add(outer.lane, INT64(offset)))
+            added = builder.load(address, align=1)
+            for varying, coefficient in terms:
+                factor = coefficient.data if coefficient.op == CONSTANT else vectors.repeated(self.uniform(coefficient))
+                added = vectors.add(added, vectors.multiply(totals[varying], factor))
+            builder.store(added, address, align=1)
         end = builder.select(builder.icmp_signed("<", stride, self._used), stride, self._used)
         outer.close(INT64(vectors.width), end, [faults])
         return faults
@@ -161,12 +171,12 @@ class _Step:
     def _work_out(self, loop: int, needed: list[Expression], lane: ir.Value, lanes: ir.Value) -> None:
         """Emit a loop's loads, arithmetic and stores. Loading late and storing early leaves registers free."""
         builder, operations = self._builder, self._loops.operations[loop]
-        handed = [(space, 0, value) for value, space in self._handed_over.items() if self._is_in(loop, value)]
-        stores = [*self._stores_in(loop), *handed]
+        handed = [(*place, value) for value, place in self._handed_over.items() if self._is_in(loop, value)]
+        stores = [*self._stores_in(loop), *(store for store in handed if store[0] is not self._state)]
         operands = (value for operation in operations for value in (*operation.operands, operation))
         for value in dict.fromkeys([*operands, *needed]):
             if value in self._handed_over and self._loops.loop_of[value] != loop:
-                self._numbers[value] = builder.load(self._address(self._handed_over[value], lane), align=1)
+                self._numbers[value] = builder.load(self._field(*self._handed_over[value], lane), align=1)
             elif value not in self._numbers:
                 self._compute(value, lane, lanes)
             for array, field, stored in stores:
@@ -190,12 +200,11 @@ class _Step:
                 *map(self._mask, operands)
             )
         elif value.op in (STATE, BY_PATH):
-            array, names = (
-                (self._state, program.path_states) if value.op == STATE else (self._market, program.path_inputs)
-            )
+            array, names = (self._state, program.fields) if value.op == STATE else (self._market, program.path_inputs)
             self._numbers[value] = builder.load(self._field(array, names.index(value.data), lane), align=1)
         elif value.op == "draw":
-            paths = builder.add(lanes, vectors.repeated(builder.trunc(self._first_path, INT32)))
+            first, spacing = (vectors.repeated(builder.trunc(number, INT32)) for number in self._paths)
+            paths = builder.add(first, builder.mul(lanes, spacing))
             self._numbers[value] = vectors.draw(self._number(operands[0]), self._number(operands[1]), paths)
         else:
             self._numbers[value] = vectors.constant(value.data) if value.op == CONSTANT else self._arithmetic(value)

@@ -192,12 +192,12 @@ def _simplified(op: str, *operands: Expression) -> Expression | None:
             return first
         case "where" if first.op == CONSTANT or operands[1] is last:
             return operands[1] if first.equals(1) else last
-        case "where" if _is_capped_ratio(*operands):
+        case "where" if is_capped_ratio(*operands):
             return assumed(node(op, operands), FRACTION)
     return None
 
 
-def _is_capped_ratio(condition: Expression, ratio: Expression, otherwise: Expression) -> bool:
+def is_capped_ratio(condition: Expression, ratio: Expression, otherwise: Expression) -> bool:
     """Return whether this is `where(a < b, a / b, 1)` for a that is not negative, which lies within 0 and 1."""
     compares_its_parts = condition.op == "less" and ratio.op == "divide"
     compares_its_parts = compares_its_parts and all(map(operator.is_, condition.operands, ratio.operands))
@@ -269,7 +269,7 @@ def rebuilt(value: Expression, operands: list[Expression]) -> Expression:
     """Return the same operation on other operands."""
     if value.op == "assumed":
         return assumed(operands[0], value.data)
-    if value.op in ("lookup", "draw", "call") or not operands:
+    if value.op in ("lookup", "draw", "call", "capped") or not operands:
         return node(value.op, tuple(operands), value.data, value.bounds)
     return apply(value.op, *operands)
 

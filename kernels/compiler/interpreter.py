@@ -29,6 +29,8 @@ def operation(value: Expression, operands: Sequence[Any], paths: Any = None) -> 
     match value.op:
         case "assumed":
             return operands[0]
+        case "capped":
+            return np.fmin(np.abs(operands[0]), 1)
         case "lookup":
             keys, values = value.data
             found = np.take(values, np.searchsorted(keys, operands[0], side="right") - 1, mode="clip")

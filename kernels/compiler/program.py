@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain
+from itertools import chain, islice, starmap
+from operator import mul
 from typing import NamedTuple
 
+from kernels.compiler.bounds import FRACTION
 from kernels.compiler.expressions import (
     BY_PATH,
     BY_STEP,
@@ -15,9 +17,13 @@ from kernels.compiler.expressions import (
     Expression,
     expression,
     in_order,
+    is_capped_ratio,
+    node,
     rebuilt,
     substituted,
+    total,
 )
+from kernels.compiler.linear import Term, combinations
 
 
 class State(NamedTuple):
@@ -30,19 +36,21 @@ class State(NamedTuple):
 class Outputs(NamedTuple):
     """All that the loop over paths works out."""
 
-    states: list[Expression]
-    sums: list[Expression]
+    states: dict[str, Expression]
+    sums: list[list[Term]]
+    totals: dict[str, list[Term]]
     records: list[Expression]
     fault: Expression
 
     def flat(self) -> list[Expression]:
-        """Return all the outputs in one list."""
-        return [*self.states, *self.sums, *self.records, self.fault]
+        """Return all the outputs in one list, with both parts of each term."""
+        parts = (part for terms in (*self.sums, *self.totals.values()) for term in terms for part in term)
+        return [*self.states.values(), *parts, *self.records, self.fault]
 
-    def replaced(self, flat: list[Expression]) -> "Outputs":
-        """Return other outputs in the same arrangement, from a list like `flat()`."""
-        sums, records = len(self.states), len(self.states) + len(self.sums)
-        return Outputs(flat[:sums], flat[sums:records], flat[records:-1], flat[-1])
+    def path_by_path(self) -> "Outputs":
+        """Return the outputs with each total as a state, which every path adds to by itself."""
+        totals = {name: total([node(STATE, (), name), *starmap(mul, terms)]) for name, terms in self.totals.items()}
+        return self._replace(states=totals | self.states, totals={})
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +64,8 @@ class Program:
     states: Mapping[str, State]
     finals: tuple[str, ...] = ()  # the states whose last values are wanted, on each path
     sums: tuple[Expression, ...] = ()  # each is added up over the paths, in each step
+    # Each is added up over the steps: on each path, or in single precision for each batch of a tile's paths.
+    totals: Mapping[str, Expression] = field(default_factory=dict)
     records: tuple[Expression, ...] = ()  # each is kept for every path and step
     fault: Expression = field(default_factory=lambda: expression(0))  # a condition that must never hold
     shared_inputs: tuple[str, ...] = ()  # further inputs by path, so that two programs can read the same tiles
@@ -64,7 +74,7 @@ class Program:
     @cached_property
     def live_states(self) -> list[str]:
         """Return the names of the states that some output depends on, the `finals` first."""
-        live, outputs = dict.fromkeys(self.finals), [*self.sums, *self.records, self.fault]
+        live, outputs = dict.fromkeys(self.finals), [*self.sums, *self.totals.values(), *self.records, self.fault]
         while True:
             used = in_order([*(self.states[name].next for name in live), *outputs])
             if not (new := [value.data for value in used if value.op == STATE and value.data not in live]):
@@ -81,31 +91,21 @@ class Program:
                 return [name for name in self.live_states if name in varying]
             varying |= new
 
+    @property
+    def fields(self) -> list[str]:
+        """Return the names of all that a tile carries from step to step."""
+        return [*self.totals, *self.path_states]
+
     def by_path(self, outputs: list[Expression]) -> set[Expression]:
         """Return all that varies by path among the outputs and what they depend on."""
         return _varying(in_order(outputs), set(self.path_states))
 
     @cached_property
     def outputs(self) -> Outputs:
-        """Return the outputs of the loop over paths, with its divisions by uniform values made products."""
-        given = Outputs(
-            [self.states[name].next for name in self.path_states], [*self.sums], [*self.records], self.fault
-        )
-        by_path, found = self.by_path(given.flat()), dict[Expression, Expression]()
-        if any(value.op in ("floor", "remainder", "equal") for value in by_path):
-            return given  # a reciprocal's rounding could move a whole number
-        # Nor may it move a ratio of equal amounts off a threshold of 1.
-        sides = [side for value in by_path if value.op in ("less", "less_equal", "lookup") for side in value.operands]
-        compared = set(in_order(sides, lambda value: value.op not in ("add", "subtract")))
-        for value in in_order(given.flat()):
-            operands = [found[operand] for operand in value.operands]
-            if value not in by_path:
-                found[value] = value
-            elif value.op == "divide" and value.operands[1] not in by_path and value not in compared:
-                found[value] = operands[0] * (1 / operands[1])
-            else:
-                found[value] = rebuilt(value, operands)
-        return given.replaced([found[output] for output in given.flat()])
+        """Return the outputs of the loop over paths."""
+        states = [self.states[name].next for name in self.path_states]
+        given = [*states, *self.sums, *self.totals.values(), *self.records, self.fault]
+        return self._arranged(_cheaper(given, self.by_path(given)))
 
     @cached_property
     def usual_values(self) -> dict[Expression, Expression]:
@@ -125,7 +125,10 @@ class Program:
     @cached_property
     def usual_outputs(self) -> Outputs:
         """Return the outputs in an ordinary step, which are usually much cheaper."""
-        return self.outputs.replaced(substituted(self.outputs.flat(), self.usual_values))
+        general = self.outputs
+        amounts = [total(starmap(mul, terms)) for terms in (*general.sums, *general.totals.values())]
+        flat = [*general.states.values(), *amounts, *general.records, general.fault]
+        return self._arranged(substituted(flat, self.usual_values))
 
     @cached_property
     def uniforms(self) -> list[Expression]:
@@ -150,13 +153,53 @@ class Program:
             (places[value] if value in places else (value.op, value.data, [numbers[one] for one in value.operands]))
             for value in numbers
         ]
-        layout = self.path_states, self.path_inputs, len(outputs.sums), len(outputs.records)
+        terms = [list(map(len, (*some.sums, *some.totals.values()))) for some in (outputs, self.usual_outputs)]
+        layout = self.fields, self.path_inputs, len(outputs.sums), terms, len(outputs.records)
         return repr((layout, lines, [value.bounds.nan for value in numbers], [numbers[value] for value in results]))
+
+    def only(self, name: str) -> "Program":
+        """Return the program that gives one of the totals and nothing else, and reads this one's tiles and rows."""
+        inputs, uniforms = tuple(self.path_inputs), tuple(self.uniforms)
+        return Program(self.states, totals={name: self.totals[name]}, shared_inputs=inputs, first_uniforms=uniforms)
+
+    def _arranged(self, flat: list[Expression]) -> Outputs:
+        """Return the outputs from a list of the states, sums, totals, records and fault."""
+        rest = iter(flat)
+        counts = len(self.path_states), len(self.sums) + len(self.totals), len(self.records), 1
+        states, amounts, records, fault = (list(islice(rest, count)) for count in counts)
+        terms = combinations(amounts, self.by_path(flat), set(in_order([*states, *records, *fault])))
+        sums, totals = terms[: len(self.sums)], dict(zip(self.totals, terms[len(self.sums) :], strict=True))
+        return Outputs(dict(zip(self.path_states, states, strict=True)), sums, totals, records, fault[0])
 
     def _boundary(self, outputs: Outputs) -> list[Expression]:
         by_path = self.by_path(outputs.flat())
         reached = in_order(outputs.flat(), lambda value: value not in by_path)
         return [value for value in reached if value not in by_path and value.op != CONSTANT]
+
+
+def _cheaper(outputs: list[Expression], by_path: set[Expression]) -> list[Expression]:
+    """Return the outputs with divisions by uniform values made products, and with capped ratios made minima."""
+    if any(value.op in ("floor", "remainder", "equal") for value in by_path):
+        return outputs  # a reciprocal's rounding could move a whole number
+    # Nor may it move a ratio of equal amounts off a threshold of 1.
+    sides = [side for value in by_path if value.op in ("less", "less_equal", "lookup") for side in value.operands]
+    compared = set(in_order(sides, lambda value: value.op not in ("add", "subtract")))
+    found: dict[Expression, Expression] = {}
+    for value in in_order(outputs):
+        operands = [found[operand] for operand in value.operands]
+        if value not in by_path:
+            found[value] = value
+        elif value.op == "divide" and value.operands[1] not in by_path and value not in compared:
+            found[value] = operands[0] * (1 / operands[1])
+        elif value.op == "where" and _is_ratio_up_to_one(*operands):
+            found[value] = node("capped", (operands[1],), None, FRACTION)
+        else:
+            found[value] = rebuilt(value, operands)
+    return [found[output] for output in outputs]
+
+
+def _is_ratio_up_to_one(condition: Expression, ratio: Expression, otherwise: Expression) -> bool:
+    return is_capped_ratio(condition, ratio, otherwise) and otherwise.equals(1) and ratio.bounds.low >= 0
 
 
 def _varying(ordered: list[Expression], states: set[str]) -> set[Expression]:

@@ -13,7 +13,7 @@ from kernels.compiler.machine_code import address_of
 from kernels.compiler.program import Program
 from kernels.moments import BATCHES
 from kernels.packs import LANES
-from kernels.stepping import ROWS_AT_ONCE, Results, Rows, run_steps
+from kernels.stepping import ROWS_AT_ONCE, Results, Rows, interleave, run_steps
 
 _addresses: weakref.WeakKeyDictionary[Program, dict[int, int]] = weakref.WeakKeyDictionary()
 
@@ -40,11 +40,18 @@ class Tiles(NamedTuple):
                 tiles[-1, :, place, (count - 1) % LANES + 1 :] = given[:, -1:]
         return cls(tiles, paths)
 
+    def first_batch(self, most_tiles: int) -> "Tiles":
+        """Return the first tiles' paths in the first batch, as one tile in double precision."""
+        some = np.concatenate(self.inputs[:most_tiles, ..., ::BATCHES], axis=-1)
+        tile = aligned_zeros(1, *self.inputs.shape[1:])
+        tile[0, ..., : some.shape[-1]], tile[0, ..., some.shape[-1] :] = some, some[..., -1:]
+        return Tiles(tile, self.paths[: most_tiles * LANES : BATCHES])
+
 
 class Projection(NamedTuple):
     """What a program gives."""
 
-    finals: Floats  # [final state, row, path]
+    totals: Floats  # [total, row, path]; in single precision, [total, row, tile × batch]
     sums: Floats  # [row, sum, step]; or with one row for them all; or [path modulo `BATCHES`, sum, step]
     records: Reals  # [row, record, step, path]
     faulty: Flags  # [row]
@@ -62,15 +69,25 @@ def prepared(program: Program, inputs: Inputs, steps: Integers, dtype: DTypeLike
     """Work out all that is the same on every path, for rows that run for these numbers of steps."""
     rows, longest = len(steps), int(steps.max())
     states = uniform_states(program, inputs, rows, longest)
-    uniforms = np.empty((rows, len(program.uniforms), longest), dtype)
-    opening = np.empty((rows, len(program.path_states), 1), dtype)
-    openings = [program.states[name].opening for name in program.path_states]
+    values = uniform_values(program.uniforms, inputs, states)
+    places = [place for place, value in enumerate(values) if np.shape(value)[-1:] > (1,)]
+    by_row = _by_row([0 if place in places else value for place, value in enumerate(values)], rows)
+    by_step, uniforms = np.empty((len(places), rows, longest)), np.empty((rows, longest, len(values)), dtype)
+    for own, place in zip(by_step, places, strict=True):
+        own[:] = values[place]
+    interleave(by_row, by_step, np.array(places, np.int64), uniforms)
+    openings = uniform_values([program.states[name].opening for name in program.path_states], inputs)
     with np.errstate(all="ignore"):
-        for place, value in enumerate(uniform_values(program.uniforms, inputs, states)):
-            uniforms[:, place] = value
-        for place, value in enumerate(uniform_values(openings, inputs)):
-            opening[:, place] = value
-    return Rows(address(program, dtype), steps, opening[:, :, 0].copy(), uniforms)
+        opening = _by_row([0] * len(program.totals) + openings, rows).astype(dtype)
+    return Rows(address(program, dtype), steps, opening, uniforms)
+
+
+def _by_row(values: list[Floats | float], rows: int) -> Floats:
+    """Return values that broadcast to [row, 1], as [row, value]."""
+    found = np.empty((rows, len(values)))
+    for place, value in enumerate(values):
+        found[:, place : place + 1] = value
+    return found
 
 
 def in_single_precision(program: Program, rows: Rows) -> Rows:
@@ -86,36 +103,29 @@ def some_of(rows: Rows, which: Flags | slice) -> Rows:
 
 def narrowed(rows: Rows, program: Program, smaller: Program) -> Rows:
     """Return rows that were prepared for one program, for a smaller one whose uniforms are its `first_uniforms`."""
-    states = [program.path_states.index(name) for name in smaller.path_states]
-    return Rows(address(smaller, rows.uniforms.dtype), rows.steps, rows.opening.take(states, axis=1), rows.uniforms)
+    fields = [program.fields.index(name) for name in smaller.fields]
+    return Rows(address(smaller, rows.uniforms.dtype), rows.steps, rows.opening.take(fields, axis=1), rows.uniforms)
 
 
 def projected(
-    program: Program,
-    rows: Rows,
-    tiles: Tiles,
-    *,
-    sums_by_row: bool = False,
-    sums_by_lane: bool = False,
-    finals: Floats | None = None,
+    program: Program, rows: Rows, tiles: Tiles, *, sums_by_row: bool = False, sums_by_lane: bool = False
 ) -> Projection:
-    """Run the program from each row's opening state to its last step, on every path.
-
-    `finals` is an array to fill, which may have room for further paths after these.
-    """
-    (count, _, steps), dtype, paths = rows.uniforms.shape, rows.uniforms.dtype, len(tiles.paths)
+    """Run the program from each row's opening state to its last step, on every path."""
+    (count, steps, _), dtype, paths = rows.uniforms.shape, rows.uniforms.dtype, len(tiles.paths)
+    width = BATCHES if dtype == np.float32 else LANES
     results = Results(
-        states=aligned_zeros(ROWS_AT_ONCE, len(program.path_states), LANES, dtype=dtype),
+        states=aligned_zeros(ROWS_AT_ONCE, len(program.fields), LANES, dtype=dtype),
         partial_sums=aligned_zeros(steps, len(program.sums), BATCHES, dtype=dtype),
-        finals=np.empty((len(program.finals), count, paths)) if finals is None else finals,
+        totals=np.empty((len(program.totals), count, len(tiles.inputs), width)),
         sums=np.zeros((0 if sums_by_lane else count if sums_by_row else 1, len(program.sums), steps)),
         records=aligned_zeros(count, len(tiles.inputs), steps, len(program.records), LANES, dtype=dtype),
         faulty=np.zeros(count, dtype=bool),
     )
-    run_steps(rows, tiles.inputs, tiles.paths.start, paths, results)
+    run_steps(rows, tiles.inputs, tiles.paths.start, tiles.paths.step, paths, results)
     records = results.records.transpose(0, 3, 2, 1, 4).reshape(
         count, len(program.records), steps, len(tiles.inputs) * LANES
     )
     # With nowhere to gather them to, the partial sums have been left to build up.
     sums = results.partial_sums.T.astype(float, order="C") if sums_by_lane else results.sums
-    return Projection(results.finals, sums, records[..., :paths], results.faulty)
+    totals = results.totals.reshape(len(program.totals), count, len(tiles.inputs) * width)
+    return Projection(totals[..., :paths], sums, records[..., :paths], results.faulty)

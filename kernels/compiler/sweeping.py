@@ -40,7 +40,7 @@ class Gradients(NamedTuple):
 
 def swept(sweeps: Sweeps, forward: Rows, backward: Rows, tape: Tape) -> Gradients:
     """Project each row to its last step and sweep back to its first, on every path."""
-    (count, _, steps), dtype, paths = backward.uniforms.shape, backward.uniforms.dtype, tape.backward.paths
+    (count, steps, _), dtype, paths = backward.uniforms.shape, backward.uniforms.dtype, tape.backward.paths
     state, adjoints = (aligned_zeros(len(program.path_states), LANES, dtype=dtype) for program in sweeps)
     sums = aligned_zeros(count, steps, len(sweeps.backward.sums), BATCHES, dtype=dtype)
     found = Gradients(sums, np.zeros((count, len(adjoints), BATCHES)))
@@ -70,12 +70,12 @@ def sweep(
             for step in range(steps):  # with no sums, so any address serves for those
                 records = address_of(tape, (tile, step, first_record, 0))
                 places = address_of(market, (tile, step, 0, 0)), at_state, at_state, records
-                advance(forward, row, step, places, first, lanes)
+                advance(forward, row, step, places, (first, 1, lanes))
             open_row(backward, row, adjoints)
             for step in range(steps - 1, -1, -1):
                 sums = address_of(out.sums, (row, step, 0, 0))
                 places = address_of(tape, (tile, step, 0, 0)), at_adjoints, sums, at_state
-                advance(backward, row, step, places, first, lanes)
+                advance(backward, row, step, places, (first, 1, lanes))
             for field in range(len(adjoints)):
                 for start in range(0, lanes, width):
                     for lane in range(min(width, lanes - start)):

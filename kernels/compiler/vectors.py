@@ -70,6 +70,10 @@ class Vectors:
     def absolute(self, value: ir.Value) -> ir.Value:
         return self._intrinsic("fabs", value)
 
+    def capped(self, ratio: ir.Value) -> ir.Value:
+        """Return the lesser of a ratio's size and 1, and 1 for 0 / 0."""
+        return self.extreme("<", self.absolute(ratio), self.constant(1))
+
     def sqrt(self, value: ir.Value) -> ir.Value:
         return self._intrinsic("sqrt", value)
 

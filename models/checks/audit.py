@@ -14,7 +14,7 @@ from kernels.running import compounded
 from models.markets.paths import PRICING
 from models.projection import symbols
 from models.projection.cash_flows import EXITS, CashFlows
-from models.projection.expected_lives import accumulator, deflated
+from models.projection.expected_lives import deflated
 from models.projection.inputs import PathInputs, RowInputs
 from models.projection.schedule import Schedule
 from models.projection.specification import Specification
@@ -56,7 +56,7 @@ def audit(schedule: Schedule, paths: range) -> Iterator[RowAudit]:
             tiles[layout] = runner.Tiles.of(program, by_path, timeline.steps, paths)
         inputs = RowInputs(one, others={name: values[:, :steps] for name, values in expected.items()})
         found = runner.projected(program, runner.prepared(program, inputs, one.steps), tiles[layout])
-        totals = found.finals[:, 0]
+        totals = found.totals[:, 0]
         miss = float(misses[one.units[0] > 0, : steps + 1].max(initial=0))
         yield RowAudit._make([totals[: len(KEPT)], *totals[len(KEPT) :], miss])
 
@@ -70,9 +70,7 @@ def _program(specification: Specification) -> Program:
     amounts["premiums"] = -total(some["premiums"] for some in outgo)
     amounts["expenses"] = total(some[flow] for some in outgo for flow in ("expenses", "commission", "closing_expenses"))
     amounts["manager_fees"] = outgo[1]["manager_fees"]
-    for name in _TOTALS:
-        states |= accumulator(name, amounts[name])
-    return Program(states, _TOTALS)
+    return Program(states, totals={name: amounts[name] for name in _TOTALS})
 
 
 def _movements(flows: CashFlows) -> dict[str, Expression]:

@@ -34,7 +34,7 @@ class Tally:
 
     mean: Floats  # [row]
     excess: Floats  # [row, batch]: the sum over a batch of each sample less the mean
-    by_path: Floats  # [path]: the sum of the rows
+    by_path: Floats  # [path]: the sum of the rows; see `of_batches`
 
     @classmethod
     def exact(cls, values: Floats) -> Self:
@@ -55,6 +55,13 @@ class Tally:
         summarise(np.ascontiguousarray(samples), batch_sums, by_path)
         from_first = batch_sums.sum(axis=1) / paths
         return cls(samples[:, 0] + from_first, batch_sums - np.outer(from_first, batch_sizes(paths)), by_path)
+
+    @classmethod
+    def of_batches(cls, means: Floats, paths: int) -> Self:
+        """Return the tally of samples that are known only by `means[row, batch]`, which then stand for them."""
+        sizes, first = batch_sizes(paths), means[:, :1]
+        mean = first + ((means - first) * sizes).sum(axis=1, keepdims=True) / paths
+        return cls(mean[:, 0], (means - mean) * sizes, np.resize(means.sum(axis=0), paths))
 
     @classmethod
     def of_rows(cls, parts: list[Self]) -> Self:

@@ -1,7 +1,7 @@
 """Carry a row's expected number of lives from step to step, with or without the deflator."""
 
 from kernels.compiler.bounds import NOT_NEGATIVE
-from kernels.compiler.expressions import Expression, expression
+from kernels.compiler.expressions import expression
 from kernels.compiler.program import State
 from models.projection import symbols
 from models.projection.cash_flows import CashFlows, Lives
@@ -33,8 +33,3 @@ def deflated(step: Step, weight: str | None) -> tuple[CashFlows, dict[str, State
     )
     flows = CashFlows.of(step, opening, discount)
     return flows, step.states | {_WEIGHTED_PERSISTENCY: State(expression(1), flows.closing.by_path)}
-
-
-def accumulator(name: str, addition: Expression) -> dict[str, State]:
-    """Return a state that starts at 0, and adds this much in each step."""
-    return {name: State(expression(0), symbols.state(name) + addition)}

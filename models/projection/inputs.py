@@ -108,7 +108,7 @@ class RowInputs:
             case "lapse coefficient":
                 fits, power = (polynomials(basis.lapse, h) for basis in schedule.bases), int(label)
                 lists = [[fit[power] if power < len(fit) else 0.0 for fit in years] for years in fits]
-                return schedule.by_policy_year(lists) * schedule.running(1)
+                return schedule.by_policy_year(lists)
         return self._lapse_parameters[kind][schedule.basis_of_row, None] if kind in self._lapse_parameters else None
 
     @cached_property

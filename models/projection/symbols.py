@@ -23,6 +23,7 @@ from kernels.compiler.expressions import (
     minimum,
     node,
     total,
+    where,
 )
 from models.projection import annuities
 from models.projection.specification import Specification
@@ -183,4 +184,4 @@ class MarketSymbols:
         if factor.uniform or not specification.lapse_terms:
             return 1 - maximum(1 - by_step("lapse rate", FRACTION) * factor, 0) ** self.step_length
         coefficients = [by_step(f"lapse coefficient:{power}", FINITE) for power in range(specification.lapse_terms)]
-        return assumed(polynomial(factor, coefficients), FRACTION)
+        return where(now("last"), 0, assumed(polynomial(factor, coefficients), FRACTION))

@@ -29,7 +29,7 @@ class Reserves:
     def __init__(self, book: Book, assumptions: Assumptions) -> None:
         simulation = assumptions.simulation
         self.paths = min(simulation.paths, _MOST_PATHS)
-        self.assumptions = replace(assumptions, simulation=simulation.changed(paths=self.paths))
+        self.assumptions = replace(assumptions, simulation=simulation.changed(paths=self.paths), path_by_path=True)
         self.timeline = assumptions.timeline(book)
         self.dates = _dates(self.timeline)
         shape = len(assumptions.market.funds), len(self.dates), self.paths

@@ -48,19 +48,16 @@ class CashFlowPrograms:
         if all_paths or not (first := paths_without_details(paths)):
             return runner.projected(detailed, rows, tiles, sums_by_lane=True)
         tile, shared = first // LANES, len(usual.sums)
-        finals = np.empty((len(usual.finals), len(rows.steps), paths))
         earlier, later = (
             Tiles(tiles.inputs[:tile], tiles.paths[:first]),
             Tiles(tiles.inputs[tile:], tiles.paths[first:]),
         )
-        most = runner.projected(
-            usual, runner.narrowed(rows, detailed, usual), earlier, sums_by_lane=True, finals=finals
-        )
+        most = runner.projected(usual, runner.narrowed(rows, detailed, usual), earlier, sums_by_lane=True)
         rest = runner.projected(detailed, rows, later, sums_by_lane=True)
-        finals[..., first:] = rest.finals
         rest.sums[:, :shared] += most.sums
         rest.sums[:, shared:] *= (batch_sizes(paths) / batch_sizes(paths - first))[:, None, None]
-        return Projection(finals, rest.sums, most.records, most.faulty | rest.faulty)
+        totals = np.concatenate([most.totals, rest.totals], axis=2)
+        return Projection(totals, rest.sums, most.records, most.faulty | rest.faulty)
 
     def entries(self, sums: Floats, tallies: Mapping[str, Tally], again: Callable[[], Floats]) -> dict[Entry, Floats]:
         """Return the entries, with the claims and each charge adding up to their tallies in every batch.
@@ -98,9 +95,7 @@ def cash_flow_programs(
     places: dict[Expression, int] = {amount: place for place, amount in enumerate(usual.sums)}
     further = [amount for amount in dict.fromkeys(entries.values()) if amount not in places]
     places |= {amount: place for place, amount in enumerate(further, len(usual.sums))}
-    detailed = Program(
-        states, usual.finals, (*usual.sums, *further), fault=usual.fault, first_uniforms=tuple(usual.uniforms)
-    )
+    detailed = replace(usual, states=states, sums=(*usual.sums, *further), first_uniforms=tuple(usual.uniforms))
     if usual.path_inputs != detailed.path_inputs:
         usual = replace(usual, shared_inputs=tuple(detailed.path_inputs))
     return CashFlowPrograms(usual, detailed, {entry: places[amount] for entry, amount in entries.items()})

@@ -1,14 +1,18 @@
 """Single precision, for the rows whose sampling error is far larger than its rounding."""
 
+import math
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
 from kernels.arrays import Flags, Floats
 from kernels.compiler import runner
 from kernels.compiler.program import Program
-from kernels.compiler.runner import Projection
+from kernels.compiler.runner import Projection, Tiles
+from kernels.moments import BATCHES
 from kernels.stepping import Rows
+from models.montecarlo.batches import batch_sizes, sums_by_batch
 from models.montecarlo.estimates import DETAILED_FLOWS, Tally
 from models.projection.schedule import Schedule
 
@@ -19,6 +23,7 @@ _LEAST_IN_ALL = 3_000_000_000  # unless a whole book of such rows is this much
 _MOST_PATHS = 32_768  # more leave few rows with the margin
 _MOST_STEPS = 1200  # rounding builds up
 _HIGHEST_LAPSE_RATE = 0.9
+_TILES_CHECKED = 4  # in each of which the first batch's paths are also projected in double precision
 
 
 def suits(schedule: Schedule, paths: range) -> bool:
@@ -31,50 +36,68 @@ def suits(schedule: Schedule, paths: range) -> bool:
         and schedule.assumptions.simulation.paths <= _MOST_PATHS
         and schedule.timeline.steps <= _MOST_STEPS
         and highest <= _HIGHEST_LAPSE_RATE
+        and not schedule.assumptions.path_by_path
     )
 
 
 def mostly_single(
-    program: Program, exact: Rows, schedule: Schedule, reference: Floats, project: Callable[[Rows], Projection]
+    program: Program, exact: Rows, schedule: Schedule, tiles: Tiles, project: Callable[[Rows], Projection]
 ) -> Projection:
     """Project the `exact` rows in single precision, and then again in double precision any that turn out to need it.
 
-    `reference` has their values on the first few paths in double precision, as [row, path], and `project` runs rows in
-    the precision that they have.
+    `project` runs rows along the paths of the `tiles`, in the precision that they have. The totals that are returned
+    are each batch's mean, as [total, row, batch].
     """
-    found = project(rough := runner.in_single_precision(program, exact))
-    if not (np.isfinite(found.sums).all() and np.isfinite(found.finals.sum())):
-        return project(exact)
-    again = found.faulty | ~_noisy(program, found, schedule) | _disagree(reference, found, schedule)
-    if again.any():
+    paths, found = len(tiles.paths), project(rough := runner.in_single_precision(program, exact))
+    if not (np.isfinite(found.sums).all() and np.isfinite(found.totals.sum())):
+        found = project(exact)
+        return found._replace(totals=_batch_means(found.totals))
+    means = sums_by_batch(found.totals) / np.maximum(batch_sizes(paths), 1)
+    value = Tally.of_batches(means[0], paths)
+    noisy = _noisy(value, schedule)
+    if "guarantee_cost" in program.totals:
+        noisy &= _noisy(Tally.of_batches(means[list(program.totals).index("guarantee_cost")], paths), schedule)
+    agree = _rounding(program, exact, tiles, found) <= _error_in_all(value, schedule) / MARGIN
+    if (again := found.faulty | ~noisy | ~agree).any():
         better = project(runner.some_of(exact, again))
-        found.finals[:, again], found.faulty[again] = better.finals, better.faulty
+        means[:, again], found.faulty[again] = _batch_means(better.totals), better.faulty
         if schedule.by_year:
             found.sums[again] = better.sums
         else:
             found.sums[:] += better.sums - project(runner.some_of(rough, again)).sums
     # Flows are rounded apart from the values, and must still add up to them.
     flows = found.sums[:, : len(DETAILED_FLOWS)]
-    flows += (found.finals[0].sum() - flows.sum()) * np.abs(flows) / max(np.abs(flows).sum(), 1e-300)
-    return found
+    flows += ((means[0] @ batch_sizes(paths)).sum() - flows.sum()) * np.abs(flows) / max(np.abs(flows).sum(), 1e-300)
+    return found._replace(totals=means)
 
 
-def _noisy(program: Program, found: Projection, schedule: Schedule) -> Flags:
-    """Return the rows whose value and guarantee cost have sampling errors that swamp the rounding."""
-    value = Tally.of(found.finals[0])
-    least = MARGIN * ROUNDING * np.sqrt(schedule.assumptions.simulation.paths / value.paths)
-    noisy = value.error >= least * np.abs(value.mean)
-    if "guarantee_cost" in program.finals:
-        cost = Tally.of(found.finals[program.finals.index("guarantee_cost")])
-        noisy &= cost.error >= least * cost.mean
-    return noisy
+def _batch_means(samples: Floats) -> Floats:
+    """Return each batch's mean of `samples[..., path]`. Equal samples give equal means, to the last bit."""
+    first = samples[..., :1]
+    return first + sums_by_batch(samples - first) / np.maximum(batch_sizes(samples.shape[-1]), 1)
 
 
-def _disagree(reference: Floats, found: Projection, schedule: Schedule) -> Flags:
-    """Return the rows that double precision values otherwise on the first few paths.
+def _error_in_all(figure: Tally, schedule: Schedule) -> Floats:
+    """Return about the standard error that each row will have on all the run's paths."""
+    return figure.error * math.sqrt(figure.paths / schedule.assumptions.simulation.paths)
+
+
+def _noisy(figure: Tally, schedule: Schedule) -> Flags:
+    """Return the rows whose sampling error swamps the rounding."""
+    return _error_in_all(figure, schedule) >= MARGIN * ROUNDING * np.abs(figure.mean)
+
+
+def _rounding(program: Program, exact: Rows, tiles: Tiles, rough: Projection) -> Floats:
+    """Return how far double precision moves each row's value on a few paths.
 
     That catches a threshold which rounding decides on every path, and a small difference of large flows.
     """
-    gap = np.abs((found.finals[0, :, : reference.shape[1]] - reference).mean(axis=1))
-    error = Tally.of(found.finals[0]).error * np.sqrt(found.finals.shape[2] / schedule.assumptions.simulation.paths)
-    return gap > error / MARGIN
+    few, value_alone = tiles.first_batch(_TILES_CHECKED), _value_alone(program)
+    reference = runner.projected(value_alone, runner.narrowed(exact, program, value_alone), few).totals[0]
+    single = rough.totals[0, :, : _TILES_CHECKED * BATCHES : BATCHES]
+    return np.abs(single.sum(axis=1) - reference.sum(axis=1)) / len(few.paths)
+
+
+@lru_cache(maxsize=512)
+def _value_alone(program: Program) -> Program:
+    return program.only("value")

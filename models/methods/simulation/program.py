@@ -9,11 +9,11 @@ from models.markets.paths import MarketPaths
 from models.montecarlo.estimates import DETAILED_FLOWS
 from models.projection import symbols
 from models.projection.cash_flows import charge_figure
-from models.projection.expected_lives import accumulator, deflated
+from models.projection.expected_lives import deflated
 from models.projection.specification import Specification
 from models.projection.step import opening_surrender_value, step_of
 
-SAMPLES_AT_ONCE = 1_000_000  # rows × paths, which bounds a projection's finals
+SAMPLES_AT_ONCE = 1_000_000  # rows × paths, which bounds a projection's totals
 
 
 def weight_of(market: MarketPaths[ValuationPaths], value: str) -> str | None:
@@ -25,10 +25,10 @@ def weight_of(market: MarketPaths[ValuationPaths], value: str) -> str | None:
 def valuation_program(
     specification: Specification, weight: str | None, unread: frozenset[str] = frozenset(), *, lives: bool = False
 ) -> Program:
-    """Return a program whose finals are a row's figures, and whose sums are its `DETAILED_FLOWS`.
+    """Return a program whose totals are a row's figures, and whose sums are its `DETAILED_FLOWS`.
 
     With `lives`, two last sums are the lives that start the step, and the present value of what surrender would pay
-    them then. A figure that is `unread`, or surely 0, has no final.
+    them then. A figure that is `unread`, or surely 0, has no total.
     """
     flows, states = deflated(step_of(specification), weight)
     opening, closing = flows.outgo(at_end=False), flows.outgo(at_end=True)
@@ -40,11 +40,9 @@ def valuation_program(
         **{charge_figure(name): taken for name, taken in flows.charges().items() if "charges" not in unread},
     }
     additions = {name: addition for name, addition in additions.items() if name not in unread}
-    finals = tuple(name for name, addition in additions.items() if name == "value" or not addition.equals(0))
-    for name in finals:
-        states |= accumulator(name, additions[name])
+    totals = {name: addition for name, addition in additions.items() if name == "value" or not addition.equals(0)}
     sums = [opening[flow] + closing[flow] for flow in DETAILED_FLOWS]
     if lives:
         sums.append(flows.opening.by_path * symbols.by_step("survivors"))
         sums.append(flows.opening.times(opening_surrender_value(flows.step)))
-    return Program(states, finals, tuple(sums), fault=flows.fault())
+    return Program(states, sums=tuple(sums), totals=totals, fault=flows.fault())

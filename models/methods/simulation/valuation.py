@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import DTypeLike
 
-from kernels.arrays import Flags
+from kernels.arrays import Flags, Floats
 from kernels.compiler import runner
 from kernels.compiler.program import Program
 from kernels.compiler.runner import Projection, Tiles
@@ -27,7 +27,6 @@ from models.projection.schedule import Schedule
 from models.projection.specification import Specification
 
 _TilesOf = Callable[[Program, DTypeLike], Tiles]
-_PATHS_IN_DOUBLE = 32  # on which single precision is checked
 _SMALL_WORK = 20_000_000  # row × path × steps, within which every detail of the cash flows is kept on all paths
 
 
@@ -98,7 +97,7 @@ def _value_contract(schedule: Schedule, market: MarketPaths[ValuationPaths], til
         else:
             part = main.valued(some, main.projected(some, rows))
         for other in others:
-            part.tallies[other.name] = Tally.of(other.projected(some, other.prepared(some)).finals[0])
+            part.tallies[other.name] = other.tally(other.projected(some, other.prepared(some)).totals[0])
         parts.append(part)
     return replace(BlockValue.of_rows(parts), step_sums=step_sums[0] if step_sums else None)
 
@@ -128,27 +127,27 @@ class _Projector:
         """Project `which` of the rows, or raise `InputError` if the contract gives a verb an invalid argument."""
         rows = runner.some_of(rows, which)
         if self._single:
-            tiles = self._tiles(np.dtype(np.float32))
-            reference = self._without_details(
-                rows, Tiles(tiles.inputs[:1].astype(float), tiles.paths[:_PATHS_IN_DOUBLE])
-            )
-            found = precision.mostly_single(self.program, rows, some, reference.finals[0], self._run)
+            found = precision.mostly_single(self.program, rows, some, self._tiles(np.dtype(np.float32)), self._run)
         else:
             found = self._run(rows)
-        faulty = found.faulty | ~np.isfinite(found.finals[0].sum(axis=1))
+        faulty = found.faulty | ~np.isfinite(found.totals[0].sum(axis=1))
         if some.assumptions.faults_as_nan:
-            found.finals[:, faulty] = np.nan
+            found.totals[:, faulty] = np.nan
             return found
         for row in np.arange(len(some.book))[which][faulty][:8]:
             raise_first_fault(some.rows(slice(row, row + 1)), self._market)
         return found
 
+    def tally(self, totals: Floats) -> Tally:
+        """Return the tally of one figure of a projection."""
+        return Tally.of_batches(totals, len(self._market.paths)) if self._single else Tally.of(totals)
+
     def valued(self, some: Schedule, found: Projection) -> BlockValue:
         """Return the valuation that a projection gives."""
-        _, rows, paths = found.finals.shape
+        rows, paths = found.totals.shape[1], len(self._market.paths)
         names = [*FIGURES, *map(charge_figure, self._schedule.contract.graph.charges)]
         tallies = dict.fromkeys(names, Tally.constant(np.zeros(rows), paths))
-        tallies |= dict(zip(self.program.finals, map(Tally.of, found.finals), strict=True))
+        tallies |= dict(zip(self.program.totals, map(self.tally, found.totals), strict=True))
         flows = found.sums[:, : len(DETAILED_FLOWS)] / paths
         by_year = None
         if some.by_year:
@@ -174,8 +173,8 @@ class _Projector:
             figures = {name: tally.mean for name, tally in found.tallies.items()}
         else:
             projection = self._without_details(rows, self._forward_tiles)
-            finals = np.where(projection.faulty, np.nan, projection.finals[..., 0])
-            figures = dict(zip(self.program.finals, finals, strict=True))
+            totals = np.where(projection.faulty, np.nan, projection.totals[..., 0])
+            figures = dict(zip(self.program.totals, totals, strict=True))
         nothing, paths = np.zeros(len(some.book)), len(self._market.paths)
         return {name: Tally.constant(figures.get(figure, nothing), paths) for figure, name in ON_FORWARD_PATH.items()}
 

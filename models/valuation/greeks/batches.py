@@ -13,11 +13,6 @@ def exact_sums(values: Floats) -> Floats:
     return np.repeat(values[..., None], BATCHES, axis=-1)
 
 
-def batch_sums(tally: Tally) -> Floats:
-    """Return a tally's sums as [row, batch]."""
-    return tally.excess + np.outer(tally.mean, batch_sizes(tally.paths)) if tally.paths else exact_sums(tally.mean)
-
-
 def replicates(sums: Floats, paths: int) -> Floats:
     """Replace a last axis of batch sums by the mean and its jackknife replicates.
 

@@ -17,11 +17,10 @@ from models.assumptions import Assumptions
 from models.markets.base import ValuationPaths
 from models.markets.paths import PRICING, MarketPaths, forward_path
 from models.methods.simulation.program import SAMPLES_AT_ONCE, weight_of
-from models.montecarlo.estimates import Tally
+from models.montecarlo.batches import sums_by_batch
 from models.projection.inputs import PathInputs, RowInputs
 from models.projection.schedule import Schedule
 from models.projection.specification import Specification
-from models.valuation.greeks.batches import batch_sums
 from models.valuation.greeks.moves import SMALL, Moves, of_fund
 from models.valuation.greeks.programs import VEGA, Differentiation, adjoint_of, differentiation
 
@@ -63,7 +62,7 @@ class Simulator:
         for some in self._pieces:
             rows = runner.prepared(program, RowInputs(some.under(assumptions)), some.steps, dtype)
             with np.errstate(all="ignore"):
-                parts.append(batch_sums(Tally.of(runner.projected(program, rows, tiles).finals[0])))
+                parts.append(sums_by_batch(runner.projected(program, rows, tiles).totals[0]))
             some.lifelong_log_survival.cache_clear()  # too large to keep for every piece
         return np.concatenate(parts)
 

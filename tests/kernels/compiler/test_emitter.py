@@ -1,4 +1,4 @@
-"""A compiled step's states, sums and faults, with the vectors of each kind of processor, against NumPy."""
+"""A compiled step's totals, sums and faults, with the vectors of each kind of processor, against NumPy."""
 
 from types import SimpleNamespace
 
@@ -11,6 +11,8 @@ from kernels.compiler.bounds import FINITE
 from kernels.compiler.expressions import BY_PATH, EVENT, STATE, exp, expression, node, where
 from kernels.compiler.program import Program, State
 from kernels.moments import BATCHES
+from kernels.packs import LANES
+from models.montecarlo.batches import sums_by_batch
 
 GROWTH, LEVEL, RESET = node(BY_PATH, (), "growth", FINITE), node(STATE, (), "level", FINITE), node(EVENT, (), "reset")
 RESETS = np.array([[0, 0, 1, 0, 0.0]])
@@ -27,7 +29,8 @@ def vector_width(request, monkeypatch):
 
 def projected(growth, dtype):
     closing = where(RESET, 1, LEVEL * exp(GROWTH))
-    program = Program({"level": State(expression(1), closing)}, ("level",), (3 * closing, LEVEL), fault=closing > 1e3)
+    states, totals = {"level": State(expression(1), closing)}, {"mixed": LEVEL * (2 * closing + 1) + 5}
+    program = Program(states, sums=(3 * closing, LEVEL), totals=totals, fault=closing > 1e3)
     tiles = runner.Tiles.of(program, lambda _: growth, len(growth), range(growth.shape[1]), dtype)
     rows = runner.prepared(program, SimpleNamespace(value_of=lambda _: RESETS), np.array([len(growth)]), dtype)
     return runner.projected(program, rows, tiles, sums_by_lane=True)
@@ -41,7 +44,10 @@ def test_each_path_counts_once_in_its_own_batch(paths, dtype):
     by_batch = np.array([levels[:, batch::BATCHES].sum(axis=1) for batch in range(BATCHES)])
 
     found, tolerance = projected(growth, dtype), 20 * float(np.finfo(dtype).eps)
-    assert found.finals[0, 0] == approx(levels[-1], rel=tolerance)
+    by_path = (levels[:-1] * (2 * levels[1:] + 1) + 5).sum(axis=0)
+    by_tile_and_batch = [sums_by_batch(by_path[first : first + LANES]) for first in range(0, paths, LANES)]
+    totals = by_path if dtype == np.float64 else np.concatenate(by_tile_and_batch)[:paths]
+    assert found.totals[0, 0] == approx(totals, rel=tolerance)
     assert found.sums == approx(np.stack([3 * by_batch[:, 1:], by_batch[:, :-1]], axis=1), rel=tolerance)
     assert not found.faulty.any()
 
