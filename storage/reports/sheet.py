@@ -58,19 +58,13 @@ class Sheet:
         self.lines([table.note, ""] if table.note else [""], QUIET)
 
     def listing(self, columns: Mapping[str, NDArray[Any]]) -> None:
-        """Fill the whole sheet with these columns, under a frozen header row with filters."""
-        plain = self._format({})
-        amount = self._format({"num_format": "#,##0.00"})
-        for column_index, name in enumerate(columns):
+        """Write a frozen header row with filters, and a blank last row, whose styles `listing.filled` then copies."""
+        plain, amount = self._format({}), self._format({"num_format": "#,##0.00"})
+        for column_index, (name, column) in enumerate(columns.items()):
             self._cell(column_index, name, _HEADER)
-        for self._row, row in enumerate(zip(*(column.tolist() for column in columns.values()), strict=True), 1):
-            for column_index, value in enumerate(row):
-                if isinstance(value, str):
-                    self._text(column_index, value, plain)
-                elif math.isfinite(value):
-                    self._sheet.write_number(self._row, column_index, value, amount)
+            self._sheet.write_blank(len(column), column_index, None, amount if column.dtype.kind in "biuf" else plain)
         self._sheet.freeze_panes(1, 1)
-        self._sheet.autofilter(0, 0, self._row, len(columns) - 1)
+        self._sheet.autofilter(0, 0, len(column), len(columns) - 1)
 
     def _cell(self, column_index: int, cell: Cell, style: dict[str, Any]) -> None:
         """Write text or a number in the current row, and widen the column to fit it."""

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pyarrow import parquet
 from xlsxwriter import Workbook
 
+from storage.reports import listing
 from storage.reports.document import Cell, Document, Table
 from storage.reports.sheet import QUIET, TITLE, Sheet
 from storage.reports.stored import labels
@@ -41,9 +42,10 @@ def write(document: Document, results: xr.Dataset, folder: Path) -> None:
                 sheet = Sheet(book, f"{number} {section.title}")
                 for table in tables:
                     sheet.table(table)
-        if columns and not in_parquet:
+        if listed := columns and not in_parquet:
             Sheet(book, "Policies").listing(columns)
-    (folder / WORKBOOK).write_bytes(content.getvalue())
+    written = content.getvalue()
+    (folder / WORKBOOK).write_bytes(listing.filled(written, len(book.worksheets()), columns) if listed else written)
     if in_parquet:
         _write_parquet(columns, folder / POLICY_VALUES)
 

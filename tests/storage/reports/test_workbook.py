@@ -1,5 +1,6 @@
 import zipfile
 
+import numpy as np
 import pytest
 import xarray as xr
 from pyarrow import parquet
@@ -38,6 +39,17 @@ def test_policies_keep_their_text_and_their_unrounded_values(path, tmp_path):
     assert columns["value"] == approx(results["value"].values, rel=1e-14)
     assert set(NASTY) < {row[0] for row in found["1 Value"]}
     assert not any(tag in part(tmp_path / "out", "worksheets/") for tag in ("<f>", "<f ", "<hyperlink"))
+
+
+def test_a_listing_keeps_odd_characters_and_leaves_what_is_missing_blank(tmp_path):
+    texts = [" a ", "bell\x07", "_x0041_", "two\r\nlines", "", "\\1 ä😀"]
+    figures = {"value": ("policy", [1.5, np.nan, np.inf, -2e-300, 0, 1e22]), "count": ("policy", np.arange(6))}
+    workbook.write(Document("T", "S", []), xr.Dataset(figures, {"policy": texts}), tmp_path)
+    assert list(zip(*sheets(tmp_path)["Policies"], strict=True)) == [
+        ("policy_id", *texts),
+        ("value", 1.5, "", "", -2e-300, 0, 1e22),
+        ("count", *range(6)),
+    ]
 
 
 def test_figures_are_numbers_in_the_unit_of_the_page_with_errors_beside_them(tmp_path):
