@@ -117,6 +117,15 @@ class Call:
         self._builder.store(self._repeated(2, PackType(self._types[0].dtype)), self._address(), align=1)
         return self._context.get_dummy_value()
 
+    def prefetch(self) -> ir.Value:
+        """Emit a hint that an element will soon be read."""
+        pointer = self._builder.bitcast(self._address(), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, _INT32, _INT32, _INT32])
+        hint = cgutils.get_or_insert_function(self._builder.module, kind, "llvm.prefetch.p0")
+        reading, second_cache, data = map(_INT32, (0, 2, 1))
+        self._builder.call(hint, [pointer, reading, second_cache, data])
+        return self._context.get_dummy_value()
+
     def address(self) -> ir.Value:
         """Emit an element's address as an integer."""
         return self._builder.ptrtoint(self._address(), _INT64)

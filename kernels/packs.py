@@ -55,6 +55,12 @@ def address_of(array: Reals, index: Index) -> int:
     raise NotImplementedError
 
 
+@instruction(lambda array, index: loaded(array, index) and types.none, Call.prefetch, on_array=True)
+def prefetch(array: Reals, index: Index) -> None:
+    """Start to fetch an element's line of memory into the cache."""
+    raise NotImplementedError
+
+
 @inlined
 def add_to(array: Reals, index: Index, pack: Pack) -> None:
     """Add a pack to the numbers along the last axis from `index` on."""

@@ -13,22 +13,22 @@ from typing import NamedTuple
 from kernels.arrays import Floats, Integers, Singles
 from kernels.jit import inlined, kernel
 from kernels.least_squares import add_products, factorise, gather, solve
-from kernels.packs import LANES, WIDTH, add_to, address_of, load, store
+from kernels.packs import LANES, WIDTH, add_to, address_of, like, load, prefetch, store
 from kernels.stepping import Rows, advance, open_row
 
-WEIGHT, FIRST_VALUE = range(2)  # the records of the program for values: a path's weight, and then each basis function
-CASH_FLOW, DISCOUNT, FIRST_GAIN = range(3)  # and of the program for gains; the discount allows for decrements too
+_SINGLES_IN_A_LINE = 16
 _LEAST_RIDGE = 1e-8  # of an instrument's largest column, so that one which is only rounding gets no weight
 # Each lane adds 32 products in single precision. With 128, rounding makes the first steps' equations indefinite.
 _TILES_A_SUM = 32 * WIDTH // LANES
 
 
 class Programs(NamedTuple):
-    """Three compiled steps, which share their states and their inputs."""
+    """Compiled steps that share their inputs and their fields: the contract's states, a weight, and the columns."""
 
-    states: Rows  # records nothing
-    values: Rows  # leaves the states as they are
-    gains: Rows
+    states: Rows  # moves the states
+    weight: Rows  # sets the weight that a path has at an interval's start
+    values: Rows  # sets the columns of values to the basis functions times the weight
+    gains: Rows  # moves the states, adds to the gains and the target, and discounts the weight for time and decrements
 
 
 class Layout(NamedTuple):
@@ -61,11 +61,9 @@ class Training(NamedTuple):
 class Workspace(NamedTuple):
     """Scratch space, all given as zeros."""
 
-    openings: Singles  # [interval, tile, state, lane]
-    state: Singles  # [state, lane]
-    records: Singles  # [record, lane]
-    weights: Singles  # [lane]
-    columns: Singles  # [column, lane]
+    openings: Singles  # [interval, tile, field, lane], up to the weight
+    fields: Singles  # [field, lane]
+    columns: Singles  # [column, lane]: the last of those fields
     sums: Singles  # [column, regressor, WIDTH]
     products: Floats  # [column, regressor]
     scales: Floats  # [3, regressor]
@@ -88,12 +86,15 @@ def fit(
     """
     inputs = training.inputs
     for tile in range(len(inputs)):
-        _project(programs.states, row, training, tile, edges, work)
+        _project(programs, row, training, tile, edges, work)
     for interval in range(len(edges) - 2, -1, -1):
         later = out[interval + 1]
         for tile in range(len(inputs)):
-            _copy(work.openings[interval, tile], work.state)
-            _fill_columns(programs, row, inputs, tile, (edges[interval], edges[interval + 1]), layout, later, work)
+            _fill_columns(programs, row, inputs, tile, edges, interval, layout, later, work)
+            if tile + 1 < len(inputs):  # the processor cannot foresee where the next tile's numbers are
+                _fetch(work.openings[interval, tile + 1])
+                for step in range(edges[interval], edges[interval + 1]):
+                    _fetch(inputs[tile + 1, step])
             add_products(work.columns, work.sums)
             if tile % _TILES_A_SUM == _TILES_A_SUM - 1 or tile == len(inputs) - 1:
                 gather(work.sums, work.products, tile >= _TILES_A_SUM)
@@ -101,43 +102,41 @@ def fit(
 
 
 @inlined
-def _project(program: Rows, row: int, training: Training, tile: int, edges: Integers, work: Workspace) -> None:
-    """Follow one tile of paths to the term, and keep its states at each interval's start."""
-    open_row(program, row, work.state)
+def _project(programs: Programs, row: int, training: Training, tile: int, edges: Integers, work: Workspace) -> None:
+    """Follow one tile of paths to the term, and keep its states and weights at each interval's start."""
+    fields = work.fields
+    open_row(programs.states, row, fields)
     for interval in range(len(edges) - 1):
-        _copy(work.state, work.openings[interval, tile])
+        _run(programs.weight, row, edges[interval], training.inputs, tile, fields)
+        _copy(fields, work.openings[interval, tile])
         for step in range(edges[interval], edges[interval + 1]):
-            _record(program, row, step, training.inputs, tile, work)
+            _run(programs.states, row, step, training.inputs, tile, fields)
         for _ in range(edges[interval], edges[interval + 1]):
             for lane in range(0, LANES, WIDTH):
-                store(work.state, (0, lane), load(work.state, (0, lane)) * load(training.drift, (tile, lane)))
+                store(fields, (0, lane), load(fields, (0, lane)) * load(training.drift, (tile, lane)))
 
 
 @inlined
-def _copy(state: Singles, out: Singles) -> None:
-    """Copy `state[state, lane]`."""
-    for field in range(len(state)):
+def _copy(fields: Singles, out: Singles) -> None:
+    """Copy as many of `fields[field, lane]` as both arrays have."""
+    for field in range(min(len(fields), len(out))):
         for lane in range(0, LANES, WIDTH):
-            store(out, (field, lane), load(state, (field, lane)))
+            store(out, (field, lane), load(fields, (field, lane)))
 
 
 @inlined
-def _record(program: Rows, row: int, step: int, inputs: Singles, tile: int, work: Workspace) -> None:
-    """Run one step of a program on a tile, which leaves its records in the workspace."""
-    places = address_of(inputs, (tile, step, 0, 0)), address_of(work.state, (0, 0)), 0, address_of(work.records, (0, 0))
+def _fetch(fields: Singles) -> None:
+    """Start to fetch `fields[field, lane]` into the cache."""
+    for field in range(len(fields)):
+        for lane in range(0, LANES, _SINGLES_IN_A_LINE):
+            prefetch(fields, (field, lane))
+
+
+@inlined
+def _run(program: Rows, row: int, step: int, inputs: Singles, tile: int, fields: Singles) -> None:
+    """Run one step of a program on a tile."""
+    places = address_of(inputs, (tile, step, 0, 0)), address_of(fields, (0, 0)), 0, 0
     advance(program, row, step, places, (tile * LANES, 1, LANES))
-
-
-@inlined
-def _weighted(work: Workspace, first_record: int, first_column: int, count: int, adding: bool) -> None:
-    """Put some records, times the paths' weights, in some columns; or add them to those."""
-    for place in range(count):
-        for lane in range(0, LANES, WIDTH):
-            weighted = load(work.records, (first_record + place, lane)) * load(work.weights, lane)
-            if adding:
-                add_to(work.columns, (first_column + place, lane), weighted)
-            else:
-                store(work.columns, (first_column + place, lane), weighted)
 
 
 @inlined
@@ -146,29 +145,28 @@ def _fill_columns(
     row: int,
     inputs: Singles,
     tile: int,
-    interval: tuple[int, int],
+    edges: Integers,
+    interval: int,
     layout: Layout,
     later: Floats,
     work: Workspace,
 ) -> None:
     """Follow one tile of paths through an interval, whose end is valued with the `later` coefficients."""
-    first, end = interval
-    _record(programs.values, row, first, inputs, tile, work)
-    for lane in range(0, LANES, WIDTH):
-        store(work.weights, lane, load(work.records, (WEIGHT, lane)))
-    _weighted(work, FIRST_VALUE, 0, layout.values, False)
-    for step in range(first, end):
-        _record(programs.gains, row, step, inputs, tile, work)
-        _weighted(work, FIRST_GAIN, layout.values, layout.gains, step > first)
-        _weighted(work, CASH_FLOW, layout.regressors, 1, step > first)
+    first, end, fields, columns = edges[interval], edges[interval + 1], work.fields, work.columns
+    _copy(work.openings[interval, tile], fields)
+    for column in range(layout.values, layout.regressors + 1):
         for lane in range(0, LANES, WIDTH):
-            store(work.weights, lane, load(work.weights, lane) * load(work.records, (DISCOUNT, lane)))
-    if end < programs.values.steps[row]:
-        _record(programs.values, row, end, inputs, tile, work)
-        for place in range(layout.values):
+            store(columns, (column, lane), 0)
+    for step in range(first, end):
+        _run(programs.gains, row, step, inputs, tile, fields)
+    if end < edges[-1]:
+        _run(programs.values, row, end, inputs, tile, fields)
+        for column in range(layout.values):
+            coefficient = like(load(columns, (column, 0)), later[column])
             for lane in range(0, LANES, WIDTH):
-                weighted = load(work.records, (FIRST_VALUE + place, lane)) * load(work.weights, lane)
-                add_to(work.columns, (layout.regressors, lane), weighted * later[place])
+                add_to(columns, (layout.regressors, lane), load(columns, (column, lane)) * coefficient)
+    _copy(work.openings[interval, tile], fields)
+    _run(programs.values, row, first, inputs, tile, fields)
 
 
 @inlined

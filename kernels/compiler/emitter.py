@@ -173,6 +173,7 @@ class _Step:
         builder, operations = self._builder, self._loops.operations[loop]
         handed = [(*place, value) for value, place in self._handed_over.items() if self._is_in(loop, value)]
         stores = [*self._stores_in(loop), *(store for store in handed if store[0] is not self._state)]
+        old_states = [value for value in needed if value.op == STATE]
         operands = (value for operation in operations for value in (*operation.operands, operation))
         for value in dict.fromkeys([*operands, *needed]):
             if value in self._handed_over and self._loops.loop_of[value] != loop:
@@ -180,10 +181,11 @@ class _Step:
             elif value not in self._numbers:
                 self._compute(value, lane, lanes)
             for array, field, stored in stores:
-                if stored is value and array is not self._state:
-                    builder.store(self._number(value), self._field(array, field, lane), align=1)
-        for array, field, value in stores:
-            if array is self._state:  # only now that its old value has been read
+                if stored is not value:
+                    continue
+                for old in old_states:  # which must be read before they are overwritten
+                    if array is self._state and old.data == self._program.fields[field] and old not in self._numbers:
+                        self._compute(old, lane, lanes)
                 builder.store(self._number(value), self._field(array, field, lane), align=1)
 
     def _compute(self, value: Expression, lane: ir.Value, lanes: ir.Value) -> None:

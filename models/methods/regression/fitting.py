@@ -13,7 +13,6 @@ from kernels.arrays import Flags, Floats, aligned_zeros
 from kernels.compiler import runner
 from kernels.compiler.interpreter import uniform_states, uniform_values
 from kernels.compiler.program import Program
-from kernels.least_squares import BLOCK
 from kernels.packs import LANES, WIDTH
 from models.markets.base import Hedgeable, RealPaths, TrainingPaths
 from models.markets.paths import MarketPaths, Measure
@@ -139,24 +138,23 @@ class _Fitter:
 
     def _coefficients(self, events: Flags) -> Floats:
         """Return the coefficients, as [regressor, row, step]."""
-        schedule, for_gains = self._schedule, self._design.programs[-1]
-        layout, penalty = _layout(self._design)
+        schedule, for_states = self._schedule, self._design.programs[0]
+        layout, penalty = self._design.layout, _penalty(self._design)
         inputs, longest = self._row_inputs(), max(schedule.timeline.steps_per_year // self._design.intervals_a_year, 1)
         programs = regression.Programs(
             *(runner.prepared(one, inputs, schedule.steps, np.float32) for one in self._design.programs)
         )
         edges = [interval_edges(events[row, :steps], longest) for row, steps in enumerate(schedule.steps)]
-        work = _workspace(layout, len(for_gains.path_states), len(self._market.paths), max(map(len, edges)))
+        work = _workspace(layout, len(for_states.path_states), len(self._market.paths), max(map(len, edges)))
         drift = self._drift.reshape(-1, LANES).astype(np.float32)
         found = np.zeros((len(penalty.family), *events.shape))
         for term, rows in itertools.groupby(
             range(len(edges)), lambda row: self._state.term_seen(int(schedule.steps[row]))
         ):
             self._by_path |= self._state.inputs(term)
-            tiles = runner.Tiles.of(for_gains, self._path_inputs, term, self._market.paths, np.float32)
+            tiles = runner.Tiles.of(for_states, self._path_inputs, term, self._market.paths, np.float32)
             for row in rows:
                 steps, solved = schedule.steps[row], np.zeros((len(edges[row]), len(found)))
-                work.columns[:] = 0
                 training = regression.Training(tiles.inputs, drift)
                 regression.fit(programs, row, training, edges[row], layout, penalty, work, solved)
                 found[:, row, :steps] = by_step(solved[:-1], layout.values, edges[row], events[row, :steps])
@@ -185,30 +183,27 @@ def _towards_the_real_world(
     return replace(market, funds=funds), np.exp(premium * (low + (high - low) * draws.uniforms("drift", 1)))
 
 
-def _layout(design: Design) -> tuple[regression.Layout, regression.Penalty]:
-    """Return the arrangement of the columns, and their regularisation."""
+def _penalty(design: Design) -> regression.Penalty:
+    """Return the regularisation of the columns."""
     parts = [design.basis.value, *(each.families for each in design.instruments)]
     families = [family for part in parts for family in part]
     sizes, totals = [len(family.functions) for family in families], [len(functions_of(part)) for part in parts]
-    penalty = regression.Penalty(
+    return regression.Penalty(
         family=np.repeat(np.cumsum(sizes) - sizes, sizes),
         instrument=np.repeat(np.cumsum(totals) - totals, totals),
         ridge=np.repeat([0.0 if family.free else design.basis.ridge for family in families], sizes),
         retention=_RETENTION,
         smoothing=np.concatenate([_SMOOTHING * one.ordered * (np.arange(len(one.functions)) > 0) for one in families]),
     )
-    return regression.Layout(totals[0], sum(totals[1:]), sum(totals) + -sum(totals) % BLOCK), penalty
 
 
 def _workspace(layout: regression.Layout, states: int, paths: int, intervals: int) -> regression.Workspace:
     columns = layout.regressors + 2
-    records = max(regression.FIRST_VALUE + layout.values, regression.FIRST_GAIN + layout.gains)
+    fields = aligned_zeros(states + 1 + columns, LANES, dtype=np.float32)
     return regression.Workspace(
-        openings=aligned_zeros(intervals, paths // LANES, states, LANES, dtype=np.float32),
-        state=aligned_zeros(states, LANES, dtype=np.float32),
-        records=aligned_zeros(records, LANES, dtype=np.float32),
-        weights=aligned_zeros(LANES, dtype=np.float32),
-        columns=aligned_zeros(columns, LANES, dtype=np.float32),
+        openings=aligned_zeros(intervals, paths // LANES, states + 1, LANES, dtype=np.float32),
+        fields=fields,
+        columns=fields[-columns:],
         sums=aligned_zeros(columns, layout.regressors, WIDTH, dtype=np.float32),
         products=np.zeros((columns, layout.regressors)),
         scales=np.zeros((3, layout.regressors)),

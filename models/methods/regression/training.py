@@ -1,7 +1,7 @@
 """The programs that a fit runs along its training paths."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 from kernels.compiler.bounds import FINITE, FRACTION
@@ -17,6 +17,8 @@ from kernels.compiler.expressions import (
     where,
 )
 from kernels.compiler.program import Program, State
+from kernels.least_squares import BLOCK
+from kernels.regression import Layout
 from models.methods.regression.basis import Basis, Basket, Instrument, functions_of, instruments
 from models.methods.regression.dimensions import dimensions, price_of
 from models.methods.regression.market_state import MarketFeatures
@@ -74,8 +76,8 @@ class Design:
         return Program(states, sums=tuple(sums))
 
     @cached_property
-    def programs(self) -> tuple[Program, Program, Program]:
-        """Return the programs for states, values and gains, as `kernels.regression.Programs` holds them."""
+    def programs(self) -> list[Program]:
+        """Return the programs of `kernels.regression.Programs`, in its order."""
         one, market = expression(1), self.market
         by_path = symbols.by_path("weight") if market.bonds or market.sample_weights else one
         flows = CashFlows.of(
@@ -83,18 +85,38 @@ class Design:
         )
         cash = total(amount for at_end in (False, True) for amount in flows.outgo(at_end).values())
         cash -= flows.grown.times(self.step.growth.bond_gain)  # the insurer holds the accounts' bonds
-        gained = (function * each.shock for each in self.instruments for function in functions_of(each.families))
-        states, gains = self._from_a_range_of_prices([cash, flows.closing.times(1), *gained])
-        weight = (symbols.by_path("sample weight") if market.sample_weights else one) / self.basis.size
-        _, values = self._from_a_range_of_prices([weight, *functions_of(self.basis.value)])
-        both = Program(states, (ACCOUNT,), records=(*gains, *values))
-        carried, inputs = tuple(both.path_states), tuple(both.path_inputs)
-        still = states | {name: State(states[name].opening, self.step.opening(name)) for name in carried}
-        return (
-            Program(states, carried, shared_inputs=inputs),
-            Program(still, carried, records=tuple(values), shared_inputs=inputs),
-            Program(states, carried, records=tuple(gains), shared_inputs=inputs),
+        weight, *columns, target = fields = [symbols.state(name) for name in self._fields]
+        opening_weight = (symbols.by_path("sample weight") if market.sample_weights else one) / self.basis.size
+        values = [function * weight for function in functions_of(self.basis.value)]
+        gains = [f * (weight * each.shock) for each in self.instruments for f in functions_of(each.families)]
+        changes = (
+            {weight: opening_weight},
+            dict(zip(columns, values, strict=False)),
+            {weight: flows.closing.times(weight), target: target + weight * cash}
+            | {column: column + gain for column, gain in zip(columns[len(values) :], gains, strict=False)},
         )
+        states, outputs = self._from_a_range_of_prices(value for change in changes for value in change.values())
+        states |= {field.data: State(expression(0), field) for field in fields}
+        whole = Program(states, (ACCOUNT,), records=tuple(outputs))
+        carried = tuple(name for name in whole.path_states if name not in self._fields)
+        still = states | {name: State(states[name].opening, self.step.opening(name)) for name in carried}
+        programs, found = [Program(states, carried)], iter(outputs)
+        for own, change in zip((still, still, states), changes, strict=True):
+            changed = {field.data: State(expression(0), next(found)) for field in change}
+            programs.append(Program(own | changed, (*carried, *self._fields)))
+        return [replace(program, shared_inputs=tuple(whole.path_inputs)) for program in programs]
+
+    @cached_property
+    def layout(self) -> Layout:
+        """Return the arrangement of the regression's columns."""
+        values = len(functions_of(self.basis.value))
+        gains = sum(len(functions_of(each.families)) for each in self.instruments)
+        return Layout(values, gains, values + gains + -(values + gains) % BLOCK)
+
+    @property
+    def _fields(self) -> list[str]:
+        """Return the names of what a fit carries beside the contract's states."""
+        return ["weight", *(f"column:{place}" for place in range(self.layout.regressors)), "target"]
 
     def _from_a_range_of_prices(self, outputs: Iterable[Expression]) -> tuple[dict[str, State], list[Expression]]:
         """Return the states and the outputs, with the first step's account moved by each path's starting price."""
