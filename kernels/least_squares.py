@@ -1,14 +1,14 @@
 """The normal equations of a small regression, for use inside other kernels.
 
 One tile's columns are [column, lane], with a multiple of four regressors and then an even number of targets. Their
-products are summed as packs, in single precision, until they are gathered.
+products are summed in single precision over that tile alone: longer sums make the equations indefinite.
 """
 
 import numpy as np
 
 from kernels.arrays import Floats, Singles
 from kernels.jit import inlined
-from kernels.packs import LANES, WIDTH, Pack, load, store, total
+from kernels.packs import LANES, WIDTH, Pack, like, load, total
 
 BLOCK = 4
 _ROUNDING = 2e-6  # of sums in single precision
@@ -31,35 +31,27 @@ def _plus(sums: Four, packs: Four, factor: Pack) -> Four:
 
 
 @inlined
-def _put(sums: Singles, first: int, packs: Four) -> None:
-    """Store four packs in neighbouring places."""
+def _add_totals(products: Floats, first: int, packs: Four) -> None:
+    """Add the totals of four packs to neighbouring products."""
     for place in range(BLOCK):
-        store(sums, (first + place, 0), packs[place])
+        products[first + place] += total(packs[place])
 
 
 @inlined
-def add_products(columns: Singles, sums: Singles) -> None:
-    """Add the columns' products to the lower triangle of `sums[column, regressor, WIDTH]`, two by four.
+def add_products(columns: Singles, products: Floats) -> None:
+    """Add the columns' products to the lower triangle of `products[column, regressor]`, two by four.
 
     Eight sums stay in any processor's registers. The targets' products with one another are not needed.
     """
-    for i in range(0, len(sums), 2):
-        for j in range(0, min(i + 2, sums.shape[1]), BLOCK):
-            a, b = _four_columns(sums[i], j, 0), _four_columns(sums[i + 1], j, 0)
+    zero = like(load(columns, (0, 0)), 0)
+    for j in range(0, products.shape[1], BLOCK):
+        for i in range(j, len(products), 2):
+            a = b = zero, zero, zero, zero
             for lane in range(0, LANES, WIDTH):
                 across = _four_columns(columns, j, lane)
                 a, b = _plus(a, across, load(columns, (i, lane))), _plus(b, across, load(columns, (i + 1, lane)))
-            _put(sums[i], j, a)
-            _put(sums[i + 1], j, b)
-
-
-@inlined
-def gather(sums: Singles, products: Floats, adding: bool) -> None:
-    """Move the sums into `products[column, regressor]` or add them to it, and set them back to 0."""
-    for i in range(len(sums)):
-        for j in range(min(i - i % BLOCK + BLOCK, sums.shape[1])):
-            products[i, j] = total(load(sums, (i, j, 0))) + (products[i, j] if adding else 0.0)
-            store(sums, (i, j, 0), 0)
+            _add_totals(products[i], j, a)
+            _add_totals(products[i + 1], j, b)
 
 
 @inlined

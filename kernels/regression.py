@@ -12,14 +12,12 @@ from typing import NamedTuple
 
 from kernels.arrays import Floats, Integers, Singles
 from kernels.jit import inlined, kernel
-from kernels.least_squares import add_products, factorise, gather, solve
+from kernels.least_squares import add_products, factorise, solve
 from kernels.packs import LANES, WIDTH, add_to, address_of, like, load, prefetch, store
 from kernels.stepping import Rows, advance, open_row
 
 _SINGLES_IN_A_LINE = 16
 _LEAST_RIDGE = 1e-8  # of an instrument's largest column, so that one which is only rounding gets no weight
-# Each lane adds 32 products in single precision. With 128, rounding makes the first steps' equations indefinite.
-_TILES_A_SUM = 32 * WIDTH // LANES
 
 
 class Programs(NamedTuple):
@@ -64,7 +62,6 @@ class Workspace(NamedTuple):
     openings: Singles  # [interval, tile, field, lane], up to the weight
     fields: Singles  # [field, lane]
     columns: Singles  # [column, lane]: the last of those fields
-    sums: Singles  # [column, regressor, WIDTH]
     products: Floats  # [column, regressor]
     scales: Floats  # [3, regressor]
 
@@ -89,15 +86,14 @@ def fit(
         _project(programs, row, training, tile, edges, work)
     for interval in range(len(edges) - 2, -1, -1):
         later = out[interval + 1]
+        work.products.fill(0)
         for tile in range(len(inputs)):
             _fill_columns(programs, row, inputs, tile, edges, interval, layout, later, work)
             if tile + 1 < len(inputs):  # the processor cannot foresee where the next tile's numbers are
                 _fetch(work.openings[interval, tile + 1])
                 for step in range(edges[interval], edges[interval + 1]):
                     _fetch(inputs[tile + 1, step])
-            add_products(work.columns, work.sums)
-            if tile % _TILES_A_SUM == _TILES_A_SUM - 1 or tile == len(inputs) - 1:
-                gather(work.sums, work.products, tile >= _TILES_A_SUM)
+            add_products(work.columns, work.products)
         _solve_interval(work.products, layout, penalty, work.scales, later, out[interval])
 
 

@@ -11,6 +11,7 @@ from kernels.compiler.expressions import STATE, Expression, in_order
 from kernels.compiler.program import Outputs
 
 _LONGEST_CHAIN = 38  # cycles
+_CYCLES_AN_OPERATION = 0.6  # a step with many operations beside its longest chain keeps the processor busy anyway
 _LATENCIES = {"assumed": 0, "where": 1, "absolute": 1, "minimum": 2, "maximum": 2, "capped": 2}
 _LATENCIES |= {"divide": 18, "sqrt": 20, "remainder": 35, "exp": 70, "log": 70, "power": 150}
 _USUAL_LATENCY = 4
@@ -61,7 +62,7 @@ def _earliest_and_latest(users: _Users) -> tuple[int, dict[Expression, int], dic
     longest = max(ready.values(), default=0)
     for value in reversed(users):
         due[value] = min((due[user] - latency[user] for user in users[value]), default=longest)
-    count = min(longest // _LONGEST_CHAIN + 1, _MOST_LOOPS)
+    count = min(int(longest / max(_LONGEST_CHAIN, _CYCLES_AN_OPERATION * len(users))) + 1, _MOST_LOOPS)
     earliest, latest = ({value: times[value] * count // (longest + 1) for value in users} for times in (ready, due))
     return count, earliest, latest
 

@@ -13,7 +13,7 @@ from kernels.arrays import Flags, Floats, aligned_zeros
 from kernels.compiler import runner
 from kernels.compiler.interpreter import uniform_states, uniform_values
 from kernels.compiler.program import Program
-from kernels.packs import LANES, WIDTH
+from kernels.packs import LANES
 from models.markets.base import Hedgeable, RealPaths, TrainingPaths
 from models.markets.paths import MarketPaths, Measure
 from models.methods.regression.basis import functions_of
@@ -204,7 +204,6 @@ def _workspace(layout: regression.Layout, states: int, paths: int, intervals: in
         openings=aligned_zeros(intervals, paths // LANES, states + 1, LANES, dtype=np.float32),
         fields=fields,
         columns=fields[-columns:],
-        sums=aligned_zeros(columns, layout.regressors, WIDTH, dtype=np.float32),
         products=np.zeros((columns, layout.regressors)),
         scales=np.zeros((3, layout.regressors)),
     )
