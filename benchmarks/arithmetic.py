@@ -73,8 +73,8 @@ def _roll_back(later: Any, nodes: Any, first: Any, weights: Any, expense: Any, o
 def _fit(programs: regression.Programs, row: int, training: Any, edges: Any, layout: Any, *_: Any) -> int:
     """Return the operations in a call of the kernel `fit` with these arguments."""
     products = layout.regressors * (layout.regressors + 3)
-    in_intervals = (len(edges) - 1) * (products + 2 * _step(programs.values) + 4 * layout.values)
-    in_steps = edges[-1] * (_step(programs.states) + _step(programs.gains) + 2 * layout.gains)
+    in_intervals = (len(edges) - 1) * (products + _step(programs.first) + _step(programs.values) + 2 * layout.values)
+    in_steps = edges[-1] * _step(programs.states) + (edges[-1] - len(edges) + 1) * _step(programs.gains)
     return (in_steps + in_intervals) * len(training.inputs) * LANES
 
 

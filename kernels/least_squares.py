@@ -1,6 +1,6 @@
 """The normal equations of a small regression, for use inside other kernels.
 
-One tile's columns are [column, lane], with a multiple of four regressors and then an even number of targets. Their
+One tile's columns are [column, lane], with a multiple of four regressors, the target and one more of padding. Their
 products are summed in single precision over that tile alone: longer sums make the equations indefinite.
 """
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from kernels.arrays import Floats, Singles
 from kernels.jit import inlined
-from kernels.packs import LANES, WIDTH, Pack, like, load, total
+from kernels.packs import LANES, WIDTH, Pack, like, load, totals
 
 BLOCK = 4
 _ROUNDING = 2e-6  # of sums in single precision
@@ -33,15 +33,16 @@ def _plus(sums: Four, packs: Four, factor: Pack) -> Four:
 @inlined
 def _add_totals(products: Floats, first: int, packs: Four) -> None:
     """Add the totals of four packs to neighbouring products."""
+    sums = totals(*packs)
     for place in range(BLOCK):
-        products[first + place] += total(packs[place])
+        products[first + place] += sums[place]
 
 
 @inlined
 def add_products(columns: Singles, products: Floats) -> None:
     """Add the columns' products to the lower triangle of `products[column, regressor]`, two by four.
 
-    Eight sums stay in any processor's registers. The targets' products with one another are not needed.
+    Eight sums stay in any processor's registers.
     """
     zero = like(load(columns, (0, 0)), 0)
     for j in range(0, products.shape[1], BLOCK):

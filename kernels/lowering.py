@@ -91,12 +91,23 @@ class Call:
         return self._builder.zext(self._builder.cttz(lanes, cgutils.false_bit), ir.IntType(64))
 
     def total(self) -> ir.Value:
-        """Emit the sum of a pack's lanes, by adding its halves again and again."""
-        (pack,), width, builder = self._values, WIDTH, self._builder
-        while width := width // 2:
-            halves = (ir.VectorType(_INT32, width)(list(range(first, first + width))) for first in (0, width))
-            pack = builder.fadd(*(builder.shuffle_vector(pack, pack, half) for half in halves), flags=_FLAGS)
-        return builder.extract_element(pack, _INT32(0))
+        """Emit the sum of a pack's lanes."""
+        return self._builder.extract_element(self._halved(self._values[0], 1), _INT32(0))
+
+    def totals(self) -> ir.Value:
+        """Emit the sums of four packs' lanes, by adding neighbouring lanes of two packs at a time."""
+        builder, (a, b, c, d) = self._builder, self._values
+
+        def pairwise(left: ir.Value, right: ir.Value) -> ir.Value:
+            # Within each four lanes, which is what one instruction does.
+            fours = [first + side for first in range(0, WIDTH, 4) for side in (0, WIDTH)]
+            lanes = ([four + lane + odd for four in fours for lane in (0, 2)] for odd in (0, 1))
+            parts = (builder.shuffle_vector(left, right, ir.VectorType(_INT32, WIDTH)(some)) for some in lanes)
+            return builder.fadd(*parts, flags=_FLAGS)
+
+        sums = self._halved(pairwise(pairwise(a, b), pairwise(c, d)), 4)
+        numbers = [builder.extract_element(sums, _INT32(place)) for place in range(4)]
+        return self._context.make_tuple(builder, self._result, numbers)
 
     def converted(self) -> ir.Value:
         """Emit the conversion of a pack to the result's precision."""
@@ -129,6 +140,14 @@ class Call:
     def address(self) -> ir.Value:
         """Emit an element's address as an integer."""
         return self._builder.ptrtoint(self._address(), _INT64)
+
+    def _halved(self, pack: ir.Value, lanes: int) -> ir.Value:
+        """Emit the sum of a pack's halves, again and again until so many lanes are left."""
+        width, builder = WIDTH, self._builder
+        while (width := width // 2) >= lanes:
+            halves = (ir.VectorType(_INT32, width)(list(range(first, first + width))) for first in (0, width))
+            pack = builder.fadd(*(builder.shuffle_vector(pack, pack, half) for half in halves), flags=_FLAGS)
+        return pack
 
     def _vector(self, pack: PackType) -> ir.VectorType:
         return self._context.get_value_type(pack)

@@ -16,6 +16,7 @@ from kernels.lowering import WIDTH as WIDTH
 from kernels.lowering import Call, PackType, common, instruction, loaded
 
 LANES = 256  # the paths of a tile, whose state stays in the first cache
+_CACHE_LINE = 64  # bytes
 Index = int | tuple[int, ...]
 
 
@@ -56,9 +57,16 @@ def address_of(array: Reals, index: Index) -> int:
 
 
 @instruction(lambda array, index: loaded(array, index) and types.none, Call.prefetch, on_array=True)
-def prefetch(array: Reals, index: Index) -> None:
-    """Start to fetch an element's line of memory into the cache."""
+def _prefetch_line(array: Reals, index: Index) -> None:
     raise NotImplementedError
+
+
+@inlined
+def prefetch(table: Reals) -> None:
+    """Start to fetch a table into the cache, where the processor could not foresee that it will be wanted."""
+    for row in range(len(table)):
+        for column in range(0, table.shape[1], _CACHE_LINE // table.itemsize):
+            _prefetch_line(table, (row, column))
 
 
 @inlined
@@ -82,6 +90,12 @@ def first_at_least(left: Pack, right: Pack) -> int:
 @instruction(lambda pack: pack.dtype, Call.total)
 def total(pack: Pack) -> float:
     """Return the sum of the lanes."""
+    raise NotImplementedError
+
+
+@instruction(lambda a, b, c, d: types.UniTuple(a.dtype, 4), Call.totals)
+def totals(a: Pack, b: Pack, c: Pack, d: Pack) -> tuple[float, float, float, float]:
+    """Return the `total` of each of four packs, in half the time."""
     raise NotImplementedError
 
 

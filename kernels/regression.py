@@ -16,7 +16,6 @@ from kernels.least_squares import add_products, factorise, solve
 from kernels.packs import LANES, WIDTH, add_to, address_of, like, load, prefetch, store
 from kernels.stepping import Rows, advance, open_row
 
-_SINGLES_IN_A_LINE = 16
 _LEAST_RIDGE = 1e-8  # of an instrument's largest column, so that one which is only rounding gets no weight
 
 
@@ -24,9 +23,9 @@ class Programs(NamedTuple):
     """Compiled steps that share their inputs and their fields: the contract's states, a weight, and the columns."""
 
     states: Rows  # moves the states
-    weight: Rows  # sets the weight that a path has at an interval's start
-    values: Rows  # sets the columns of values to the basis functions times the weight
-    gains: Rows  # moves the states, adds to the gains and the target, and discounts the weight for time and decrements
+    gains: Rows  # also adds to the gains and the target, and discounts the weight for time and decrements
+    first: Rows  # does that for an interval's first step, for which it starts the weight and all columns afresh
+    values: Rows  # records the basis functions, and changes nothing
 
 
 class Layout(NamedTuple):
@@ -59,9 +58,10 @@ class Training(NamedTuple):
 class Workspace(NamedTuple):
     """Scratch space, all given as zeros."""
 
-    openings: Singles  # [interval, tile, field, lane], up to the weight
+    openings: Singles  # [interval, tile, state, lane]
     fields: Singles  # [field, lane]
     columns: Singles  # [column, lane]: the last of those fields
+    values: Singles  # [basis function, lane]
     products: Floats  # [column, regressor]
     scales: Floats  # [3, regressor]
 
@@ -83,30 +83,35 @@ def fit(
     """
     inputs = training.inputs
     for tile in range(len(inputs)):
-        _project(programs, row, training, tile, edges, work)
+        _project(programs.states, row, training, tile, edges, work)
     for interval in range(len(edges) - 2, -1, -1):
-        later = out[interval + 1]
+        first, end, later = edges[interval], edges[interval + 1], out[interval + 1]
         work.products.fill(0)
         for tile in range(len(inputs)):
-            _fill_columns(programs, row, inputs, tile, edges, interval, layout, later, work)
-            if tile + 1 < len(inputs):  # the processor cannot foresee where the next tile's numbers are
-                _fetch(work.openings[interval, tile + 1])
-                for step in range(edges[interval], edges[interval + 1]):
-                    _fetch(inputs[tile + 1, step])
+            _copy(work.openings[interval, tile], work.fields)
+            _run(programs.first, row, first, inputs, tile, work)
+            for step in range(first + 1, end):
+                _run(programs.gains, row, step, inputs, tile, work)
+            if end < edges[-1]:
+                _run(programs.values, row, end, inputs, tile, work)
+                _add_later_value(later, layout.regressors, work)
+            if tile + 1 < len(inputs):
+                prefetch(work.openings[interval, tile + 1])
+                for step in range(first, end):
+                    prefetch(inputs[tile + 1, step])
             add_products(work.columns, work.products)
         _solve_interval(work.products, layout, penalty, work.scales, later, out[interval])
 
 
 @inlined
-def _project(programs: Programs, row: int, training: Training, tile: int, edges: Integers, work: Workspace) -> None:
-    """Follow one tile of paths to the term, and keep its states and weights at each interval's start."""
+def _project(program: Rows, row: int, training: Training, tile: int, edges: Integers, work: Workspace) -> None:
+    """Follow one tile of paths to the term, and keep its states at each interval's start."""
     fields = work.fields
-    open_row(programs.states, row, fields)
+    open_row(program, row, fields)
     for interval in range(len(edges) - 1):
-        _run(programs.weight, row, edges[interval], training.inputs, tile, fields)
         _copy(fields, work.openings[interval, tile])
         for step in range(edges[interval], edges[interval + 1]):
-            _run(programs.states, row, step, training.inputs, tile, fields)
+            _run(program, row, step, training.inputs, tile, work)
         for _ in range(edges[interval], edges[interval + 1]):
             for lane in range(0, LANES, WIDTH):
                 store(fields, (0, lane), load(fields, (0, lane)) * load(training.drift, (tile, lane)))
@@ -121,48 +126,26 @@ def _copy(fields: Singles, out: Singles) -> None:
 
 
 @inlined
-def _fetch(fields: Singles) -> None:
-    """Start to fetch `fields[field, lane]` into the cache."""
-    for field in range(len(fields)):
-        for lane in range(0, LANES, _SINGLES_IN_A_LINE):
-            prefetch(fields, (field, lane))
-
-
-@inlined
-def _run(program: Rows, row: int, step: int, inputs: Singles, tile: int, fields: Singles) -> None:
+def _run(program: Rows, row: int, step: int, inputs: Singles, tile: int, work: Workspace) -> None:
     """Run one step of a program on a tile."""
-    places = address_of(inputs, (tile, step, 0, 0)), address_of(fields, (0, 0)), 0, 0
+    places = address_of(inputs, (tile, step, 0, 0)), address_of(work.fields, (0, 0)), 0, address_of(work.values, (0, 0))
     advance(program, row, step, places, (tile * LANES, 1, LANES))
 
 
 @inlined
-def _fill_columns(
-    programs: Programs,
-    row: int,
-    inputs: Singles,
-    tile: int,
-    edges: Integers,
-    interval: int,
-    layout: Layout,
-    later: Floats,
-    work: Workspace,
-) -> None:
-    """Follow one tile of paths through an interval, whose end is valued with the `later` coefficients."""
-    first, end, fields, columns = edges[interval], edges[interval + 1], work.fields, work.columns
-    _copy(work.openings[interval, tile], fields)
-    for column in range(layout.values, layout.regressors + 1):
-        for lane in range(0, LANES, WIDTH):
-            store(columns, (column, lane), 0)
-    for step in range(first, end):
-        _run(programs.gains, row, step, inputs, tile, fields)
-    if end < edges[-1]:
-        _run(programs.values, row, end, inputs, tile, fields)
-        for column in range(layout.values):
-            coefficient = like(load(columns, (column, 0)), later[column])
-            for lane in range(0, LANES, WIDTH):
-                add_to(columns, (layout.regressors, lane), load(columns, (column, lane)) * coefficient)
-    _copy(work.openings[interval, tile], fields)
-    _run(programs.values, row, first, inputs, tile, fields)
+def _add_later_value(later: Floats, target: int, work: Workspace) -> None:
+    """Add the value at the interval's end, by the `later` coefficients and times the weight, to the target."""
+    weight = work.fields[work.openings.shape[2]]
+    for lane in range(0, LANES, 4 * WIDTH):
+        a = b = c = d = like(load(weight, lane), 0)
+        for place in range(len(work.values)):
+            values = work.values[place]
+            a += load(values, lane) * later[place]
+            b += load(values, lane + WIDTH) * later[place]
+            c += load(values, lane + 2 * WIDTH) * later[place]
+            d += load(values, lane + 3 * WIDTH) * later[place]
+        for number, value in enumerate((a, b, c, d)):
+            add_to(work.columns, (target, lane + number * WIDTH), value * load(weight, lane + number * WIDTH))
 
 
 @inlined

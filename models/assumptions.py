@@ -45,7 +45,7 @@ class Assumptions:
     market: Market
     rates: RandomRates | None = None
     unstressed_curve: Curve | None = None  # at which the accounts' bonds were valued; by default `curve`
-    unread: frozenset[str] = frozenset()  # figures, or "charges", that a simulation may leave at 0 to save time
+    unread: frozenset[str] = frozenset()  # figures, "charges" or "flows", which a simulation may leave at 0
     faults_as_nan: bool = False  # a row that gives a verb an invalid argument is worth NaN, and stops nothing
     path_by_path: bool = False  # each path's own value will be read, where otherwise its batch's mean would do
     rows_in_book: int = 0  # where a job has only some of them

@@ -1,6 +1,7 @@
 """The solvency stage revalues the book under every stress, and builds the position from the losses."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import xarray as xr
@@ -11,10 +12,10 @@ from flows.session import Session
 from flows.stages import valuation
 from flows.stages.greeks import greeks_jobs, greeks_of
 from flows.stages.stage import Context, Stage
-from flows.stages.valuation import block_jobs
+from flows.stages.valuation import block_jobs, whole_blocks
 from kernels.arrays import Flags, Integers
 from models import methods
-from models.montecarlo.estimates import BlockValue
+from models.montecarlo.estimates import FIGURES, BlockValue
 from models.results.solvency import economic_results, sensitivity_results, solvency_results
 from models.run import Run
 from models.solvency.losses import Losses
@@ -25,6 +26,15 @@ from models.valuation.greeks.moves import Moves
 from models.valuation.greeks.totals import Greeks
 
 _DELTAS = Moves.for_hedge(rates=False)
+
+
+class _StressJob(ValueJob):
+    """This job returns only the figures that a loss is found from, since a large book has many stresses to send."""
+
+    def run(self) -> BlockValue:
+        found = super().run()
+        read = [name for name in FIGURES if name not in self.assumptions.unread]
+        return replace(found, tallies={name: found.tallies[name] for name in read})
 
 
 class _BlockJobs(NamedTuple):
@@ -43,14 +53,15 @@ class _BlockJobs(NamedTuple):
 def _plan(undertaking: Undertaking, stresses: Stresses) -> Iterator[_BlockJobs]:
     """Yield each block's jobs. A row keeps its method in every revaluation, and so keeps its random numbers."""
     book, assumptions = undertaking.book, undertaking.assumptions
+    unread = ["guarantee_cost", "charges", "flows", *["time_weighted_value"] * (not undertaking.management_costs)]
     for block in row_blocks(book, assumptions, methods.for_valuation(assumptions), book.count > 0):
         revaluations = []
         for name, changed in stresses.changes.items():
             if (picked := changed.rows[block.rows]).any():
-                part = block if picked.all() else Block(block.method, block.rows[picked], block.steps[picked])
-                stressed = changed.assumptions.without_figures("guarantee_cost", "charges")
+                part = Block(block.method, block.rows[picked], block.steps[picked])
+                stressed = changed.assumptions.without_figures(*unread)
                 jobs = block_jobs(book, stressed, part, by_year=name in stresses.by_year)
-                revaluations.append((name, picked, jobs))
+                revaluations.append((name, picked, [_StressJob(**vars(job)) for job in jobs]))
         yield _BlockJobs(block.rows, block_jobs(book, assumptions, block, by_year=bool(stresses.by_year)), revaluations)
 
 
@@ -61,14 +72,10 @@ def position_of(session: Session, activity: str, undertaking: Undertaking, greek
     """
     stresses = Stresses.of(undertaking)
     plan, losses = list(_plan(undertaking, stresses)), Losses(undertaking, stresses)
-    results = session.results(activity, [job for block in plan for job in block.jobs])
-
-    def joined(jobs: list[ValueJob]) -> BlockValue:
-        return BlockValue.of_paths([next(results) for _ in jobs])
-
+    jobs = [job for block in plan for job in block.jobs]
+    values = (value for _, value in whole_blocks(jobs, session.results(activity, jobs)))
     for block in plan:
-        revalued = ((name, picked, joined(jobs)) for name, picked, jobs in block.revaluations)
-        losses.add(block.rows, joined(block.base), revalued)
+        losses.add(block.rows, next(values), ((name, picked, next(values)) for name, picked, _ in block.revaluations))
     if undertaking.settings.hedge != "dynamic":
         return Position(undertaking, stresses, losses, delta=None)
     greeks = greeks or greeks_of(session, undertaking.book, undertaking.assumptions, _DELTAS)

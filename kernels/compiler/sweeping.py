@@ -11,7 +11,7 @@ from kernels.compiler.adjoint import RECORDED, Sweeps
 from kernels.compiler.runner import Tiles
 from kernels.jit import kernel
 from kernels.moments import BATCHES
-from kernels.packs import LANES, address_of
+from kernels.packs import LANES, address_of, prefetch
 from kernels.stepping import Rows, advance, open_row
 
 
@@ -73,6 +73,7 @@ def sweep(
                 advance(forward, row, step, places, (first, 1, lanes))
             open_row(backward, row, adjoints)
             for step in range(steps - 1, -1, -1):
+                prefetch(out.sums[row, max(step - 1, 0)])
                 sums = address_of(out.sums, (row, step, 0, 0))
                 places = address_of(tape, (tile, step, 0, 0)), at_adjoints, sums, at_state
                 advance(backward, row, step, places, (first, 1, lanes))

@@ -140,12 +140,11 @@ class ByYear(NamedTuple):
     surrender_values: Floats  # what those in force at t would be paid for leaving then
 
     @classmethod
-    def of(cls, flows: Floats, lives: Floats, surrender_values: Floats, timeline: Timeline) -> Self:
-        """Add up `flows[row, DETAILED_FLOWS, step]`, and pick from the [row, step] figures at each step's start."""
+    def of(cls, flows: Floats, expenses: Floats, lives: Floats, surrender_values: Floats, timeline: Timeline) -> Self:
+        """Add up all `flows` and the `expenses`, and pick from the figures at each step's start. Each is [row, step]."""
         starts = np.arange(0, timeline.steps, timeline.steps_per_year)
-        yearly = np.add.reduceat(flows, starts, axis=2)
-        tail = yearly.sum(axis=1)[:, ::-1].cumsum(axis=1)[:, ::-1]
-        return cls(lives[:, starts], tail, yearly[:, FLOWS.index("expenses")], surrender_values[:, starts])
+        tail = np.add.reduceat(flows, starts, axis=1)[:, ::-1].cumsum(axis=1)[:, ::-1]
+        return cls(lives[:, starts], tail, np.add.reduceat(expenses, starts, axis=1), surrender_values[:, starts])
 
 
 @dataclass(frozen=True)

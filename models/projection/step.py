@@ -10,6 +10,7 @@ from typing import Any
 
 from kernels.compiler.bounds import FINITE, FRACTION, NOT_NEGATIVE, Bounds
 from kernels.compiler.expressions import Expression, assumed, clip, expression, lookup, maximum, minimum, node, where
+from kernels.compiler.hoisting import hoisted
 from kernels.compiler.program import State
 from models.contracts.graph import VERBS, Action
 from models.projection import symbols
@@ -79,6 +80,17 @@ def step_of(specification: Specification) -> Step:
         bounds = {name: step.bounds[name].union(state.next.bounds).widened() for name, state in step.states.items()}
         if bounds == step.bounds:
             return step
+
+
+@lru_cache(maxsize=512)
+def quick_step_of(specification: Specification) -> Step:
+    """Return the step with further states, which spare it working out a costly function again between events."""
+    step = step_of(specification)
+    parts = [{name: part for name, part in vars(e).items() if isinstance(part, Expression)} for e in step.events]
+    states, outputs = hoisted(step.states, [part for own in parts for part in own.values()])
+    found = iter(outputs)
+    events = [replace(e, **dict(zip(own, found, strict=False))) for e, own in zip(step.events, parts, strict=True)]  # type: ignore[arg-type]
+    return replace(step, events=events, states=states)
 
 
 def opening_surrender_value(step: Step) -> Expression:

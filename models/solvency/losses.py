@@ -123,6 +123,8 @@ class Losses:
 
     def _cost_provision(self, rows: Integers, block: BlockValue) -> Floats:
         """Return each row's provision for management costs, as [row, replicate]."""
+        if not self._undertaking.management_costs:
+            return np.zeros((len(rows), REPLICATES))
         return self._cost_rate[rows, None] * block.tallies["time_weighted_value"].replicates
 
     def _units_rise(self, name: str, rows: Integers) -> Floats:

@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from kernels.packs import WIDTH, add_to, double, first_at_least, load, single, store, total
+from kernels.packs import WIDTH, add_to, double, first_at_least, load, single, store, total, totals
 
 
 @numba.njit
@@ -21,6 +21,12 @@ def test_packs_do_as_numpy_does_in_the_same_precision(dtype):
     expected = (2 - x) * (y / 3) + 0.1 * x
     assert out.tolist() == pytest.approx([*expected, 0], rel=4 * float(np.finfo(dtype).eps), abs=0)
     assert (summed, first, none) == (x.astype(np.float32).sum(dtype=float), np.argmax(x >= y), WIDTH)
+
+
+def test_four_packs_are_totalled_each_by_itself():
+    numbers = np.random.default_rng(1).integers(0, 1000, (4, WIDTH)).astype(np.float32)
+    each = numba.njit(lambda x: totals(load(x, (0, 0)), load(x, (1, 0)), load(x, (2, 0)), load(x, (3, 0))))
+    assert each(numbers) == tuple(numbers.sum(axis=1))
 
 
 def test_two_precisions_do_not_mix_unasked():

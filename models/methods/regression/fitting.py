@@ -201,9 +201,10 @@ def _workspace(layout: regression.Layout, states: int, paths: int, intervals: in
     columns = layout.regressors + 2
     fields = aligned_zeros(states + 1 + columns, LANES, dtype=np.float32)
     return regression.Workspace(
-        openings=aligned_zeros(intervals, paths // LANES, states + 1, LANES, dtype=np.float32),
+        openings=aligned_zeros(intervals, paths // LANES, states, LANES, dtype=np.float32),
         fields=fields,
         columns=fields[-columns:],
+        values=aligned_zeros(layout.values, LANES, dtype=np.float32),
         products=np.zeros((columns, layout.regressors)),
         scales=np.zeros((3, layout.regressors)),
     )

@@ -149,10 +149,9 @@ def _positions(
     """Return the amounts that are set on a trading date, for one life whose contract is worth `value`."""
     basket, found = Basket(design.step), {}
     in_basket, in_variance = exposures.get(FUND, ZERO), exposures.get(BASKET_VARIANCE, ZERO)
+    of_value = following.per_value * value if following.per_value else ZERO  # 0 times what may be NaN is not dropped
     for place, (share, slope) in enumerate(zip(basket.shares, basket.variance_slopes, strict=True)):
-        found[f"delta:{place}"] = (
-            following.per_exposure * (in_basket * share + in_variance * slope) + following.per_value * value * share
-        )
+        found[f"delta:{place}"] = following.per_exposure * (in_basket * share + in_variance * slope) + of_value * share
     for place, asset in enumerate(design.basis.indices, len(basket.shares)):
         found[f"delta:{place}"] = following.per_exposure * exposures.get(f"index:{asset}", ZERO)
     if prices := following.step_prices:  # as many as make the whole hedge worth the value

@@ -85,25 +85,23 @@ class Design:
         )
         cash = total(amount for at_end in (False, True) for amount in flows.outgo(at_end).values())
         cash -= flows.grown.times(self.step.growth.bond_gain)  # the insurer holds the accounts' bonds
+        values, size = functions_of(self.basis.value), self.basis.size
         weight, *columns, target = fields = [symbols.state(name) for name in self._fields]
-        opening_weight = (symbols.by_path("sample weight") if market.sample_weights else one) / self.basis.size
-        values = [function * weight for function in functions_of(self.basis.value)]
         gains = [f * (weight * each.shock) for each in self.instruments for f in functions_of(each.families)]
-        changes = (
-            {weight: opening_weight},
-            dict(zip(columns, values, strict=False)),
-            {weight: flows.closing.times(weight), target: target + weight * cash}
-            | {column: column + gain for column, gain in zip(columns[len(values) :], gains, strict=False)},
-        )
-        states, outputs = self._from_a_range_of_prices(value for change in changes for value in change.values())
-        states |= {field.data: State(expression(0), field) for field in fields}
-        whole = Program(states, (ACCOUNT,), records=tuple(outputs))
-        carried = tuple(name for name in whole.path_states if name not in self._fields)
+        adding = dict(zip(columns[len(values) :], gains, strict=False)) | {target: weight * cash}
+        later = {weight: flows.closing.times(weight)} | {field: field + more for field, more in adding.items()}
+        first = dict(zip(columns, (function * weight for function in values), strict=False)) | later | adding
+        opening_weight = (symbols.by_path("sample weight") if market.sample_weights else one) / size
+        afresh = substituted(first.values(), {weight: opening_weight})
+        states, outputs = self._from_a_range_of_prices([*later.values(), *afresh, *values])
+        whole = Program(states | _from_zero(fields, fields), (ACCOUNT,), records=tuple(outputs))
+        carried, found = tuple(name for name in whole.path_states if name not in self._fields), iter(outputs)
         still = states | {name: State(states[name].opening, self.step.opening(name)) for name in carried}
-        programs, found = [Program(states, carried)], iter(outputs)
-        for own, change in zip((still, still, states), changes, strict=True):
-            changed = {field.data: State(expression(0), next(found)) for field in change}
-            programs.append(Program(own | changed, (*carried, *self._fields)))
+        programs = [
+            Program(states, carried),
+            *(Program({**whole.states} | _from_zero(own, found), (*carried, *self._fields)) for own in (later, first)),
+            Program(still, carried, records=tuple(found)),
+        ]
         return [replace(program, shared_inputs=tuple(whole.path_inputs)) for program in programs]
 
     @cached_property
@@ -137,6 +135,11 @@ class Design:
             name: state._replace(next=value) for (name, state), value in zip(step.states.items(), found, strict=False)
         }
         return states, found[len(states) :]
+
+
+def _from_zero(fields: Iterable[Expression], closing: Iterable[Expression]) -> dict[str, State]:
+    """Return these fields as states that start at 0, taking as many `closing` values as there are fields."""
+    return {field.data: State(expression(0), value) for field, value in zip(fields, closing, strict=False)}
 
 
 @lru_cache(maxsize=128)

@@ -26,7 +26,7 @@ from models.projection import symbols
 from models.projection.cash_flows import GUARANTEE_COST, LIVES
 from models.projection.expected_lives import deflated, undeflated
 from models.projection.specification import Specification
-from models.projection.step import step_of
+from models.projection.step import quick_step_of
 
 
 def paths_without_details(paths: int) -> int:
@@ -85,7 +85,7 @@ def cash_flow_programs(
     specification: Specification, weight: str | None, unread: frozenset[str], *, fund_fees: bool
 ) -> CashFlowPrograms:
     """Return both programs. They read the same tiles."""
-    usual, step = valuation_program(specification, weight, unread), step_of(specification)
+    usual, step = valuation_program(specification, weight, unread), quick_step_of(specification)
     flows = deflated(step, weight)[0]
     entries, states = flows.entries(fund_fees=fund_fees), dict(usual.states)
     if weight:  # which the valuation's own lives carry

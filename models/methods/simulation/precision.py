@@ -65,9 +65,10 @@ def mostly_single(
             found.sums[again] = better.sums
         else:
             found.sums[:] += better.sums - project(runner.some_of(rough, again)).sums
-    # Flows are rounded apart from the values, and must still add up to them.
-    flows = found.sums[:, : len(DETAILED_FLOWS)]
-    flows += ((means[0] @ batch_sizes(paths)).sum() - flows.sum()) * np.abs(flows) / max(np.abs(flows).sum(), 1e-300)
+    if "flows" not in schedule.assumptions.unread:  # they are rounded apart from the values, and must add up to them
+        flows = found.sums[:, : len(DETAILED_FLOWS)]
+        gap, sizes = (means[0] @ batch_sizes(paths)).sum() - flows.sum(), np.abs(flows)
+        flows += sizes * (gap / max(sizes.sum(), 1e-300))
     return found._replace(totals=means)
 
 

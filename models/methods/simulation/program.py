@@ -11,7 +11,7 @@ from models.projection import symbols
 from models.projection.cash_flows import charge_figure
 from models.projection.expected_lives import deflated
 from models.projection.specification import Specification
-from models.projection.step import opening_surrender_value, step_of
+from models.projection.step import opening_surrender_value, quick_step_of
 
 SAMPLES_AT_ONCE = 1_000_000  # rows × paths, which bounds a projection's totals
 
@@ -28,9 +28,10 @@ def valuation_program(
     """Return a program whose totals are a row's figures, and whose sums are its `DETAILED_FLOWS`.
 
     With `lives`, two last sums are the lives that start the step, and the present value of what surrender would pay
-    them then. A figure that is `unread`, or surely 0, has no total.
+    them then. A figure that is `unread`, or surely 0, has no total. If the flows are `unread`, there are sums only with
+    `lives`: all the flows together, and the lives.
     """
-    flows, states = deflated(step_of(specification), weight)
+    flows, states = deflated(quick_step_of(specification), weight)
     opening, closing = flows.outgo(at_end=False), flows.outgo(at_end=True)
     at_start, at_end = total(opening.values()), total(closing.values())
     additions = {
@@ -42,7 +43,9 @@ def valuation_program(
     additions = {name: addition for name, addition in additions.items() if name not in unread}
     totals = {name: addition for name, addition in additions.items() if name == "value" or not addition.equals(0)}
     sums = [opening[flow] + closing[flow] for flow in DETAILED_FLOWS]
-    if lives:
-        sums.append(flows.opening.by_path * symbols.by_step("survivors"))
-        sums.append(flows.opening.times(opening_surrender_value(flows.step)))
+    in_force = flows.opening.by_path * symbols.by_step("survivors")
+    if "flows" in unread:
+        sums = [additions["value"], in_force] if lives else []
+    elif lives:
+        sums += [in_force, flows.opening.times(opening_surrender_value(flows.step))]
     return Program(states, sums=tuple(sums), totals=totals, fault=flows.fault())

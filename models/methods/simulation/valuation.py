@@ -148,10 +148,13 @@ class _Projector:
         names = [*FIGURES, *map(charge_figure, self._schedule.contract.graph.charges)]
         tallies = dict.fromkeys(names, Tally.constant(np.zeros(rows), paths))
         tallies |= dict(zip(self.program.totals, map(self.tally, found.totals), strict=True))
-        flows = found.sums[:, : len(DETAILED_FLOWS)] / paths
-        by_year = None
-        if some.by_year:
-            by_year = ByYear.of(flows, found.sums[:, -2] / paths, found.sums[:, -1] / paths, some.timeline)
+        sums, timeline = found.sums / paths, some.timeline
+        if "flows" in some.assumptions.unread:
+            nothing = np.zeros((rows, timeline.steps))
+            by_year = ByYear.of(sums[:, 0], nothing, sums[:, 1], nothing, timeline) if some.by_year else None
+            return BlockValue(tallies, np.zeros((len(DETAILED_FLOWS), timeline.steps)), by_year)
+        flows, expenses = sums[:, : len(DETAILED_FLOWS)], sums[:, DETAILED_FLOWS.index("expenses")]
+        by_year = ByYear.of(flows.sum(axis=1), expenses, sums[:, -2], sums[:, -1], timeline) if some.by_year else None
         return BlockValue(tallies, flows.sum(axis=0), by_year)
 
     def with_cash_flows(

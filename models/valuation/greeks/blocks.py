@@ -14,7 +14,7 @@ from models.methods.simulation import precision
 from models.projection.schedule import Schedule
 from models.projection.specification import Specification
 from models.valuation.greeks.batches import exact_sums
-from models.valuation.greeks.differences import by_differences, gamma
+from models.valuation.greeks.differences import by_differences
 from models.valuation.greeks.formulas import by_formula, closed_form
 from models.valuation.greeks.moves import Moves
 from models.valuation.greeks.pathwise import Simulator
@@ -84,10 +84,7 @@ def _by_adjoint(schedule: Schedule, paths: range, funds: list[int], moves: Moves
     """Return [row, Greek, batch], in single precision if the valuation would try that and nothing overflows."""
     simulator = Simulator(schedule, paths)
     for dtype in (np.float32, np.float64) if precision.suits(schedule, paths) else (np.float64,):
-        sums = simulator.first_order(funds, moves, dtype)
-        if moves.settings.gamma:
-            with np.errstate(all="ignore"):
-                sums[:, -1] = gamma(schedule.assumptions, partial(simulator.values, same_returns=True, dtype=dtype))
+        sums = simulator.by_adjoint(funds, moves, dtype)
         if np.isfinite(sums).all():
             break
     return sums

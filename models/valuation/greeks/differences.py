@@ -32,11 +32,15 @@ def by_differences(schedule: Schedule, revalue: Revalue, funds: list[int], moves
     if volatile := moves.of_volatility(base, LARGE):
         found[:, -2] = slope(volatile[0], volatile[1], LARGE.volatility)
     if moves.settings.gamma:
-        found[:, -1] = gamma(base, revalue)
+        found[:, -1] = gamma(*map(revalue, moves_for_gamma(base)))
     return found
 
 
-def gamma(base: Assumptions, revalue: Revalue) -> Floats:
-    """Return the second difference of the rows' values as all assets' prices move together, as [row, batch]."""
-    up, down = (revalue(of_all_assets(base, move)) for move in (LARGE.price, -LARGE.price))
-    return (up + down - 2 * revalue(base)) / LARGE.price**2
+def moves_for_gamma(base: Assumptions) -> tuple[Assumptions, Assumptions, Assumptions]:
+    """Return the assumptions with all assets' prices down, as they are, and up."""
+    return of_all_assets(base, -LARGE.price), base, of_all_assets(base, LARGE.price)
+
+
+def gamma(down: Floats, middle: Floats, up: Floats) -> Floats:
+    """Return the second difference of the values under `moves_for_gamma`."""
+    return (up + down - 2 * middle) / LARGE.price**2

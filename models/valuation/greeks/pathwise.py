@@ -21,6 +21,7 @@ from models.montecarlo.batches import sums_by_batch
 from models.projection.inputs import PathInputs, RowInputs
 from models.projection.schedule import Schedule
 from models.projection.specification import Specification
+from models.valuation.greeks.differences import gamma, moves_for_gamma
 from models.valuation.greeks.moves import SMALL, Moves, of_fund
 from models.valuation.greeks.programs import VEGA, Differentiation, adjoint_of, differentiation
 
@@ -36,8 +37,7 @@ class Simulator:
         self._market = market = self._simulated(schedule.assumptions)
         self._by_path = cache(PathInputs(schedule, market))
         self._adjoint = adjoint_of(Specification.of(schedule), weight_of(market, "value"))
-        most_rows = min(max(SAMPLES_AT_ONCE // len(market.paths), 1), _ROWS_AT_ONCE)
-        self._pieces = list(schedule.pieces(most_rows))  # each keeps its decrements for every move
+        self._rows_at_once = min(max(SAMPLES_AT_ONCE // len(market.paths), 1), _ROWS_AT_ONCE)
         self._tiles: dict[type, Tiles] = {}  # of the unmoved paths, by precision
 
     def _simulated(self, assumptions: Assumptions) -> MarketPaths[ValuationPaths]:
@@ -49,25 +49,32 @@ class Simulator:
     def _laid_out(self, by_path: Callable[[str], Floats], dtype: type) -> Tiles:
         return Tiles.of(self._adjoint.primal, by_path, self._schedule.timeline.steps, self._market.paths, dtype)
 
-    def values(self, assumptions: Assumptions, *, same_returns: bool, dtype: type = np.float64) -> Floats:
-        """Return the rows' values as [row, batch]. With `same_returns` over savings, no path is simulated again."""
-        schedule, program = self._schedule.under(assumptions), self._adjoint.primal
-        if not same_returns:
-            tiles = self._laid_out(PathInputs(schedule, self._simulated(assumptions)), dtype)
-        elif assumptions.curve is not self._schedule.assumptions.curve or schedule.contract.graph.indices:
-            tiles = self._laid_out(PathInputs(schedule, replace(self._market, curve_discount=schedule.discount)), dtype)
-        else:
-            tiles = self._tiles[dtype] = self._tiles.get(dtype) or self._laid_out(self._by_path, dtype)
-        parts = []
-        for some in self._pieces:
-            rows = runner.prepared(program, RowInputs(some.under(assumptions)), some.steps, dtype)
-            with np.errstate(all="ignore"):
-                parts.append(sums_by_batch(runner.projected(program, rows, tiles).totals[0]))
-            some.lifelong_log_survival.cache_clear()  # too large to keep for every piece
-        return np.concatenate(parts)
+    def _tiles_under(self, assumptions: Assumptions, dtype: type) -> Tiles:
+        """Return the paths under assumptions that leave the funds' returns over savings as they are."""
+        schedule = self._schedule.under(assumptions)
+        if assumptions.curve is not self._schedule.assumptions.curve or schedule.contract.graph.indices:
+            return self._laid_out(PathInputs(schedule, replace(self._market, curve_discount=schedule.discount)), dtype)
+        if dtype not in self._tiles:
+            self._tiles[dtype] = self._laid_out(self._by_path, dtype)
+        return self._tiles[dtype]
 
-    def first_order(self, funds: list[int], moves: Moves, dtype: type) -> Floats:
-        """Return [row, Greek, batch], with gamma left at 0. A derivative that fails is not finite."""
+    def _valued(self, some: Schedule, tiles: Tiles) -> Floats:
+        program = self._adjoint.primal
+        rows = runner.prepared(program, RowInputs(some), some.steps, tiles.inputs.dtype)
+        with np.errstate(all="ignore"):
+            return sums_by_batch(runner.projected(program, rows, tiles).totals[0])
+
+    def values(self, assumptions: Assumptions, *, same_returns: bool) -> Floats:
+        """Return the rows' values as [row, batch]. With `same_returns` over savings, no path is simulated again."""
+        schedule = self._schedule.under(assumptions)
+        if same_returns:
+            tiles = self._tiles_under(assumptions, np.float64)
+        else:
+            tiles = self._laid_out(PathInputs(schedule, self._simulated(assumptions)), np.float64)
+        return np.concatenate([self._valued(some, tiles) for some in schedule.pieces(self._rows_at_once)])
+
+    def by_adjoint(self, funds: list[int], moves: Moves, dtype: type) -> Floats:
+        """Return [row, Greek, batch]. Gamma is a second difference, and a derivative that fails is not finite."""
         base, in_volatility = self._schedule.assumptions, self._in_volatility(moves)
         programs = differentiation(self._adjoint, tuple(in_volatility))
 
@@ -77,8 +84,9 @@ class Simulator:
         tape = Tape.of(programs.sweeps, by_path, self._schedule.timeline.steps, self._market.paths, dtype)
         moved = [of_fund(base, fund, _TINY_MOVE) for fund in funds]
         moved += [moves.of_rates(base, shares, _TINY_MOVE) for shares in moves.tents]
+        for_gamma = [(one, self._tiles_under(one, dtype)) for one in moves_for_gamma(base) if moves.settings.gamma]
         parts = []
-        for some in self._pieces:
+        for some in self._schedule.pieces(self._rows_at_once):  # each works out its decrements once for all moves
             states = uniform_states(self._adjoint.primal, RowInputs(some), len(some.book), some.timeline.steps)
             inputs = RowInputs(some, others={RECORDED + name: history for name, history in states.items()})
             forward, backward = (runner.prepared(program, inputs, some.steps, dtype) for program in programs.sweeps)
@@ -87,8 +95,9 @@ class Simulator:
             with np.errstate(all="ignore"):
                 found[:, : len(moved)] = _chain_rule(gradients, self._tangents(programs, some, states, moved))
                 found[:, -2] = gradients.sums[:, :, -1].sum(axis=1, dtype=float)
+                if for_gamma:
+                    found[:, -1] = gamma(*(self._valued(some.under(one), tiles) for one, tiles in for_gamma))
             parts.append(found)
-            some.lifelong_log_survival.cache_clear()
         return np.concatenate(parts)
 
     def _in_volatility(self, moves: Moves) -> dict[str, Floats]:

@@ -10,7 +10,7 @@ from kernels.compiler.jumps import may_jump
 from models.projection import symbols
 from models.projection.expected_lives import deflated
 from models.projection.specification import Specification
-from models.projection.step import step_of
+from models.projection.step import quick_step_of
 
 VEGA = "vega of "  # starts the name of the derivative of an input by path in the volatility
 _MOVED_BY_PRICES = ("account", "units", "unit price")
@@ -44,7 +44,7 @@ def _is_random(value: Expression) -> bool:
 @lru_cache(maxsize=512)
 def adjoint_of(specification: Specification, weight: str | None) -> Adjoint:
     """Return the adjoint of a row's value. `weight` is as for `deflated`."""
-    flows, states = deflated(step_of(specification), weight)
+    flows, states = deflated(quick_step_of(specification), weight)
     value = total(flow for at_end in (False, True) for flow in flows.outgo(at_end=at_end).values())
     return Adjoint(states, value, _is_parameter, _is_random)
 
@@ -55,7 +55,9 @@ def jumps(specification: Specification) -> bool:
     if specification.contract.standard_kind:
         return False  # its one threshold only clears what rounding leaves of a guarantee
     # A verb's argument is valid wherever lives are left, or the valuation has stopped.
-    faults = in_order((event.invalid for event in step_of(specification).events), lambda one: one.op != "logical_or")
+    faults = in_order(
+        (event.invalid for event in quick_step_of(specification).events), lambda one: one.op != "logical_or"
+    )
     valid = [fault.operands[0] for fault in faults if fault.op == "logical_not"]
     return may_jump(adjoint_of(specification, None), valid)
 
