@@ -42,7 +42,7 @@ class _BlockJobs(NamedTuple):
 
     rows: Integers
     base: list[ValueJob]
-    revaluations: list[tuple[str, Flags, list[ValueJob]]]
+    revaluations: list[tuple[str, Flags, list[_StressJob]]]
 
     @property
     def jobs(self) -> list[ValueJob]:

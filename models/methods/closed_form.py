@@ -148,9 +148,8 @@ def block_value(contracts: PlainContracts, tallies: dict[str, Tally], flows: dic
         by_row = np.stack([flows.get(flow, nothing) for flow in DETAILED_FLOWS], axis=1)
         lives = contracts.lives
         on_surrender = lives * contracts.opening_units * contracts.surrender_share
-        by_year = ByYear.of(
-            by_row.sum(axis=1), by_row[:, DETAILED_FLOWS.index("expenses")], lives, on_surrender, schedule.timeline
-        )
+        expenses = by_row[:, DETAILED_FLOWS.index("expenses")]
+        by_year = ByYear.of(by_row.sum(axis=1), expenses, lives, on_surrender, schedule.timeline)
     return BlockValue(tallies, np.array([flows.get(flow, nothing[:1]).sum(axis=0) for flow in DETAILED_FLOWS]), by_year)
 
 

@@ -141,7 +141,7 @@ class ByYear(NamedTuple):
 
     @classmethod
     def of(cls, flows: Floats, expenses: Floats, lives: Floats, surrender_values: Floats, timeline: Timeline) -> Self:
-        """Add up all `flows` and the `expenses`, and pick from the figures at each step's start. Each is [row, step]."""
+        """Add up all `flows` and the `expenses`, and pick from the figures at steps' starts. Each is [row, step]."""
         starts = np.arange(0, timeline.steps, timeline.steps_per_year)
         tail = np.add.reduceat(flows, starts, axis=1)[:, ::-1].cumsum(axis=1)[:, ::-1]
         return cls(lives[:, starts], tail, np.add.reduceat(expenses, starts, axis=1), surrender_values[:, starts])

@@ -4,6 +4,7 @@ Valuing, fitting, hedging, the leakage test and `explain` all start from this on
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
@@ -86,10 +87,10 @@ def step_of(specification: Specification) -> Step:
 def quick_step_of(specification: Specification) -> Step:
     """Return the step with further states, which spare it working out a costly function again between events."""
     step = step_of(specification)
-    parts = [{name: part for name, part in vars(e).items() if isinstance(part, Expression)} for e in step.events]
-    states, outputs = hoisted(step.states, [part for own in parts for part in own.values()])
-    found = iter(outputs)
-    events = [replace(e, **dict(zip(own, found, strict=False))) for e, own in zip(step.events, parts, strict=True)]  # type: ignore[arg-type]
+    names = [name for name, part in vars(step.growth).items() if isinstance(part, Expression)]
+    states, parts = hoisted(step.states, [getattr(event, name) for event in step.events for name in names])
+    found: Iterator[Any] = iter(parts)
+    events = [replace(event, **{name: next(found) for name in names}) for event in step.events]
     return replace(step, events=events, states=states)
 
 

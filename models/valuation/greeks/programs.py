@@ -55,9 +55,8 @@ def jumps(specification: Specification) -> bool:
     if specification.contract.standard_kind:
         return False  # its one threshold only clears what rounding leaves of a guarantee
     # A verb's argument is valid wherever lives are left, or the valuation has stopped.
-    faults = in_order(
-        (event.invalid for event in quick_step_of(specification).events), lambda one: one.op != "logical_or"
-    )
+    events = quick_step_of(specification).events
+    faults = in_order((event.invalid for event in events), lambda one: one.op != "logical_or")
     valid = [fault.operands[0] for fault in faults if fault.op == "logical_not"]
     return may_jump(adjoint_of(specification, None), valid)
 
