@@ -10,6 +10,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 from kernels.jit import Function
 from kernels.processor import processor
+from kernels.vectors import Vectors
 
 WIDTH = 16 if processor().wide else 8
 _FLAGS = ("contract",)  # a product may fuse with a sum, but nothing is reordered
@@ -84,6 +85,10 @@ class Call:
     def arithmetic(self, name: str) -> ir.Value:
         """Emit the LLVM instruction of this name on the arguments."""
         return getattr(self._builder, name)(*self.packs(), flags=_FLAGS)
+
+    def exp(self) -> ir.Value:
+        """Emit the exponential of a pack, as a compiled step would."""
+        return Vectors(self._builder, self._result.dtype.bitwidth, WIDTH).exp(self._values[0])
 
     def first_at_least(self) -> ir.Value:
         """Emit the search for the first lane in which the first pack is at least the second."""

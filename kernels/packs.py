@@ -81,6 +81,12 @@ def like(pack: Pack, number: float) -> Pack:
     raise NotImplementedError
 
 
+@instruction(lambda pack: pack, Call.exp)
+def exp(pack: Pack) -> Pack:
+    """Return e to the power of each lane."""
+    raise NotImplementedError
+
+
 @instruction(lambda left, right: common(left, right) and types.int64, Call.first_at_least)
 def first_at_least(left: Pack, right: Pack) -> int:
     """Return the first lane in which `left` is at least `right`, or `WIDTH` if there is none."""

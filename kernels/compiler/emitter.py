@@ -6,10 +6,10 @@ from kernels.compiler.expressions import BY_PATH, CONSTANT, STATE, Expression
 from kernels.compiler.fission import Loops
 from kernels.compiler.linear import Term
 from kernels.compiler.program import Outputs, Program
-from kernels.compiler.vectors import INT32, INT64, Vectors
 from kernels.moments import BATCHES
 from kernels.packs import LANES
 from kernels.processor import processor
+from kernels.vectors import INT32, INT64, Vectors
 
 NAME = "step"
 _RELATIONS = {"less": "<", "less_equal": "<=", "equal": "=="}

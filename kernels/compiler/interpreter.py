@@ -8,10 +8,7 @@ import numpy as np
 from kernels.arrays import Floats
 from kernels.compiler.expressions import CONDITIONS, CONSTANT, STATE, Expression, in_order
 from kernels.compiler.program import Program, State
-
-GOLDEN_RATIO = 0x9E3779B9  # a path's number times this, plus a key, is scrambled by MurmurHash3's finaliser
-SCRAMBLING = ((16, 0x85EBCA6B), (13, 0xC2B2AE35))  # each a shift and a multiplier
-DRAW_BITS = 23
+from kernels.vectors import DRAW_BITS, GOLDEN_RATIO, SCRAMBLING
 
 
 class Inputs(Protocol):

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from kernels.arrays import Floats, Integers
+from kernels.exponential import exponentials
 from kernels.running import summed
 from models.bases.short_rates import RandomRates
 from models.markets.base import LatticeFund, Prices, RealPaths, States, TrainingPaths, ValuationPaths
@@ -52,7 +53,7 @@ class LognormalFund(LatticeFund):
 
     def valuation_paths(self, timeline: Timeline, draws: Draws) -> ValuationPaths:
         """Simulate the fund under the pricing measure."""
-        growth = np.exp(self._log_returns(0.0, self.implied_loadings, timeline, draws))
+        growth = exponentials(self._log_returns(0.0, self.implied_loadings, timeline, draws))
         return ValuationPaths(growth, {"value": np.ones((timeline.steps, 1))})
 
     def real_paths(self, timeline: Timeline, draws: Draws) -> RealPaths:
@@ -102,12 +103,12 @@ def spread_start(drift: float, timeline: Timeline, draws: Draws) -> Floats:
 
 def training_paths(log_returns: Floats, drift: float, timeline: Timeline, draws: Draws) -> TrainingPaths:
     """Return training paths with these log returns, which start widely enough to cover a real-world `drift`."""
-    return TrainingPaths(spread_start(drift, timeline, draws), np.exp(log_returns), np.ones((timeline.steps, 1)))
+    return TrainingPaths(spread_start(drift, timeline, draws), exponentials(log_returns), np.ones((timeline.steps, 1)))
 
 
 def paths_in_savings_units(log_returns: Floats) -> RealPaths:
     """Return real-world paths on which the savings account is the numéraire and the fund is what is traded."""
-    fund = np.exp(summed(log_returns))
+    fund = exponentials(summed(log_returns))
     return RealPaths(fund, np.ones((len(fund), 1)), fund)
 
 

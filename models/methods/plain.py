@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from kernels.arrays import Floats, Integers
+from kernels.exponential import exponentials
 from models.contracts.standard import KINDS
 from models.projection.schedule import Schedule
 
@@ -42,7 +43,7 @@ class PlainContracts:
 
     def _grown(self, amount: Floats, step_factor: Floats) -> Floats:
         """Return each row's amount at each step's end."""
-        growth: Floats = np.exp(np.outer(np.log(step_factor), np.arange(1, self.schedule.timeline.steps + 1)))
+        growth = exponentials(np.outer(np.log(step_factor), np.arange(1.0, self.schedule.timeline.steps + 1)))
         growth *= amount[:, None]
         return growth
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from kernels.arrays import Floats
+from kernels.exponential import exponentials
 from models.montecarlo.randomness import Draws
 from models.projection.schedule import Schedule
 from models.time import Timeline
@@ -72,4 +73,4 @@ class Annuities:
 
 def _exp(logs: Floats) -> Floats:
     """Return e to these powers, kept clear of subnormal numbers, which are slow."""
-    return np.exp(np.maximum(logs, -200))
+    return exponentials(np.maximum(logs, -200))

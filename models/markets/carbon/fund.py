@@ -7,6 +7,7 @@ from typing import NamedTuple, Self, cast
 import numpy as np
 
 from kernels.arrays import Floats
+from kernels.exponential import exponentials
 from kernels.running import summed
 from models.bases.short_rates import RandomRates
 from models.markets.base import ConditionallyLognormal, LatticeFund, RealPaths, TrainingPaths, ValuationPaths
@@ -60,7 +61,7 @@ class CarbonFund(ConditionallyLognormal, LatticeFund):
 
     def valuation_paths(self, timeline: Timeline, draws: Draws) -> ValuationPaths:
         """Simulate the fund under the pricing measure."""
-        growth = np.exp(self._steps(timeline, draws, shocks=True).log_returns)
+        growth = exponentials(self._steps(timeline, draws, shocks=True).log_returns)
         return ValuationPaths(growth, {"value": np.ones((timeline.steps, 1))})
 
     def real_paths(self, timeline: Timeline, draws: Draws) -> RealPaths:

@@ -7,6 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from kernels.arrays import Floats
+from kernels.exponential import exponentials
 from models.bases.short_rates import HullWhite, RandomRates
 from models.markets import black
 from models.markets.base import Hedgeable, Prices, RealPaths, States, TrainingPaths, ValuationPaths
@@ -78,7 +79,7 @@ class HestonFund(Hedgeable):
     def valuation_paths(self, timeline: Timeline, draws: Draws) -> ValuationPaths:
         """Simulate the fund and the variance under the pricing measure."""
         log_returns, states = self._simulated(timeline, draws, self.implied_loadings, self.heston.start)
-        return ValuationPaths(np.exp(log_returns), {"value": np.ones((timeline.steps, 1))}, states)
+        return ValuationPaths(exponentials(log_returns), {"value": np.ones((timeline.steps, 1))}, states)
 
     def real_paths(self, timeline: Timeline, draws: Draws) -> RealPaths:
         """Simulate the fund in the real world, where the variance has the same law."""

@@ -5,7 +5,6 @@ import math
 
 from llvmlite import ir
 
-from kernels.compiler.interpreter import DRAW_BITS, GOLDEN_RATIO, SCRAMBLING
 from kernels.processor import processor
 
 _WIDE_LANES = 32  # of a vector with AVX-512: more than a register, so that there are independent chains to overlap
@@ -14,14 +13,17 @@ INT32, INT64 = ir.IntType(32), ir.IntType(64)
 _FLAGS = ("contract",)  # a product may fuse with a sum, but nothing is reordered
 _LOG_2 = 0.693359375, -2.121944400546905827679e-4  # in two parts, so that a multiple of the first is exact
 _FEW_KEYS = 12  # a longer table is searched by halving
+GOLDEN_RATIO = 0x9E3779B9  # a path's number times this, plus a key, is scrambled by MurmurHash3's finaliser
+SCRAMBLING = ((16, 0x85EBCA6B), (13, 0xC2B2AE35))  # each a shift and a multiplier
+DRAW_BITS = 23
 
 
 class Vectors:
     """Emits arithmetic on vectors of `width` numbers. An operand may be a vector or a Python number."""
 
-    def __init__(self, builder: ir.IRBuilder, bits: int) -> None:
+    def __init__(self, builder: ir.IRBuilder, bits: int, width: int | None = None) -> None:
         self.builder, self.bits = builder, bits
-        self.width = _WIDE_LANES if processor().wide else _NARROW_BITS // bits
+        self.width = width or (_WIDE_LANES if processor().wide else _NARROW_BITS // bits)
         self.mask, self.words = ir.VectorType(ir.IntType(1), self.width), ir.VectorType(INT32, self.width)
         self.number = ir.FloatType() if bits == 32 else ir.DoubleType()
         self.vector = ir.VectorType(self.number, self.width)
@@ -90,13 +92,14 @@ class Vectors:
         """Return e^x as 2^n × e^r, where r is small enough for Taylor's series."""
         builder, limit = self.builder, (self._bias + self._mantissa_bits + 2) * math.log(2)
         clipped = self.where(self.compare(value, ">", -limit), self.extreme("<", limit, value), -limit)
-        whole = rest = self.floor(self.add(self.multiply(clipped, 1 / math.log(2)), 0.5))
+        whole = self.floor(self.add(self.multiply(clipped, 1 / math.log(2)), 0.5))
         rest = self.subtract(self.subtract(clipped, self.multiply(whole, _LOG_2[0])), self.multiply(whole, _LOG_2[1]))
         result = self._polynomial(rest, [1 / math.factorial(n) for n in range(8 if self.bits == 32 else 14)])
-        exponent = builder.fptosi(whole, self._integers)
-        half = builder.ashr(exponent, self._integer(1))
+        exponent = builder.fptosi(whole, self.words)  # only AVX-512 converts to longer integers
+        half = builder.ashr(exponent, self.words([1] * self.width))
         for part in (half, builder.sub(exponent, half)):  # 2^n itself may overflow where the result does not
-            bits = builder.shl(builder.add(part, self._integer(self._bias)), self._integer(self._mantissa_bits))
+            biased = builder.add(builder.sext(part, self._integers), self._integer(self._bias))
+            bits = builder.shl(biased, self._integer(self._mantissa_bits))
             result = self.multiply(result, builder.bitcast(bits, self.vector))
         return self.passing_nan(value, result)
 
