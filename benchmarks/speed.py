@@ -64,10 +64,12 @@ class Bench:
         yield f"{rows:,} rider rows × 1,024 paths with hedging and solvency, two workers", found, "15 ×"
 
     def workers(self) -> Iterator[Row]:
-        """Yield the gain from a second worker."""
-        rows = self.rows(60_000)
-        for name, riders, extra in (("valuing riders", True, ""), ("hedging plain contracts", False, books.HEDGING)):
-            book = partial(books.write, paths=4096, riders=riders, extra=extra)
+        """Yield the gain from a second worker, on books that two workers take about half a minute for."""
+        for name, full, riders, extra in (
+            ("valuing riders", 75_000, True, ""),
+            ("hedging plain contracts", 100_000, False, books.HEDGING),
+        ):
+            rows, book = self.rows(full), partial(books.write, paths=4096, riders=riders, extra=extra)
             one, two = (self.run(book, rows, workers).seconds for workers in (1, 2))
             found = f"{two:.0f} s against {one:.0f} s: {one / two:.2f} × the speed"
             yield f"two workers against one, {name}: {rows:,} rows × 4,096 paths", found, "1.7 ×"
@@ -82,18 +84,23 @@ class Bench:
             yield f"{most:,} {column}s against 20: {rows:,} rows × 4,096 paths, two workers", found, "3 ×"
 
     def release(self) -> Iterator[Row]:
-        """Yield the time of the standard contract against that of an earlier release, if its Python was given."""
+        """Yield the time of the standard contract against that of an earlier release, if its Python was given.
+
+        Where the two are close, they take turns and the medians are compared.
+        """
         if not self.released:
             yield "the standard contract against an earlier release", "not measured without --released", "1 ×"
             return
-        for full, riders, extra in (
-            (30_000, True, ""),
-            (30_000, False, books.HEDGING),
-            (1000, True, books.HEDGING),
-            (6000, True, books.HEDGING),
+        for full, riders, extra, turns in (
+            (30_000, True, "", 3),
+            (30_000, False, books.HEDGING, 3),
+            (1000, True, books.HEDGING, 3),
+            (6000, True, books.HEDGING, 1),
         ):
             rows, book = self.rows(full), partial(books.write, paths=4096, riders=riders, extra=extra)
-            now, before = (self.run(book, rows, None, python).seconds for python in (sys.executable, self.released))
+            both = sys.executable, self.released
+            in_turn = [[self.run(book, rows, None, python).seconds for python in both] for _ in range(turns)]
+            now, before = map(statistics.median, zip(*in_turn, strict=True))
             work = f"{'hedging' if extra else 'valuing'} {rows:,} {'rider' if riders else 'plain'} rows"
             found = f"{now:.0f} s: {now / before:.2f} × the earlier release's time"
             yield f"{work} × 4,096 paths, one core", found, "1 ×"

@@ -101,7 +101,7 @@ def _even_fund(assets: int) -> str:
 
 def _value_with_seed(run: thiele.Run, seed: int) -> Valuation:
     """Value the run's book in this process, with another seed."""
-    assumptions = replace(run.assumptions, simulation=run.assumptions.simulation.changed(seed=seed))
+    assumptions = replace(run.assumptions, simulation=run.assumptions.simulation.changed(seed=seed), path_by_path=True)
     valuation = Valuation(run.book, assumptions)
     jobs = value_jobs(run.book, assumptions)
     for block, result in whole_blocks(jobs, (job.packed().run() for job in jobs)):

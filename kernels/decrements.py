@@ -10,10 +10,10 @@ import numpy as np
 
 from kernels.arrays import Floats, Integers, Keys, Words
 from kernels.jit import inlined, kernel
+from kernels.splitmix import counter_uniform
 
 ROW_BITS = 8
 GUIDE_SLOTS = 4096
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 class DecrementLists(NamedTuple):
@@ -23,21 +23,6 @@ class DecrementLists(NamedTuple):
     free: Words  # [decrement]: the next place in its stretch
     ends: Words  # [decrement]: the last
     survivors: Words  # [row, path]
-
-
-@inlined
-def _splitmix(bits: np.uint64) -> np.uint64:
-    """Return SplitMix64's hash of the bits. Applied to a counter, it gives a random stream that carries no state."""
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
-
-
-@inlined
-def counter_uniform(key: np.uint64, life: int, path: int) -> float:
-    """Return the uniform number in [0, 1) that belongs to one life of a row on one path."""
-    stream = _splitmix(key + np.uint64(life) * _GOLDEN)
-    return float(np.int64(_splitmix(stream + np.uint64(path) * _GOLDEN) >> np.uint64(11))) * 2.0**-53
 
 
 @kernel

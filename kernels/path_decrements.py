@@ -7,9 +7,9 @@ drawn largest first, so a step in which nobody leaves costs no draw.
 import numpy as np
 
 from kernels.arrays import Floats, Reals
-from kernels.decrements import counter_uniform
 from kernels.jit import inlined
 from kernels.packs import LANES, WIDTH, double, first_at_least, load, store
+from kernels.splitmix import counter_uniform
 
 LIVES_FIELDS = 3
 ALIVE, _STAYING, _THRESHOLD = range(LIVES_FIELDS)  # `lives` is [these, lane]

@@ -9,6 +9,7 @@ import numpy as np
 
 from kernels.arrays import Floats, Keys
 from kernels.running import compounded
+from kernels.splitmix import fill_streams
 from models.bases.behaviour import LapseStress
 from models.bases.mortality import SEXES
 from models.markets.paths import PRICING, MarketPaths
@@ -143,11 +144,8 @@ class RowInputs:
         if draw not in self._keys:
             schedule, seed = self._schedule, self._schedule.assumptions.simulation.seed
             rows = [stable_key(seed, self._purpose, "happens", draw, policy) for policy in schedule.book.policy_id]
-            steps = np.arange(schedule.timeline.steps, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-            bits = np.array(rows, np.uint64)[:, None] + steps
-            for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):  # SplitMix64
-                bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(multiplier)
-            self._keys[draw] = bits
+            self._keys[draw] = np.empty((len(rows), schedule.timeline.steps), np.uint64)
+            fill_streams(np.array(rows, np.uint64), self._keys[draw])
         return self._keys[draw]
 
 

@@ -93,8 +93,8 @@ class Simulator:
             gradients = swept(programs.sweeps, forward, backward, tape)
             found = np.zeros((len(some.book), moves.count(len(funds)), BATCHES))
             with np.errstate(all="ignore"):
-                found[:, : len(moved)] = _chain_rule(gradients, self._tangents(programs, some, states, moved))
-                found[:, -2] = gradients.sums[:, :, -1].sum(axis=1, dtype=float)
+                tangents = self._tangents(programs, some, states, moved)
+                found[:, : len(moved)], found[:, -2] = _chain_rule(gradients, tangents)
                 if for_gamma:
                     found[:, -1] = gamma(*(self._valued(some.under(one), tiles) for one, tiles in for_gamma))
             parts.append(found)
@@ -128,14 +128,14 @@ class Simulator:
         ]
 
 
-def _chain_rule(gradients: Gradients, tangents: list[Floats]) -> Floats:
-    """Return the derivatives in the moves as [row, move, batch]. The last of the gradients' sums is not among them."""
-    sums, openings = gradients.sums[:, :, :-1], gradients.openings
-    by_input = [*sums.transpose(2, 0, 1, 3), *openings.transpose(1, 0, 2)[:, :, None]]  # each [row, step, batch]
+def _chain_rule(gradients: Gradients, tangents: list[Floats]) -> tuple[Floats, Floats]:
+    """Return the derivatives in the moves as [row, move, batch], and vega, which is the last of the sums."""
+    totals = gradients.sums.sum(axis=1).astype(float)  # over the steps
+    by_input = np.concatenate([totals[:, :-1], gradients.openings], axis=1)
     found = np.zeros(1)
-    for tangent, gradient in zip(tangents, by_input, strict=True):
+    for place, tangent in enumerate(tangents):
         if tangent.shape[2] == 1:  # the same in every step
-            found = found + tangent * gradient.sum(axis=1, dtype=float, keepdims=True)
+            found = found + tangent * by_input[:, place, None]
         else:
-            found = found + tangent.astype(gradient.dtype) @ gradient
-    return found
+            found = found + tangent.astype(gradients.sums.dtype) @ gradients.sums[:, :, place]
+    return found, totals[:, -1]

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from kernels.compiler import emitter, machine_code, runner, vectors
-from kernels.compiler.bounds import FINITE
-from kernels.compiler.expressions import BY_PATH, EVENT, STATE, exp, expression, node, where
+from kernels import vectors
+from kernels.compiler import emitter, machine_code, runner
+from kernels.compiler.bounds import FINITE, NOT_NEGATIVE
+from kernels.compiler.expressions import BY_PATH, EVENT, STATE, draw, exp, expression, node, where
 from kernels.compiler.program import Program, State
 from kernels.moments import BATCHES
 from kernels.packs import LANES
@@ -57,3 +58,26 @@ def test_a_fault_on_any_one_path_is_found(path):
     growth = np.zeros((5, 300))
     growth[1, path] = 10
     assert projected(growth, np.float32).faulty.all()
+
+
+def totalled(amount, inputs, paths, dtype):
+    program = Program({}, totals={"amount": amount})
+    tiles = runner.Tiles.of(program, inputs.get, 1, paths, dtype)
+    return program, runner.prepared(program, SimpleNamespace(), np.array([1]), dtype), tiles
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_ratio_up_to_one_is_one_wherever_the_divisor_is_no_larger(dtype):
+    part, whole = (node(BY_PATH, (), name, NOT_NEGATIVE) for name in ("part", "whole"))
+    inputs = {"part": np.array([[0, 0, 1, 1, 3, 2, -0.0]]), "whole": np.array([[0, 2, 0, 4, 3, -0.0, 0]])}
+    program, rows, tiles = totalled(where(part < whole, part / whole, 1), inputs, range(7), dtype)
+    assert "capped" in program.listing
+    assert runner.projected(program, rows, tiles).totals[0, 0].tolist() == [1, 0, 1, 0.25, 1, 1, 1]
+
+
+@pytest.mark.parametrize("count", [20, 300, 2000])
+def test_the_first_batch_keeps_its_inputs_and_its_random_draws(count):
+    growth, paths = np.random.default_rng(1).normal(size=(1, count)), range(512, 512 + count)
+    program, rows, tiles = totalled(GROWTH + draw(expression(3), expression(5)), {"growth": growth}, paths, float)
+    every, few = (runner.projected(program, rows, some).totals[0, 0] for some in (tiles, tiles.first_batch(4)))
+    assert few.tolist() == every[: 4 * LANES : BATCHES].tolist()

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from kernels.moments import BATCHES
 from models.methods import simulation
 from models.methods.simulation import precision
-from models.montecarlo.estimates import FIGURES
+from models.montecarlo.estimates import FIGURES, error_of_mean
 from models.projection.schedule import Schedule
 from support import stocks
 from support.contracts import with_every_figure
@@ -70,6 +71,19 @@ def test_a_small_block_takes_single_precision_only_in_a_large_book(read):
     run = read(riders(3, 30), simulation={"paths": len(PATHS), "steps_per_year": 12})
     in_books = [Schedule(run.book, replace(run.assumptions, rows_in_book=rows)) for rows in (3, 20_000)]
     assert [precision.suits(schedule, PATHS) for schedule in in_books] == [False, True]
+
+
+def test_batches_give_the_errors_that_the_paths_do(both):
+    single, double = (found.tallies["value"] for found in both(riders(100, 59)))
+    assert single.error == approx(double.error, rel=0.05)
+    assert error_of_mean(single.by_path) == approx(error_of_mean(double.by_path), rel=1e-3)
+
+
+def test_whoever_reads_each_paths_value_gets_double_precision(read):
+    run = read(riders(100, 59), simulation={"paths": len(PATHS), "steps_per_year": 12})
+    schedules = [Schedule(run.book, replace(run.assumptions, path_by_path=wanted)) for wanted in (False, True)]
+    distinct = [len(set(simulation.value(one, PATHS).tallies["value"].by_path)) for one in schedules]
+    assert distinct == [BATCHES, len(PATHS)]
 
 
 def test_a_row_with_little_sampling_error_keeps_double_precision(both):
