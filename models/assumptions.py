@@ -9,8 +9,9 @@ from pydantic import Field
 
 from kernels.arrays import Flags, Floats, Integers
 from models.bases import joint_lives
-from models.bases.behaviour import ProductBasis, by_mortality
+from models.bases.behaviour import LapseStress, ProductBasis, by_mortality
 from models.bases.curve import Curve
+from models.bases.life_stresses import LifeStress, MortalityStress
 from models.bases.mortality import Mortality
 from models.bases.short_rates import RandomRates
 from models.contracts.graph import ProductContract
@@ -48,6 +49,8 @@ class Assumptions:
     unread: frozenset[str] = frozenset()  # figures, "charges" or "flows", which a simulation may leave at 0
     faults_as_nan: bool = False  # a row that gives a verb an invalid argument is worth NaN, and stops nothing
     path_by_path: bool = False  # each path's own value will be read, where otherwise its batch's mean would do
+    life_stresses: tuple[LifeStress, ...] = ()  # under which a simulation also values the rows, in the same pass
+    unread_in_stresses: frozenset[str] = frozenset()
     rows_in_book: int = 0  # where a job has only some of them
 
     def paths(
@@ -65,6 +68,15 @@ class Assumptions:
     def without_figures(self, *names: str) -> Self:
         """Return the same assumptions, for a valuation of which these figures will not be read."""
         return replace(self, unread=self.unread.union(names))
+
+    def under(self, stress: LifeStress) -> Self:
+        """Return the assumptions under a life stress."""
+        base = replace(self.without_figures(*self.unread_in_stresses), life_stresses=())
+        if isinstance(stress, MortalityStress):
+            return replace(base, mortality=replace(self.mortality, **vars(stress)))
+        if isinstance(stress, LapseStress):
+            return replace(base, products=tuple(basis.with_lapse_stress(stress) for basis in self.products))
+        return replace(base, products=tuple(replace(p, expenses=stress.applied(p.expenses)) for p in self.products))
 
     @property
     def real_world_paths(self) -> int:

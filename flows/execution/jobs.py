@@ -155,6 +155,11 @@ class ValueJob(BlockJob[BlockValue]):
     by_year: bool = False  # also give each row's figures for each year
     cash_flows: bool = False  # or else the rows' cash flows, and their figures on the path of forward rates
 
+    @property
+    def work(self) -> int:
+        """Return the work, to which each life stress adds about a third."""
+        return super().work * (3 + len(self.assumptions.life_stresses)) // 3
+
     def run(self) -> BlockValue:
         return methods.VALUATION[self.block.method].value(
             Schedule(self.book, self.assumptions, by_year=self.by_year, cash_flows=self.cash_flows), self.paths

@@ -15,7 +15,7 @@ from flows.stages.stage import Context, Stage
 from flows.stages.valuation import block_jobs, whole_blocks
 from kernels.arrays import Flags, Integers
 from models import methods
-from models.montecarlo.estimates import FIGURES, BlockValue
+from models.montecarlo.estimates import BlockValue
 from models.results.solvency import economic_results, sensitivity_results, solvency_results
 from models.run import Run
 from models.solvency.losses import Losses
@@ -32,9 +32,7 @@ class _StressJob(ValueJob):
     """This job returns only the figures that a loss is found from, since a large book has many stresses to send."""
 
     def run(self) -> BlockValue:
-        found = super().run()
-        read = [name for name in FIGURES if name not in self.assumptions.unread]
-        return replace(found, tallies={name: found.tallies[name] for name in read})
+        return super().run().without(self.assumptions.unread)
 
 
 class _BlockJobs(NamedTuple):
@@ -42,27 +40,41 @@ class _BlockJobs(NamedTuple):
 
     rows: Integers
     base: list[ValueJob]
-    revaluations: list[tuple[str, Flags, list[_StressJob]]]
+    picked: dict[str, Flags]  # by each revaluation that picks any
+    in_one_pass: list[str]  # the revaluations that the base's jobs give too
+    apart: dict[str, list[_StressJob]]
 
     @property
     def jobs(self) -> list[ValueJob]:
         """Return all the jobs, the unstressed ones first."""
-        return [*self.base, *(job for _, _, jobs in self.revaluations for job in jobs)]
+        return [*self.base, *(job for jobs in self.apart.values() for job in jobs)]
+
+    def revalued(self, base: BlockValue, later: Iterator[BlockValue]) -> Iterator[tuple[str, Flags, BlockValue]]:
+        """Yield each revaluation's name, rows and values. The `later` values start with those that were found apart."""
+        for name, value in zip(self.in_one_pass, base.stressed, strict=True):
+            yield name, self.picked[name], value.take(self.picked[name])
+        for name in self.apart:
+            yield name, self.picked[name], next(later)
 
 
 def _plan(undertaking: Undertaking, stresses: Stresses) -> Iterator[_BlockJobs]:
     """Yield each block's jobs. A row keeps its method in every revaluation, and so keeps its random numbers."""
     book, assumptions = undertaking.book, undertaking.assumptions
-    unread = ["guarantee_cost", "charges", "flows", *["time_weighted_value"] * (not undertaking.management_costs)]
+    unread = frozenset({"guarantee_cost", "charges", "flows"})
+    unread |= set() if undertaking.management_costs else {"time_weighted_value"}
     for block in row_blocks(book, assumptions, methods.for_valuation(assumptions), book.count > 0):
-        revaluations = []
-        for name, changed in stresses.changes.items():
-            if (picked := changed.rows[block.rows]).any():
-                part = Block(block.method, block.rows[picked], block.steps[picked])
-                stressed = changed.assumptions.without_figures(*unread)
-                jobs = block_jobs(book, stressed, part, by_year=name in stresses.by_year)
-                revaluations.append((name, picked, [_StressJob(**vars(job)) for job in jobs]))
-        yield _BlockJobs(block.rows, block_jobs(book, assumptions, block, by_year=bool(stresses.by_year)), revaluations)
+        picked = {name: own for name, change in stresses.changes.items() if (own := change.rows[block.rows]).any()}
+        life = {name: one for name, one in stresses.life.items() if name in picked}
+        life = life if methods.VALUATION[block.method].one_pass else {}
+        apart = {}
+        for name in (name for name in picked if name not in life):
+            part = Block(block.method, block.rows[picked[name]], block.steps[picked[name]])
+            stressed = stresses.changes[name].assumptions.without_figures(*unread)
+            jobs = block_jobs(book, stressed, part, by_year=name in stresses.by_year)
+            apart[name] = [_StressJob(**vars(job)) for job in jobs]
+        together = replace(assumptions, life_stresses=tuple(life.values()), unread_in_stresses=unread)
+        base = block_jobs(book, together, block, by_year=bool(stresses.by_year))
+        yield _BlockJobs(block.rows, base, picked, list(life), apart)
 
 
 def position_of(session: Session, activity: str, undertaking: Undertaking, greeks: Greeks | None = None) -> Position:
@@ -75,7 +87,8 @@ def position_of(session: Session, activity: str, undertaking: Undertaking, greek
     jobs = [job for block in plan for job in block.jobs]
     values = (value for _, value in whole_blocks(jobs, session.results(activity, jobs)))
     for block in plan:
-        losses.add(block.rows, next(values), ((name, picked, next(values)) for name, picked, _ in block.revaluations))
+        base = next(values)
+        losses.add(block.rows, base, block.revalued(base, values))
     if undertaking.settings.hedge != "dynamic":
         return Position(undertaking, stresses, losses, delta=None)
     greeks = greeks or greeks_of(session, undertaking.book, undertaking.assumptions, _DELTAS)

@@ -50,6 +50,7 @@ class ValuationMethod(Method):
 
     value: Callable[[Schedule, range], BlockValue]
     sampled: bool
+    one_pass: bool = False  # it also gives the values under the assumptions' `life_stresses`
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ VALUATION = (
     ValuationMethod(
         "certainty equivalent", lambda *_: True, linear_rows, simulation.certainty_equivalent, sampled=False
     ),
-    ValuationMethod("simulation", lambda *_: True, _any_contract, value=simulation.value, sampled=True),
+    ValuationMethod("simulation", lambda *_: True, _any_contract, simulation.value, sampled=True, one_pass=True),
 )
 REGRESSION = HedgingMethod("regression", regression.covers, _any_contract, regression.hedge, trains=True, effort=16)
 # In a large book, the regression's work is cut in two: every row's payments, and the overlay of a sample of the rows.

@@ -5,12 +5,13 @@ standard error comes from the spread between batches. Path p belongs to batch p 
 """
 
 import math
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from kernels.arrays import Floats, Integers
+from kernels.arrays import Flags, Floats, Integers
 from kernels.moments import BATCHES, summarise
 from models.montecarlo.batches import batch_sizes, deviation_scale
 from models.montecarlo.step_sums import StepSums
@@ -158,6 +159,7 @@ class BlockValue:
     flows: Floats
     by_year: ByYear | None = None
     step_sums: StepSums | None = None  # if the schedule asks for cash flows
+    stressed: tuple["BlockValue", ...] = ()  # under each of the assumptions' `life_stresses`
 
     @classmethod
     def of_rows(cls, parts: list[Self]) -> Self:
@@ -172,7 +174,7 @@ class BlockValue:
         padded = [np.pad(some, [(0, 0), (0, 0), (0, years - some.shape[2])]) for some in yearly]
         sums = [part.step_sums for part in parts if part.step_sums]
         by_year = ByYear(*np.concatenate(padded, axis=1)) if padded else None
-        return cls(tallies, flows, by_year, StepSums.of_rows(sums) if sums else None)
+        return cls(tallies, flows, by_year, StepSums.of_rows(sums) if sums else None, _each_stress(cls.of_rows, parts))
 
     @classmethod
     def of_paths(cls, parts: list[Self]) -> Self:
@@ -185,14 +187,25 @@ class BlockValue:
             np.average([part.flows for part in parts], axis=0, weights=sizes),
             ByYear(*np.average(yearly, axis=0, weights=sizes)) if yearly else None,
             StepSums.of_paths(sums) if sums else None,
+            _each_stress(cls.of_paths, parts),
         )
 
-    def reordered(self, rows: Integers) -> Self:
-        """Return the same valuation with its rows in this order."""
+    def take(self, rows: Integers | Flags) -> Self:
+        """Return the figures of these rows. Whatever is added up over rows stays that of them all."""
         tallies = {name: Tally(one.mean[rows], one.excess[rows], one.by_path) for name, one in self.tallies.items()}
-        return replace(self, tallies=tallies, by_year=self.by_year and ByYear(*np.array(self.by_year)[:, rows]))
+        by_year = self.by_year and ByYear(*np.array(self.by_year)[:, rows])
+        return replace(self, tallies=tallies, by_year=by_year, stressed=tuple(one.take(rows) for one in self.stressed))
+
+    def without(self, unread: Container[str]) -> Self:
+        """Return the valuation with no tallies but those of the `FIGURES` that are read."""
+        return replace(self, tallies={name: self.tallies[name] for name in FIGURES if name not in unread})
 
     def _tally(self, name: str) -> Tally:
         """Return the tally of this name, or one of zeros if there is none."""
         value = self.tallies["value"]
         return self.tallies.get(name) or Tally(*map(np.zeros_like, (value.mean, value.excess, value.by_path)))
+
+
+def _each_stress(join: Callable[[list[Any]], BlockValue], parts: Sequence[BlockValue]) -> tuple[BlockValue, ...]:
+    """Join the parts' valuations under each stress."""
+    return tuple(join(list(alike)) for alike in zip(*(part.stressed for part in parts), strict=True))

@@ -11,6 +11,7 @@ from kernels.arrays import Floats, Keys
 from kernels.running import compounded
 from kernels.splitmix import fill_streams
 from models.bases.behaviour import LapseStress
+from models.bases.life_stresses import ExpenseStress, MortalityStress
 from models.bases.mortality import SEXES
 from models.markets.paths import PRICING, MarketPaths
 from models.montecarlo.randomness import stable_key
@@ -20,6 +21,11 @@ from models.projection.schedule import Schedule
 from models.time import ROUNDING
 
 _LEAST_SLOPE = 1e-20  # so that an empty account gives the lowest lapse factor even with no slope
+MOVED_BY = {  # the inputs that each kind of life stress can change
+    MortalityStress: ("death chance", "survivors", "annuity", "log annuity"),
+    LapseStress: ("lapse rate", "lapse chance", "lapse coefficient", "option factor", "option fall"),
+    ExpenseStress: ("expense",),
+}
 
 
 class RowInputs:

@@ -75,9 +75,18 @@ class Schedule:
 
     def rows(self, rows: Integers | Flags | slice) -> "Schedule":
         """Return the schedule of some of these rows, in the same funds."""
-        some = Schedule(self.book.take(rows), self.assumptions, by_year=self.by_year, cash_flows=self.cash_flows)
-        some.funds, some.fund = self.funds, self.fund
-        return some
+        return self._in_the_same_funds(self.book.take(rows), self.assumptions)
+
+    @cached_property
+    def stressed(self) -> list["Schedule"]:
+        """Return the schedule under each of the assumptions' `life_stresses`."""
+        stresses = self.assumptions.life_stresses
+        return [self._in_the_same_funds(self.book, self.assumptions.under(stress)) for stress in stresses]
+
+    def _in_the_same_funds(self, book: Book, assumptions: Assumptions) -> "Schedule":
+        other = Schedule(book, assumptions, by_year=self.by_year, cash_flows=self.cash_flows)
+        other.funds, other.fund = self.funds, self.fund
+        return other
 
     def under(self, assumptions: Assumptions) -> "Schedule":
         """Return these rows under assumptions that differ only in their market or their rates, sharing decrements."""

@@ -74,6 +74,11 @@ def now(name: str) -> Expression:
     return node(kind, (), name, bounds)
 
 
+def quantity(value: Expression) -> str:
+    """Return what an input is, whatever its moment or its label."""
+    return str(value.data).partition(":")[0].removeprefix("opening ").removeprefix("closing ")
+
+
 def polynomial(variable: Expression, coefficients: list[Expression]) -> Expression:
     """Evaluate a polynomial by Horner's rule. The lowest power comes first."""
     result = coefficients[-1]

@@ -7,7 +7,8 @@ import numpy as np
 
 from kernels.arrays import Floats
 from models.assumptions import Assumptions
-from models.bases.behaviour import Expenses, LapseStress, ProductBasis
+from models.bases.behaviour import LapseStress, ProductBasis
+from models.bases.life_stresses import ExpenseStress, LifeStress, MortalityStress
 from models.policies.book import Book
 from models.solvency import rules as law
 from models.solvency.benefits import without_premiums
@@ -21,6 +22,14 @@ PAID_UP = "paid up"  # which the mass lapse compares with surrender
 WITHOUT_PREMIUMS = "without future premiums"
 WITHOUT_ADJUSTMENT = "without the volatility adjustment"
 _AT_ONCE = LapseStress(1e12)  # takes the rate of any option that a row has to 100%
+_LIFE: dict[str, LifeStress] = {
+    "mortality": MortalityStress(law.MORTALITY_FACTOR),
+    "longevity": MortalityStress(law.LONGEVITY_FACTOR),
+    "expense": ExpenseStress(law.EXPENSE_FACTOR, law.EXPENSE_INFLATION),
+    "lapse_up": LapseStress(law.LAPSE_UP_FACTOR),
+    "lapse_down": LapseStress(law.LAPSE_DOWN_FACTOR, law.LAPSE_LARGEST_FALL),
+    "catastrophe": MortalityStress(first_year_addition=law.CATASTROPHE_ADDITION),
+}
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,7 @@ class Stresses:
 
     names: tuple[str, ...]  # of the standard formula's stresses
     changes: dict[str, Change]
+    life: dict[str, LifeStress]  # what some of those changes are
     by_year: frozenset[str]  # the changes that the risk margin needs year by year
     asset_returns: dict[str, Floats]  # in each market stress
     fund_returns: dict[str, Floats]  # likewise
@@ -45,46 +55,27 @@ class Stresses:
             rows = moved.rows | has_fixed_amounts(book, assumptions)
             changes[name] = Change(replace(moved.assumptions, curve=curve), rows)
 
-        life = _life_stresses(book, assumptions)
+        life = dict(_LIFE)
         names, by_year = (*changes, *life, MASS_LAPSE), frozenset[str]()
         if settings.risk_margin == "projected":
-            lasting = {"first_year_addition": law.CATASTROPHE_ADDITION, "addition_years": np.inf}
-            life[CATASTROPHE_EVERY_YEAR] = _mortality_stress(book, assumptions, **lasting)
+            lasting = MortalityStress(first_year_addition=law.CATASTROPHE_ADDITION, addition_years=np.inf)
+            life[CATASTROPHE_EVERY_YEAR] = lasting
             by_year = frozenset(life) - {"catastrophe"}
 
-        changes |= life | _other_revaluations(book, assumptions)
-        return cls(names, changes, by_year, asset_returns, fund_returns)
+        changes |= {name: _life_change(book, assumptions, stress) for name, stress in life.items()}
+        changes |= _other_revaluations(book, assumptions)
+        return cls(names, changes, life, by_year, asset_returns, fund_returns)
 
 
-def _mortality_stress(book: Book, assumptions: Assumptions, **stress: float) -> Change:
-    """Return the change that sets these fields of the mortality basis."""
-    stressed = replace(assumptions.mortality, **stress)  # type: ignore[arg-type]
-    return Change(replace(assumptions, mortality=stressed), np.ones(len(book), dtype=bool))
-
-
-def _life_stresses(book: Book, assumptions: Assumptions) -> dict[str, Change]:
-    """Return the life underwriting stresses, other than the mass lapse."""
-    products, has_later_steps = assumptions.products, assumptions.steps(book) > 1
-
-    def lapses(stress: LapseStress) -> Change:
-        stressed = tuple(product.with_lapse_stress(stress) for product in products)
-        moved = np.array([_lapses_differ(old, new) for old, new in zip(products, stressed, strict=True)])
-        return Change(replace(assumptions, products=stressed), moved[book.product] & has_later_steps)
-
-    def dearer(now: Expenses) -> Expenses:
-        inflation = now.inflation + law.EXPENSE_INFLATION
-        return now.changed(per_policy=now.per_policy * law.EXPENSE_FACTOR, inflation=inflation)
-
-    costly = tuple(replace(p, expenses=dearer(p.expenses)) for p in products)
-    has_expenses = np.array([p.expenses.per_policy > 0 for p in products])[book.product]
-    return {
-        "mortality": _mortality_stress(book, assumptions, stress=law.MORTALITY_FACTOR),
-        "longevity": _mortality_stress(book, assumptions, stress=law.LONGEVITY_FACTOR),
-        "expense": Change(replace(assumptions, products=costly), has_expenses),
-        "lapse_up": lapses(LapseStress(law.LAPSE_UP_FACTOR)),
-        "lapse_down": lapses(LapseStress(law.LAPSE_DOWN_FACTOR, law.LAPSE_LARGEST_FALL)),
-        "catastrophe": _mortality_stress(book, assumptions, first_year_addition=law.CATASTROPHE_ADDITION),
-    }
+def _life_change(book: Book, assumptions: Assumptions, stress: LifeStress) -> Change:
+    """Return the assumptions under a life stress, with the rows that it can move."""
+    stressed = assumptions.under(stress)
+    if isinstance(stress, MortalityStress):
+        return Change(stressed, np.ones(len(book), dtype=bool))
+    if isinstance(stress, ExpenseStress):
+        return Change(stressed, assumptions.rows_whose(book, lambda basis: basis.expenses.per_policy))
+    moved = np.array(list(map(_lapses_differ, assumptions.products, stressed.products)))
+    return Change(stressed, moved[book.product] & (assumptions.steps(book) > 1))
 
 
 def _lapses_differ(old: ProductBasis, new: ProductBasis) -> bool:

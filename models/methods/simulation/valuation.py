@@ -14,7 +14,7 @@ from kernels.compiler.runner import Projection, Tiles
 from kernels.stepping import Rows
 from models.markets.base import ValuationPaths
 from models.markets.paths import PRICING, MarketPaths, forward_path
-from models.methods.simulation import precision
+from models.methods.simulation import life_stresses, precision
 from models.methods.simulation.cash_flows import cash_flow_programs, paths_without_details
 from models.methods.simulation.kept_paths import PricingPaths, pricing_paths
 from models.methods.simulation.program import SAMPLES_AT_ONCE, valuation_program, weight_of
@@ -22,7 +22,7 @@ from models.montecarlo.estimates import DETAILED_FLOWS, FIGURES, ON_FORWARD_PATH
 from models.montecarlo.step_sums import StepSums
 from models.projection.cash_flows import charge_figure
 from models.projection.faults import raise_first_fault
-from models.projection.inputs import PathInputs, RowInputs
+from models.projection.inputs import PathInputs
 from models.projection.schedule import Schedule
 from models.projection.specification import Specification
 
@@ -76,7 +76,7 @@ def _value(schedule: Schedule, paths: PricingPaths) -> BlockValue:
             rows, alike = rows[order], alike.rows(order)
         places.append(rows)
         parts.append(_value_contract(alike, paths.market, tiles))
-    return BlockValue.of_rows(parts).reordered(np.argsort(np.concatenate(places)))
+    return BlockValue.of_rows(parts).take(np.argsort(np.concatenate(places)))
 
 
 def _value_contract(schedule: Schedule, market: MarketPaths[ValuationPaths], tiles: _TilesOf) -> BlockValue:
@@ -102,6 +102,18 @@ def _value_contract(schedule: Schedule, market: MarketPaths[ValuationPaths], til
     return replace(BlockValue.of_rows(parts), step_sums=step_sums[0] if step_sums else None)
 
 
+def _block_value(some: Schedule, tallies: dict[str, Tally], sums: Floats) -> BlockValue:
+    """Return the rows' valuation, from the means over the paths of a `valuation_program`'s sums."""
+    timeline = some.timeline
+    if "flows" in some.assumptions.unread:
+        nothing = np.zeros((len(sums), timeline.steps))
+        by_year = ByYear.of(sums[:, 0], nothing, sums[:, 1], nothing, timeline) if some.by_year else None
+        return BlockValue(tallies, np.zeros((len(DETAILED_FLOWS), timeline.steps)), by_year)
+    flows, expenses = sums[:, : len(DETAILED_FLOWS)], sums[:, DETAILED_FLOWS.index("expenses")]
+    by_year = ByYear.of(flows.sum(axis=1), expenses, sums[:, -2], sums[:, -1], timeline) if some.by_year else None
+    return BlockValue(tallies, flows.sum(axis=0), by_year)
+
+
 class _Projector:
     """Projects a block's rows, a few at a time, for one of the values that the market gives."""
 
@@ -115,13 +127,16 @@ class _Projector:
             self.program = self._programs.detailed
         else:
             self.program = valuation_program(specification, weight, unread, lives=schedule.by_year)
-        self._single = precision.suits(schedule, market.paths)
+        self._own_sums = len(self.program.sums)
+        if name == "value":
+            self.program = life_stresses.with_stresses(self.program, schedule, weight)
+        self._single = all(precision.suits(one, market.paths) for one in (schedule, *schedule.stressed))
         self._small = schedule.steps.sum() * len(market.paths) <= _SMALL_WORK
         self._tiles = partial(tiles, self.program)
 
     def prepared(self, some: Schedule) -> Rows:
         """Return all that the program needs of some rows that is the same on every path."""
-        return runner.prepared(self.program, RowInputs(some), some.steps)
+        return runner.prepared(self.program, life_stresses.StressedInputs(some), some.steps)
 
     def projected(self, some: Schedule, rows: Rows, which: Flags | slice = slice(None)) -> Projection:
         """Project `which` of the rows, or raise `InputError` if the contract gives a verb an invalid argument."""
@@ -130,12 +145,14 @@ class _Projector:
             found = precision.mostly_single(self.program, rows, some, self._tiles(np.dtype(np.float32)), self._run)
         else:
             found = self._run(rows)
-        faulty = found.faulty | ~np.isfinite(found.totals[0].sum(axis=1))
+        faulty = found.faulty | ~np.isfinite(found.totals.sum(axis=(0, 2)))
         if some.assumptions.faults_as_nan:
             found.totals[:, faulty] = np.nan
             return found
         for row in np.arange(len(some.book))[which][faulty][:8]:
-            raise_first_fault(some.rows(slice(row, row + 1)), self._market)
+            alone = some.rows(slice(row, row + 1))
+            for one in (alone, *alone.stressed):
+                raise_first_fault(one, self._market)
         return found
 
     def tally(self, totals: Floats) -> Tally:
@@ -144,18 +161,21 @@ class _Projector:
 
     def valued(self, some: Schedule, found: Projection) -> BlockValue:
         """Return the valuation that a projection gives."""
-        rows, paths = found.totals.shape[1], len(self._market.paths)
+        totals, paths = dict(zip(self.program.totals, found.totals, strict=True)), len(self._market.paths)
         names = [*FIGURES, *map(charge_figure, self._schedule.contract.graph.charges)]
-        tallies = dict.fromkeys(names, Tally.constant(np.zeros(rows), paths))
-        tallies |= dict(zip(self.program.totals, map(self.tally, found.totals), strict=True))
-        sums, timeline = found.sums / paths, some.timeline
-        if "flows" in some.assumptions.unread:
-            nothing = np.zeros((rows, timeline.steps))
-            by_year = ByYear.of(sums[:, 0], nothing, sums[:, 1], nothing, timeline) if some.by_year else None
-            return BlockValue(tallies, np.zeros((len(DETAILED_FLOWS), timeline.steps)), by_year)
-        flows, expenses = sums[:, : len(DETAILED_FLOWS)], sums[:, DETAILED_FLOWS.index("expenses")]
-        by_year = ByYear.of(flows.sum(axis=1), expenses, sums[:, -2], sums[:, -1], timeline) if some.by_year else None
-        return BlockValue(tallies, flows.sum(axis=0), by_year)
+        nothing = Tally.constant(np.zeros(len(found.faulty)), paths)
+
+        def figures(suffix: str = "") -> dict[str, Tally]:
+            return {name: self.tally(totals[name + suffix]) if name + suffix in totals else nothing for name in names}
+
+        own, others = np.split(found.sums / paths, [self._own_sums], axis=1)
+        count = len(some.stressed)  # and each has as many sums
+        stressed = (
+            _block_value(one, figures(life_stresses.suffix(number)), np.split(others, count, axis=1)[number])
+            for number, one in enumerate(some.stressed)
+        )
+        unread = some.assumptions.unread_in_stresses
+        return replace(_block_value(some, figures(), own), stressed=tuple(one.without(unread) for one in stressed))
 
     def with_cash_flows(
         self, some: Schedule, rows: Rows, which: Flags | slice, group: int

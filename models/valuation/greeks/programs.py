@@ -25,16 +25,11 @@ class Differentiation(NamedTuple):
     by_path: list[str]  # each stands for all of its kind, which a move of prices or of the curve scales alike
 
 
-def _quantity(value: Expression) -> str:
-    """Return what an input is, whatever its moment or its fund."""
-    return str(value.data).partition(":")[0].removeprefix("opening ").removeprefix("closing ")
-
-
 def _is_parameter(value: Expression) -> bool:
     """Return whether a move of prices, of the curve or of volatility can change this input."""
     if value.op == BY_PATH:
-        return _quantity(value) != "short rate"
-    return value.op in (BY_ROW, BY_STEP, "call") and _quantity(value) in (*_MOVED_BY_PRICES, *_MOVED_BY_RATES)
+        return symbols.quantity(value) != "short rate"
+    return value.op in (BY_ROW, BY_STEP, "call") and symbols.quantity(value) in (*_MOVED_BY_PRICES, *_MOVED_BY_RATES)
 
 
 def _is_random(value: Expression) -> bool:
@@ -68,8 +63,8 @@ def differentiation(adjoint: Adjoint, volatile: tuple[str, ...]) -> Differentiat
     by_path = {value: found for value, found in adjoint.gradient.items() if value.op == BY_PATH}
     alike: dict[str, list[Expression]] = {}
     for value in by_path:
-        if _quantity(value) != "weight":
-            kind = value.data.partition(":")[0] if _quantity(value) == "price" else value.data
+        if symbols.quantity(value) != "weight":
+            kind = value.data.partition(":")[0] if symbols.quantity(value) == "price" else value.data
             alike.setdefault(kind, []).append(value)
     in_logs = [total(by_path[value] * value for value in values) for values in alike.values()]
     vega = total(
