@@ -21,7 +21,7 @@ def combinations(
 ) -> list[list[Term]]:
     """Return each amount's terms. What is `known` is worked out anyway, so only a uniform factor is taken from it.
 
-    A difference is never multiplied out, since its parts could cancel.
+    A subtraction stays whole, since its sides often nearly cancel.
     """
 
     def splits(value: Expression) -> bool:

@@ -12,8 +12,6 @@ from llvmlite import binding
 from kernels.compiler.emitter import NAME, emitted
 from kernels.compiler.program import Program
 from kernels.jit import cache_root
-from kernels.moments import BATCHES
-from kernels.packs import LANES
 from kernels.processor import processor
 
 _compiling = threading.Lock()
@@ -58,8 +56,8 @@ def _object_code(key: str, program: Program, bits: int) -> bytes:
 @cache
 def _compiler() -> str:
     """Return all that decides a program's machine code, other than the program: our source, LLVM and the processor."""
-    source = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
-    return f"{hashlib.sha256(source).hexdigest()} {LANES} {BATCHES} {binding.llvm_version_info} {processor()}"
+    source = b"".join(file.read_bytes() for file in sorted(Path(__file__).parents[1].rglob("*.py")))
+    return f"{hashlib.sha256(source).hexdigest()} {binding.llvm_version_info} {processor()}"
 
 
 def _machine() -> binding.TargetMachine:

@@ -7,7 +7,6 @@ from itertools import chain, islice, starmap
 from operator import mul
 from typing import NamedTuple
 
-from kernels.compiler.bounds import FRACTION
 from kernels.compiler.expressions import (
     BY_PATH,
     BY_STEP,
@@ -17,13 +16,12 @@ from kernels.compiler.expressions import (
     Expression,
     expression,
     in_order,
-    is_capped_ratio,
     node,
-    rebuilt,
     substituted,
     total,
 )
 from kernels.compiler.linear import Term, combinations
+from kernels.compiler.strength_reduction import cheaper
 
 
 class State(NamedTuple):
@@ -62,7 +60,7 @@ class Program:
     """
 
     states: Mapping[str, State]
-    finals: tuple[str, ...] = ()  # the states whose last values are wanted, on each path
+    finals: tuple[str, ...] = ()  # states that a kernel reads, so they are kept by path, and first
     sums: tuple[Expression, ...] = ()  # each is added up over the paths, in each step
     # Each is added up over the steps: on each path, or in single precision for each batch of a tile's paths.
     totals: Mapping[str, Expression] = field(default_factory=dict)
@@ -105,7 +103,7 @@ class Program:
         """Return the outputs of the loop over paths."""
         states = [self.states[name].next for name in self.path_states]
         given = [*states, *self.sums, *self.totals.values(), *self.records, self.fault]
-        return self._arranged(_cheaper(given, self.by_path(given)))
+        return self._arranged(cheaper(given, self.by_path(given)))
 
     @cached_property
     def usual_values(self) -> dict[Expression, Expression]:
@@ -175,31 +173,6 @@ class Program:
         by_path = self.by_path(outputs.flat())
         reached = in_order(outputs.flat(), lambda value: value not in by_path)
         return [value for value in reached if value not in by_path and value.op != CONSTANT]
-
-
-def _cheaper(outputs: list[Expression], by_path: set[Expression]) -> list[Expression]:
-    """Return the outputs with divisions by uniform values made products, and with capped ratios made minima."""
-    if any(value.op in ("floor", "remainder", "equal") for value in by_path):
-        return outputs  # a reciprocal's rounding could move a whole number
-    # Nor may it move a ratio of equal amounts off a threshold of 1.
-    sides = [side for value in by_path if value.op in ("less", "less_equal", "lookup") for side in value.operands]
-    compared = set(in_order(sides, lambda value: value.op not in ("add", "subtract")))
-    found: dict[Expression, Expression] = {}
-    for value in in_order(outputs):
-        operands = [found[operand] for operand in value.operands]
-        if value not in by_path:
-            found[value] = value
-        elif value.op == "divide" and value.operands[1] not in by_path and value not in compared:
-            found[value] = operands[0] * (1 / operands[1])
-        elif value.op == "where" and _is_ratio_up_to_one(*operands):
-            found[value] = node("capped", (operands[1],), None, FRACTION)
-        else:
-            found[value] = rebuilt(value, operands)
-    return [found[output] for output in outputs]
-
-
-def _is_ratio_up_to_one(condition: Expression, ratio: Expression, otherwise: Expression) -> bool:
-    return is_capped_ratio(condition, ratio, otherwise) and otherwise.equals(1) and ratio.bounds.low >= 0
 
 
 def _varying(ordered: list[Expression], states: set[str]) -> set[Expression]:

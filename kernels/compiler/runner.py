@@ -40,13 +40,6 @@ class Tiles(NamedTuple):
                 tiles[-1, :, place, (count - 1) % LANES + 1 :] = given[:, -1:]
         return cls(tiles, paths)
 
-    def first_batch(self, most_tiles: int) -> "Tiles":
-        """Return the first tiles' paths in the first batch, as one tile in double precision."""
-        some = np.concatenate(self.inputs[:most_tiles, ..., ::BATCHES], axis=-1)
-        tile = aligned_zeros(1, *self.inputs.shape[1:])
-        tile[0, ..., : some.shape[-1]], tile[0, ..., some.shape[-1] :] = some, some[..., -1:]
-        return Tiles(tile, self.paths[: most_tiles * LANES : BATCHES])
-
 
 class Projection(NamedTuple):
     """What a program gives."""

@@ -35,7 +35,7 @@ class Tally:
 
     mean: Floats  # [row]
     excess: Floats  # [row, batch]: the sum over a batch of each sample less the mean
-    by_path: Floats  # [path]: the sum of the rows; see `of_batches`
+    by_path: Floats  # [path]: the sum of the rows; in single precision, each path has the mean of its batch
 
     @classmethod
     def exact(cls, values: Floats) -> Self:

@@ -29,7 +29,7 @@ class Figure:
 
     @property
     def by_path(self) -> Floats:
-        """Return the total of the sampled rows on each path, which is empty if there are none."""
+        """Return the total of the sampled rows as `Tally.by_path` has it, which is empty if there are none."""
         return np.sum(list(self._by_line_and_path.values()), axis=0) if self._by_line_and_path else np.empty(0)
 
     @property

@@ -14,7 +14,7 @@ _HORIZONS = 32  # steps; a horizon is rounded up to a multiple of this, so that 
 
 
 class PricingPaths(NamedTuple):
-    """A market's paths, and the tiles that have been laid out from them, by their inputs and their precision."""
+    """A market's paths, and the tiles that have been laid out from them, by their inputs, precision and paths."""
 
     market: MarketPaths[ValuationPaths]
     tiles: dict[tuple[object, ...], Tiles]

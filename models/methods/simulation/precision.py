@@ -11,6 +11,7 @@ from kernels.compiler import runner
 from kernels.compiler.program import Program
 from kernels.compiler.runner import Projection, Tiles
 from kernels.moments import BATCHES
+from kernels.packs import LANES
 from kernels.stepping import Rows
 from models.montecarlo.batches import batch_sizes, sums_by_batch
 from models.montecarlo.estimates import DETAILED_FLOWS, Tally
@@ -23,7 +24,9 @@ _LEAST_IN_ALL = 3_000_000_000  # unless a whole book of such rows is this much
 _MOST_PATHS = 32_768  # more leave few rows with the margin
 _MOST_STEPS = 1200  # rounding builds up
 _HIGHEST_LAPSE_RATE = 0.9
-_TILES_CHECKED = 4  # in each of which the first batch's paths are also projected in double precision
+_TILES_CHECKED = 4
+CHECKED_PATHS = slice(0, _TILES_CHECKED * LANES, BATCHES)  # those tiles' paths in the first batch, which has a total
+_MOST_DISAGREEING = 0.03  # of the rows; with more, the others have probably passed the check by luck
 
 
 def suits(schedule: Schedule, paths: range) -> bool:
@@ -41,14 +44,14 @@ def suits(schedule: Schedule, paths: range) -> bool:
 
 
 def mostly_single(
-    program: Program, exact: Rows, schedule: Schedule, tiles: Tiles, project: Callable[[Rows], Projection]
+    program: Program, exact: Rows, schedule: Schedule, paths: int, checked: Tiles, project: Callable[[Rows], Projection]
 ) -> Projection:
     """Project the `exact` rows in single precision, and then again in double precision any that turn out to need it.
 
-    `project` runs rows along the paths of the `tiles`, in the precision that they have. The totals that are returned
-    are each batch's mean, as [total, row, batch].
+    `project` runs rows along so many `paths`, in the precision that they have, and `checked` has the `CHECKED_PATHS` in
+    double precision. The totals that are returned are each batch's mean, as [total, row, batch].
     """
-    paths, found = len(tiles.paths), project(rough := runner.in_single_precision(program, exact))
+    found = project(rough := runner.in_single_precision(program, exact))
     if not (np.isfinite(found.sums).all() and np.isfinite(found.totals.sum())):
         found = project(exact)
         return found._replace(totals=_batch_means(found.totals))
@@ -57,8 +60,9 @@ def mostly_single(
     noisy = _noisy(value, schedule)
     if "guarantee_cost" in program.totals:
         noisy &= _noisy(Tally.of_batches(means[list(program.totals).index("guarantee_cost")], paths), schedule)
-    agree = _rounding(program, exact, tiles, found) <= _error_in_all(value, schedule) / MARGIN
-    if (again := found.faulty | ~noisy | ~agree).any():
+    disagree = noisy & (_rounding(program, exact, checked, found) > _error_in_all(value, schedule) / MARGIN)
+    widespread = disagree.sum() > max(_MOST_DISAGREEING * len(disagree), 1)
+    if (again := found.faulty | ~noisy | disagree | widespread).any():
         better = project(runner.some_of(exact, again))
         means[:, again], found.faulty[again] = _batch_means(better.totals), better.faulty
         if schedule.by_year:
@@ -88,15 +92,15 @@ def _noisy(figure: Tally, schedule: Schedule) -> Flags:
     return _error_in_all(figure, schedule) >= MARGIN * ROUNDING * np.abs(figure.mean)
 
 
-def _rounding(program: Program, exact: Rows, tiles: Tiles, rough: Projection) -> Floats:
+def _rounding(program: Program, exact: Rows, few: Tiles, rough: Projection) -> Floats:
     """Return how far double precision moves each row's value on a few paths.
 
-    That catches a threshold which rounding decides on every path, and a small difference of large flows.
+    That catches a threshold which rounding decides on many paths, and a small difference of large flows.
     """
-    few, value_alone = tiles.first_batch(_TILES_CHECKED), _value_alone(program)
+    value_alone = _value_alone(program)
     reference = runner.projected(value_alone, runner.narrowed(exact, program, value_alone), few).totals[0]
     single = rough.totals[0, :, : _TILES_CHECKED * BATCHES : BATCHES]
-    return np.abs(single.sum(axis=1) - reference.sum(axis=1)) / len(few.paths)
+    return np.nan_to_num(np.abs(single.sum(axis=1) - reference.sum(axis=1)), nan=np.inf) / len(few.paths)
 
 
 @lru_cache(maxsize=512)

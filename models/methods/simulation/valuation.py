@@ -26,7 +26,7 @@ from models.projection.inputs import PathInputs
 from models.projection.schedule import Schedule
 from models.projection.specification import Specification
 
-_TilesOf = Callable[[Program, DTypeLike], Tiles]
+_TilesOf = Callable[[Program, DTypeLike, slice], Tiles]  # of some of the paths
 _SMALL_WORK = 20_000_000  # row × path × steps, within which every detail of the cash flows is kept on all paths
 
 
@@ -64,10 +64,10 @@ def _value(schedule: Schedule, paths: PricingPaths) -> BlockValue:
     """Value the rows of each contract in turn."""
     by_path, places, parts = PathInputs(schedule, paths.market), [], []
 
-    def tiles(program: Program, dtype: DTypeLike) -> Tiles:
-        if (key := (*program.path_inputs, np.dtype(dtype))) not in paths.tiles:
-            steps = len(paths.market.curve_discount) - 1
-            paths.tiles[key] = Tiles.of(program, by_path, steps, paths.market.paths, dtype)
+    def tiles(program: Program, dtype: DTypeLike, some: slice) -> Tiles:
+        steps, numbers = len(paths.market.curve_discount) - 1, paths.market.paths[some]
+        if (key := (*program.path_inputs, np.dtype(dtype), numbers)) not in paths.tiles:
+            paths.tiles[key] = Tiles.of(program, lambda name: by_path(name)[:, some], steps, numbers, dtype)
         return paths.tiles[key]
 
     for rows, alike in schedule.by_contract():
@@ -142,7 +142,8 @@ class _Projector:
         """Project `which` of the rows, or raise `InputError` if the contract gives a verb an invalid argument."""
         rows = runner.some_of(rows, which)
         if self._single:
-            found = precision.mostly_single(self.program, rows, some, self._tiles(np.dtype(np.float32)), self._run)
+            checked = self._tiles(float, precision.CHECKED_PATHS)
+            found = precision.mostly_single(self.program, rows, some, len(self._market.paths), checked, self._run)
         else:
             found = self._run(rows)
         faulty = found.faulty | ~np.isfinite(found.totals.sum(axis=(0, 2)))
@@ -215,7 +216,7 @@ class _Projector:
         return runner.projected(usual, runner.narrowed(rows, self.program, usual), tiles)
 
     def _run(self, rows: Rows, *, all_paths: bool = False) -> Projection:
-        tiles = self._tiles(rows.uniforms.dtype)
+        tiles = self._tiles(rows.uniforms.dtype, slice(None))
         if self._programs:
             return self._programs.projected(rows, tiles, all_paths=all_paths or self._small)
         return runner.projected(self.program, rows, tiles, sums_by_row=self._schedule.by_year)

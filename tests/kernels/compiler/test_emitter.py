@@ -76,8 +76,11 @@ def test_a_ratio_up_to_one_is_one_wherever_the_divisor_is_no_larger(dtype):
 
 
 @pytest.mark.parametrize("count", [20, 300, 2000])
-def test_the_first_batch_keeps_its_inputs_and_its_random_draws(count):
+def test_evenly_spaced_paths_keep_their_random_draws(count):
     growth, paths = np.random.default_rng(1).normal(size=(1, count)), range(512, 512 + count)
-    program, rows, tiles = totalled(GROWTH + draw(expression(3), expression(5)), {"growth": growth}, paths, float)
-    every, few = (runner.projected(program, rows, some).totals[0, 0] for some in (tiles, tiles.first_batch(4)))
-    assert few.tolist() == every[: 4 * LANES : BATCHES].tolist()
+    amount = GROWTH + draw(expression(3), expression(5))
+    every, few = (
+        runner.projected(*totalled(amount, {"growth": growth[:, ::spacing]}, paths[::spacing], float)).totals[0, 0]
+        for spacing in (1, 3)
+    )
+    assert few.tolist() == every[::3].tolist()

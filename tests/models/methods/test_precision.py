@@ -12,7 +12,7 @@ from models.methods.simulation import precision
 from models.montecarlo.estimates import FIGURES, error_of_mean
 from models.projection.schedule import Schedule
 from support import stocks
-from support.contracts import with_every_figure
+from support.contracts import contract_text, read_own, schedule_of, with_every_figure
 
 PATHS = range(4096)
 DYNAMIC_LAPSE = {"rate": 0.06, "dynamic": {"slope": 1.25, "threshold": 1.1, "lowest": 0.5, "highest": 1.5}}
@@ -106,6 +106,25 @@ def test_a_guarantee_that_withdrawals_use_up_is_gone_in_either_precision(both):
     (single, double), (_, clearly_gone) = both(exactly), both(nearly)
     for found in (single, double):
         assert found.tallies["value"].mean == approx(clearly_gone.tallies["value"].mean, rel=1e-5)
+
+
+@pytest.mark.parametrize("paths", [256, 1024])
+@pytest.mark.parametrize("benefit", ["maximum(policy.account, units) * (1 + whole / 10)", "units * whole * 0.8"])
+def test_a_threshold_that_single_precision_blurs_takes_every_row_to_double(tmp_path, monkeypatch, paths, benefit):
+    step = f"""
+    policy.grow()
+    units = policy.units
+    whole = policy.account >= units * now.unit_price - 0.005
+    policy.die(policy.account)
+    policy.mature(maximum(policy.account, {benefit}))
+    """
+    rows = [{"fund_value": size} for size in np.geomspace(2e4, 2e5, 200)]
+    text = contract_text(step, start="policy.units = policy.account")
+    run = read_own(tmp_path, text, rows, simulation={"paths": paths, "steps_per_year": 12})
+    monkeypatch.setattr(precision, "_LEAST_WORK", np.inf)
+    double = simulation.value(schedule_of(run), range(paths)).tallies["value"]
+    monkeypatch.setattr(precision, "_LEAST_WORK", 0)
+    assert simulation.value(schedule_of(run), range(paths)).tallies["value"].mean == approx(double.mean, rel=1e-12)
 
 
 @pytest.mark.slow
