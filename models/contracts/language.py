@@ -219,6 +219,8 @@ class Now:
 
     def rate(self, years: Operand) -> Value:
         """Return the annual effective zero rate for so many years, on this path's curve."""
+        if expression(years).bounds.high < 0:
+            raise MistakeError("the years of now.rate are negative; give the years from this moment to the payment")
         return symbol("rate", self._recording.has("grow"), expression(years))
 
     def annuity(self) -> Value:
@@ -227,6 +229,8 @@ class Now:
 
     def happens(self, rate: Operand, lapse: bool = False) -> Value:
         """Return a condition that comes true at this annual rate. With `lapse`, the lapse stresses scale the rate."""
+        if (bounds := expression(rate).bounds).low > 1 or bounds.high < 0:
+            raise MistakeError("the rate of now.happens is a chance in a year, from 0 to 1; write 0.05 for 5%")
         self._recording.draws += 1
         self._recording.add("happens", rate=rate)
         return symbol("happens", (self._recording.draws, bool(lapse)), expression(rate)) > 0

@@ -37,6 +37,8 @@ def text_with(line):
         ("x = policy.fee", "write self.fee"),
         ("x = now.account", "write policy.account"),
         ("x = policy.happens(0.1)", "write now.happens"),
+        ("x = now.happens(5)", "write 0.05 for 5%"),
+        ("x = now.rate(-1)", "years of now.rate are negative"),
         ("x = self.fund_value", "write policy.account"),
         ("x = fee", "write self. before a term"),
         ("x = math.exp(policy.account)", "use exp, log"),
