@@ -50,7 +50,7 @@ class Assumptions:
     faults_as_nan: bool = False  # a row that gives a verb an invalid argument is worth NaN, and stops nothing
     path_by_path: bool = False  # each path's own value will be read, where otherwise its batch's mean would do
     life_stresses: tuple[LifeStress, ...] = ()  # under which a simulation also values the rows, in the same pass
-    unread_in_stresses: frozenset[str] = frozenset()
+    unread_in_stresses: frozenset[str] = frozenset()  # beside those that are `unread`
     rows_in_book: int = 0  # where a job has only some of them
 
     def paths(
@@ -69,7 +69,7 @@ class Assumptions:
         """Return the same assumptions, for a valuation of which these figures will not be read."""
         return replace(self, unread=self.unread.union(names))
 
-    def under(self, stress: LifeStress) -> Self:
+    def with_life_stress(self, stress: LifeStress) -> Self:
         """Return the assumptions under a life stress."""
         base = replace(self.without_figures(*self.unread_in_stresses), life_stresses=())
         if isinstance(stress, MortalityStress):

@@ -15,6 +15,7 @@ from models.policies.book import Book
 _MOST_PATHS = 4096
 _PATH_STEPS = 4_000_000  # bounds a task's arrays of [step, path]
 _ROW_STEPS = 1_000_000  # and of [row, step]
+_MOST_ROWS = 10_000  # and its results, which have [row, batch] for each figure and stress
 _LEAST_WORK = 800_000_000  # row × path × steps, down to which the last blocks shrink; about a second
 _SHARES_OF_THE_REST = 4
 
@@ -43,7 +44,7 @@ def row_blocks(
     # Blocks shrink towards the end, so that no worker waits long for another's last one.
     least = _LEAST_WORK // min(assumptions.simulation.paths, _MOST_PATHS)
     room = np.minimum(np.maximum(rest // _SHARES_OF_THE_REST, least), _ROW_STEPS) // effort
-    edges, sizes = [0, *(np.flatnonzero(changes) + 1), len(rows)], np.maximum(room // steps[rows], 1)
+    edges, sizes = [0, *(np.flatnonzero(changes) + 1), len(rows)], np.clip(room // steps[rows], 1, _MOST_ROWS)
     return [
         Block(int(method[rows[some][0]]), rows[some], steps[rows[some]])
         for group in itertools.pairwise(edges)

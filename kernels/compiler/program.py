@@ -1,6 +1,6 @@
 """One step as a whole: its state, its outputs, and which parts of it vary by path."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, islice, starmap
@@ -155,10 +155,11 @@ class Program:
         layout = self.fields, self.path_inputs, len(outputs.sums), terms, len(outputs.records)
         return repr((layout, lines, [value.bounds.nan for value in numbers], [numbers[value] for value in results]))
 
-    def only(self, name: str) -> "Program":
-        """Return the program that gives one of the totals and nothing else, and reads this one's tiles and rows."""
+    def only(self, names: Iterable[str]) -> "Program":
+        """Return the program that gives some of the totals and nothing else, and reads this one's tiles and rows."""
+        totals = {name: self.totals[name] for name in names}
         inputs, uniforms = tuple(self.path_inputs), tuple(self.uniforms)
-        return Program(self.states, totals={name: self.totals[name]}, shared_inputs=inputs, first_uniforms=uniforms)
+        return Program(self.states, totals=totals, shared_inputs=inputs, first_uniforms=uniforms)
 
     def _arranged(self, flat: list[Expression]) -> Outputs:
         """Return the outputs from a list of the states, sums, totals, records and fault."""

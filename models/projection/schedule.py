@@ -81,7 +81,7 @@ class Schedule:
     def stressed(self) -> list["Schedule"]:
         """Return the schedule under each of the assumptions' `life_stresses`."""
         stresses = self.assumptions.life_stresses
-        return [self._in_the_same_funds(self.book, self.assumptions.under(stress)) for stress in stresses]
+        return [self._in_the_same_funds(self.book, self.assumptions.with_life_stress(stress)) for stress in stresses]
 
     def _in_the_same_funds(self, book: Book, assumptions: Assumptions) -> "Schedule":
         other = Schedule(book, assumptions, by_year=self.by_year, cash_flows=self.cash_flows)

@@ -95,7 +95,7 @@ class Losses:
             some, rise = rows[picked], block.tallies["value"].replicates - value[picked]
             provision_rise = self._cost_provision(some, block) - provision[picked]
             if name in self._stresses.by_year and base.by_year and block.by_year:
-                years = block.by_year.lives.shape[1]  # fewer, if the longest rows are not picked
+                years = block.by_year.lives.shape[1]  # which may end with the longest row that is picked
                 self._add_by_year(name, some, ByYear(*(a[picked, :years] for a in base.by_year)), block.by_year)
             if name == PAID_UP:
                 dearer = rise > discontinuance[picked]

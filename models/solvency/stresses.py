@@ -38,7 +38,7 @@ class Stresses:
 
     names: tuple[str, ...]  # of the standard formula's stresses
     changes: dict[str, Change]
-    life: dict[str, LifeStress]  # what some of those changes are
+    life: dict[str, LifeStress]  # the changes of mortality, lapses and expenses, which can share one pass
     by_year: frozenset[str]  # the changes that the risk margin needs year by year
     asset_returns: dict[str, Floats]  # in each market stress
     fund_returns: dict[str, Floats]  # likewise
@@ -69,7 +69,7 @@ class Stresses:
 
 def _life_change(book: Book, assumptions: Assumptions, stress: LifeStress) -> Change:
     """Return the assumptions under a life stress, with the rows that it can move."""
-    stressed = assumptions.under(stress)
+    stressed = assumptions.with_life_stress(stress)
     if isinstance(stress, MortalityStress):
         return Change(stressed, np.ones(len(book), dtype=bool))
     if isinstance(stress, ExpenseStress):

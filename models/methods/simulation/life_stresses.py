@@ -19,6 +19,11 @@ def suffix(number: int) -> str:
     return f"{_UNDER}{number}"
 
 
+def unstressed(name: str) -> str:
+    """Return a name without any `suffix`."""
+    return name.partition(_UNDER)[0]
+
+
 def with_stresses(program: Program, schedule: Schedule, weight: str | None) -> Program:
     """Return the rows' valuation program, with each stress's sums and totals after its own."""
     for number, (stress, own) in enumerate(zip(schedule.assumptions.life_stresses, schedule.stressed, strict=True)):

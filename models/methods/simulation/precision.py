@@ -13,6 +13,7 @@ from kernels.compiler.runner import Projection, Tiles
 from kernels.moments import BATCHES
 from kernels.packs import LANES
 from kernels.stepping import Rows
+from models.methods.simulation import life_stresses
 from models.montecarlo.batches import batch_sizes, sums_by_batch
 from models.montecarlo.estimates import DETAILED_FLOWS, Tally
 from models.projection.schedule import Schedule
@@ -93,16 +94,18 @@ def _noisy(figure: Tally, schedule: Schedule) -> Flags:
 
 
 def _rounding(program: Program, exact: Rows, few: Tiles, rough: Projection) -> Floats:
-    """Return how far double precision moves each row's value on a few paths.
+    """Return the most that double precision moves each row's value on a few paths, with or without a life stress.
 
     That catches a threshold which rounding decides on many paths, and a small difference of large flows.
     """
-    value_alone = _value_alone(program)
-    reference = runner.projected(value_alone, runner.narrowed(exact, program, value_alone), few).totals[0]
-    single = rough.totals[0, :, : _TILES_CHECKED * BATCHES : BATCHES]
-    return np.nan_to_num(np.abs(single.sum(axis=1) - reference.sum(axis=1)), nan=np.inf) / len(few.paths)
+    values = _values_alone(program)
+    reference = runner.projected(values, runner.narrowed(exact, program, values), few).totals
+    places = [list(program.totals).index(name) for name in values.totals]
+    single = rough.totals[places, :, : _TILES_CHECKED * BATCHES : BATCHES]
+    gaps = np.abs(single.sum(axis=2) - reference.sum(axis=2)) / len(few.paths)
+    return np.nan_to_num(gaps, nan=np.inf).max(axis=0)
 
 
 @lru_cache(maxsize=512)
-def _value_alone(program: Program) -> Program:
-    return program.only("value")
+def _values_alone(program: Program) -> Program:
+    return program.only(name for name in program.totals if life_stresses.unstressed(name) == "value")

@@ -13,7 +13,7 @@ from models.projection.expected_lives import deflated
 from models.projection.specification import Specification
 from models.projection.step import opening_surrender_value, quick_step_of
 
-SAMPLES_AT_ONCE = 1_000_000  # rows × paths, which bounds a projection's totals
+SAMPLES_AT_ONCE = 1_000_000  # rows × paths, which bounds each of a projection's totals
 
 
 def weight_of(market: MarketPaths[ValuationPaths], value: str) -> str | None:

@@ -48,7 +48,7 @@ def together(run, by_year=True):
 def assert_as_apart(run, paths=range(300), by_year=True, tolerance=1e-11):
     schedule = together(run, by_year)
     found, alone = simulation.value(schedule, paths), replace(schedule.assumptions, life_stresses=())
-    apart = [alone, *map(alone.under, STRESSES)]
+    apart = [alone, *map(alone.with_life_stress, STRESSES)]
     for ours, assumptions in zip((found, *found.stressed), apart, strict=True):
         theirs = simulation.value(Schedule(run.book, replace(assumptions, path_by_path=True), by_year=by_year), paths)
         for name in ("value", "time_weighted_value"):
@@ -95,6 +95,23 @@ def test_in_single_precision(read, monkeypatch):
     run = read([{"guarantee": 100 + row, "ratchet": True, "fee": 0.01} for row in range(5)], **BASIS)
     found = assert_as_apart(run, tolerance=precision.ROUNDING)
     assert len(set(found.tallies["value"].by_path)) == 32
+
+
+def test_a_blurred_threshold_that_counts_under_one_stress_alone_takes_double_precision(tmp_path, monkeypatch):
+    monkeypatch.setattr(precision, "_LEAST_WORK", 0)
+    step = """
+    policy.grow()
+    whole = policy.account >= policy.units * now.unit_price - 0.005
+    policy.die(policy.account)
+    policy.mature(maximum(policy.account, policy.units) * where(whole & (now.annuity() < 12), 2, 1))
+    """
+    rows = [{"age": 40, "fund_value": size} for size in np.geomspace(2e4, 2e5, 100)]
+    run = read_own(tmp_path, contract_text(step, start="policy.units = policy.account"), rows, **BASIS)
+    ill = replace(run.assumptions, life_stresses=(MortalityStress(50),))
+    found, exact = (
+        simulation.value(Schedule(run.book, replace(ill, path_by_path=double)), range(256)) for double in (False, True)
+    )
+    assert found.stressed[0].tallies["value"].mean == approx(exact.stressed[0].tallies["value"].mean, rel=1e-12)
 
 
 def test_only_the_lapse_stresses_add_a_state_to_an_ordinary_contract(read):
