@@ -105,8 +105,8 @@ def nested(run: thiele.Run, paths: int) -> tuple[np.ndarray, float]:
     speed, mean, volatility = np.array([(c.speed, c.mean[0][1], c.volatility) for c in own.intensities]).T
     decay = np.exp(-speed * step_length / 2)
     scheme = decay, (speed * mean - volatility**2 / 4) * (1 - decay) / speed, volatility * math.sqrt(step_length) / 2
-    floor = PlainContracts(schedule).maturity_floor / schedule.discount[1:]
-    strikes = floor[0, -1] * schedule.discount[-1], schedule.cap[0, -1] * schedule.discount[-1]
+    contract = PlainContracts(schedule)
+    strikes = contract.maturity_floor[0, -1], contract.cap[0, -1]
     rest = investor, scheme, step_length, strikes, np.random.default_rng(1)
 
     nested_positions((levels[0, :2], carbon[0, :2]), *rest)
