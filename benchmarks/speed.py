@@ -1,4 +1,4 @@
-"""Time whole runs, with start-up and files, beside JAX. All parts together take about an hour on two cores."""
+"""Time whole runs, with start-up and files, beside JAX. All parts together take about 50 minutes on two cores."""
 
 import argparse
 import os
