@@ -171,7 +171,7 @@ class PathInputs:
         moment, _, quantity = kind.partition(" ")
         match kind:
             case "growth":
-                return self._growth
+                return self._net_growth(0)
             case "savings growth":
                 return 1 / self._market.discount
             case "weight":
@@ -181,15 +181,9 @@ class PathInputs:
         levels = self._levels[quantity, label]
         return levels[1:] if moment == "closing" else levels[:-1]
 
-    @cached_property
-    def _growth(self) -> Floats:
-        return self._net_growth(0)
-
     def _net_growth(self, place: int) -> Floats:
         fund = list(self._schedule.funds)[place]
-        growth = self._market.growth_in_money(fund)
-        growth *= math.prod(self._schedule.left_after_fund_fees(fund))
-        return growth
+        return self._market.growth_in_money(fund) * math.prod(self._schedule.left_after_fund_fees(fund))
 
     def _start(self, fund: int) -> Floats | float:
         """Return a fund's price today on each path. Training paths start from a range of prices."""
